@@ -1,0 +1,1 @@
+"""Netlist to Amaranth and Verilog."""

@@ -1,0 +1,1 @@
+"""Boards, their clocks, and the binding of ports to pins."""

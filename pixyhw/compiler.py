@@ -1,0 +1,82 @@
+"""The way through: source to flat program, and flat program to circuit."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from pixyhw.backend.ports import Terminals, terminals
+from pixyhw.chips import DSP_MAX_HZ
+from pixyhw.errors import Diagnostic, Source
+from pixyhw.flatten.flatten import flatten
+from pixyhw.flatten.modules import load
+from pixyhw.flatten.program import Program
+from pixyhw.ir.graph import Graph
+from pixyhw.ir.types import Shape, shape_of
+from pixyhw.limits import deep_recursion
+from pixyhw.lower.lowering import lower
+from pixyhw.options import Options
+from pixyhw.passes.optimise import Resources, for_hardware, simplify
+from pixyhw.passes.unroll import unroll
+from pixyhw.schedule.find_enables import find_enables
+from pixyhw.schedule.netlist import Netlist
+from pixyhw.schedule.offsets import Schedule, earliest
+from pixyhw.schedule.place_registers import place_registers
+
+
+class Scheduled(NamedTuple):
+    """A program's optimised graph with its offsets. The latency is final here."""
+
+    program: Program
+    lanes: int
+    graph: Graph
+    schedule: Schedule
+    warnings: Sequence[Diagnostic]
+
+
+class Circuit(NamedTuple):
+    netlist: Netlist
+    ports: Terminals
+
+
+def read_program(
+    source: Source, path: Path | None, options: Options, specification: bool = False
+) -> tuple[Program, list[Diagnostic]]:
+    """The flat program and its warnings. In a specification the arms of a `choose` may overlap."""
+    options.check()
+    with deep_recursion():
+        modules = load(source, path, options.include, options.defines)
+        program = flatten(
+            modules, options.top, round(options.clock_hz), options.schedule == "registered", specification
+        )
+        if not program.cases:
+            return program, []
+        from pixyhw.prove.coverage import check_cases
+
+        return program, check_cases(program, specification)
+
+
+def schedule_program(program: Program, options: Options) -> Scheduled:
+    hz, chip = options.target_hz, options.chip
+    resources = Resources(chip.block_rams, chip.dsps if (hz or options.clock_hz) <= DSP_MAX_HZ else 0)
+    with deep_recursion():
+        graph = simplify(lower(program))
+        if options.unroll > 1:
+            graph = simplify(unroll(graph, options.unroll, len(program.inputs)))
+        if hz:
+            from pixyhw.schedule.for_rate import schedule_for_rate
+
+            graph, schedule, warnings = schedule_for_rate(graph, resources, chip, hz)
+        else:
+            graph = for_hardware(graph, resources)
+            schedule, warnings = earliest(graph), []
+    if options.unroll == 1:
+        schedule = schedule._replace(latency=max(schedule.latency, program.least_latency))
+    return Scheduled(program, options.unroll, graph, schedule, warnings)
+
+
+def build_circuit(scheduled: Scheduled, stalls: bool = False) -> Circuit:
+    program = scheduled.program
+    shapes: list[Shape | None] = [part for port in program.outputs for part in (shape_of(port.type), None)]
+    with deep_recursion():
+        netlist = find_enables(place_registers(scheduled.graph, scheduled.schedule, shapes * scheduled.lanes, stalls))
+    return Circuit(netlist, terminals(program.inputs, program.outputs, scheduled.lanes, stalls))

@@ -1,0 +1,128 @@
+"""Places in source text, and messages about them."""
+
+from bisect import bisect_right
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+_SHOWN_COLUMNS = 110
+
+
+class Source:
+    """One file's text, with LF line ends, under the name that messages give it."""
+
+    def __init__(self, name: str, text: str) -> None:
+        self.name = name
+        self.text = text.replace("\r\n", "\n").replace("\r", "\n")
+
+    @cached_property
+    def lines(self) -> list[str]:
+        return self.text.split("\n")
+
+    @cached_property
+    def _line_starts(self) -> list[int]:
+        starts = [0]
+        for line in self.lines[:-1]:
+            starts.append(starts[-1] + len(line) + 1)
+        return starts
+
+    def locate(self, position: int) -> tuple[int, int]:
+        """The line and column of a position, both from 1."""
+        line = bisect_right(self._line_starts, position)
+        return line, position - self._line_starts[line - 1] + 1
+
+
+class Span(NamedTuple):
+    source: Source
+    start: int
+    end: int
+
+    @property
+    def line(self) -> int:
+        return self.source.locate(self.start)[0]
+
+    @property
+    def text(self) -> str:
+        return " ".join(self.source.text[self.start : self.end].split())
+
+    def __str__(self) -> str:
+        line, column = self.source.locate(self.start)
+        return f"{self.source.name}:{line}:{column}"
+
+
+Label = tuple[Span, str]
+
+
+class Diagnostic(NamedTuple):
+    """An error or a warning. The first label is the place at fault; the notes give the fix."""
+
+    severity: str
+    message: str
+    labels: Sequence[Label] = ()
+    notes: Sequence[str] = ()
+
+    def __str__(self) -> str:
+        gutter = " " * max([len(str(span.line)) + 1 for span, _ in self.labels], default=1)
+        lines = [f"{self.severity}: {self.message}"]
+        files: dict[Source, dict[int, list[tuple[Span, str, str]]]] = {}
+        for index, (span, text) in enumerate(dict.fromkeys(self.labels)):
+            files.setdefault(span.source, {}).setdefault(span.line, []).append((span, text, "-" if index else "^"))
+        for source, marked in files.items():
+            lines += [f"{gutter}--> {next(iter(marked.values()))[0][0]}", f"{gutter} |"]
+            for number in sorted(marked):
+                shown, *marks = _excerpt(source, number, marked[number])
+                lines.append(f"{number:>{len(gutter)}} | {shown}".rstrip())
+                lines += [f"{gutter} | {mark}".rstrip() for mark in marks]
+        lines += [f"{gutter} = " + note.replace("\n", f"\n{gutter}   ") for note in self.notes]
+        return "\n".join("".join(c if c.isprintable() or c == "\n" else " " for c in line) for line in lines)
+
+
+def _excerpt(source: Source, number: int, labels: list[tuple[Span, str, str]]) -> list[str]:
+    """One line of source, cut to fit a terminal, and a row of marks under it for each label."""
+    line = source.lines[number - 1]
+    first = source.locate(labels[0][0].start)[1] - 1
+    skipped = max(0, first - _SHOWN_COLUMNS // 2) if len(line) > _SHOWN_COLUMNS else 0
+    shown = line[skipped : skipped + _SHOWN_COLUMNS]
+    lead = "..." if skipped else ""
+    rows = [lead + shown + ("..." if skipped + len(shown) < len(line) else "")]
+    for span, text, mark in labels:
+        column = source.locate(span.start)[1] - 1 - skipped
+        if 0 <= column <= len(shown):
+            length = max(1, min(span.end - span.start, len(shown) - column))
+            rows.append(f"{' ' * (column + len(lead))}{mark * length} {text}")
+    return rows
+
+
+class PixyError(Exception):
+    """A fault in a program, its input or its build. `str()` gives the whole message, with the source shown."""
+
+    def __init__(self, message: str, labels: Sequence[Label] = (), notes: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.diagnostic = Diagnostic("error", message, tuple(labels), tuple(notes))
+
+    def __str__(self) -> str:
+        return str(self.diagnostic)
+
+
+class UsageError(PixyError):
+    """Options that make no sense, whatever the program."""
+
+
+def error_at(span: Span, message: str, label: str = "", *notes: str) -> PixyError:
+    return PixyError(message, [(span, label)], notes)
+
+
+def warning_at(span: Span, message: str, label: str = "", *notes: str) -> Diagnostic:
+    return Diagnostic("warning", message, ((span, label),), notes)
+
+
+def suggestion(name: str, known: Iterable[str]) -> list[str]:
+    """A note that offers the nearest known name, if one is near."""
+    from difflib import get_close_matches
+
+    folded = {other.casefold(): other for other in known if other != name}
+    return [f"did you mean `{folded[match]}`?" for match in get_close_matches(name.casefold(), folded, n=1)]
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

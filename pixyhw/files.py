@@ -1,0 +1,113 @@
+"""Reading text as people save it, and writing files whole or not at all."""
+
+import codecs
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any, BinaryIO
+
+from pixyhw import limits
+from pixyhw.errors import PixyError
+
+FALLBACK_ENCODING = "cp1252"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[BinaryIO]:
+    try:
+        with open(path, "rb") as file:
+            yield file
+    except OSError as error:
+        raise PixyError(f"cannot read {path}: {error.strerror}") from None
+    except UnicodeError:
+        raise _not_text(path) from None
+
+
+def _not_text(path: Path) -> PixyError:
+    return PixyError(f"{path} is not a text file", notes=["save it as plain text, in UTF-8"])
+
+
+def detect_encoding(file: IO[bytes], path: Path) -> str:
+    """The encoding of a seekable file: by its mark, else UTF-16 by its zero bytes, else UTF-8, else Windows-1252."""
+    head = file.read(4096)
+    file.seek(0)
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if b"\0" in head:
+        even, odd = head[0::2].count(0), head[1::2].count(0)
+        if max(even, odd) * 4 < len(head) or min(even, odd) * 16 > len(head):
+            raise _not_text(path)
+        return "utf-16-le" if odd > even else "utf-16-be"
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        while chunk := file.read(1 << 20):
+            decoder.decode(chunk)
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError:
+        return FALLBACK_ENCODING
+    finally:
+        file.seek(0)
+    return "utf-8"
+
+
+def read_text(path: Path) -> str:
+    import io
+
+    with reading(path) as file:
+        data = file.read(limits.FILE_BYTES + 1)
+        if len(data) > limits.FILE_BYTES:
+            raise PixyError(f"{path} is larger than the limit of {limits.FILE_BYTES >> 20} MiB", notes=["split it"])
+        encoding = detect_encoding(io.BytesIO(data), path)
+        text = data.decode(encoding, "replace" if encoding == FALLBACK_ENCODING else "strict")
+    if "\0" in text:
+        raise _not_text(path)
+    return text
+
+
+@contextmanager
+def writing(path: Path, mode: str = "w") -> Iterator[IO[Any]]:
+    """A file that takes the place of `path` only once the block has ended well."""
+    options: dict[str, Any] = {} if "b" in mode else {"encoding": "utf-8", "newline": "\n"}
+    scratch = None
+    try:
+        if path.exists() and not path.is_file():  # a device or a pipe must not be renamed over
+            with open(path, mode, **options) as file:
+                yield file
+            return
+        target = path.resolve()
+        target.parent.mkdir(parents=True, exist_ok=True)
+        scratch = target.with_name(f".pixyhw-{os.urandom(6).hex()}.part")
+        with open(scratch, mode, **options) as file:
+            yield file
+        os.replace(scratch, target)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise PixyError(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        if scratch:
+            with suppress(OSError):
+                scratch.unlink()
+
+
+def write_text(path: Path, text: str) -> None:
+    with writing(path) as file:
+        file.write(text)
+
+
+def cache_folder() -> Path:
+    """Where compiled tools are kept between runs."""
+    if chosen := os.environ.get("PIXYHW_CACHE_DIR"):
+        return Path(chosen).resolve()
+    import platformdirs
+
+    return Path(platformdirs.user_cache_dir("pixyhw", appauthor=False))

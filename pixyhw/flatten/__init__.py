@@ -1,0 +1,1 @@
+"""Syntax tree to flat program: scopes, calls, tuples, patterns, types and loops."""

@@ -1,0 +1,177 @@
+"""Unrolls calls of the program's operators and of the built-in ones."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import groupby
+from typing import TYPE_CHECKING
+
+from pixyhw import limits
+from pixyhw.errors import PixyError, Span
+from pixyhw.flatten import declarations, patterns, tuples
+from pixyhw.flatten.context import Context, Frame
+from pixyhw.flatten.emitter import NUMBER
+from pixyhw.flatten.program import ALWAYS, Call
+from pixyhw.flatten.values import Lazy, Value
+from pixyhw.ir.interval import HUGE
+from pixyhw.ir.node import Origin
+from pixyhw.syntax import tree
+
+if TYPE_CHECKING:
+    from pixyhw.flatten.evaluator import Evaluator
+
+
+def call(ev: Evaluator, expr: tree.Call, context: Context) -> Value:
+    callee = ev.scopes.meaning[expr.callee]
+    if isinstance(callee, tree.Operator):
+        return _unroll(ev, callee, expr, context)
+    if isinstance(callee, tree.Variant):
+        return patterns.construct(ev, callee, expr.arguments, expr, context)
+    first = expr.arguments[0]
+    if callee == "len":
+        value, origin = ev.value(first, context), context.origin(first)
+        return ev.values.once_shaped(
+            value, origin, lambda it: ev.emit.constant(len(tuples.items(it, first.span, "`len`")))
+        )
+    if callee == "range":
+        length = ev.integer(first, context, "the length of a `range`", 0, limits.TUPLE_LENGTH)
+        ev.steps += length
+        return [ev.emit.constant(number) for number in range(length)]
+    if callee == "bits":
+        return ev.emit.constant(ev.integer(first, context, "the argument of `bits`", 0, HUGE).bit_length())
+    return _merge(ev, expr, context) if callee == "merge" else _ram(ev, expr, context)
+
+
+def _unroll(ev: Evaluator, operator: tree.Operator, expr: tree.Call, outer: Context) -> Value:
+    home: Frame = outer.frame.find(operator)
+    arguments = [
+        ev.lazy(argument, outer.for_constant() if parameter.constant else outer)
+        for parameter, argument in zip(operator.parameters, expr.arguments)
+    ]
+    key = None
+    if outer.static and outer.clock == ALWAYS:
+        arguments = [ev.values.force(argument) for argument in arguments]
+        if all([isinstance(argument, int) and argument in ev.emit.known for argument in arguments]):
+            key = (operator, home, *arguments)
+            if key in ev.constant_calls:
+                return ev.constant_calls[key]
+    recursive = operator in ev.scopes.recursive
+    inner = _new_call(ev, operator, expr.span, outer, recursive)
+    context = Context(Frame(home), ALWAYS, inner, inner.name, outer.static, recursive)
+    for parameter, argument, value in zip(operator.parameters, expr.arguments, arguments):
+        origin = outer.origin(argument)
+        if parameter.constant:
+            context.frame.entries[parameter] = declarations.constant(ev, parameter, value, origin, context)
+        elif outer.static and outer.clock == ALWAYS and not parameter.type:
+            context.frame.entries[parameter] = value
+        else:
+            seen = _choked_later(ev, value, outer.clock, origin)
+            own = context.for_stream(parameter.name)
+            declarations.name_stream(ev, parameter, parameter.name, parameter.type, seen, argument.span, own)
+    for parameter in operator.parameters:
+        if parameter.constant:
+            ev.values.force(context.frame.entries[parameter])
+    result = body(ev, operator, context)
+    if key:
+        ev.constant_calls[key] = result
+    return result
+
+
+def _choked_later(ev: Evaluator, value: Value, clock: int, origin: Origin) -> Value:
+    return value if clock == ALWAYS else Lazy(lambda: ev.choked(value, clock, origin), origin)
+
+
+def body(ev: Evaluator, operator: tree.Operator, context: Context) -> Value:
+    if operator.type is None:
+        return ev.values.force(ev.value(operator.body, context))
+    type_, user = declarations.resolve_type(ev, operator.type, context), f"the result of `{operator.name}`"
+    return declarations.conform(ev, ev.lazy(operator.body, context), type_, context.origin(operator.body), ALWAYS, user)
+
+
+def _new_call(ev: Evaluator, operator: tree.Operator, span: Span, outer: Context, recursive: bool) -> Call:
+    name = operator.name
+    ev.steps += 2
+    if not outer.static:
+        ev.calls_unrolled += 1
+        ev.call_counts[name] += 1
+        if ev.call_counts[name] > 1:
+            name = f"{name}#{ev.call_counts[name]}"
+    made = Call(name, operator.name, span, outer.call, outer.call.recursion + recursive)
+    if made.recursion > limits.RECURSION_DEPTH:
+        message = (
+            f"the recursion of `{operator.name}` does not end within the limit of {limits.RECURSION_DEPTH:,} calls"
+        )
+        advice = "each call must bring a constant, a tuple's length or a value's range nearer to a branch that stops"
+        raise runaway(message, span, made, advice)
+    if ev.calls_unrolled > limits.CALLS:
+        raise runaway(f"the program unrolls to more than the limit of {limits.CALLS:,} calls", span, made)
+    return made
+
+
+def runaway(message: str, span: Span, innermost: Call, advice: str = "") -> PixyError:
+    """The refusal of a program that grows past a limit, with the chain of calls that led there."""
+    chain: list[Call] = []
+    step: Call | None = innermost
+    while step:
+        chain.append(step)
+        step = step.caller
+    chain.reverse()
+    runs = [(name, len(list(run))) for name, run in groupby(link.operator for link in chain)]
+    words = [name if times == 1 else f"{name} ({times:,} times)" for name, times in runs]
+    if len(words) > 12:
+        words = [*words[:8], f"({len(words) - 11:,} more)", *words[-3:]]
+    sites = list(dict.fromkeys(link.span for link in chain if link.span and link.span != span))
+    labels = [(span, "the limit is reached here"), *[(site, "called from here") for site in sites[:4]]]
+    notes = ["the chain of calls is " + " -> ".join(words)] if len(chain) > 1 else []
+    advice = advice or "every call builds its own hardware: name a result and use it twice, in place of calling twice"
+    return PixyError(message, labels, [*notes, advice if len(chain) > 1 else "make its tuples and tables smaller"])
+
+
+def _merge(ev: Evaluator, expr: tree.Call, context: Context) -> Value:
+    origin, spans = context.origin(expr), [argument.span for argument in expr.arguments]
+
+    def leaf(parts: Sequence[Value]) -> int:
+        nodes = [ev.values.node(part, origin, span) for part, span in zip(parts, spans)]
+        for node, span in zip(nodes[1:], spans[1:]):
+            ev.emit.unify(nodes[0], node, spans[0], span, "the arguments of `merge`")
+        return ev.emit.like("merge", nodes, origin, context.clock)
+
+    return ev.values.each([ev.value(argument, context) for argument in expr.arguments], origin, leaf)
+
+
+def _ram(ev: Evaluator, expr: tree.Call, context: Context) -> Value:
+    size, write_at, written, read_at = expr.arguments
+    depth = ev.integer(size, context, "the depth of a `ram`", 1, limits.MEMORY_DEPTH)
+    origin, clock, emit = Origin(expr.callee.span, context.stream), context.clock, ev.emit
+    data = ev.lazy(written, context)
+
+    def address(where: tree.Expr) -> int:
+        node = ev.node(where, context)
+        emit.require(node, NUMBER, where.span, "an address")
+        tuples.in_range(ev, node, depth, context.origin(where), clock)
+        return node
+
+    def write_address() -> int:
+        """Nil unless all of the data is present, so that a tuple is written whole or not at all."""
+        node, bundle = address(write_at), ev.bundle(data, origin)
+        if isinstance(bundle, int):
+            return node
+        return emit.choice(ev.all_present(bundle, origin, clock), node, emit.nil(origin), origin, clock)
+
+    read, write = Lazy(lambda: address(read_at), origin), Lazy(write_address, origin)
+
+    def leaf(parts: Sequence[Value]) -> int:
+        source = ev.values.node(read, origin)
+        index = len(emit.nodes)
+        emit.add("ram", (source, index, index, clock), depth, origin, clock, None)
+
+        def connect() -> None:
+            where, stored = ev.values.node(write, origin), ev.values.node(parts[0], origin, written.span)
+            emit.unify(stored, index, written.span, expr.span, "what a `ram` is given and what is read from it")
+            emit.set_argument(index, 1, where)
+            emit.set_argument(index, 2, stored)
+
+        ev.values.jobs[index] = connect
+        return index
+
+    return ev.values.each((data,), origin, leaf, keeps_nil=False)

@@ -1,0 +1,58 @@
+"""Where an expression stands while it is being flattened."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from pixyhw.flatten.program import ALWAYS, Call
+from pixyhw.ir.node import Origin
+from pixyhw.syntax import tree
+
+
+class Frame:
+    """What the declarations of one block or call stand for. Keys are declarations, so nothing is ever hidden."""
+
+    __slots__ = ("entries", "parent")
+
+    def __init__(self, parent: Frame | None) -> None:
+        self.entries: dict[tree.Syntax, Any] = {}
+        self.parent = parent
+
+    def find(self, declaration: tree.Syntax) -> Any:
+        """The entry, or None. It is copied inwards on the way, so deep nesting stays linear."""
+        passed = []
+        frame: Frame | None = self
+        while frame and declaration not in frame.entries:
+            passed.append(frame)
+            frame = frame.parent
+        if frame is None:
+            return None
+        for inner in passed[:: max(1, len(passed) // 8)]:
+            inner.entries[declaration] = frame.entries[declaration]
+        return frame.entries[declaration]
+
+
+class Context(NamedTuple):
+    frame: Frame
+    clock: int
+    call: Call
+    stream: str
+    static: bool = False  # inside a constant, where nothing becomes hardware
+    recursive: bool = False
+    registered: frozenset[tree.Syntax] | None = None  # the names whose use must pass a register
+
+    def origin(self, syntax: tree.Syntax) -> Origin:
+        return Origin(syntax.span, self.stream)
+
+    def under(self, clock: int) -> Context:
+        return Context(self.frame, clock, self.call, self.stream, self.static, self.recursive, self.registered)
+
+    def inside(self, frame: Frame) -> Context:
+        return Context(frame, self.clock, self.call, self.stream, self.static, self.recursive, self.registered)
+
+    def for_constant(self) -> Context:
+        return Context(self.frame, ALWAYS, self.call, self.stream, True, self.recursive)
+
+    def for_stream(self, name: str) -> Context:
+        path = f"{self.call.name}.{name}" if self.call.caller else name
+        return Context(self.frame, ALWAYS, self.call, path, self.static, self.recursive, self.registered)

@@ -1,0 +1,128 @@
+"""Finds a program's entry point, and makes its inputs and outputs."""
+
+from collections.abc import Container, Sequence
+
+from pixyhw.errors import PixyError, Span, error_at, suggestion
+from pixyhw.flatten import calls, declarations
+from pixyhw.flatten.context import Context, Frame
+from pixyhw.flatten.emitter import NUMBER
+from pixyhw.flatten.evaluator import Evaluator
+from pixyhw.flatten.modules import Module
+from pixyhw.flatten.program import Bundle, Port, leaves
+from pixyhw.flatten.values import Value
+from pixyhw.ir.interval import whole
+from pixyhw.ir.node import Origin
+from pixyhw.ir.types import INT, Shape, TupleOf, Type, shape_of
+from pixyhw.syntax import tree
+
+_RESERVED = ("clk", "rst", "step")
+
+
+def find_entry(module: Module, top: str | None) -> list[tree.Syntax]:
+    """The one operator or stream that is the entry, or else every top-level stream."""
+    named: dict[str, tree.Syntax] = {}
+    for one in module.declarations:
+        if isinstance(one, tree.Stream | tree.Operator):
+            named[one.name] = one
+        elif isinstance(one, tree.Destructure):
+            named |= {name.name: name for name in tree.pattern_names(one.pattern)}
+    offer = ["it defines " + ", ".join(f"`{name}`" for name in list(named)[:20])] if named else []
+    if top and top not in named:
+        raise PixyError(
+            f"{module.source.name} has no stream or operator `{top}`", notes=suggestion(top, named) or offer
+        )
+    if (top or "main") in named:
+        return [named[top or "main"]]
+    streams = [one for one in named.values() if not isinstance(one, tree.Operator)]
+    if not streams:
+        advice = "define `main`, or name an operator with `--top NAME`"
+        raise error_at(Span(module.source, 0, 1), "this file has nothing to output", "", *offer, advice)
+    return streams
+
+
+def outputs(ev: Evaluator, entry: Sequence[tree.Syntax], sole: bool, context: Context) -> list[tuple[str, int]]:
+    """Flattens the entry, and returns each output's name and node."""
+    wanted: list[tuple[str | None, int]] = []
+    for one in entry:
+        name, origin = vars(one)["name"], context.origin(one)
+        value = _operator(ev, one, context) if isinstance(one, tree.Operator) else context.frame.find(one)
+        bundle = ev.bundle(value, origin, settle=True)
+        if sole and (isinstance(one, tree.Operator) or name == "main" or isinstance(bundle, list)):
+            wanted += _by_syntax(ev, vars(one).get("body"), bundle)
+        else:
+            wanted += by_position(name, bundle)
+    if not wanted:
+        raise error_at(entry[0].span, "the result is an empty tuple, so the circuit has no outputs")
+    names = [name or ("out" if len(wanted) == 1 else f"out{at}") for at, (name, _) in enumerate(wanted)]
+    taken = {*_RESERVED, *[port.name for port, _ in ev.inputs]}
+    taken |= {f"{port.name}_valid" for port, _ in ev.inputs if port.optional}
+    for at, name in enumerate(names):
+        names[at] = _free_name(name, taken)
+        taken |= {names[at], f"{names[at]}_valid"}
+    return [(name, node) for name, (_, node) in zip(names, wanted)]
+
+
+def _free_name(name: str, taken: Container[str]) -> str:
+    candidate, number = name, 1
+    while candidate in taken or f"{candidate}_valid" in taken:
+        candidate, number = f"{name}_out{number if number > 1 else ''}", number + 1
+    return candidate
+
+
+def by_position(name: str, bundle: Bundle) -> list[tuple[str, int]]:
+    return (
+        [(name, bundle)]
+        if isinstance(bundle, int)
+        else [(f"{name}_{at}", node) for at, node in enumerate(leaves(bundle))]
+    )
+
+
+def _by_syntax(ev: Evaluator, expr: tree.Expr | None, bundle: Bundle) -> list[tuple[str | None, int]]:
+    while isinstance(expr, tree.Where):
+        expr = expr.body
+    if (
+        isinstance(expr, tree.Name)
+        and isinstance(bundle, int)
+        and not isinstance(ev.scopes.meaning[expr], tree.Variant)
+    ):
+        return [(expr.name, bundle)]
+    if isinstance(expr, tree.Tuple) and isinstance(bundle, list):
+        named = [pair for item, part in zip(expr.items, bundle) for pair in _by_syntax(ev, item, part)]
+        return named + _by_syntax(ev, expr.rest, bundle[len(expr.items) :])
+    return [(None, node) for node in leaves(bundle)]
+
+
+def _operator(ev: Evaluator, operator: tree.Operator, outer: Context) -> Value:
+    context = outer.inside(Frame(outer.frame))._replace(stream="out", recursive=operator in ev.scopes.recursive)
+    taken = {parameter.name for parameter in operator.parameters}
+    for parameter in operator.parameters:
+        if parameter.constant:
+            advice = "call this operator from a `main` that gives the constant; `-D` can then change it"
+            raise error_at(parameter.span, "the entry operator cannot have a `const` parameter", "", advice)
+        context.frame.entries[parameter] = ev.emit.nil(context.origin(parameter))
+    for parameter in operator.parameters:
+        type_ = parameter.type and declarations.resolve_type(ev, parameter.type, context)
+        value = _input(ev, parameter.name, type_, parameter, taken)
+        context.frame.entries[parameter] = value
+        ev.named.append((parameter.name, parameter.span, context.call, value))
+    return calls.body(ev, operator, context)
+
+
+def _input(ev: Evaluator, name: str, type_: Type | None, parameter: tree.Parameter, taken: set[str]) -> Value:
+    if isinstance(type_, TupleOf):
+        parts = []
+        for at, item in enumerate(type_.items):
+            part = f"{name[:200]}_{at}"
+            while part in taken:
+                part += "_"
+            taken.add(part)
+            parts.append(_input(ev, part, item, parameter, taken))
+        return parts
+    if type_ == Shape(0):
+        raise error_at(parameter.span, "an input needs at least one bit")
+    kind = NUMBER if isinstance(type_, Shape) else type_
+    port = Port(name, type_ or INT, parameter.optional)
+    node = ev.add_input(port, kind, whole(shape_of(port.type)), Origin(parameter.span, name))
+    if isinstance(port.type, Shape):
+        ev.emit.declared[node] = port.type
+    return node

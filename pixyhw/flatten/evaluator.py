@@ -1,0 +1,266 @@
+"""Turns expressions into nodes of the flat program."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from pixyhw import limits
+from pixyhw.errors import Span, error_at
+from pixyhw.flatten import calls, declarations, patterns, tuples
+from pixyhw.flatten.context import Context
+from pixyhw.flatten.emitter import NUMBER, Emitter
+from pixyhw.flatten.program import ALWAYS, Bundle, Call, CaseCheck, Port, leaves
+from pixyhw.flatten.reachability import Reachability
+from pixyhw.flatten.scopes import CLOCK_CONSTANT, Scopes
+from pixyhw.flatten.values import NIL, Lazy, Value, Values
+from pixyhw.ir.interval import Range
+from pixyhw.ir.node import Origin
+from pixyhw.ir.types import BOOL, DataType, Scalar
+from pixyhw.syntax import tree
+
+_UNARY = {"-": "neg", "~": "invert", "!": "not"}
+_BINARY = {"+": "add", "-": "sub", "*": "mul", "/": "div", "%": "mod", "<<": "shl", ">>": "shr"}
+_BINARY |= {"and": "and", "or": "or", "xor": "xor", "<": "lt", ">": "lt", "<=": "lt", ">=": "lt"}
+
+
+class Evaluator:
+    """The state of one flattening, and the expressions that need no module of their own."""
+
+    def __init__(self, scopes: Scopes, clock_hz: int, registered: bool, specification: bool) -> None:
+        self.scopes, self.clock_hz = scopes, clock_hz
+        self.registered, self.specification = registered, specification
+        self.emit = Emitter()
+        self.values = Values(self.emit)
+        self.reach = Reachability(self.values)
+        self.inputs: list[tuple[Port, int]] = []
+        self.named: list[tuple[str, Span, Call, Value]] = []
+        self.properties: list[tuple[tree.Property, Context]] = []
+        self.cases: list[CaseCheck] = []
+        self.choices: list[int] = []
+        self.strict: list[int] = []
+        self.lookups: list[tuple[int, Span]] = []
+        self.call_counts: Counter[str] = Counter()
+        self.calls_unrolled = 0
+        self.constant_calls: dict[tuple[object, ...], Value] = {}
+        self.data_types: dict[tuple[object, ...], DataType] = {}
+        self.steps = 0
+        self._check_at = 0
+
+    def value(self, expr: tree.Expr, context: Context) -> Value:
+        self.steps += 1
+        if self.steps > self._check_at:
+            self._check_limits(expr.span, context)
+        return _RULES[type(expr)](self, expr, context)
+
+    def node(self, expr: tree.Expr, context: Context) -> int:
+        value = self.value(expr, context)
+        return value if isinstance(value, int) else self.values.node(value, context.origin(expr))
+
+    def lazy(self, expr: tree.Expr, context: Context) -> Value:
+        if isinstance(expr, tree.Literal):
+            return self._literal(expr, context)
+        return Lazy(lambda: self.value(expr, context), context.origin(expr))
+
+    def bundle(self, value: Value, origin: Origin, settle: bool = False) -> Bundle:
+        budget = [limits.TUPLE_LENGTH]
+        found = self.values.bundle(value, origin, budget, settle)
+        self.steps += limits.TUPLE_LENGTH - budget[0]
+        return found
+
+    def constant(self, value: Value, origin: Origin, what: str) -> Value:
+        """A value that must be known at compile time, component by component."""
+
+        def leaf(node: int) -> int:
+            if node not in self.emit.known:
+                advice = "build it from literals, `const` names, `const` parameters and `len`"
+                raise error_at(origin.span, f"{what} must be known at compile time", "this is a stream", advice)
+            return self.emit.constant(
+                self.emit.known[node], self.emit.kind(node) or NUMBER, self.emit.declared.get(node)
+            )
+
+        def component(item: Value) -> Value:
+            return item if item.__class__ is int and item in self.emit.known else deferred(item)
+
+        def deferred(item: Value) -> Lazy:
+            return Lazy(lambda: self.constant(item, origin, what), origin)
+
+        value = self.values.force(value)
+        if isinstance(value, Lazy):
+            raise error_at(origin.span, f"{what} needs its own value", "", "a constant cannot be part of a loop")
+        if isinstance(value, list):
+            self.steps += len(value) // 8
+            return [component(item) for item in value]
+        return leaf(self.values.node(value, origin))
+
+    def integer(self, expr: tree.Expr, context: Context, what: str, low: int, high: int) -> int:
+        origin = context.origin(expr)
+        node = self.values.node(self.constant(self.value(expr, context.for_constant()), origin, what), origin)
+        self.emit.require(node, NUMBER, expr.span, what)
+        number = self.emit.known[node]
+        if not low <= number <= high:
+            shown = f"{number:,}" if number.bit_length() < 100 else f"a number of {number.bit_length():,} bits"
+            bound = f"at least {low:,}" if number < low else f"at most {high:,}"
+            raise error_at(expr.span, f"{what} must be {bound}", f"this is {shown}")
+        return number
+
+    def add_input(self, port: Port, kind: Scalar | None, values: Range, origin: Origin) -> int:
+        node = self.emit.add("input", (), len(self.inputs), origin, ALWAYS, kind)
+        self.inputs.append((port, node))
+        self.reach.analysis.ranges[node] = values
+        return node
+
+    def choked(self, value: Value, clock: int, origin: Origin) -> Value:
+        """A value as always-live code sees it: nil where the clock does not tick."""
+        if clock == ALWAYS:
+            return value
+        return self.through("argument", value, origin, clock, clock)
+
+    def through(self, op: str, value: Value, origin: Origin, clock: int, *more: int) -> Value:
+        """Passes each component of a value through a node that keeps its kind."""
+        return self.values.each(
+            (value,),
+            origin,
+            lambda parts: self.emit.like(op, (self.values.node(parts[0], origin), *more), origin, clock),
+        )
+
+    def branch(self, condition: int, arms: Sequence[Value], spans: Sequence[Span], origin: Origin, clock: int) -> Value:
+        def leaf(parts: Sequence[Value]) -> int:
+            a, b = self.values.node(parts[0], origin, spans[0]), self.values.node(parts[1], origin, spans[1])
+            self.emit.unify(a, b, spans[0], spans[1], "all branches")
+            return self.emit.choice(condition, a, b, origin, clock)
+
+        return self.values.each(arms, origin, leaf)
+
+    def all_present(self, bundle: Bundle, origin: Origin, clock: int) -> int:
+        return self.emit.all_of([self.emit.present(leaf, origin, clock) for leaf in leaves(bundle)], origin, clock)
+
+    def _check_limits(self, span: Span, context: Context) -> None:
+        self._check_at = self.steps + 256
+        if self.emit.size > limits.NODES:
+            raise calls.runaway(
+                f"the program unrolls to more than the limit of {limits.NODES:,} nodes", span, context.call
+            )
+        if self.steps + self.emit.constant_bits // 256 > limits.EVALUATION_STEPS:
+            message = f"compile-time evaluation takes more than the limit of {limits.EVALUATION_STEPS:,} steps"
+            raise calls.runaway(message, span, context.call)
+
+    def _literal(self, expr: tree.Literal, context: Context) -> Value:
+        return self.emit.constant(int(expr.value), BOOL if isinstance(expr.value, bool) else NUMBER)
+
+    def name(self, expr: tree.Syntax, context: Context) -> Value:
+        binding = self.scopes.meaning[expr]
+        if isinstance(binding, str):
+            assert binding == CLOCK_CONSTANT
+            return self.emit.constant(self.clock_hz)
+        if isinstance(binding, tree.Variant):
+            return patterns.construct(self, binding, [], expr, context)
+        value: Value = context.frame.find(binding)
+        if context.registered and binding in context.registered:
+            return self.through("stage", value, context.origin(expr), context.clock)
+        return value
+
+    def _unary(self, expr: tree.Unary, context: Context) -> Value:
+        origin, clock = context.origin(expr), context.clock
+        if expr.symbol == "?":
+            operand = self.value(expr.operand, context)
+            return self.values.once_shaped(
+                operand, origin, lambda shaped: self.all_present(self.bundle(shaped, origin), origin, clock)
+            )
+        if expr.symbol == "next":
+            origin = Origin(expr.mark, context.stream)
+            later = clock if clock == ALWAYS else self.emit.add("after", (clock,), None, origin, ALWAYS, BOOL)
+            return self.through("next", self.value(expr.operand, context.under(later)), origin, clock)
+        operand = self.node(expr.operand, context)
+        return self.emit.typed(_UNARY[expr.symbol], (operand,), (expr.operand.span,), expr.symbol, origin, clock)
+
+    def _binary(self, expr: tree.Binary, context: Context) -> Value:
+        symbol, origin, clock = expr.symbol, context.origin(expr), context.clock
+        if symbol in ("&&", "||"):
+            return self._short_circuit(expr, context)
+        if symbol in ("==", "!="):
+            result = tuples.equal(self, self.value(expr.left, context), self.value(expr.right, context), expr, context)
+        else:
+            args, spans = (
+                [self.node(expr.left, context), self.node(expr.right, context)],
+                [expr.left.span, expr.right.span],
+            )
+            if symbol in (">", "<="):
+                args, spans = args[::-1], spans[::-1]
+            if symbol == "<<" and clock != ALWAYS and args[1] not in self.emit.known:
+                args[1] = self.emit.like("narrow", (args[1], clock), origin, clock)
+            result = self.emit.typed(_BINARY[symbol], args, spans, symbol, origin, clock)
+            if result not in self.emit.known:
+                self.strict.append(result)
+        return self.emit.strict("not", (result,), origin, clock, BOOL) if symbol in ("!=", "<=", ">=") else result
+
+    def condition(self, expr: tree.Expr, context: Context, user: str) -> int:
+        node = self.node(expr, context)
+        self.emit.require(node, BOOL, expr.span, user)
+        return node
+
+    def _short_circuit(self, expr: tree.Binary, context: Context) -> int:
+        is_and, user = expr.symbol == "&&", f"`{expr.symbol}`"
+        left = self.condition(expr.left, context, user)
+        if left in self.emit.known:
+            return self.condition(expr.right, context, user) if self.emit.known[left] == is_and else left
+        if context.recursive and not self.reach.outcomes(left, context.clock, insist=True)[not is_and]:
+            return left
+        args = (left, self.condition(expr.right, context, user))
+        return self.emit.add("andalso" if is_and else "orelse", args, None, context.origin(expr), context.clock, BOOL)
+
+    def _conditional(self, expr: tree.If, context: Context) -> Value:
+        condition = self.condition(expr.condition, context, "`if`")
+        if condition in self.emit.known:
+            return self.value(expr.then if self.emit.known[condition] else expr.otherwise, context)
+        origin, clock, branches = context.origin(expr), context.clock, (expr.then, expr.otherwise)
+        possible = self.reach.outcomes(condition, clock, insist=context.recursive)
+        arms = [
+            self.value(branch, context.under(self.emit.on(clock, condition, truth, context.origin(expr.condition))))
+            for branch, truth, reached in zip(branches, (True, False), possible)
+            if reached
+        ]
+        if len(arms) == 2:
+            return self.branch(condition, arms, [branch.span for branch in branches], origin, clock)
+        return self.through("when", arms[0], origin, clock, condition) if arms else NIL
+
+    def _fby(self, expr: tree.Fby, context: Context) -> Value:
+        origin, clock = Origin(expr.mark, context.stream), context.clock
+
+        def leaf(parts: Sequence[Value]) -> int:
+            first = self.values.node(parts[0], origin, expr.first.span)
+            index = self.emit.like("fby", (first, len(self.emit.nodes), clock), origin, clock)
+
+            def connect() -> None:
+                rest = self.values.node(parts[1], origin, expr.rest.span)
+                self.emit.unify(first, rest, expr.first.span, expr.rest.span, "the two sides of `fby`")
+                self.emit.set_argument(index, 1, rest)
+
+            self.values.jobs[index] = connect
+            return index
+
+        return self.values.each((self.value(expr.first, context), self.lazy(expr.rest, context)), origin, leaf)
+
+    def _where(self, expr: tree.Where, context: Context) -> Value:
+        return self.value(expr.body, declarations.open_block(self, expr.declarations, context))
+
+
+_RULES: dict[type, Callable[[Evaluator, Any, Context], Value]] = {
+    tree.Literal: Evaluator._literal,
+    tree.Nil: lambda evaluator, expr, context: NIL,
+    tree.Name: Evaluator.name,
+    tree.Unary: Evaluator._unary,
+    tree.Binary: Evaluator._binary,
+    tree.If: Evaluator._conditional,
+    tree.Fby: Evaluator._fby,
+    tree.Where: Evaluator._where,
+    tree.Cast: declarations.cast,
+    tree.Call: calls.call,
+    tree.Case: patterns.case,
+    tree.Text: tuples.text,
+    tree.Tuple: tuples.literal,
+    tree.Comprehension: tuples.comprehension,
+    tree.Index: tuples.index,
+    tree.Slice: tuples.slice_,
+}

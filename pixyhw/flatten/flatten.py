@@ -1,0 +1,151 @@
+"""From parsed modules to the flat program."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from pixyhw import limits
+from pixyhw.errors import error_at
+from pixyhw.flatten import entry
+from pixyhw.flatten.context import Context, Frame
+from pixyhw.flatten.declarations import open_block
+from pixyhw.flatten.emitter import NUMBER, too_wide
+from pixyhw.flatten.evaluator import Evaluator
+from pixyhw.flatten.loops import check_loops, wrapping_nodes
+from pixyhw.flatten.modules import Module
+from pixyhw.flatten.program import ALWAYS, Call, Port, Program, Property, Stream, leaves
+from pixyhw.flatten.scopes import Scopes
+from pixyhw.flatten.values import NIL, Value, worked_out
+from pixyhw.ir.interval import FALSE, Range, whole
+from pixyhw.ir.node import Origin, same_step_args
+from pixyhw.ir.order import postorder
+from pixyhw.ir.ranges import RangeAnalysis
+from pixyhw.ir.types import DataType, Scalar, Shape, shape_of
+from pixyhw.syntax import tree
+
+
+def flatten(
+    modules: Sequence[Module], top: str | None, clock_hz: int, registered: bool, specification: bool
+) -> Program:
+    ev = Evaluator(Scopes(modules), clock_hz, registered, specification)
+    chosen = entry.find_entry(modules[-1], top)
+    sole = len(chosen) == 1 and vars(chosen[0])["name"] == (top or "main")
+    name = top or "main"
+    context = Context(Frame(None), ALWAYS, Call(name, name, None, None, 0), name)
+    for module in modules[:-1]:
+        context = open_block(ev, [one for one in module.declarations if not isinstance(one, tree.Property)], context)
+    context = open_block(ev, modules[-1].declarations, context)
+    results = entry.outputs(ev, chosen, sole, context)
+    ev.values.run_jobs()
+    properties = []
+    for declared, where in ev.properties:  # the list grows as properties call operators that have their own
+        properties.append(_property(ev, declared, where))
+        ev.values.run_jobs()
+    ev.emit.check_plain_kinds()
+    return _finish(ev, results, properties, _streams(ev))
+
+
+def _property(ev: Evaluator, declared: tree.Property, context: Context) -> Property:
+    node = ev.condition(declared.body, context, f"`{'assume' if declared.assumed else 'assert'}`")
+    ev.values.run_jobs()
+    involved: dict[str, int] = {}
+    for use in ev.scopes.mentions[declared]:
+        binding = ev.scopes.meaning[use]
+        if isinstance(binding, tree.Syntax) and (value := context.frame.find(binding)) is not None:
+            involved.update(_built_parts(ev, use.name, value, context.origin(use))[:16])
+    return Property(declared.assumed, declared.span, context.call, node, tuple(involved.items()))
+
+
+def _built_parts(ev: Evaluator, name: str, value: Value, origin: Origin) -> list[tuple[str, int]]:
+    """The components of a stream that the program has used. Wide tuples show only their first ones."""
+    found: list[tuple[str, int]] = []
+    waiting = [(name, value)]
+    for label, part in waiting:
+        built = worked_out(part)
+        if isinstance(built, list):
+            waiting += [(f"{label}[{at}]", item) for at, item in enumerate(built[: max(0, 257 - len(waiting))])]
+        elif built is not None:
+            found.append((label, ev.emit.nil(origin) if built is NIL else ev.values.node(built, origin)))
+    return found
+
+
+def _streams(ev: Evaluator) -> list[Stream]:
+    streams: list[Stream] = []
+    uses: Counter[str] = Counter()
+    for name, span, call, value in ev.named:
+        if len(streams) > limits.NODES:
+            break
+        if name == "main" and not call.caller:
+            continue
+        for label, node in _built_parts(ev, name, value, Origin(span, name)):
+            path = f"{call.name}.{label}" if call.caller else label
+            uses[path] += 1
+            streams.append(Stream(path if uses[path] == 1 else f"{path}#{uses[path]}", label, call, span, node))
+    return streams
+
+
+def _finish(
+    ev: Evaluator, results: list[tuple[str, int]], properties: list[Property], streams: list[Stream]
+) -> Program:
+    emit, nodes = ev.emit, ev.emit.nodes
+    roots = [node for _, node in ev.inputs] + [node for _, node in results] + [stream.node for stream in streams]
+    roots += [node for one in properties for node in (one.node, *[node for _, node in one.involved])]
+    roots += [node for node, _ in ev.lookups]
+    for check in ev.cases:
+        roots += [
+            check.clock,
+            *leaves(check.subject),
+            *[node for arm in check.arms for node in (arm.taken, arm.decided)],
+        ]
+    members = postorder([ALWAYS, *roots], lambda index: (*nodes[index].args, emit.clocks[index]))
+    least_latency = check_loops(nodes, members, [node for _, node in results])
+    order = postorder(members, lambda index: same_step_args(nodes[index]))
+
+    analysis = RangeAnalysis(nodes, emit.ceiling)
+    analysis.wrapping = wrapping_nodes(emit, members)
+    inputs = [_input_port(ev, port, node) for port, node in ev.inputs]
+    analysis.ranges.update({node: whole(shape_of(port.type)) for port, (_, node) in zip(inputs, ev.inputs)})
+    analysis.solve(order)
+    types = {index: _type(ev, index, analysis.ranges[index]) for index in order}
+    for index in order:
+        node, width = nodes[index], shape_of(types[index]).width
+        if width > limits.WIDTH and node.origin:
+            raise too_wide(node.origin.span)
+        if node.op == "ram" and node.attr * width > limits.MEMORY_BITS and node.origin:
+            message = f"this `ram` holds more than the limit of {limits.MEMORY_BITS:,} bits"
+            raise error_at(node.origin.span, message, f"{node.attr:,} cells of {width:,} bits")
+    return Program(
+        nodes=tuple(nodes),
+        order=order,
+        clocks=tuple(emit.clocks),
+        types=types,
+        ranges=analysis.ranges,
+        wrapping=frozenset(analysis.wrapping),
+        inputs=inputs,
+        outputs=[Port(name, types[node], False) for name, node in results],
+        results=[node for _, node in results],
+        streams=streams,
+        properties=properties,
+        cases=ev.cases,
+        strict=[node for node in ev.strict if node in types],
+        lookups=ev.lookups,
+        choices=ev.choices,
+        least_latency=least_latency,
+    )
+
+
+def _input_port(ev: Evaluator, port: Port, node: int) -> Port:
+    kind, origin = ev.emit.kind(node), ev.emit.nodes[node].origin
+    if kind in (NUMBER, None) or kind is port.type:
+        return port
+    assert kind and origin
+    if isinstance(kind, DataType) and kind.width >= NUMBER.width:
+        raise error_at(origin.span, "this input needs a declared type", "", f"write `{port.name}: {kind}`")
+    return port._replace(type=kind)
+
+
+def _type(ev: Evaluator, node: int, values: Range | None) -> Scalar:
+    kind = ev.emit.kind(node)
+    if kind and not isinstance(kind, Shape):
+        return kind
+    declared = ev.emit.declared.get(node)
+    return declared if declared and declared.width else (values or FALSE).shape

@@ -1,0 +1,85 @@
+"""Finds and parses the files that a program imports."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from pixyhw import limits
+from pixyhw.errors import PixyError, Source, UsageError, error_at, suggestion
+from pixyhw.files import read_text
+from pixyhw.syntax import tree
+from pixyhw.syntax.parser import parse, parse_expression
+
+LIBRARY = Path(__file__).parent.parent / "std"
+SUFFIXES = (".px", ".pxy")
+
+
+class Module(NamedTuple):
+    source: Source
+    declarations: list[tree.Declaration]
+    imports: dict[tree.Import, Module]
+
+
+def load(source: Source, path: Path | None, include: Sequence[Path], defines: Mapping[str, str]) -> list[Module]:
+    """Every module of a program, each after those that it imports, so the program's own file is last."""
+    loaded: dict[Path | None, Module] = {}
+    chain: dict[Path | None, tree.Import] = {}
+
+    def visit(source: Source, path: Path | None) -> Module:
+        key = path.resolve() if path else None
+        module = Module(source, parse(source), {})
+        for wanted in _imports(module.declarations):
+            found = _find(wanted, [path.parent if path else Path(), *include])
+            chain[key] = wanted
+            if found.resolve() in chain:
+                cycle = list(chain.values())[list(chain).index(found.resolve()) :]
+                labels = [(step.span, "imported here") for step in cycle]
+                raise PixyError("these files import each other", labels, ["move what they share to a third file"])
+            if len(chain) > limits.IMPORT_DEPTH:
+                raise error_at(wanted.span, f"imports are nested past the limit of {limits.IMPORT_DEPTH}")
+            name = f"std/{found.name}" if found.parent == LIBRARY else str(found)
+            module.imports[wanted] = loaded.get(found.resolve()) or visit(Source(name, read_text(found)), found)
+        chain.pop(key, None)
+        loaded[key] = module
+        return module
+
+    _redefine(visit(source, path), defines)
+    return list(loaded.values())
+
+
+def _imports(declarations: list[tree.Declaration]) -> list[tree.Import]:
+    return [declaration for declaration in declarations if isinstance(declaration, tree.Import)]
+
+
+def _find(wanted: tree.Import, folders: list[Path]) -> Path:
+    parts = wanted.path
+    if parts[0] == "std" and len(parts) > 1:
+        folders, parts = [LIBRARY], parts[1:]
+    near: list[str] = []
+    try:
+        for folder in folders:
+            for suffix in SUFFIXES:
+                if (path := folder.joinpath(*parts).with_suffix(suffix)).is_file():
+                    return path
+                near += [".".join([*wanted.path[:-1], other.stem]) for other in path.parent.glob(f"*{suffix}")]
+    except OSError:
+        pass
+    library = sorted(f"std.{path.stem}" for path in LIBRARY.glob("*.px"))
+    name = ".".join(wanted.path)
+    if folders == [LIBRARY]:
+        advice = "the library has " + ", ".join(library)
+    else:
+        advice = f"put {'/'.join(parts)}.px beside this file, or give its folder with `-I DIR`"
+    raise error_at(wanted.span, f"there is no module `{name}`", "", *suggestion(name, near + library), advice)
+
+
+def _redefine(module: Module, defines: Mapping[str, str]) -> None:
+    constants = {one.name: one for one in module.declarations if isinstance(one, tree.Constant)}
+    for name, text in defines.items():
+        if name not in constants:
+            known = "its constants are " + ", ".join(constants) if constants else "it declares no `const`"
+            message = f"-D {name}: {module.source.name} has no constant of that name"
+            raise UsageError(message, notes=[*suggestion(name, constants), known])
+        constants[name].body = parse_expression(Source(f"-D {name}", text))

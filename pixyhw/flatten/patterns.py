@@ -1,0 +1,239 @@
+"""Constructors, `case` and `choose`, as tests on the bits of a value and a chain of `if`s."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple, cast
+
+from pixyhw.errors import error_at
+from pixyhw.flatten import declarations
+from pixyhw.flatten.context import Context, Frame
+from pixyhw.flatten.emitter import NUMBER, TRUE_NODE
+from pixyhw.flatten.program import Bundle, CaseArm, CaseCheck, Port, leaves
+from pixyhw.flatten.values import NIL, Lazy, Value
+from pixyhw.ir.interval import whole
+from pixyhw.ir.node import Origin
+from pixyhw.ir.types import BOOL, Constructor, DataType, Shape, TupleOf, Type, shape_for, shape_of, width_of
+from pixyhw.syntax import tree
+
+if TYPE_CHECKING:
+    from pixyhw.flatten.evaluator import Evaluator
+
+
+def _constructor(
+    ev: Evaluator, variant: tree.Variant, use: tree.Syntax, context: Context
+) -> tuple[DataType, Constructor]:
+    owner = ev.scopes.owner[variant]
+    type_ = declarations.data_type(ev, owner, use.span, context)
+    return type_, type_.constructors[owner.variants.index(variant)]
+
+
+def construct(
+    ev: Evaluator, variant: tree.Variant, fields: Sequence[tree.Expr], use: tree.Syntax, context: Context
+) -> int:
+    type_, made = _constructor(ev, variant, use, context)
+    emit, clock, origin = ev.emit, context.clock, context.origin(use)
+    packed, position = emit.constant(made.tag, type_), type_.tag_width
+    for field, field_type in zip(fields, made.fields):
+        at = context.origin(field)
+        value = declarations.conform(ev, ev.lazy(field, context), field_type, at, clock, f"a field of `{made.name}`")
+        for node, width in zip(leaves(ev.bundle(value, at)), _widths(field_type)):
+            bits = emit.field(node, 0, Shape(width), origin, clock, NUMBER)
+            placed = emit.strict("shl", (bits, emit.constant(position)), origin, clock, NUMBER)
+            packed, position = emit.strict("or", (packed, placed), origin, clock, type_), position + width
+    return packed
+
+
+def _widths(type_: Type) -> list[int]:
+    return (
+        [width for item in type_.items for width in _widths(item)] if isinstance(type_, TupleOf) else [width_of(type_)]
+    )
+
+
+class _Matcher:
+    """Collects the tests of one pattern against a subject, and what its names stand for."""
+
+    def __init__(self, ev: Evaluator, subject: tree.Expr, context: Context) -> None:
+        self.ev, self.emit, self.subject, self.context = ev, ev.emit, subject, context
+        self.tests: list[int] = []
+        self.bound: list[tuple[tree.NamePattern, Bundle]] = []
+
+    def match(self, pattern: tree.Pattern, value: Bundle) -> bool:
+        """False if the lengths of tuples already rule the pattern out."""
+        origin, meaning = self.context.origin(pattern), self.ev.scopes.meaning.get(pattern)
+        if isinstance(pattern, tree.TuplePattern):
+            if isinstance(value, int):
+                raise error_at(pattern.span, "this pattern needs a tuple", "the subject has a single value here")
+            length = len(pattern.items)
+            if len(value) < length or (len(value) > length and not pattern.rest):
+                return False
+            fits = all([self.match(item, part) for item, part in zip(pattern.items, value)])
+            return fits and (pattern.rest is None or self.match(pattern.rest, value[length:]))
+        if isinstance(pattern, tree.NamePattern) and meaning is None:
+            self.bound += [(pattern, value)] if pattern.name != "_" else []
+            return True
+        if isinstance(meaning, tree.Variant):
+            return self._constructed(pattern, meaning, self._single(pattern, value), origin)
+        if isinstance(pattern, tree.LiteralPattern):
+            literal = self.emit.constant(int(pattern.value), BOOL if isinstance(pattern.value, bool) else NUMBER)
+            return self._equals(pattern, value, literal)
+        return self._equals(pattern, value, self.ev.bundle(self.ev.name(pattern, self.context), origin))
+
+    def _single(self, pattern: tree.Pattern, value: Bundle) -> int:
+        if isinstance(value, list):
+            raise error_at(
+                pattern.span, "this pattern needs a single value", f"the subject has a tuple of {len(value)} here"
+            )
+        return value
+
+    def _equals(self, pattern: tree.Pattern, value: Bundle, wanted: Bundle) -> bool:
+        if isinstance(wanted, list):
+            if isinstance(value, int):
+                raise error_at(pattern.span, "this constant is a tuple", "the subject has a single value here")
+            return len(value) == len(wanted) and all([self._equals(pattern, a, b) for a, b in zip(value, wanted)])
+        node = self._single(pattern, value)
+        self.emit.unify(node, wanted, self.subject.span, pattern.span, "a pattern and its subject")
+        self.tests.append(
+            self.emit.strict("eq", (node, wanted), self.context.origin(pattern), self.context.clock, BOOL)
+        )
+        return True
+
+    def _constructed(self, pattern: tree.Pattern, variant: tree.Variant, node: int, origin: Origin) -> bool:
+        type_, made = _constructor(self.ev, variant, pattern, self.context)
+        emit, clock = self.emit, self.context.clock
+        emit.unify(node, emit.constant(made.tag, type_), self.subject.span, pattern.span, "a pattern and its subject")
+        tag = emit.field(node, 0, Shape(type_.tag_width), origin, clock, NUMBER)
+        self.tests.append(emit.strict("eq", (tag, emit.constant(made.tag)), origin, clock, BOOL))
+        fields = cast("list[Bundle]", self._unpack(node, type_.tag_width, TupleOf(made.fields), origin))
+        parts = pattern.fields if isinstance(pattern, tree.ConstructorPattern) else []
+        return all([self.match(part, field) for part, field in zip(parts, fields)])
+
+    def _unpack(self, node: int, position: int, type_: Type, origin: Origin) -> Bundle:
+        if not isinstance(type_, TupleOf):
+            kind = NUMBER if isinstance(type_, Shape) else type_
+            return self.emit.field(node, position, shape_of(type_), origin, self.context.clock, kind)
+        parts = []
+        for item in type_.items:
+            parts.append(self._unpack(node, position, item, origin))
+            position += width_of(item)
+        return parts
+
+
+class _Arm(NamedTuple):
+    syntax: tree.Arm
+    taken: int
+    value: Value
+
+
+def case(ev: Evaluator, expr: tree.Case, context: Context) -> Value:
+    origin = Origin(expr.mark, context.stream)
+    subject = ev.value(expr.subject, context)
+    return ev.values.once_shaped(subject, origin, lambda shaped: _case(ev, expr, shaped, origin, context))
+
+
+def _case(ev: Evaluator, expr: tree.Case, shaped: Value, origin: Origin, context: Context) -> Value:
+    if shaped is NIL:
+        return NIL
+    emit, subject = ev.emit, ev.bundle(shaped, context.origin(expr.subject))
+    present = ev.all_present(subject, origin, context.clock)
+    live = remaining = emit.on(context.clock, present, True, origin)
+    loose = ev.specification and not expr.ordered
+    arms: list[_Arm] = []
+    checked: list[CaseArm] = []
+    covered = False
+    for arm in expr.arms:
+        matcher = _Matcher(ev, expr.subject, context)
+        if not matcher.match(arm.pattern, subject):
+            continue
+        matches = taken = emit.all_of(matcher.tests, origin, context.clock)
+        decided, inner = TRUE_NODE, _bind(ev, matcher.bound, emit.on(live, matches, True, origin), context)
+        if arm.guard and _outcomes(ev, matches, live, context)[0]:
+            guard = ev.condition(arm.guard, inner, "a guard")
+            has_value = emit.present(guard, origin, context.clock)
+            taken = emit.all_of((matches, has_value, guard), origin, context.clock)
+            decided = emit.choice(matches, has_value, TRUE_NODE, origin, context.clock)
+        checked.append(CaseArm(arm.span, taken, decided))
+        can_take, can_pass = (False, False) if covered else _outcomes(ev, taken, remaining, context)
+        if can_take:
+            # Nothing can tell whether an arm without state is choked, and choking it gives its calls exact ranges.
+            if not loose and arm not in ev.scopes.stateful:
+                inner = inner.under(emit.on(remaining, taken, True, origin))
+            arms.append(_Arm(arm, taken, ev.value(arm.body, inner)))
+        if not loose:
+            covered = covered or not can_pass
+            remaining = emit.on(remaining, taken, False, origin)
+    decided_early = all([node in emit.known for node in leaves(subject)]) or context.recursive
+    settled = expr.ordered and covered and (decided_early or len(checked) < len(expr.arms) or len(checked) == 1)
+    if not settled and not _plainly_complete(ev, expr):
+        ev.cases.append(CaseCheck(expr.mark, expr.ordered, subject, live, checked, not decided_early))
+    result = _chain(ev, arms, origin, context)
+    if loose and len(arms) > 1:
+        result = _picked_freely(ev, arms, result, origin, context)
+    return (
+        result if present == TRUE_NODE else ev.branch(present, (result, NIL), (expr.span,) * 2, origin, context.clock)
+    )
+
+
+def _outcomes(ev: Evaluator, test: int, clock: int, context: Context) -> tuple[bool, bool]:
+    """Only a recursion needs ranges to rule arms out. Elsewhere such an arm is typed, and warned about."""
+    if context.recursive or test in ev.emit.known:
+        return ev.reach.outcomes(test, clock, insist=True)
+    return True, True
+
+
+def _bind(ev: Evaluator, bound: list[tuple[tree.NamePattern, Bundle]], matching: int, context: Context) -> Context:
+    inner = context.inside(Frame(context.frame))
+    for name, part in bound:
+        origin = context.origin(name)
+        value = _choked_part(ev, cast(Value, part), matching, origin)
+        inner.frame.entries[name] = named = declarations.typed_part(ev, name, value, inner.under(matching))
+        if not context.static:
+            ev.named.append((name.name, name.span, context.call, named))
+    return inner
+
+
+def _choked_part(ev: Evaluator, part: Value, clock: int, origin: Origin) -> Lazy:
+    return Lazy(lambda: ev.choked(part, clock, origin), origin)
+
+
+def _chain(ev: Evaluator, arms: list[_Arm], origin: Origin, context: Context) -> Value:
+    """The first arm taken. The arms are checked to be complete, so a last one without a guard needs no test."""
+    result: Value = NIL
+    span = origin.span
+    for arm in reversed(arms):
+        if ev.emit.known.get(arm.taken) or (arm is arms[-1] and arm.syntax.guard is None):
+            result = arm.value
+        else:
+            result = ev.branch(arm.taken, (arm.value, result), (arm.syntax.body.span, span), origin, context.clock)
+        span = arm.syntax.body.span
+    return result
+
+
+def _picked_freely(ev: Evaluator, arms: list[_Arm], otherwise: Value, origin: Origin, context: Context) -> Value:
+    """In a specification a hidden input picks the arm, if that arm matches."""
+    emit, shape = ev.emit, shape_for(0, len(arms) - 1)
+    pick = ev.add_input(Port(f"choice {len(ev.choices)}", shape, False), NUMBER, whole(shape), origin)
+    ev.choices.append(len(arms))
+    for number, arm in enumerate(arms):
+        wanted = emit.strict("eq", (pick, emit.constant(number)), origin, context.clock, BOOL)
+        taken = emit.both(wanted, arm.taken, origin, context.clock)
+        otherwise = ev.branch(taken, (arm.value, otherwise), (arm.syntax.body.span, origin.span), origin, context.clock)
+    return otherwise
+
+
+def _plainly_complete(ev: Evaluator, expr: tree.Case) -> bool:
+    """Whether the arms name each constructor once, or some and then `_`, which needs no solver."""
+    if any(arm.guard for arm in expr.arms):
+        return False
+    patterns = [arm.pattern for arm in expr.arms]
+    rest = expr.ordered and _binds_only(ev, patterns[-1])
+    named = [ev.scopes.meaning.get(pattern) for pattern in (patterns[:-1] if rest else patterns)]
+    variants = [variant for variant in dict.fromkeys(named) if isinstance(variant, tree.Variant)]
+    fields = [field for pattern in patterns if isinstance(pattern, tree.ConstructorPattern) for field in pattern.fields]
+    if not variants or len(variants) < len(named) or not all(_binds_only(ev, field) for field in fields):
+        return False
+    return rest != (len(variants) == len(ev.scopes.owner[variants[0]].variants))
+
+
+def _binds_only(ev: Evaluator, pattern: tree.Pattern) -> bool:
+    return isinstance(pattern, tree.NamePattern) and pattern not in ev.scopes.meaning

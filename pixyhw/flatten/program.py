@@ -1,0 +1,128 @@
+"""The flat program: calls unrolled and tuples taken apart, with nil and choking still in it.
+
+Beside the strict operators of `ir.ops`, its nodes are:
+
+    const, nil, input            attr is the value, or the position among the inputs
+    copy(a), stage(a)            a; a stage must also pass a register
+    present(a)                   ?a
+    andalso(a, b), orelse(a, b)  && and ||
+    if(c, a, b)                  the branch that c picks
+    when(a, c)                   a if c is present: what is left of an `if` with a dead branch
+    select(i, …), merge(…)       a tuple's component by a run-time index; the first that is present
+    fby(a, b, clock), next(a), ram(read address, write address, data, clock)
+    argument(a, clock)           a where the clock ticks, else nil
+    narrow(a, clock)             a, with the range that it has where the clock ticks
+    on(clock, c), after(clock)   clocks: where c equals attr, and the clock of the operand of a `next`
+
+A clock is a boolean node that is never nil, and node 0 is the clock that always ticks.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, TypeAlias
+
+from pixyhw.errors import Span
+from pixyhw.ir.interval import Range
+from pixyhw.ir.node import Node
+from pixyhw.ir.types import Scalar, shape_of
+
+ALWAYS = 0
+Bundle: TypeAlias = "int | list[Bundle]"
+
+
+class Call:
+    """One unrolled call, or with no caller the entry. Its name is unique in the program."""
+
+    __slots__ = ("caller", "name", "operator", "recursion", "span")
+
+    def __init__(self, name: str, operator: str, span: Span | None, caller: Call | None, recursion: int) -> None:
+        self.name, self.operator, self.span, self.caller, self.recursion = name, operator, span, caller, recursion
+
+
+class Port(NamedTuple):
+    """An input or output of a program, under the name that traces give it."""
+
+    name: str
+    type: Scalar
+    optional: bool
+
+    @property
+    def type_name(self) -> str:
+        return f"{self.type}{'?' * self.optional}"
+
+    @property
+    def width(self) -> int:
+        return shape_of(self.type).width
+
+
+class Stream(NamedTuple):
+    """A named stream, or one component of it. `path` is unique; `name` is what its definition calls it."""
+
+    path: str
+    name: str
+    call: Call
+    span: Span
+    node: int
+
+
+class Property(NamedTuple):
+    assumed: bool
+    span: Span
+    call: Call
+    node: int
+    involved: Sequence[tuple[str, int]]
+
+
+class CaseArm(NamedTuple):
+    """`taken` ignores the arms before it; `decided` is false where the pattern matches and the guard is nil."""
+
+    span: Span
+    taken: int
+    decided: int
+
+
+class CaseCheck(NamedTuple):
+    """A `case` or `choose` whose arms a solver must look at. `clock` ticks where its subject is present."""
+
+    span: Span
+    ordered: bool
+    subject: Bundle
+    clock: int
+    arms: Sequence[CaseArm]
+    all_arms_count: bool
+
+
+class Program(NamedTuple):
+    """Typed, free of illegal loops, and with a bounded range for every node in `order`.
+
+    `order` lists the nodes in use, each after those that it reads in the same step.
+    """
+
+    nodes: Sequence[Node]
+    order: Sequence[int]
+    clocks: Sequence[int]
+    types: Mapping[int, Scalar]
+    ranges: Mapping[int, Range | None]
+    wrapping: frozenset[int]  # the `fby` and `ram` nodes that wrap to int
+    inputs: Sequence[Port]
+    outputs: Sequence[Port]
+    results: Sequence[int]
+    streams: Sequence[Stream] = ()
+    properties: Sequence[Property] = ()
+    cases: Sequence[CaseCheck] = ()
+    strict: Sequence[int] = ()  # the strict operators of several operands that the source spells out
+    lookups: Sequence[tuple[int, Span]] = ()  # for each run-time index, a node that says whether it is in range
+    choices: Sequence[int] = ()  # in a specification, the arms of each `choose`; the last inputs pick among them
+    least_latency: int = 0  # what the `registered` schedule asks for
+
+
+def leaves(bundle: Bundle) -> list[int]:
+    found, waiting = [], [bundle]
+    while waiting:
+        part = waiting.pop()
+        if isinstance(part, int):
+            found.append(part)
+        else:
+            waiting += reversed(part)
+    return found

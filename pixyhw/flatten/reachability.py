@@ -1,0 +1,64 @@
+"""Says, from value ranges, which branches of a half-built program can never be taken."""
+
+from collections.abc import Sequence
+
+from pixyhw.flatten.loops import wrapping_nodes
+from pixyhw.flatten.values import Lazy, Values
+from pixyhw.ir.interval import ANYTHING
+from pixyhw.ir.order import postorder
+from pixyhw.ir.ranges import RangeAnalysis
+
+
+class Reachability:
+    def __init__(self, values: Values) -> None:
+        self._values, self._emit = values, values.emit
+        self.analysis = RangeAnalysis(values.emit.nodes, values.emit.ceiling)
+        self._settled: set[int] = set()
+        self._uncertain: set[int] = set()
+
+    def outcomes(self, condition: int, clock: int, insist: bool) -> tuple[bool, bool]:
+        """Whether a condition can be true, and whether it can be false, where the clock ticks.
+
+        A loop counts as any value, unless `insist` says that a recursion hangs on the answer.
+        """
+        if condition in self._emit.known:
+            return bool(self._emit.known[condition]), not self._emit.known[condition]
+        ranges = self.analysis.ranges
+        postorder((condition, clock), self._up_to_loops, ranges)
+        found = self.analysis.when_live(condition, clock)
+        if insist and found and found.step:
+            self._settle((condition, clock))
+            found = self.analysis.when_live(condition, clock)
+        return (found.high > 0, found.low <= 0) if found else (False, False)
+
+    def _up_to_loops(self, index: int) -> Sequence[int]:
+        node = self._emit.nodes[index]
+        if node.op in ("fby", "ram") or index in self._values.stand_ins:
+            self.analysis.ranges[index] = ANYTHING
+            return ()
+        return node.args
+
+    def _settle(self, roots: Sequence[int]) -> None:
+        """Finishes the loops that the roots depend on, as far as that is possible yet, and analyses them."""
+        values, nodes, holes = self._values, self._emit.nodes, set()
+
+        def finished_args(index: int) -> Sequence[int]:
+            ready = index not in values.stand_ins or not isinstance(values.force(values.stand_ins[index]), Lazy)
+            if ready and (job := values.jobs.pop(index, None)):
+                job()
+            if index in nodes[index].args:  # still points at itself: its job is waiting, or is what led here
+                holes.add(index)
+                return ()
+            return nodes[index].args
+
+        cone = postorder(roots, finished_args, self._settled)
+        self._settled.update(cone)
+        if holes or any(arg in self._uncertain for index in cone for arg in nodes[index].args):
+            self._uncertain.update(cone)
+            self.analysis.may_wrap.update(cone)
+        self.analysis.wrapping |= wrapping_nodes(self._emit, cone)
+        for index in cone:
+            if nodes[index].op != "input":
+                self.analysis.ranges.pop(index, None)
+        self.analysis.ranges.update(dict.fromkeys(holes, ANYTHING))
+        self.analysis.solve(cone)

@@ -1,0 +1,1 @@
+"""The nodes, operators and analyses that every form shares."""

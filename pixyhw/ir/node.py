@@ -1,0 +1,44 @@
+"""The node that the flat program and the graph are both made of."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from pixyhw.errors import Span
+
+
+class Origin(NamedTuple):
+    """Where a node comes from: its expression, and the full name of the stream that holds it."""
+
+    span: Span
+    stream: str
+
+
+class Node(NamedTuple):
+    """One operation. `args` are positions in the same list of nodes, so the list can hold cycles."""
+
+    op: str
+    args: tuple[int, ...] = ()
+    attr: Any = None
+    origin: Origin | None = None
+
+
+def shifts(node: Node) -> Sequence[int]:
+    """For each argument, how many steps old the value is that the node reads."""
+    op, count = node.op, len(node.args)
+    if op in ("delay", "after"):
+        return (1,)
+    if op in ("next", "ahead"):
+        return (-1,)
+    if op == "fby":
+        return (0, 1, 1)
+    if op == "ram":
+        return (0,) + (1,) * (count - 1)
+    return (0,) * count
+
+
+def same_step_args(node: Node) -> Sequence[int]:
+    """The arguments that are not delayed. Every legal loop is broken where one is."""
+    op = node.op
+    if op == "delay" or op == "after":
+        return ()
+    return node.args[:1] if op == "fby" or op == "ram" else node.args

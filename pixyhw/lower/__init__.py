@@ -1,0 +1,1 @@
+"""Flat program to graph: nil and choking become plain signals."""

@@ -1,0 +1,23 @@
+"""Which bit patterns stand for a value of a declared type."""
+
+from pixyhw.ir.builder import Builder
+from pixyhw.ir.types import DataType, Shape, TupleOf, Type, width_of
+
+
+def well_formed(build: Builder, packed: int, type_: Type) -> int:
+    """A bit: the tag names a constructor, the fields are well formed, and the spare bits are zero."""
+    if isinstance(type_, TupleOf):
+        tests, position = [], 0
+        for item in type_.items:
+            tests.append(well_formed(build, build.bits(packed, position, width_of(item)), item))
+            position += width_of(item)
+        return build.all(*tests)
+    if not isinstance(type_, DataType):
+        return build.true
+    tag, rest = build.wrap(packed, Shape(type_.tag_width)), build.with_const("shr", packed, type_.tag_width)
+    options = []
+    for made in type_.constructors:
+        fields = TupleOf(made.fields)
+        spare = build.with_const("eq", build.with_const("shr", rest, fields.width), 0)
+        options.append(build.all(build.with_const("eq", tag, made.tag), spare, well_formed(build, rest, fields)))
+    return build.tree("or", options)

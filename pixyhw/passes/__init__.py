@@ -1,0 +1,1 @@
+"""Graph to graph. Every pass keeps the output streams."""

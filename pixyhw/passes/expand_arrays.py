@@ -1,0 +1,99 @@
+"""Builds multipliers, dividers and shifters from adders and muxes, so that a schedule can cut them into stages."""
+
+from pixyhw.ir.builder import Builder, Rewrite
+from pixyhw.ir.graph import Graph
+from pixyhw.ir.interval import between
+from pixyhw.ir.node import Node
+from pixyhw.ir.types import Shape
+
+
+def expand_arrays(graph: Graph, rows_per_chain: int = 2) -> Graph:
+    if not graph.has("mul", "div", "mod", "shl", "shr"):
+        return graph
+    build = Rewrite(graph)
+
+    def rule(index: int, node: Node) -> int | None:
+        if node.op == "mul":
+            return _multiply(build, *build.operands(index), rows_per_chain)
+        if node.op in ("div", "mod"):
+            return _divide(build, *build.operands(index))[node.op == "mod"]
+        if node.op in ("shl", "shr") and graph.constant(node.args[1]) is None:
+            return _shift(build, node.op, *build.operands(index))
+        return None
+
+    return build.run(rule)
+
+
+def _from_bits(build: Builder, bits: list[int]) -> int:
+    return build.tree("or", [build.with_const("shl", bit, place) for place, bit in enumerate(bits)])
+
+
+def _multiply(build: Builder, a: int, b: int, rows_per_chain: int) -> int:
+    """Short chains of rows, summed in a tree.
+
+    A row is `bit ? sum + a : sum`, which takes one logic cell a bit, because the carry logic adds regardless and
+    the cell's LUT has an input to spare for the choice.
+    """
+    if build.width(a) < build.width(b):
+        a, b = b, a
+    shape = build.ranges[b].shape
+    parts: list[tuple[int, int]] = []
+    for start in range(0, shape.width, rows_per_chain):
+        upper, finished = build.false, []
+        for place in range(start, min(start + rows_per_chain, shape.width)):
+            if place > start:
+                finished.append(build.bits(upper, 0, 1))
+                upper = build.with_const("shr", upper, 1)
+            op = "sub" if shape.signed and place == shape.width - 1 else "add"
+            upper = build.mux(build.bits(b, place, 1), build.op(op, upper, a), upper)
+        parts.append((build.joined(upper, _from_bits(build, finished), len(finished)), start))
+    while len(parts) > 1:
+        pairs = []
+        for (low, start), (high, place) in zip(parts[0::2], parts[1::2]):
+            total = build.op("add", build.with_const("shr", low, place - start), high)
+            pairs.append((build.joined(total, build.bits(low, 0, place - start), place - start), start))
+        parts = pairs + parts[len(parts) & -2 :]
+    return parts[0][0]
+
+
+def _divide(build: Builder, a: int, b: int) -> tuple[int, int]:
+    """Rounds down. For a < 0 < b, a / b is ~(~a / b); for b < 0 both are negated first."""
+    flipped = build.with_const("lt", b, 0)
+    largest = max(build.ranges[b].high, -build.ranges[b].low)
+    divisor = build.knowing(build.mux(flipped, build.op("neg", b), b), between(0, largest))
+    a = build.mux(flipped, build.op("neg", a), a)
+    negative = build.with_const("lt", a, 0)
+    largest = max(build.ranges[a].high, ~build.ranges[a].low)
+    dividend = build.knowing(build.mux(negative, build.op("invert", a), a), between(0, largest))
+    quotient, remainder = _divide_unsigned(build, dividend, divisor)
+    quotient = build.mux(negative, build.op("invert", quotient), quotient)
+    remainder = build.mux(negative, build.op("add", divisor, build.op("invert", remainder)), remainder)
+    remainder = build.mux(flipped, build.op("neg", remainder), remainder)
+    by_zero = build.with_const("eq", divisor, 0)
+    return build.mux(by_zero, build.false, quotient), build.mux(by_zero, build.false, remainder)
+
+
+def _divide_unsigned(build: Builder, dividend: int, divisor: int) -> tuple[int, int]:
+    """Restoring division. The remainder is kept inverted, which makes each subtraction a plain addition."""
+    length, widest = build.width(dividend), build.width(divisor)
+    inverted = build.with_const("xor", dividend, (1 << length) - 1)
+    rest, width, bits = build.false, 0, []
+    for place in reversed(range(length)):
+        trial, width = build.joined(rest, build.bits(inverted, place, 1), 1), width + 1
+        total = build.op("add", trial, build.wrap(divisor, Shape(width)))
+        small = build.with_const("eq", build.with_const("shr", divisor, width), 0)
+        fits = build.all(small, build.no(build.bits(total, width, 1)))
+        bits.append(fits)
+        width = min(width, widest)
+        rest = build.wrap(build.mux(fits, total, trial), Shape(width))
+    return _from_bits(build, bits[::-1]), build.with_const("xor", rest, (1 << width) - 1)
+
+
+def _shift(build: Builder, op: str, a: int, amount: int) -> int:
+    most = max(0, build.ranges[amount].high)
+    amount = build.knowing(build.mux(build.with_const("lt", amount, 0), build.false, amount), between(0, most))
+    stages = most.bit_length() if op == "shl" else min(most, build.width(a) - 1).bit_length()
+    gone = build.with_const("shr", a, build.width(a))
+    for place in range(stages) if op == "shl" else reversed(range(stages)):
+        a = build.mux(build.bits(amount, place, 1), build.with_const(op, a, 1 << place), a)
+    return build.mux(build.with_const("eq", build.with_const("shr", amount, stages), 0), a, gone)

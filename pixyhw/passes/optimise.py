@@ -1,0 +1,57 @@
+"""The order of the passes."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from pixyhw.ir.graph import Graph
+from pixyhw.passes.cancel_lookahead import cancel_lookahead
+from pixyhw.passes.cheapen_comparisons import cheapen_comparisons
+from pixyhw.passes.divide_by_constants import divide_by_constants
+from pixyhw.passes.expand_arrays import expand_arrays
+from pixyhw.passes.narrow_ranges import narrow_ranges
+from pixyhw.passes.place_memories import place_memories
+from pixyhw.passes.restructure_sums import restructure_sums
+from pixyhw.passes.simplify_control import simplify_control
+from pixyhw.passes.split_carries import split_carries
+from pixyhw.passes.store_delay_lines import store_delay_lines
+from pixyhw.passes.use_dsps import use_dsps
+
+Pass = Callable[[Graph], Graph]
+
+
+class Resources(NamedTuple):
+    """What a circuit may use. It is pipelined if there is a limit on carries."""
+
+    block_rams: int = 0
+    dsps: int = 0
+    longest_carry: int | None = None
+    rows_per_chain: int = 2
+
+
+def simplify(graph: Graph) -> Graph:
+    """The passes that only take away. Presence goes first, because it hides conditions from range analysis."""
+    graph = narrow_ranges(simplify_control(cancel_lookahead(graph)))
+    return simplify_control(cancel_lookahead(graph))
+
+
+def hardware_passes(resources: Resources) -> list[Pass]:
+    """From a simplified graph to one that has only what a netlist has."""
+    passes: list[Pass] = [
+        divide_by_constants,
+        restructure_sums,
+        partial(place_memories, blocks=resources.block_rams),
+        partial(store_delay_lines, blocks=resources.block_rams),
+        partial(use_dsps, available=resources.dsps, may_add_latency=resources.longest_carry is not None),
+        partial(expand_arrays, rows_per_chain=resources.rows_per_chain),
+        cheapen_comparisons,
+    ]
+    if resources.longest_carry:
+        passes.append(partial(split_carries, longest=resources.longest_carry))
+    return passes
+
+
+def for_hardware(graph: Graph, resources: Resources) -> Graph:
+    for step in hardware_passes(resources):
+        graph = step(graph)
+    return graph

@@ -1,0 +1,194 @@
+"""Rebuilds each sum of constant multiples as a balanced tree, or in transposed form where that is smaller."""
+
+import heapq
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pixyhw.ir.builder import Rewrite
+from pixyhw.ir.graph import Graph
+from pixyhw.ir.node import Node
+from pixyhw.ir.order import postorder
+from pixyhw.passes.constant_products import ConstantProducts, split_odd
+from pixyhw.passes.registers import Register, as_register
+
+Terms = dict[int, int]  # node -> coefficient
+
+
+class _Tap(NamedTuple):
+    """A node as a delayed copy of `base`. `initials` is its own initial value, then those further back."""
+
+    base: int
+    enable: tuple[int, bool] | None
+    initials: tuple[int, ...]
+
+
+def restructure_sums(graph: Graph) -> Graph:
+    return _Sums(graph).result() if graph.has("add", "sub", "mul") else graph
+
+
+class _Sums:
+    def __init__(self, graph: Graph) -> None:
+        self.graph, self.users, self.loops = graph, graph.users(), graph.loops()
+        self.build = Rewrite(graph)
+        self.products = ConstantProducts(self.build)
+
+    def result(self) -> Graph:
+        return self.build.run(self._rule)
+
+    def _factors(self, index: int) -> Sequence[tuple[int, int]]:
+        """A linear node's operands with their coefficients. Nothing for any other node."""
+        op, args, _, _ = self.graph.nodes[index]
+        if op in ("add", "sub"):
+            return ((args[0], 1), (args[1], 1 if op == "add" else -1))
+        if op == "neg":
+            return ((args[0], -1),)
+        if op in ("mul", "shl") and (constant := self.graph.constant(args[1])) is not None:
+            return ((args[0], constant if op == "mul" else 1 << max(constant, 0)),)
+        return ()
+
+    def _is_inner(self, index: int) -> bool:
+        users = self.users[index]
+        return len(users) == 1 and users[0] >= 0 and bool(self._factors(users[0])) and bool(self._factors(index))
+
+    def _rule(self, root: int, node: Node) -> int | None:
+        if not self._factors(root) or self._is_inner(root):
+            return None
+        terms: Terms = {}
+        inside, waiting, constant = {root}, list(self._factors(root)), 0
+        while waiting:
+            index, coefficient = waiting.pop()
+            if self._is_inner(index):
+                inside.add(index)
+                waiting += [(arg, factor * coefficient) for arg, factor in self._factors(index)]
+            elif (value := self.graph.constant(index)) is not None:
+                constant += coefficient * value
+            else:
+                terms[index] = terms.get(index, 0) + coefficient
+        terms = {index: coefficient for index, coefficient in sorted(terms.items()) if coefficient}
+        early: Terms = {}
+        late: Terms = {}
+
+        def place(old: int, new: int, coefficient: int) -> None:
+            # What comes round a loop is added last, so the rest can be pipelined.
+            group = late if root in self.loops and self.loops.get(old) == self.loops[root] else early
+            group[new] = group.get(new, 0) + coefficient
+
+        for taps in self._tapped_lines(terms, inside):
+            if (transposed := self._transposed_if_smaller(taps, terms)) is not None:
+                place(next(iter(taps)), transposed, 1)
+                terms = {index: coefficient for index, coefficient in terms.items() if index not in taps}
+        for index, coefficient in terms.items():
+            place(index, self.build.new(index), coefficient)
+        if late and early:
+            first = self._sum(early, constant)
+            return self._sum(late | {first: late.get(first, 0) + 1}, 0)
+        return self._sum(early or late, constant)
+
+    def _sum(self, terms: Terms, constant: int) -> int:
+        """Signals with the same odd coefficient are added before they are multiplied."""
+        build = self.build
+        groups: dict[int, list[tuple[int, bool]]] = {}
+        for node, coefficient in terms.items():
+            if coefficient:
+                odd, zeros = split_odd(abs(coefficient))
+                groups.setdefault(odd, []).append((build.with_const("shl", node, zeros), coefficient < 0))
+        parts = groups.pop(1, [])
+        for odd, members in sorted(groups.items()):
+            total, negative = self._signed_tree(members)
+            shift = 0
+            if build.nodes[total].op == "shl" and (amount := build.value(build.nodes[total].args[1])):
+                total, shift = build.nodes[total].args[0], amount
+            parts.append((self.products.times(total, odd << shift), negative))
+        if constant or not parts:
+            parts.append((build.const(constant), False))
+        total, negative = self._signed_tree(parts)
+        return build.op("neg", total) if negative else total
+
+    def _signed_tree(self, parts: list[tuple[int, bool]]) -> tuple[int, bool]:
+        """The sum, or its negation if all parts are negative. One subtraction serves them all."""
+        plus, minus = ([node for node, negative in parts if negative == side] for side in (False, True))
+        if plus and minus:
+            return self.build.op("sub", self._tree(plus), self._tree(minus)), False
+        return self._tree(plus or minus), not plus
+
+    def _tree(self, nodes: list[int]) -> int:
+        build = self.build
+        heap = sorted((0, build.width(node), node) for node in nodes)
+        while len(heap) > 1:
+            (_, _, a), (depth, _, b) = heapq.heappop(heap), heapq.heappop(heap)
+            disjoint = not build.ranges[a].mask & build.ranges[b].mask
+            total = build.op("or" if disjoint else "add", a, b)
+            heapq.heappush(heap, (depth + (not disjoint), build.width(total), total))
+        return heap[0][2]
+
+    def _tapped_lines(self, terms: Terms, inside: set[int]) -> list[dict[int, _Tap]]:
+        """Groups the terms that are taps of one shift register which nothing else reads."""
+        private: dict[int, Register] = {}
+        waiting = list(terms)
+        while waiting:
+            index = waiting.pop()
+            register = None if index in private else as_register(self.graph, self.users, index)
+            if register and len(self.users[index]) <= 8:
+                if all(user in inside or user in register.parts for user in self.users[index]):
+                    private[index] = register
+                    inside.update(register.parts)
+                    waiting.append(register.source)
+        taps: dict[int, _Tap] = {}
+        for index, register in reversed(private.items()):  # nearest the base first
+            before = taps.get(register.source)
+            if before and before.enable == register.enable and len(before.initials) < 1024:
+                taps[index] = before._replace(initials=(register.initial, *before.initials))
+            else:
+                taps[index] = _Tap(register.source, register.enable, (register.initial,))
+        lines: dict[tuple[object, ...], dict[int, _Tap]] = {}
+        for index in terms:
+            if tap := taps.get(index):
+                lines.setdefault((tap.base, tap.enable), {})[index] = tap
+        free = {index for index in terms if index not in taps}
+        for line in lines.values():
+            tap = next(iter(line.values()))
+            if tap.base in free:
+                free.remove(tap.base)
+                line[tap.base] = tap._replace(initials=())
+        return [line for line in lines.values() if len(line) > 2]
+
+    def _transposed_if_smaller(self, taps: dict[int, _Tap], terms: Terms) -> int | None:
+        """An adder's flip-flops come free in its logic cells, so it often pays to delay sums, not samples."""
+        build, any_tap = self.build, next(iter(taps.values()))
+        length = max(len(tap.initials) for tap in taps.values())
+        if length > 3 * len(taps):
+            return None
+        coefficients, initials = [0] * (length + 1), [0] * (length + 1)
+        for index, tap in taps.items():
+            coefficients[len(tap.initials)] += terms[index]
+            for position, initial in enumerate(tap.initials, start=1):
+                initials[position] += terms[index] * initial
+        base, enable = build.new(any_tap.base), build.true
+        if any_tap.enable:
+            bit = build.new(any_tap.enable[0])
+            enable = bit if any_tap.enable[1] else build.no(bit)
+        for odd in sorted({split_odd(abs(coefficient))[0] for coefficient in coefficients if coefficient}):
+            self.products.times(base, odd)
+        total = build.false
+        for position in reversed(range(length + 1)):
+            if coefficient := coefficients[position]:
+                total = build.op(
+                    "add" if coefficient > 0 else "sub", total, self.products.times(base, abs(coefficient))
+                )
+            if position:
+                total = build.held(total, enable, initials[position])
+        leaves = {build.new(index): terms[index] for index in taps}
+        direct = self._cells(self._sum(leaves, 0), set(leaves)) + length * build.width(base)
+        return total if len(leaves) == len(taps) and self._cells(total, {base, enable}) < direct else None
+
+    def _cells(self, root: int, given: set[int]) -> int:
+        nodes, cells = self.build.nodes, 0
+        for index in postorder([root], lambda at: nodes[at].args, given):
+            op, args, _, _ = nodes[index]
+            if op == "delay" and nodes[args[0]].op == "copy":  # look through the enable
+                args = nodes[nodes[args[0]].args[0]].args[1:] or args
+            if op in ("add", "sub", "neg"):
+                cells += self.build.width(index) * (3 if op == "sub" else 2) // 2
+            elif op == "delay" and not any(nodes[arg].op in ("add", "sub", "neg") for arg in args):
+                cells += self.build.width(index)
+        return cells

@@ -1,0 +1,152 @@
+"""Decides with Z3 whether the arms of each `case` and `choose` are complete, reachable and apart.
+
+The question is asked of one step. Whatever holds state may have any value in its range, and a subject that is a
+boolean or of a declared type may have any value of its type.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import z3
+
+from pixyhw.errors import Diagnostic, PixyError, Span, error_at, warning_at
+from pixyhw.flatten.program import Bundle, CaseCheck, Program, leaves
+from pixyhw.ir.interval import ANYTHING, EITHER, FALSE, whole
+from pixyhw.ir.order import postorder
+from pixyhw.ir.ranges import RangeAnalysis
+from pixyhw.ir.types import Shape, shape_of, spell
+from pixyhw.lower.encodings import well_formed
+from pixyhw.lower.lowering import Lowering, Signal, sometimes_nil
+from pixyhw.prove import smt
+
+_STATE = ("fby", "next", "ram", "after")
+_NEAR = 400  # nodes looked at behind the tests; past them, values count as unknown
+_EFFORT = 20_000_000  # Z3's resource units, which unlike seconds give the same verdict on every machine
+
+
+def check_cases(program: Program, specification: bool) -> list[Diagnostic]:
+    """Raises at the first incomplete or overlapping one. An arm draws a warning if no call can take it."""
+    reached: dict[Span, bool] = {}
+    may_be_nil = sometimes_nil(program)
+    for check in program.cases:
+        unproven = [arm for arm in check.arms if not reached.get(arm.span)] if check.all_arms_count else []
+        if check.ordered and not unproven and any(arm.taken == 0 for arm in check.arms):
+            continue
+        question = _Question(program, check, may_be_nil)
+        question.require_complete()
+        if not check.ordered and not specification:
+            question.require_apart()
+        for at, arm in enumerate(check.arms):
+            reached[arm.span] = arm not in unproven or question.can_take(at)
+    advice = "the arms before it, or the subject's range, leave it no value: remove it, or move it up"
+    return [warning_at(span, "this arm can never be taken", "", advice) for span, taken in reached.items() if not taken]
+
+
+class _Question:
+    def __init__(self, program: Program, check: CaseCheck, may_be_nil: set[int]) -> None:
+        self.program, self.check, self.word = program, check, "case" if check.ordered else "choose"
+        subject = leaves(check.subject)
+        tests = [check.clock, *[node for arm in check.arms for node in (arm.taken, arm.decided)]]
+        lowering, self.unknown = self._one_step(subject, tests, may_be_nil)
+        build = lowering.build
+        shown = [*subject, *self.unknown]
+        formed = [well_formed(build, lowering[node].data, program.types[node]) for node in self.unknown]
+        bits = [build.all(*formed), *[build.all(*lowering[node]) for node in tests]]
+        graph = build.finish([*bits, *[lowering[node].data for node in shown]], {})
+        self.solver = z3.SolverFor("QF_BV")
+        self.solver.set("rlimit", _EFFORT)
+
+        def variable(index: int, _: object) -> Any:
+            term = z3.BitVec(f"v{index}", graph.ranges[index].shape.width)
+            self.solver.add(smt.within(term, graph.ranges[index]))
+            return term
+
+        terms = smt.step_terms(graph, variable)
+        formed_term, self.live, *arms = [terms[output] == 1 for output in graph.outputs[: len(bits)]]
+        self.solver.add(formed_term)
+        self.taken, self.decided = arms[0::2], arms[1::2]
+        self.shown = {node: (terms[at], graph.ranges[at].shape) for node, at in zip(shown, graph.outputs[len(bits) :])}
+
+    def _one_step(self, subject: list[int], tests: list[int], may_be_nil: set[int]) -> tuple[Lowering, list[int]]:
+        """Lowers the tests with new inputs in place of state, of far nodes and of the subject's enumerated parts."""
+        program, nodes = self.program, self.program.nodes
+        free = {node for node in subject if not isinstance(program.types[node], Shape) and nodes[node].op != "const"}
+        near, queue, unknown = set(), [*subject, *tests], []
+        for index in queue:
+            if index not in near:
+                near.add(index)
+                too_far = len(near) > _NEAR + 8 * len(tests) and nodes[index].args
+                if index in free or nodes[index].op in (*_STATE, "input") or too_far:
+                    unknown.append(index)
+                else:
+                    queue += nodes[index].args
+        ranges = RangeAnalysis(nodes, lambda index: ANYTHING, follow_conditions=False)
+        for index in unknown:
+            ranges.ranges[index] = whole(shape_of(program.types[index])) if index in free else program.ranges[index]
+        ranges.solve(postorder(near, lambda index: nodes[index].args, ranges.ranges))
+        lowering = Lowering(program._replace(ranges=ranges.ranges), may_be_nil)
+        for at, index in enumerate(unknown):
+            build, values = lowering.build, ranges.ranges[index] or FALSE
+            data = build.raw("input", (), 2 * at, values) if values.step else build.const(values.low)
+            lowering.give(
+                index, Signal(data, build.raw("input", (), 2 * at + 1, EITHER) if index in may_be_nil else build.true)
+            )
+        return lowering, unknown
+
+    def _witness(self, *facts: Any) -> Any:
+        """A model, or None if there is none."""
+        self.solver.push()
+        self.solver.add(*facts)
+        verdict = self.solver.check()
+        model = self.solver.model() if verdict == z3.sat else None
+        self.solver.pop()
+        if verdict == z3.unknown:
+            advice = "use `case`, and end with an arm `_ -> …`"
+            raise error_at(self.check.span, f"the guards of this `{self.word}` are too hard to check", "", advice)
+        return model
+
+    def _value(self, model: Any, node: int) -> str:
+        return spell(smt.number(model, *self.shown[node]), self.program.types[node])
+
+    def _spelled(self, model: Any, subject: Bundle) -> str:
+        if isinstance(subject, int):
+            return self._value(model, subject)
+        return "(" + ", ".join([self._spelled(model, part) for part in subject]) + "," * (len(subject) == 1) + ")"
+
+    def _circumstances(self, model: Any) -> Sequence[str]:
+        subject = leaves(self.check.subject)
+        others = {
+            stream.name: self._value(model, stream.node)
+            for stream in self.program.streams
+            if stream.node in self.shown and stream.node not in subject
+        }
+        return (
+            ["that is with " + ", ".join(f"{name} = {value}" for name, value in list(others.items())[:6])]
+            if others
+            else []
+        )
+
+    def require_complete(self) -> None:
+        model = self._witness(self.live, *self.decided, *[z3.Not(taken) for taken in self.taken])
+        if model is not None:
+            value = self._spelled(model, self.check.subject)
+            notes = [
+                *self._circumstances(model),
+                f"add an arm for it{', or `_ -> …` for all the rest' * self.check.ordered}",
+            ]
+            raise error_at(self.check.span, f"this `{self.word}` does not cover `{value}`", "", *notes)
+
+    def require_apart(self) -> None:
+        model = self._witness(self.live, z3.AtLeast(*self.taken, 2)) if len(self.taken) > 1 else None
+        if model is not None:
+            both = [arm for arm, taken in zip(self.check.arms, self.taken) if z3.is_true(model.eval(taken, True))]
+            message = f"two arms of this `choose` both match `{self._spelled(model, self.check.subject)}`"
+            advice = "make them exclude each other, or use `case`, which takes the first"
+            raise PixyError(message, [(arm.span, "matches") for arm in both[:2]], [*self._circumstances(model), advice])
+
+    def can_take(self, at: int) -> bool:
+        before = self.taken[:at] if self.check.ordered else []
+        try:
+            return self._witness(self.taken[at], *[z3.Not(taken) for taken in before]) is not None
+        except PixyError:
+            return True

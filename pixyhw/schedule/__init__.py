@@ -1,0 +1,1 @@
+"""Graph to netlist: offsets, registers and widths."""

@@ -1,0 +1,31 @@
+"""When each node works: step k of a node is computed in cycle k + its offset."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pixyhw.ir.differences import PositiveCycle, least_solution
+from pixyhw.ir.graph import Graph, gaps
+
+
+class Schedule(NamedTuple):
+    """Offsets that meet every gap of a graph. The slack on an edge is its number of registers."""
+
+    offsets: Sequence[int]
+    latency: int
+
+
+def earliest(graph: Graph) -> Schedule:
+    found = least_solution(graph.outputs, lambda index: gaps(graph, index))
+    return with_least_latency(graph, [found.get(index, 0) for index in range(len(graph.nodes))])
+
+
+def with_least_latency(graph: Graph, offsets: Sequence[int]) -> Schedule:
+    return Schedule(offsets, max((offsets[output] for output in graph.outputs), default=0))
+
+
+def earliest_latency(graph: Graph) -> int | None:
+    """None if a loop has too few delays for the cycles that its nodes take."""
+    try:
+        return earliest(graph).latency
+    except PositiveCycle:
+        return None

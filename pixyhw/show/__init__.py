@@ -1,0 +1,1 @@
+"""Each form as text or a picture."""

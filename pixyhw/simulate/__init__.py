@@ -1,0 +1,1 @@
+"""Engines, stimuli and traces."""

@@ -1,0 +1,52 @@
+"""Runs a netlist as native code, which Wasmtime compiles from WebAssembly."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import wasmtime
+
+from pixyhw.schedule.netlist import Netlist
+from pixyhw.simulate.columns import Column, column, from_words, to_words
+from pixyhw.simulate.wasm_text import translate
+
+
+def instantiate(text: str) -> tuple[Callable[..., Any], Column]:
+    """A module's function `run`, and its memory as 64-bit words. The function keeps the memory alive."""
+    config = wasmtime.Config()
+    # By default each memory reserves 4 GiB of addresses, which fails under a cap on a process's memory.
+    config.memory_reservation = config.memory_reservation_for_growth = 0
+    config.memory_guard_size = 1 << 24
+    config.parallel_compilation = False
+    store = wasmtime.Store(wasmtime.Engine(config))
+    exports: Any = wasmtime.Instance(store, wasmtime.Module(store.engine, text), []).exports(store)
+    words = np.frombuffer(exports["memory"].get_buffer_ptr(store), np.int64)
+    function = exports["run"]
+    return lambda *arguments: function(store, *arguments), words
+
+
+class JitEngine:
+    def __init__(self, netlist: Netlist) -> None:
+        self._netlist, self._code = netlist, translate(netlist)
+        self._input_shapes = {cell.attr: cell.shape for cell in netlist.cells if cell.op == "input"}
+        self._run, self._words = instantiate(self._code.text)
+        self.block = self._code.block
+        for address, words in self._code.initial:
+            self._column(address, len(words))[:] = words
+
+    def _column(self, address: int, length: int) -> Column:
+        return self._words[address // 8 : address // 8 + length]
+
+    def run(self, inputs: Mapping[int, Column], cycles: int) -> list[Column]:
+        for index, addresses in self._code.inputs.items():
+            for address, words in zip(addresses, to_words(inputs[index], self._input_shapes[index])):
+                self._column(address, cycles)[:] = words
+        self._run(cycles)
+        outputs = []
+        for index in self._netlist.outputs:
+            cell = self._netlist.cells[index]
+            if cell.op == "const":
+                outputs.append(np.broadcast_to(column([cell.attr], cell.shape), cycles))
+            else:
+                outputs.append(from_words([self._column(at, cycles) for at in self._code.outputs[index]], cell.shape))
+        return outputs

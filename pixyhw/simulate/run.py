@@ -1,0 +1,200 @@
+"""One simulation: the outputs, the warnings and failed properties on the way, and any streams being watched.
+
+The circuit under test is exactly the one that is exported. Whatever else has to be seen, including streams that it
+has optimised away, comes from a second circuit, the observer, which runs beside it on the same inputs.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from pixyhw.design import Compilation
+from pixyhw.errors import Diagnostic, PixyError, UsageError, warning_at
+from pixyhw.flatten.program import Program, Property
+from pixyhw.ir.types import BIT, Shape, shape_of, spell
+from pixyhw.limits import deep_recursion
+from pixyhw.lower import monitors
+from pixyhw.lower.lowering import Lowering
+from pixyhw.lower.monitors import Watch
+from pixyhw.passes.optimise import Resources, for_hardware, simplify
+from pixyhw.reference.interpreter import Interpreter
+from pixyhw.schedule.offsets import earliest
+from pixyhw.schedule.place_registers import place_registers
+from pixyhw.simulate.columns import Block, Column, column, columns_of
+from pixyhw.simulate.steppers import ENGINES, Stepper, engine_class
+from pixyhw.simulate.stimulus import Stimulus
+
+_FIRST_BLOCK = 16
+# Steps times nodes that Amaranth's simulator gets through in about a second or two.
+_LONG_RUN = 1_000_000
+_LONG_STEPS = 20_000
+_EVENTS = {
+    monitors.WRAP: ("this value wraps to `int`", "declare a type somewhere on its loop, as in `n: u64 = …`"),
+    monitors.DIVISION: ("division by zero", "the result is 0; test the divisor with an `if` to say that this is meant"),
+}
+
+
+class PropertyFailed(PixyError):
+    """An `assert` or `assume` was false at `step`."""
+
+    def __init__(self, claim: Property, step: int, values: Sequence[str]) -> None:
+        what = "the input breaks an assumption" if claim.assumed else "assertion failed"
+        labels = [(claim.span, "this is false"), *([(claim.call.span, "in this call")] if claim.call.span else [])]
+        super().__init__(f"{what} at step {step}", labels, [", ".join(values)] if values else [])
+        self.step, self.span = step, claim.span
+
+
+class Slice(NamedTuple):
+    """The same steps of the outputs and of the watched nodes."""
+
+    outputs: Block
+    probes: Block
+
+
+class _Source(Protocol):
+    block: int
+    warm_up: Block | None
+
+    def take(self, steps: int) -> tuple[Block, Sequence[Column], Block]:
+        """The outputs, a column for each watch and then each property, and the probes."""
+
+    def stop_observing(self) -> None: ...
+
+
+def is_long_run(program: Program, steps: int) -> bool:
+    return steps > _LONG_STEPS or (steps > 200 and steps * len(program.order) > _LONG_RUN)
+
+
+class Simulation:
+    def __init__(self, design: Compilation, stimulus: Stimulus, engine: str, probes: Sequence[int] = ()) -> None:
+        if engine not in ENGINES:
+            raise UsageError(f"there is no engine `{engine}`", notes=["the engines are " + ", ".join(ENGINES)])
+        self._program = program = design.program
+        self._watches = monitors.watches(program, tuple(_EVENTS))
+        self._probe_count = len(probes)
+        self._probes = [*probes, *dict.fromkeys(node for claim in program.properties for _, node in claim.involved)]
+        self._lanes = design.options.unroll
+        self._source: _Source
+        if engine == "reference":
+            self._source = _Interpreted(program, stimulus, self._watches, self._probes)
+        else:
+            self._source = _Circuits(design, stimulus, engine, self._watches, self._probes)
+        self.warm_up = self._source.warm_up
+
+    def slices(self, steps: int, warn: Callable[[Diagnostic], None]) -> Iterator[Slice]:
+        """At a failed property this gives the steps up to and including it, and then raises."""
+        source, waiting = self._source, dict(enumerate(self._watches))
+        done, size = 0, _FIRST_BLOCK
+        while done < steps:
+            outputs, events, probes = source.take(
+                min(steps - done, max(1, min(size, source.block) // self._lanes) * self._lanes)
+            )
+            failures = [
+                (int(flags.argmax()), at) for at, flags in enumerate(events[len(self._watches) :]) if flags.any()
+            ]
+            failure = min(
+                failures, key=lambda found: (found[0], not self._program.properties[found[1]].assumed), default=None
+            )
+            stop = failure[0] + 1 if failure else outputs.length
+            for step, at in sorted(
+                (int(events[at].argmax()), at) for at in waiting if events and events[at][:stop].any()
+            ):
+                watch = waiting.pop(at)
+                message, advice = _EVENTS[watch.kind]
+                warn(warning_at(watch.span, f"{message} at step {done + step}", "", advice))
+            watched = Block(done, stop, [part[:stop] for part in probes.columns[: 2 * self._probe_count]])
+            yield Slice(outputs.between(done, done + stop), watched)
+            if failure:
+                raise self._failure(
+                    self._program.properties[failure[1]], probes.between(done + failure[0], done + stop)
+                )
+            if not (waiting or self._probes or self._program.properties):
+                source.stop_observing()
+            done, size = done + stop, min(4 * size, source.block)
+
+    def _failure(self, claim: Property, moment: Block) -> PropertyFailed:
+        types = self._program.types
+        values = [
+            f"{name} = {spell(moment.values(self._probes.index(node))[0], types[node])}"
+            for name, node in claim.involved
+        ]
+        return PropertyFailed(claim, moment.start, values)
+
+
+class _Circuits:
+    def __init__(
+        self, design: Compilation, stimulus: Stimulus, engine: str, watches: list[Watch], probes: list[int]
+    ) -> None:
+        netlist = design.circuit().netlist
+        if engine == "netlist":
+            from pixyhw.simulate.gate_engine import GateEngine
+
+            self._main = Stepper(GateEngine(design), netlist.latency, design.options.unroll, stimulus)
+        else:
+            self._main = Stepper(engine_class(engine)(netlist), netlist.latency, design.options.unroll, stimulus)
+        self.block, self.warm_up = self._main.block, self._main.warm_up
+        program = design.program
+        self._event_count = len(watches) + len(program.properties)
+        self._observer = None
+        if self._event_count or probes:
+            with deep_recursion():
+                lowering = Lowering(program)
+                roots = [monitors.happens(lowering, watch) for watch in watches]
+                roots += [monitors.fails(lowering, claim) for claim in program.properties]
+                shapes: list[Shape | None] = [BIT] * len(roots)
+                roots += [part for node in probes for part in lowering[node]]
+                shapes += [part for node in probes for part in (shape_of(program.types[node]), BIT)]
+                graph = for_hardware(simplify(lowering.build.finish(roots, {})), Resources(block_rams=1 << 30))
+                observer = place_registers(graph, earliest(graph), shapes)
+            self._observer = Stepper(engine_class(engine)(observer), observer.latency, 1, stimulus)
+
+    def take(self, steps: int) -> tuple[Block, Sequence[Column], Block]:
+        outputs = self._main.take(steps)
+        seen = self._observer.take(steps).columns if self._observer else []
+        return outputs, seen[: self._event_count], Block(outputs.start, steps, seen[self._event_count :])
+
+    def stop_observing(self) -> None:
+        self._observer = None
+
+
+class _Interpreted:
+    warm_up = None
+
+    def __init__(self, program: Program, stimulus: Stimulus, watches: list[Watch], probes: list[int]) -> None:
+        self._program, self._watches, self._probes = program, watches, probes
+        self._interpreter = Interpreter(program, stimulus.each_row())
+        self._step = 0
+        self.block = max(1, min(512, 50_000 // len(program.order)))
+
+    def take(self, steps: int) -> tuple[Block, Sequence[Column], Block]:
+        program, rows, events = self._program, [], []
+        for _ in range(steps):
+            rows.append(values := self._interpreter.step())
+            events.append(
+                [any(self._happens(watch.kind, node, values) for node in watch.nodes) for watch in self._watches]
+            )
+            events[-1] += [values[claim.node] == 0 for claim in program.properties]
+        self._step += steps
+
+        def block(nodes: Sequence[int]) -> Block:
+            parts = [
+                part
+                for node in nodes
+                for part in columns_of([row[node] for row in rows], shape_of(program.types[node]))
+            ]
+            return Block(self._step - steps, steps, parts)
+
+        return block(program.results), [column(flags, BIT) for flags in zip(*events)], block(self._probes)
+
+    def _happens(self, kind: str, node: int, values: dict[int, int | None]) -> bool:
+        if kind == monitors.WRAP:
+            return node in self._interpreter.wrapped
+        return values[node] is not None and values[self._program.nodes[node].args[1]] == 0
+
+    def stop_observing(self) -> None:
+        self._watches = []
+
+
+def nil_block(like: Block, length: int) -> Block:
+    return Block(0, length, [np.zeros(length, one.dtype) for one in like.columns])

@@ -1,0 +1,57 @@
+"""Turns cycles into steps: hides a circuit's latency and lanes, so that every engine gives the same blocks."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from pixyhw.schedule.netlist import Netlist
+from pixyhw.simulate.columns import Block, Column
+from pixyhw.simulate.stimulus import Stimulus
+
+ENGINES = ("amaranth", "reference", "jit", "netlist")
+
+
+class Engine(Protocol):
+    block: int  # the most cycles that one call may ask for
+
+    def run(self, inputs: Mapping[int, Column], cycles: int) -> list[Column]: ...
+
+
+def engine_class(name: str) -> Callable[[Netlist], Engine]:
+    if name == "amaranth":
+        from pixyhw.simulate.amaranth_engine import AmaranthEngine
+
+        return AmaranthEngine
+    from pixyhw.simulate.jit_engine import JitEngine
+
+    return JitEngine
+
+
+class Stepper:
+    def __init__(self, engine: Engine, latency: int, lanes: int, stimulus: Stimulus) -> None:
+        self._engine, self._lanes, self._stimulus = engine, lanes, stimulus
+        self._cycle = self._step = 0
+        self.block = engine.block * lanes
+        self.warm_up = Block(0, latency * lanes, self._cycles(latency)) if latency else None
+
+    def take(self, steps: int) -> Block:
+        """Only the last call may ask for a number of steps that does not fill the lanes."""
+        columns = self._cycles(-(-steps // self._lanes))
+        self._step += steps
+        return Block(self._step - steps, steps, [column[:steps] for column in columns])
+
+    def _cycles(self, count: int) -> Sequence[Column]:
+        parts = [self._run(min(self._engine.block, count - done)) for done in range(0, count, self._engine.block)]
+        return parts[0] if len(parts) == 1 else [np.concatenate(pieces) for pieces in zip(*parts)]
+
+    def _run(self, cycles: int) -> list[Column]:
+        lanes = self._lanes
+        given = self._stimulus.block(self._cycle * lanes, cycles * lanes).columns
+        self._cycle += cycles
+        inputs = [column[lane::lanes] for lane in range(lanes) for column in given]
+        outputs = self._engine.run(dict(enumerate(inputs)), cycles)
+        if lanes == 1:
+            return outputs
+        each = len(outputs) // lanes
+        return [np.stack(outputs[at::each], axis=1).ravel() for at in range(each)]

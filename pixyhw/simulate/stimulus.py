@@ -1,0 +1,87 @@
+"""A program's inputs at every step."""
+
+from collections.abc import Callable, Iterator, Sequence
+from tempfile import SpooledTemporaryFile
+
+import numpy as np
+
+from pixyhw.errors import PixyError
+from pixyhw.flatten.program import Port
+from pixyhw.ir.types import BIT, shape_of
+from pixyhw.simulate.columns import Block, Column, columns_of, from_words, to_words, word_count
+
+_ROWS_AT_ONCE = 4096
+
+
+class Stimulus:
+    """`read(start, stop)` gives the columns of rows that exist. Past them an input holds, or is nil if optional."""
+
+    def __init__(self, ports: Sequence[Port], rows: int, read: Callable[[int, int], Sequence[Column]]) -> None:
+        self.ports, self.rows, self._read = ports, rows, read
+        self.sample_rate: int | None = None
+        self._held: dict[int, list[Column]] = {}
+        last = (
+            read(rows - 1, rows)
+            if rows
+            else [part for port in ports for part in columns_of([None], shape_of(port.type))]
+        )
+        self._after = [np.zeros(1, one.dtype) if ports[at // 2].optional else one for at, one in enumerate(last)]
+
+    def hold(self, position: int, value: int | None) -> None:
+        """Gives one input the same value at every step."""
+        self._held[position] = columns_of([value], shape_of(self.ports[position].type))
+
+    def block(self, start: int, length: int) -> Block:
+        given = max(0, min(length, self.rows - start))
+        columns: list[Column] = [np.broadcast_to(one, length - given) for one in self._after]
+        if given:
+            read = self._read(start, start + given)
+            columns = list(read) if given == length else [np.concatenate(pair) for pair in zip(read, columns)]
+        for position, held in self._held.items():
+            columns[2 * position : 2 * position + 2] = [np.broadcast_to(one, length) for one in held]
+        return Block(start, length, columns)
+
+    def each_row(self) -> Iterator[Sequence[int | None]]:
+        start = 0
+        while True:
+            block = self.block(start, 64)
+            yield from zip(*[block.values(at) for at in range(len(self.ports))]) if self.ports else [()] * 64
+            start += 64
+
+
+def from_columns(ports: Sequence[Port], rows: int, columns: Sequence[Column]) -> Stimulus:
+    return Stimulus(ports, rows, lambda start, stop: [column[start:stop] for column in columns])
+
+
+def from_blocks(ports: Sequence[Port], blocks: Iterator[Block]) -> Stimulus:
+    """Keeps the rows in a temporary file, so a stimulus is checked whole before a run yet takes constant memory."""
+    shapes = [shape for port in ports for shape in (shape_of(port.type), BIT)]
+    ends = np.cumsum([0] + [word_count(shape) for shape in shapes]).tolist()
+    file, rows = SpooledTemporaryFile(max_size=1 << 22), 0  # noqa: SIM115 (lives as long as the stimulus)
+    for block in blocks:
+        words = [word for column, shape in zip(block.columns, shapes) for word in to_words(column, shape)]
+        try:
+            file.write(np.stack(words, axis=1).tobytes() if words else b"")
+        except OSError as error:
+            raise PixyError(f"cannot keep the rows in a temporary file: {error.strerror}") from None
+        rows += block.length
+
+    def read(start: int, stop: int) -> list[Column]:
+        file.seek(8 * ends[-1] * start)
+        table = np.frombuffer(file.read(8 * ends[-1] * (stop - start)), np.int64).reshape(stop - start, ends[-1]).T
+        return [from_words(list(table[low:high]), shape) for low, high, shape in zip(ends, ends[1:], shapes)]
+
+    return Stimulus(ports, rows, read)
+
+
+def from_rows(ports: Sequence[Port], rows: Iterator[Sequence[int | None]]) -> Stimulus:
+    from itertools import islice
+
+    def blocks() -> Iterator[Block]:
+        while batch := list(islice(rows, _ROWS_AT_ONCE)):
+            columns = [
+                part for port, values in zip(ports, zip(*batch)) for part in columns_of(values, shape_of(port.type))
+            ]
+            yield Block(0, len(batch), columns)
+
+    return from_blocks(ports, blocks())

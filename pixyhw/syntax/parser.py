@@ -1,0 +1,121 @@
+"""Runs the Lark grammar, and words its refusals."""
+
+import threading
+from functools import cache
+from pathlib import Path
+
+from lark import Lark, Token, UnexpectedCharacters, UnexpectedToken
+
+from pixyhw.errors import PixyError, Source, Span, error_at
+from pixyhw.syntax import tree
+from pixyhw.syntax.tokens import OPENERS, in_context, innermost_open, is_bare_expression, span_of
+from pixyhw.syntax.tree_builder import TreeBuilder
+
+_BUILDER = TreeBuilder()
+_ONE_AT_A_TIME = threading.Lock()  # the builder holds the source being parsed
+_ADVICE = {
+    "|": "`|` belongs to tuples and types: write `or` for bits, or `||` for a condition",
+    "&": "write `and` for bits, or `&&` for a condition",
+    "^": "write `xor`",
+    "#": "a comment starts with `--`",
+    '"': "text ends on the line where it starts",
+    "=": "to compare two values, write `==`",
+    ".": "Pixy has whole numbers only: scale the value, as in `x * 3 / 10`",
+    "?": "only an input of the entry operator has a type that ends in `?`",
+    "−": "write a plain `-`",
+    "–": "write a plain `-`, or `--` for a comment",
+    "“": 'write a plain `"`',
+    "’": "write a plain `'`",
+}
+_WANTED = {"THEN": "`then`", "ELSE": "`else`", "OF": "`of`", "IN": "`in`", "EQUAL": "`=`"}
+
+
+@cache
+def _lark() -> Lark:
+    grammar = Path(__file__).with_name("grammar.lark").read_text(encoding="utf-8")
+    options = {"parser": "lalr", "lexer": "basic", "keep_all_tokens": True, "maybe_placeholders": False}
+    return Lark(grammar, start=["file", "bare"], transformer=_BUILDER, **options)
+
+
+def parse(source: Source) -> list[tree.Declaration]:
+    """A file's declarations. A bare expression is the stream `main`."""
+    tokens = _tokens(source)
+    if is_bare_expression(tokens):
+        body = _run(source, tokens, "bare")
+        assert isinstance(body, tree.Expr)
+        return [tree.Stream(body.span, name="main", type=None, body=body)]
+    declarations = _run(source, tokens, "file")
+    assert isinstance(declarations, list)
+    return declarations
+
+
+def parse_expression(source: Source) -> tree.Expr:
+    body = _run(source, _tokens(source), "bare")
+    assert isinstance(body, tree.Expr)
+    return body
+
+
+def _tokens(source: Source) -> list[Token]:
+    try:
+        return in_context(source, _lark().lex(source.text))
+    except UnexpectedCharacters as error:
+        start = error.pos_in_stream or 0
+        shown = f"`{error.char}`" if error.char.isprintable() else f"U+{ord(error.char):04X}"
+        advice = _ADVICE.get(error.char, "remove it, or put it in a comment")
+        raise error_at(Span(source, start, start + 1), f"{shown} has no meaning here", "", advice) from None
+
+
+def _run(source: Source, tokens: list[Token], start: str) -> object:
+    with _ONE_AT_A_TIME:
+        _BUILDER.source = source
+        state = _lark().parse_interactive(start=start)
+        taken = 0
+        try:
+            for token in tokens:
+                state.feed_token(token)
+                taken += 1
+            return state.feed_eof(tokens[-1] if tokens else None)
+        except UnexpectedToken as error:
+            raise _refusal(source, tokens, taken, set(error.expected)) from None
+
+
+def _refusal(source: Source, tokens: list[Token], taken: int, expected: set[str]) -> PixyError:
+    ended = taken == len(tokens)
+    end = span_of(source, tokens[-1]).end if tokens else 0
+    span = Span(source, end, end + 1) if ended else span_of(source, tokens[taken])
+    found = "the end of the file" if ended else f"`{tokens[taken]}`"
+    bracket = innermost_open(tokens[:taken])
+    expected.discard("COMMENT")
+    if "NIL" in expected:
+        wanted = "an expression"
+    elif expected == {"NAME"}:
+        wanted = "a name"
+    elif expected == {"NAME", "LPAR"}:
+        wanted = "a type"
+    else:
+        wanted = _missing_word(tokens[:taken]) or " or ".join(word for key, word in _WANTED.items() if key in expected)
+        if len(expected) > 6 and not _missing_word(tokens[:taken]):
+            wanted = f"`{OPENERS[bracket]}`" if bracket else "an operator or the next declaration"
+    labels = [(span, f"expected {wanted}" if wanted else "")]
+    if bracket and (ended or wanted == f"`{OPENERS[bracket]}`"):
+        labels.append((span_of(source, bracket), f"this `{bracket}` is still open"))
+    elif not ended and taken and tokens[taken - 1].line != tokens[taken].line:
+        labels.append((span_of(source, tokens[taken - 1]), "after this"))
+    notes = [_ADVICE[tokens[taken]]] if not ended and tokens[taken] in _ADVICE else []
+    if not ended and tokens[taken] == "=" and taken and tokens[taken - 1].type != "NAME":
+        notes = ["a declaration is `name = …`, `name(parameters) = …` or `(a, b) = …`; `==` compares"]
+    if not ended and tokens[taken].isalpha() and tokens[taken].type != "NAME" and "NAME" in expected:
+        notes.append(f"{found} is a keyword, so it cannot be a name")
+    return PixyError(f"did not expect {found}", labels, notes)
+
+
+def _missing_word(tokens: list[Token]) -> str:
+    """The keyword that the innermost unfinished `if` or `case` still needs."""
+    follows = {"if": "then", "then": "else", "case": "of", "choose": "of", **OPENERS}
+    stack: list[str] = []
+    for token in tokens:
+        if stack and (token == stack[-1] or (token == "->" and stack[-1] == "then")):
+            stack.pop()
+        if token in follows:
+            stack.append(follows[token])
+    return f"`{stack[-1]}`" if stack and stack[-1].isalpha() else ""

@@ -1,0 +1,220 @@
+"""The syntax tree. Nodes compare by identity, so later stages can key tables on them."""
+
+from __future__ import annotations
+
+from pixyhw.errors import Span
+
+# Plain classes: generating two dozen dataclasses would be a sixth of the time of a small `check`.
+
+
+class Syntax:
+    span: Span
+
+    def __init__(self, span: Span, **fields: object) -> None:
+        self.__dict__ = fields
+        self.span = span
+
+
+class TypeExpr(Syntax):
+    pass
+
+
+class NamedType(TypeExpr):
+    """`u8`, `Mode`, or with a size, `uint(n)`."""
+
+    name: str
+    size: Expr | None
+
+
+class TupleType(TypeExpr):
+    items: list[TypeExpr]
+
+
+class Pattern(Syntax):
+    pass
+
+
+class NamePattern(Pattern):
+    name: str
+    type: TypeExpr | None
+
+
+class LiteralPattern(Pattern):
+    value: int | bool
+
+
+class ConstructorPattern(Pattern):
+    name: str
+    fields: list[Pattern]
+
+
+class TuplePattern(Pattern):
+    items: list[Pattern]
+    rest: Pattern | None
+
+
+class Expr(Syntax):
+    pass
+
+
+class Literal(Expr):
+    value: int | bool
+
+
+class Text(Expr):
+    value: bytes
+
+
+class Nil(Expr):
+    pass
+
+
+class Name(Expr):
+    name: str
+
+
+class Unary(Expr):
+    symbol: str
+    mark: Span
+    operand: Expr
+
+
+class Binary(Expr):
+    symbol: str
+    mark: Span
+    left: Expr
+    right: Expr
+
+
+class Fby(Expr):
+    mark: Span
+    first: Expr
+    rest: Expr
+
+
+class If(Expr):
+    condition: Expr
+    then: Expr
+    otherwise: Expr
+
+
+class Cast(Expr):
+    operand: Expr
+    type: TypeExpr
+
+
+class Call(Expr):
+    callee: Name
+    arguments: list[Expr]
+
+
+class Tuple(Expr):
+    items: list[Expr]
+    rest: Expr | None
+
+
+class Comprehension(Expr):
+    item: Expr
+    pattern: Pattern
+    over: Expr
+
+
+class Index(Expr):
+    subject: Expr
+    index: Expr
+
+
+class Slice(Expr):
+    subject: Expr
+    low: Expr
+    high: Expr
+
+
+class Arm(Syntax):
+    pattern: Pattern
+    guard: Expr | None
+    body: Expr
+
+
+class Case(Expr):
+    """`case` if ordered, else `choose`."""
+
+    ordered: bool
+    mark: Span
+    subject: Expr
+    arms: list[Arm]
+
+
+class Where(Expr):
+    body: Expr
+    declarations: list[Declaration]
+
+
+class Declaration(Syntax):
+    """The span of a declaration that has a name is that name's."""
+
+
+class Stream(Declaration):
+    name: str
+    type: TypeExpr | None
+    body: Expr
+
+
+class Constant(Declaration):
+    name: str
+    type: TypeExpr | None
+    body: Expr
+
+
+class Parameter(Syntax):
+    name: str
+    type: TypeExpr | None
+    constant: bool
+    optional: bool
+
+
+class Operator(Declaration):
+    name: str
+    parameters: list[Parameter]
+    type: TypeExpr | None
+    body: Expr
+
+
+class Destructure(Declaration):
+    pattern: Pattern
+    body: Expr
+
+
+class Variant(Syntax):
+    name: str
+    fields: list[TypeExpr]
+
+
+class TypeDeclaration(Declaration):
+    name: str
+    variants: list[Variant]
+
+
+class Import(Declaration):
+    path: list[str]
+
+
+class Property(Declaration):
+    """`assume` if assumed, else `assert`."""
+
+    assumed: bool
+    body: Expr
+
+
+def pattern_names(pattern: Pattern) -> list[NamePattern]:
+    """Every name in a pattern but `_`, left to right."""
+    found, waiting = [], [pattern]
+    while waiting:
+        match waiting.pop():
+            case NamePattern() as leaf if leaf.name != "_":
+                found.append(leaf)
+            case ConstructorPattern(fields=parts):
+                waiting += reversed(parts)
+            case TuplePattern(items=parts, rest=rest):
+                waiting += reversed([*parts, rest] if rest else parts)
+    return found

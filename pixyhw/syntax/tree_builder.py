@@ -1,0 +1,200 @@
+"""Makes tree nodes as Lark reduces each rule, so that a deep program needs no deep stack."""
+
+import re
+from typing import Any
+
+from lark import Token, Transformer
+
+from pixyhw import limits
+from pixyhw.errors import Source, Span, error_at
+from pixyhw.syntax import tree
+
+Parts = list[Any]
+_NUMBER = re.compile(r"0[xX][0-9a-fA-F]+|0[bB][01]+|[0-9]+")
+_ESCAPES = {"n": b"\n", "r": b"\r", "t": b"\t", "0": b"\0", "\\": b"\\", '"': b'"'}
+
+
+def _nodes(parts: Parts) -> Parts:
+    return [part for part in parts if isinstance(part, tree.Syntax)]
+
+
+def _has(parts: Parts, symbol: str) -> bool:
+    return any(isinstance(part, Token) and part == symbol for part in parts)
+
+
+def _items_and_rest(parts: Parts) -> tuple[Parts, Any]:
+    items = _nodes(parts)
+    return (items[:-1], items[-1]) if _has(parts, "|") else (items, None)
+
+
+def _only_groups(parts: Parts) -> bool:
+    return len(parts) == 3
+
+
+class TreeBuilder(Transformer[Token, Any]):
+    """One method for each rule of grammar.lark."""
+
+    source: Source
+
+    def _span(self, first: Any, last: Any = None) -> Span:
+        last = first if last is None else last
+        start = first.start_pos if isinstance(first, Token) else first.span.start
+        end = last.end_pos if isinstance(last, Token) else last.span.end
+        return Span(self.source, start or 0, end or 0)
+
+    def _whole(self, parts: Parts) -> Span:
+        return self._span(parts[0], parts[-1])
+
+    def file(self, parts: Parts) -> Parts:
+        return _nodes(parts)
+
+    def bare(self, parts: Parts) -> Any:
+        return parts[0]
+
+    def stream(self, parts: Parts) -> tree.Stream:
+        return tree.Stream(self._span(parts[0]), name=str(parts[0]), type=parts[1], body=parts[3])
+
+    def operator(self, parts: Parts) -> tree.Operator:
+        name, _, parameters, _, result, _, body = parts
+        return tree.Operator(self._span(name), name=str(name), parameters=parameters, type=result, body=body)
+
+    def destructure(self, parts: Parts) -> tree.Destructure:
+        return tree.Destructure(parts[0].span, pattern=parts[0], body=parts[2])
+
+    def constant(self, parts: Parts) -> tree.Constant:
+        return tree.Constant(self._span(parts[1]), name=str(parts[1]), type=parts[2], body=parts[4])
+
+    def data_type(self, parts: Parts) -> tree.TypeDeclaration:
+        return tree.TypeDeclaration(self._span(parts[1]), name=str(parts[1]), variants=_nodes(parts))
+
+    def import_(self, parts: Parts) -> tree.Import:
+        return tree.Import(self._whole(parts[1:]), path=[str(part) for part in parts[1::2]])
+
+    def property(self, parts: Parts) -> tree.Property:
+        return tree.Property(self._whole(parts), assumed=parts[0] == "assume", body=parts[1])
+
+    def annotation(self, parts: Parts) -> Any:
+        return parts[1] if parts else None
+
+    def parameters(self, parts: Parts) -> Parts:
+        return _nodes(parts)
+
+    def parameter(self, parts: Parts) -> tree.Parameter:
+        constant = parts[0] == "const"
+        name, declared = parts[constant : constant + 2]
+        return tree.Parameter(
+            self._span(name), name=str(name), type=declared, constant=constant, optional=_has(parts, "?")
+        )
+
+    def variant(self, parts: Parts) -> tree.Variant:
+        return tree.Variant(self._span(parts[0]), name=str(parts[0]), fields=_nodes(parts))
+
+    def named_type(self, parts: Parts) -> tree.NamedType:
+        return tree.NamedType(self._whole(parts), name=str(parts[0]), size=None)
+
+    def sized_type(self, parts: Parts) -> tree.NamedType:
+        return tree.NamedType(self._whole(parts), name=str(parts[0]), size=parts[2])
+
+    def tuple_type(self, parts: Parts) -> Any:
+        return parts[1] if _only_groups(parts) else tree.TupleType(self._whole(parts), items=_nodes(parts))
+
+    def where(self, parts: Parts) -> tree.Where:
+        return tree.Where(self._whole(parts), body=parts[0], declarations=_nodes(parts[1:]))
+
+    def fby(self, parts: Parts) -> tree.Fby:
+        return tree.Fby(self._whole(parts), mark=self._span(parts[1]), first=parts[0], rest=parts[2])
+
+    def binary(self, parts: Parts) -> tree.Binary:
+        left, symbol, right = parts
+        return tree.Binary(self._whole(parts), symbol=str(symbol), mark=self._span(symbol), left=left, right=right)
+
+    def comparison(self, parts: Parts) -> tree.Binary:
+        if len(parts) > 3:
+            advice = "join two comparisons with `&&`, as in `a < b && b < c`"
+            raise error_at(self._span(parts[3]), "comparisons do not chain", "a second comparison", advice)
+        return self.binary(parts)
+
+    def cast(self, parts: Parts) -> tree.Cast:
+        return tree.Cast(self._whole(parts), operand=parts[0], type=parts[2])
+
+    def unary(self, parts: Parts) -> tree.Unary:
+        return tree.Unary(self._whole(parts), symbol=str(parts[0]), mark=self._span(parts[0]), operand=parts[1])
+
+    def conditional(self, parts: Parts) -> tree.If:
+        return tree.If(self._whole(parts), condition=parts[1], then=parts[3], otherwise=parts[5])
+
+    def index(self, parts: Parts) -> tree.Index:
+        return tree.Index(self._whole(parts), subject=parts[0], index=parts[2])
+
+    def slice(self, parts: Parts) -> tree.Slice:
+        return tree.Slice(self._whole(parts), subject=parts[0], low=parts[2], high=parts[4])
+
+    def literal(self, parts: Parts) -> tree.Literal:
+        span, word = self._whole(parts), parts[0].replace("_", "")
+        if parts[0].type != "NUMBER":
+            return tree.Literal(span, value=word == "true")
+        if not _NUMBER.fullmatch(word):
+            raise error_at(span, "this is not a number", "", "numbers look like `42`, `1_000`, `0x2A` or `0b101010`")
+        base = {"x": 16, "b": 2}.get(word[1:2].lower(), 10)
+        if (base == 10 and len(word) > 4000) or (value := int(word, base)).bit_length() > limits.WIDTH:
+            raise error_at(span, f"this number is past the limit of 4,000 digits or {limits.WIDTH:,} bits")
+        return tree.Literal(span, value=value)
+
+    def text(self, parts: Parts) -> tree.Text:
+        span, value = self._whole(parts), bytearray()
+        for piece in re.findall(r"\\x[0-9a-fA-F]{2}|\\.|[^\\]+", parts[0][1:-1]):
+            if piece[0] != "\\":
+                value += piece.encode("utf-8", "replace")
+            elif len(piece) == 4:
+                value.append(int(piece[2:], 16))
+            elif piece[1] in _ESCAPES:
+                value += _ESCAPES[piece[1]]
+            else:
+                raise error_at(span, f"`{piece}` is not an escape", "", r"the escapes are \n \r \t \0 \\ \" and \xHH")
+        return tree.Text(span, value=bytes(value))
+
+    def nil(self, parts: Parts) -> tree.Nil:
+        return tree.Nil(self._whole(parts))
+
+    def name(self, parts: Parts) -> tree.Name:
+        return tree.Name(self._span(parts[0]), name=str(parts[0]))
+
+    def call(self, parts: Parts) -> tree.Call:
+        return tree.Call(self._whole(parts), callee=self.name(parts), arguments=_nodes(parts))
+
+    def group(self, parts: Parts) -> Any:
+        if not _only_groups(parts):
+            items, rest = _items_and_rest(parts)
+            return tree.Tuple(self._whole(parts), items=items, rest=rest)
+        parts[1].span = self._whole(parts)
+        return parts[1]
+
+    def case(self, parts: Parts) -> tree.Case:
+        subject, *arms = _nodes(parts)
+        mark = self._span(parts[0])
+        if not arms:
+            raise error_at(mark, f"this `{parts[0]}` has no arms", "", "an arm is `pattern -> value`")
+        return tree.Case(self._whole(parts), ordered=parts[0] == "case", mark=mark, subject=subject, arms=arms)
+
+    def comprehension(self, parts: Parts) -> tree.Comprehension:
+        return tree.Comprehension(self._whole(parts), item=parts[0], pattern=parts[2], over=parts[4])
+
+    def arm(self, parts: Parts) -> tree.Arm:
+        guard = parts[2] if len(parts) == 5 else None
+        return tree.Arm(self._span(parts[0], guard), pattern=parts[0], guard=guard, body=parts[-1])
+
+    def literal_pattern(self, parts: Parts) -> tree.LiteralPattern:
+        value = parts[-1].value
+        return tree.LiteralPattern(self._whole(parts), value=-value if len(parts) == 2 else value)
+
+    def name_pattern(self, parts: Parts) -> tree.NamePattern:
+        return tree.NamePattern(self._span(parts[0]), name=str(parts[0]), type=parts[1])
+
+    def constructor_pattern(self, parts: Parts) -> tree.ConstructorPattern:
+        return tree.ConstructorPattern(self._whole(parts), name=str(parts[0]), fields=_nodes(parts))
+
+    def tuple_pattern(self, parts: Parts) -> Any:
+        if _only_groups(parts):
+            return parts[1]
+        items, rest = _items_and_rest(parts)
+        return tree.TuplePattern(self._whole(parts), items=items, rest=rest)
