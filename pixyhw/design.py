@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pixyhw import compiler
 from pixyhw.backend.ports import identifier
+from pixyhw.backend.verilog import VerilogModule, verilog
 from pixyhw.errors import Diagnostic, Source, UsageError
 from pixyhw.files import read_text
 from pixyhw.ir.types import DataType
@@ -46,8 +47,9 @@ class Compilation:
         return self._circuits[stalls]
 
     def verilog(self, name: str | None = None, stalls: bool = False, primitives: bool = False) -> str:
-        from pixyhw.backend.verilog import verilog
+        return self.module(name, stalls, primitives).text
 
+    def module(self, name: str | None, stalls: bool, primitives: bool) -> VerilogModule:
         if name is not None and (not name or identifier("n" + name) != "n" + name or name[0].isdigit()):
             raise UsageError(f"`{name}` cannot name a Verilog module", notes=["use ASCII letters, digits and `_`"])
         netlist, ports = self.circuit(stalls)

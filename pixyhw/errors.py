@@ -61,6 +61,13 @@ class Diagnostic(NamedTuple):
     labels: Sequence[Label] = ()
     notes: Sequence[str] = ()
 
+    def as_data(self) -> dict[str, object]:
+        return {
+            "message": self.message,
+            "place": str(self.labels[0][0]) if self.labels else None,
+            "notes": list(self.notes),
+        }
+
     def __str__(self) -> str:
         gutter = " " * max([len(str(span.line)) + 1 for span, _ in self.labels], default=1)
         lines = [f"{self.severity}: {self.message}"]

@@ -1,6 +1,7 @@
 """Reading text as people save it, and writing files whole or not at all."""
 
 import codecs
+import io
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -23,12 +24,11 @@ _MARKS = (
 @contextmanager
 def reading(path: Path) -> Iterator[BinaryIO]:
     try:
-        with open(path, "rb") as file:
-            yield file
+        file = open(path, "rb")  # noqa: SIM115 (only the opening is this file's fault)
     except OSError as error:
         raise PixyError(f"cannot read {path}: {error.strerror}") from None
-    except UnicodeError:
-        raise _not_text(path) from None
+    with file:
+        yield file
 
 
 def _not_text(path: Path) -> PixyError:
@@ -60,14 +60,15 @@ def detect_encoding(file: IO[bytes], path: Path) -> str:
 
 
 def read_text(path: Path) -> str:
-    import io
-
     with reading(path) as file:
         data = file.read(limits.FILE_BYTES + 1)
         if len(data) > limits.FILE_BYTES:
             raise PixyError(f"{path} is larger than the limit of {limits.FILE_BYTES >> 20} MiB", notes=["split it"])
-        encoding = detect_encoding(io.BytesIO(data), path)
+    encoding = detect_encoding(io.BytesIO(data), path)
+    try:
         text = data.decode(encoding, "replace" if encoding == FALLBACK_ENCODING else "strict")
+    except UnicodeError:
+        raise _not_text(path) from None
     if "\0" in text:
         raise _not_text(path)
     return text

@@ -5,6 +5,7 @@ signedness never come into play.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from pixyhw.backend.keywords import KEYWORDS
 from pixyhw.backend.ports import Names, Terminal, Terminals
@@ -23,12 +24,21 @@ _LINT = """\
 /* verilator lint_off VARHIDDEN */"""
 
 
-def verilog(netlist: Netlist, ports: Terminals, name: str, header: Sequence[str] = (), primitives: bool = False) -> str:
+class VerilogModule(NamedTuple):
+    text: str
+    cells: dict[str, int]  # the netlist's cell behind each name
+
+
+def verilog(
+    netlist: Netlist, ports: Terminals, name: str, header: Sequence[str] = (), primitives: bool = False
+) -> VerilogModule:
     """With `primitives`, DSP blocks are instantiated. Without, they are left for a synthesiser to infer."""
     comments = ["// " + "".join(c if " " <= c <= "~" else "?" for c in line) for line in header]
-    lines = [*comments, "", _LINT, *_Writer(netlist, ports, primitives).module(escaped(name))]
     restored = [line.replace("lint_off", "lint_on") for line in _LINT.splitlines() if "lint_off" in line]
-    return "\n".join(line.rstrip() for line in [*lines, *restored]).lstrip() + "\n"
+    writer = _Writer(netlist, ports, primitives)
+    lines = [*comments, "", _LINT, *writer.module(escaped(name)), *restored]
+    cells = {text.strip("\\ "): index for index, text in writer.names.items() if index >= 0}
+    return VerilogModule("\n".join(line.rstrip() for line in lines).lstrip() + "\n", cells)
 
 
 def escaped(name: str) -> str:

@@ -1,6 +1,6 @@
 """The node that the flat program and the graph are both made of."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from pixyhw.errors import Span
@@ -42,3 +42,11 @@ def same_step_args(node: Node) -> Sequence[int]:
     if op == "delay" or op == "after":
         return ()
     return node.args[:1] if op == "fby" or op == "ram" else node.args
+
+
+def one_per_line(origins: Iterable[Origin]) -> list[Origin]:
+    """The first origin on each line of source, in order."""
+    lines: dict[tuple[str, int], Origin] = {}
+    for origin in origins:
+        lines.setdefault((origin.span.source.name, origin.span.line), origin)
+    return list(lines.values())

@@ -10,7 +10,8 @@ _SMALLEST_TABLE_BITS = 2048
 _SMALLEST_TABLE_DEPTH = 256
 _BLOCK_SHAPES = ((256, 16), (512, 8), (1024, 4), (2048, 2))
 # Each way to build a `ram`: whether it is block RAM, and how many of the latest writes bypass it.
-_WAYS = ((True, 1), (True, 2), (False, 1))
+_WAYS = ((True, 1), (True, 2), (False, 0), (False, 1))
+_IN_LOGIC = 2
 
 
 def blocks_needed(depth: int, width: int) -> int:
@@ -25,8 +26,8 @@ def blocks_used(graph: Graph) -> int:
     )
 
 
-def place_memories(graph: Graph, blocks: int) -> Graph:
-    """`blocks` is how many block RAMs the chip has. The largest memories get them first."""
+def place_memories(graph: Graph, blocks: int | None) -> Graph:
+    """`blocks` is how many block RAMs the chip has, or None to use none. The largest memories get them first."""
     sizes = {
         index: (node.attr if node.op == "ram" else len(node.attr), graph.ranges[index].shape.width)
         for index, node in enumerate(graph.nodes)
@@ -34,7 +35,7 @@ def place_memories(graph: Graph, blocks: int) -> Graph:
     }
     if not sizes:
         return graph
-    ways = dict.fromkeys(sizes, len(_WAYS) - 1)
+    ways = dict.fromkeys(sizes, _IN_LOGIC)
     for index in sorted(sizes, key=lambda index: -sizes[index][0] * sizes[index][1]):
         node, (depth, width) = graph.nodes[index], sizes[index]
         if node.op == "ram":
@@ -42,7 +43,11 @@ def place_memories(graph: Graph, blocks: int) -> Graph:
         else:
             worthwhile = depth >= _SMALLEST_TABLE_DEPTH and depth * width >= _SMALLEST_TABLE_BITS
         # One that is too big for the blocks is far too big for logic, and the build will say so in blocks.
-        if worthwhile and (blocks_needed(depth, width) <= blocks or depth * width > 2 * _SMALLEST_TABLE_BITS):
+        if (
+            worthwhile
+            and blocks is not None
+            and (blocks_needed(depth, width) <= blocks or depth * width > 2 * _SMALLEST_TABLE_BITS)
+        ):
             ways[index], blocks = 0, blocks - blocks_needed(depth, width)
 
     def constraints(index: int) -> list[tuple[int, int]]:
@@ -58,12 +63,12 @@ def place_memories(graph: Graph, blocks: int) -> Graph:
         except PositiveCycle as error:
             # Bypassing one more write only helps a loop that goes through the write port.
             edges = zip(error.cycle, error.cycle[1:] + error.cycle[:1])
-            on_loop = [(index, source) for index, source in edges if index in ways and _WAYS[ways[index]][0]]
-            by_write = [index for index, source in on_loop if not ways[index] and source != graph.args(index)[0]]
+            on_loop = [(index, source) for index, source in edges if index in ways]
+            by_write = [at for at, source in on_loop if ways[at] in (0, _IN_LOGIC) and source != graph.args(at)[0]]
             if by_write:
-                ways[by_write[0]] = 1
+                ways[by_write[0]] += 1
             else:
-                ways[min([index for index, _ in on_loop], key=lambda index: sizes[index])] = len(_WAYS) - 1
+                ways[min([at for at, _ in on_loop if ways[at] < _IN_LOGIC], key=sizes.__getitem__)] = _IN_LOGIC
     build = Rewrite(graph)
 
     def rule(index: int, node: Node) -> int | None:

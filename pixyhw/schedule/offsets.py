@@ -29,3 +29,15 @@ def earliest_latency(graph: Graph) -> int | None:
         return earliest(graph).latency
     except PositiveCycle:
         return None
+
+
+def waits(graph: Graph, schedule: Schedule) -> list[list[int]]:
+    """For each node, the tap of its shift register that each of its users reads."""
+    offsets, taps = schedule.offsets, [list[int]() for _ in graph.nodes]
+    for index, node in enumerate(graph.nodes):
+        for source, gap in gaps(graph, index):
+            taps[source].append(offsets[index] - offsets[source] - (0 if node.op == "stage" else gap))
+    for output in graph.outputs:
+        if graph.constant(output) is None:
+            taps[output].append(schedule.latency - offsets[output])
+    return taps

@@ -29,6 +29,11 @@ class Block(NamedTuple):
         return Block(self.start + low, high - low, [column[low:high] for column in self.columns])
 
 
+def concatenated(blocks: Sequence[Block]) -> Block:
+    parts = [np.concatenate(pieces) for pieces in zip(*[block.columns for block in blocks])]
+    return Block(blocks[0].start, sum(block.length for block in blocks), parts)
+
+
 def is_narrow(shape: Shape) -> bool:
     return shape.width < 64 + shape.signed
 

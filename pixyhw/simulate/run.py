@@ -7,8 +7,6 @@ has optimised away, comes from a second circuit, the observer, which runs beside
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
-import numpy as np
-
 from pixyhw.design import Compilation
 from pixyhw.errors import Diagnostic, PixyError, UsageError, warning_at
 from pixyhw.flatten.program import Program, Property
@@ -67,7 +65,14 @@ def is_long_run(program: Program, steps: int) -> bool:
 
 
 class Simulation:
-    def __init__(self, design: Compilation, stimulus: Stimulus, engine: str, probes: Sequence[int] = ()) -> None:
+    def __init__(
+        self,
+        design: Compilation,
+        stimulus: Stimulus,
+        engine: str,
+        probes: Sequence[int] = (),
+        progress: Callable[[str], None] = lambda message: None,
+    ) -> None:
         if engine not in ENGINES:
             raise UsageError(f"there is no engine `{engine}`", notes=["the engines are " + ", ".join(ENGINES)])
         self._program = program = design.program
@@ -79,7 +84,7 @@ class Simulation:
         if engine == "reference":
             self._source = _Interpreted(program, stimulus, self._watches, self._probes)
         else:
-            self._source = _Circuits(design, stimulus, engine, self._watches, self._probes)
+            self._source = _Circuits(design, stimulus, engine, self._watches, self._probes, progress)
         self.warm_up = self._source.warm_up
 
     def slices(self, steps: int, warn: Callable[[Diagnostic], None]) -> Iterator[Slice]:
@@ -124,13 +129,19 @@ class Simulation:
 
 class _Circuits:
     def __init__(
-        self, design: Compilation, stimulus: Stimulus, engine: str, watches: list[Watch], probes: list[int]
+        self,
+        design: Compilation,
+        stimulus: Stimulus,
+        engine: str,
+        watches: list[Watch],
+        probes: list[int],
+        progress: Callable[[str], None],
     ) -> None:
         netlist = design.circuit().netlist
         if engine == "netlist":
             from pixyhw.simulate.gate_engine import GateEngine
 
-            self._main = Stepper(GateEngine(design), netlist.latency, design.options.unroll, stimulus)
+            self._main = Stepper(GateEngine(design, progress), netlist.latency, design.options.unroll, stimulus)
         else:
             self._main = Stepper(engine_class(engine)(netlist), netlist.latency, design.options.unroll, stimulus)
         self.block, self.warm_up = self._main.block, self._main.warm_up
@@ -194,7 +205,3 @@ class _Interpreted:
 
     def stop_observing(self) -> None:
         self._watches = []
-
-
-def nil_block(like: Block, length: int) -> Block:
-    return Block(0, length, [np.zeros(length, one.dtype) for one in like.columns])

@@ -1,6 +1,7 @@
 """A program's inputs at every step."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import islice
 from tempfile import SpooledTemporaryFile
 
 import numpy as np
@@ -19,7 +20,6 @@ class Stimulus:
     def __init__(self, ports: Sequence[Port], rows: int, read: Callable[[int, int], Sequence[Column]]) -> None:
         self.ports, self.rows, self._read = ports, rows, read
         self.sample_rate: int | None = None
-        self._held: dict[int, list[Column]] = {}
         last = (
             read(rows - 1, rows)
             if rows
@@ -27,9 +27,23 @@ class Stimulus:
         )
         self._after = [np.zeros(1, one.dtype) if ports[at // 2].optional else one for at, one in enumerate(last)]
 
-    def hold(self, position: int, value: int | None) -> None:
-        """Gives one input the same value at every step."""
-        self._held[position] = columns_of([value], shape_of(self.ports[position].type))
+    def with_constants(self, ports: Sequence[Port], constants: Mapping[Port, int | None]) -> "Stimulus":
+        """A stimulus for more ports: these, and some that have the same value at every step."""
+        if not constants:
+            return self
+        fixed = {port: columns_of([value], shape_of(port.type)) for port, value in constants.items()}
+
+        def read(start: int, stop: int) -> list[Column]:
+            own = iter(self.block(start, stop - start).columns)
+            return [
+                np.broadcast_to(fixed[port][part], stop - start) if port in fixed else next(own)
+                for port in ports
+                for part in (0, 1)
+            ]
+
+        whole = Stimulus(ports, self.rows, read)
+        whole.sample_rate, whole._after = self.sample_rate, read(self.rows, self.rows + 1)
+        return whole
 
     def block(self, start: int, length: int) -> Block:
         given = max(0, min(length, self.rows - start))
@@ -37,8 +51,6 @@ class Stimulus:
         if given:
             read = self._read(start, start + given)
             columns = list(read) if given == length else [np.concatenate(pair) for pair in zip(read, columns)]
-        for position, held in self._held.items():
-            columns[2 * position : 2 * position + 2] = [np.broadcast_to(one, length) for one in held]
         return Block(start, length, columns)
 
     def each_row(self) -> Iterator[Sequence[int | None]]:
@@ -75,8 +87,6 @@ def from_blocks(ports: Sequence[Port], blocks: Iterator[Block]) -> Stimulus:
 
 
 def from_rows(ports: Sequence[Port], rows: Iterator[Sequence[int | None]]) -> Stimulus:
-    from itertools import islice
-
     def blocks() -> Iterator[Block]:
         while batch := list(islice(rows, _ROWS_AT_ONCE)):
             columns = [

@@ -1,0 +1,5 @@
+import sys
+
+from pixyhw.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,177 @@
+"""A board, and the file that describes it. docs/boards.md gives the format."""
+
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pixyhw.chips import CHIPS, Chip
+from pixyhw.errors import PixyError, Source, Span, UsageError, suggestion
+from pixyhw.files import read_text
+
+FORMAT = 1
+OSCILLATOR_HZ = 48_000_000
+PACKAGE_PIN = re.compile(r"[A-Za-z]{0,2}[0-9]{1,3}")
+_KEYS: dict[str, Any] = {"format": int, "title": str, "base": str, "platform": str, "platform_extras": list}
+_KEYS |= {"device": str, "package": str, "pll": str, "clock": dict, "pins": dict, "connectors": dict}
+_KEYS |= {"programmer": list, "openfpgaloader": str}
+_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
+
+
+class Pin(NamedTuple):
+    """`direction` is "in", "out" or "any". An inverted pin is low when its LED is lit or its button pressed."""
+
+    number: str
+    direction: str = "any"
+    invert: bool = False
+    pullup: bool = False
+
+
+class Board(NamedTuple):
+    name: str
+    title: str
+    chip: Chip
+    package: str
+    clock_hz: float
+    clock_pin: str | None  # None for the chip's own oscillator
+    pll: str  # "core", "pad" if the clock comes in on the PLL's own pin, or "none"
+    resources: Mapping[str, Pin]
+    connectors: Mapping[str, Mapping[str, str]]
+    programmer: Sequence[str] = ()
+    openfpgaloader: str | None = None
+
+
+def board_files() -> dict[str, Path]:
+    """The boards that come with pixyhw. A wheel has them inside the package, and a checkout beside it."""
+    shipped = Path(__file__).with_name("data")
+    folder = shipped if shipped.is_dir() else Path(__file__).parents[2] / "boards"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def load_board(name: str) -> Board:
+    """A board by its name, or by the path of a board file."""
+    known = board_files()
+    if name.lower().endswith(".toml"):
+        return _BoardFile(Path(name)).board()
+    if (key := name.lower().replace("-", "_")) not in known:
+        notes = [*suggestion(name, known), "`pixyhw boards` lists them, and `--board FILE.toml` describes your own"]
+        raise UsageError(f"there is no board `{name}`", notes=notes)
+    return _BoardFile(known[key]).board()
+
+
+class _BoardFile:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.source = Source(str(path), read_text(path).replace("\xa0", " "))
+        try:
+            self.data = tomllib.loads(self.source.text)
+        except (ValueError, RecursionError) as error:
+            raise PixyError(f"{path} is not valid TOML: {error}", notes=["docs/boards.md has an example"]) from None
+
+    def _fault(self, key: str, message: str, *notes: str) -> PixyError:
+        found = re.search(rf"^[ \t\[]*\"?({re.escape(key)})\b", self.source.text, re.MULTILINE)
+        if found is None:
+            return PixyError(f"{self.path}: {message}", notes=notes)
+        return PixyError(message, [(Span(self.source, *found.span(1)), "")], notes)
+
+    def _check(self, table: Mapping[str, Any], kinds: Mapping[str, Any]) -> None:
+        words = {int: "a whole number", str: "text in quotes", list: "a list", dict: "a table", bool: "true or false"}
+        for key, value in table.items():
+            if key not in kinds:
+                raise self._fault(
+                    key, f"unknown key `{key}`", *suggestion(key, kinds), "the keys are " + ", ".join(kinds)
+                )
+            if not isinstance(value, kinds[key]) or (isinstance(value, bool) and kinds[key] is not bool):
+                raise self._fault(key, f"`{key}` must be {words.get(kinds[key], 'a number or a pin')}")
+            if isinstance(value, list) and not all(isinstance(item, str) and item.isprintable() for item in value):
+                raise self._fault(key, f"`{key}` must be a list of text in quotes")
+
+    def board(self) -> Board:
+        data = self.data
+        if data.get("format", FORMAT) != FORMAT:
+            raise self._fault("format", f"this pixyhw reads board files of format {FORMAT}", "upgrade pixyhw")
+        self._check(data, _KEYS)
+        fields = self._inherited() | {"name": self.path.stem, "title": data.get("title", self.path.stem)}
+        fields |= {key: data[key] for key in ("package", "pll", "programmer", "openfpgaloader") if key in data}
+        if "device" in data:
+            fields["chip"] = self._chip(data["device"])
+        if "clock" in data:
+            fields |= self._clock(data["clock"])
+        for field, key, example in (
+            ("chip", "device", '"iCE40UP5K"'),
+            ("package", "package", '"SG48"'),
+            ("clock_hz", "clock", '{ pin = "35", mhz = 12 }'),
+        ):
+            if field not in fields:
+                raise self._fault(key, f"the key `{key}` is missing", f"write, for example, {key} = {example}")
+        fields["resources"] = {
+            **fields["resources"],
+            **{self._name(k): self._pin(k, v) for k, v in data.get("pins", {}).items()},
+        }
+        added = {self._name(name): self._connector(name, pins) for name, pins in data.get("connectors", {}).items()}
+        board = Board(**fields | {"connectors": {**fields["connectors"], **added}})
+        if board.pll not in ("core", "pad", "none"):
+            raise self._fault("pll", '`pll` must be "core", "pad" or "none"')
+        if not re.fullmatch(r"[A-Za-z0-9]{2,12}", board.package):
+            raise self._fault("package", "this is not the name of a package", 'they look like "SG48" or "TQ144"')
+        if board.clock_pin is None and board.chip.family != "up":
+            raise self._fault("clock", f"the {board.chip.name} has no oscillator of its own", "give the clock's `pin`")
+        return board
+
+    def _inherited(self) -> dict[str, Any]:
+        data = self.data
+        if "base" in data:
+            if data["base"] not in board_files():
+                raise self._fault(
+                    "base", f"there is no board `{data['base']}`", *suggestion(data["base"], board_files())
+                )
+            return load_board(data["base"])._asdict()
+        if "platform" not in data:
+            return {"pll": "core", "resources": {}, "connectors": {}}
+        from pixyhw.board.platforms import platform_fields
+
+        try:
+            return platform_fields(data["platform"], data.get("platform_extras", []))
+        except LookupError as error:
+            raise self._fault("platform", f"amaranth-boards has no iCE40 {error.args[0]}") from None
+
+    def _chip(self, device: str) -> Chip:
+        for chip in CHIPS.values():
+            if device.lower() in (chip.name.lower(), chip.flag):
+                return chip
+        raise self._fault("device", f"there is no device `{device}`", "the devices are " + ", ".join(CHIPS))
+
+    def _clock(self, table: dict[str, Any]) -> dict[str, Any]:
+        self._check(table, {"pin": str | int, "mhz": int | float, "oscillator": bool})
+        mhz = table.get("mhz", 0)
+        if table.get("oscillator"):
+            if "pin" in table or mhz not in (48, 24, 12, 6):
+                raise self._fault("clock", "the chip's oscillator has no `pin`, and its `mhz` is 48, 24, 12 or 6")
+        elif "pin" not in table or not 0.001 <= mhz <= 500:
+            raise self._fault("clock", "a clock needs its `pin`, and its `mhz` from 0.001 to 500")
+        return {"clock_hz": mhz * 1e6, "clock_pin": self._number("pin", table["pin"]) if "pin" in table else None}
+
+    def _name(self, name: str) -> str:
+        if not _NAME.fullmatch(name):
+            raise self._fault(name, f"`{name}` is not a name", "use letters, digits and `_`")
+        return name
+
+    def _number(self, key: str, number: object) -> str:
+        if not PACKAGE_PIN.fullmatch(str(number).strip()):
+            raise self._fault(key, f"`{number}` is not a package pin", 'pins look like "35" or "B5"')
+        return str(number).strip().upper()
+
+    def _pin(self, name: str, entry: object) -> Pin:
+        table = entry if isinstance(entry, dict) else {"pin": entry}
+        self._check(table, {"pin": object, "direction": str, "invert": bool, "pullup": bool})
+        if "pin" not in table or table.get("direction", "any") not in ("in", "out", "any"):
+            raise self._fault(name, f'`{name}` needs a `pin`, and its `direction`, if any, is "in" or "out"')
+        usual = "out" if re.match(r"led|uart_tx", name) else "in" if re.match(r"button|switch|uart_rx", name) else "any"
+        options = {key: value for key, value in table.items() if key != "pin"}
+        return Pin(self._number(name, table["pin"]), **{"direction": usual, **options})
+
+    def _connector(self, name: str, pins: object) -> dict[str, str]:
+        if not isinstance(pins, str):
+            raise self._fault(name, f"`{name}` must list its pins", 'write them in order, as in "4 2 47 45 - -"')
+        return {str(at): self._number(name, pin) for at, pin in enumerate(pins.split(), start=1) if pin != "-"}

@@ -1,0 +1,204 @@
+"""From a compiled program to a bitstream in a folder."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from math import ceil
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pixyhw.board.binding import CONSOLE, Binding, bind
+from pixyhw.board.board import Board
+from pixyhw.board.clocks import ClockPlan, plan_clock
+from pixyhw.build import outputs, routing, tools
+from pixyhw.build.critical_path import critical_origins
+from pixyhw.build.shell import CORE, Pacing, Shell, pin_constraints
+from pixyhw.design import Compilation
+from pixyhw.errors import Diagnostic, PixyError
+from pixyhw.ir.node import Origin
+from pixyhw.options import spell_rate
+from pixyhw.show.costs import Estimates, describe_path, path_lines
+from pixyhw.version import __version__
+
+DEFAULT_BAUD = 115_200
+_BAUD_TOLERANCE = 0.025
+_DIVISION_MARGIN = 0.9
+_MOST_DIVISIONS = 4
+
+
+class Request(NamedTuple):
+    folder: Path
+    pins: Sequence[str] = ()
+    step_hz: float | None = None
+    console: bool = False
+    baud: int = DEFAULT_BAUD
+
+    @property
+    def stalls(self) -> bool:
+        return self.console or self.step_hz is not None
+
+
+class Prepared(NamedTuple):
+    """The tools' input files, and what went into them."""
+
+    design: Compilation
+    board: Board
+    clock: ClockPlan
+    binding: Binding
+    pacing: Pacing
+    files: dict[str, str]
+    names: dict[str, int]
+
+
+def prepare(design: Compilation, request: Request) -> Prepared:
+    board, freq = design.options.board, design.options.freq
+    assert board
+    clock = plan_clock(board, freq)
+    if clock is None:
+        limit = (
+            "has no PLL, so it can only divide"
+            if board.pll == "none"
+            else "reaches 275 MHz at most through the PLL, from"
+        )
+        notes = [f"it {limit} its {spell_rate(board.clock_hz)} clock"]
+        raise PixyError(f"{board.name} cannot make a clock of {spell_rate(freq or 0)}", notes=notes)
+    clock = clock._replace(divider=clock.divider * design.options.divider)
+    circuit = design.circuit(request.stalls)
+    binding, pacing = bind(board, circuit.ports, request.pins, request.console), _pacing(request, clock.hz)
+    core = design.module(CORE, request.stalls, primitives=True)
+    shell = Shell(board, clock, binding, circuit, design.program.outputs, pacing)
+    files = {"core.v": core.text, "shell.il": shell.rtlil(), "pins.pcf": pin_constraints(board, binding)}
+    return Prepared(design, board, clock, binding, pacing, files, core.cells)
+
+
+def _pacing(request: Request, hz: float) -> Pacing:
+    if request.step_hz and request.step_hz > hz:
+        message = f"`--step-rate` {spell_rate(request.step_hz)} is faster than the clock, {spell_rate(hz)}"
+        raise PixyError(message, notes=["lower it, or raise the clock with `--freq`"])
+    bit = round(hz / request.baud) if request.console else 0
+    if request.console and (bit < 2 or abs(hz / bit / request.baud - 1) > _BAUD_TOLERANCE):
+        raise PixyError(f"a clock of {spell_rate(hz)} cannot make {request.baud} baud", notes=["try `--baud 9600`"])
+    return Pacing(round(hz / request.step_hz) if request.step_hz else 0, bit)
+
+
+def build(design: Compilation, request: Request, progress: tools.Progress) -> dict[str, Any]:
+    """Returns the report. If the folder already holds this very build, no tool is run."""
+    outputs.check_ours(request.folder, design.stem)
+    prepared = prepare(design, request)
+    board = prepared.board
+    identity = [__version__, tools.versions(), design.source.name, design.source.text, design.stem, prepared.files]
+    identity += [board.name, board.chip, board.package, prepared.clock, prepared.binding.real_time]
+    fingerprint = hashlib.sha256(json.dumps(identity).encode()).hexdigest()
+    if report := outputs.finished_build(request.folder, fingerprint):
+        progress("nothing has changed since the last build")
+        return report
+    with tools.workshop(progress) as shop:
+        prepared, routed = _meet_clock(shop, prepared, request)
+        path = _critical_path(shop, prepared, routed)
+        if routed.headroom < 1:
+            raise _missed_clock(prepared, routed, path)
+        progress("packing the bitstream")
+        asc = shop.read(routed.asc)
+        asc = f".comment\n{outputs.MARK}\n" + asc[asc.index(".device") :]
+        shop.write("final.asc", asc)
+        shop.run("icepack", ["final.asc", "final.bin"])
+        files = {f"{design.stem}.bin": (shop.folder / "final.bin").read_bytes(), f"{design.stem}.asc": asc.encode()}
+    return outputs.publish(
+        request.folder, files, _report(prepared, routed, path, request) | {"fingerprint": fingerprint}
+    )
+
+
+def _meet_clock(shop: tools.Workshop, prepared: Prepared, request: Request) -> tuple[Prepared, routing.Routed]:
+    """A program with no bound port has no real-time meaning, so its clock is divided until it keeps up."""
+    may_divide = not prepared.binding.real_time and prepared.design.options.freq is None
+    for attempt in range(_MOST_DIVISIONS + 1):
+        design, board = prepared.design, prepared.board
+        routing.synthesise(shop, prepared.files)
+        try:
+            routed = routing.route(shop, board, prepared.clock, retry=not may_divide)
+        except routing.DoesNotFit as error:
+            costs = ", ".join(
+                f"`{one['stream']}` ({one['estimated_cells']:,})" for one in Estimates(design).costliest_streams()
+            )
+            notes = [f"the streams with the most logic cells, by estimate, are {costs}"] if costs else []
+            raise PixyError(
+                error.diagnostic.message, notes=[*notes, "narrow their types, or use a larger chip"]
+            ) from None
+        if routed.headroom >= 1 or not may_divide or attempt == _MOST_DIVISIONS:
+            break
+        divider = max(design.options.divider + 1, ceil(design.options.divider / routed.headroom / _DIVISION_MARGIN))
+        shop.progress(f"reached {spell_rate(routed.fmax_hz or 0)}; building again with the clock divided by {divider}")
+        prepared = prepare(Compilation(design.source, design.path, design.options._replace(divider=divider)), request)
+    return prepared, routed
+
+
+def _critical_path(shop: tools.Workshop, prepared: Prepared, routed: routing.Routed) -> list[Origin]:
+    netlist = prepared.design.circuit(any(prepared.pacing)).netlist
+    return critical_origins(json.loads(shop.read("net.json")), routed.critical_nets, netlist, prepared.names)
+
+
+def _missed_clock(prepared: Prepared, routed: routing.Routed, path: list[Origin]) -> PixyError:
+    design, hz = prepared.design, prepared.clock.hz
+    reached = hz * routed.headroom
+    notes = []
+    if design.options.freq is None:
+        pipelined = Compilation(design.source, design.path, design.options._replace(freq=hz))
+        if not pipelined.scheduled.warnings and pipelined.latency > design.latency:
+            notes.append(
+                f"`--freq {_flag(hz)}` would pipeline it to meet this clock, with a latency of {pipelined.latency}"
+            )
+        else:
+            notes += [_summary(warning) for warning in pipelined.scheduled.warnings]
+    slower = next(
+        (
+            plan
+            for share in (0.9, 0.7, 0.5)
+            if (plan := plan_clock(prepared.board, share * reached)) and plan.hz < 0.95 * reached
+        ),
+        None,
+    )
+    if slower:
+        notes.append(f"`--freq {_flag(slower.hz)}` would slow the clock enough; `CLOCK_HZ` tells the program its rate")
+    labels = [(span, f"the slowest path, in `{stream}`") for span, stream in path_lines(path)]
+    return PixyError(
+        f"the design reaches {spell_rate(round(reached, -4))}, but its clock is {spell_rate(hz)}", labels, notes
+    )
+
+
+def _summary(warning: Diagnostic) -> str:
+    return f"pipelining cannot help: {warning.message}"
+
+
+def _flag(hz: float) -> str:
+    return spell_rate(hz).replace(" ", "")
+
+
+def _report(prepared: Prepared, routed: routing.Routed, path: list[Origin], request: Request) -> dict[str, Any]:
+    design, board, clock, binding, pacing = prepared[:5]
+    notes = list(binding.notes)
+    if design.options.divider > 1:
+        notes.append(
+            f"the program is too slow for the board's {spell_rate(board.clock_hz)} and has no port on a pin, "
+            f"so its clock is divided by {design.options.divider}"
+        )
+    pins = {wire.label: wire.pin.number for wire in binding.wires}
+    return {
+        "format": 1,
+        "board": board.name,
+        "device": board.chip.name,
+        "latency": design.latency,
+        "logic_cells": routed.used.get("ICESTORM_LC", 0),
+        "block_rams": routed.used.get("ICESTORM_RAM", 0),
+        "dsps": routed.used.get("ICESTORM_DSP", 0),
+        "clock_mhz": round(clock.hz / 1e6, 9),
+        "fmax_mhz": routed.fmax_hz and round(routed.fmax_hz / 1e6, 3),
+        "pll": clock.pll and clock.pll._asdict(),
+        "clock_divider": clock.divider,
+        "step_hz": clock.hz / pacing.step if pacing.step else None,
+        "baud": request.baud if binding.console else None,
+        "seed": routed.seed,
+        "pins": pins | ({CONSOLE: binding.console.number} if binding.console else {}),
+        "critical_path": describe_path(path),
+        "costliest_streams": Estimates(design).costliest_streams(),
+        "notes": notes,
+    }

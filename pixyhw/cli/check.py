@@ -1,0 +1,67 @@
+"""`pixyhw check`."""
+
+import json
+from argparse import Namespace
+from typing import Any
+
+from pixyhw.backend.ports import terminals
+from pixyhw.cli.common import columns, compile_source
+from pixyhw.cli.terminal import Terminal
+from pixyhw.design import Compilation
+from pixyhw.flatten.program import Port
+from pixyhw.options import spell_rate
+from pixyhw.prove.hazards import hazard_warnings
+from pixyhw.show.costs import Estimates
+from pixyhw.show.streams import stream_facts
+
+
+def run(arguments: Namespace, terminal: Terminal) -> int:
+    design = compile_source(arguments)
+    warnings = [*design.warnings, *hazard_warnings(design.program)]
+    terminal.warn(warnings)
+    summary = _summary(design) | {"warnings": [warning.as_data() for warning in warnings]}
+    print(json.dumps(summary, indent=2) if arguments.format == "json" else _text(summary))
+    return 0
+
+
+def _summary(design: Compilation) -> dict[str, Any]:
+    program, estimates = design.program, Estimates(design)
+    named = terminals(program.inputs, program.outputs, design.options.unroll, stalls=False)
+
+    def describe(port: Port, side: int) -> dict[str, Any]:
+        module_ports = [terminal.name for terminal in named[side] if terminal.port == port]
+        return {"name": port.name, "type": port.type_name, "width": port.width, "ports": module_ports}
+
+    hz, path = estimates.slowest_path()
+    return {
+        "latency": design.latency,
+        "inputs": [describe(port, 0) for port in program.inputs],
+        "outputs": [describe(port, 1) for port in program.outputs],
+        "streams": [fact._asdict() for fact in stream_facts(design)],
+        "device": design.options.chip.name,
+        "estimated_mhz": float(f"{hz / 1e6:.3g}"),
+        "critical_path": path,
+        "costliest_streams": estimates.costliest_streams(),
+    }
+
+
+def _text(summary: dict[str, Any]) -> str:
+    def ports(side: str) -> str:
+        return ", ".join(f"{port['name']}: {port['type']}" for port in summary[side]) or "none"
+
+    lines = [columns([("latency", summary["latency"]), ("inputs", ports("inputs")), ("outputs", ports("outputs"))])]
+    rows = [["-" if cell is None else cell for cell in stream.values()] for stream in summary["streams"]]
+    lines += ["", columns([("stream", "type", "offset", "buffer"), *rows])] if rows else []
+    if summary["critical_path"]:
+        lines += ["", f"estimated clock rate: {spell_rate(summary['estimated_mhz'] * 1e6)} on {summary['device']}"]
+        lines += cost_lines(summary)
+    return "\n".join(lines)
+
+
+def cost_lines(report: dict[str, Any]) -> list[str]:
+    """The slowest path and the costliest streams of a summary or a build report."""
+    path = [(step["place"], step["stream"], step["source"]) for step in report["critical_path"]]
+    costs = ", ".join(f"{one['stream']} {one['estimated_cells']:,}" for one in report["costliest_streams"])
+    return ["slowest path:", columns(path, "  ")] * bool(path) + [f"most logic cells, by estimate: {costs}"] * bool(
+        costs
+    )

@@ -1,0 +1,23 @@
+"""`pixyhw completion`."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import shtab
+
+from pixyhw.board.board import board_files
+from pixyhw.cli.arguments import parser
+from pixyhw.cli.terminal import Terminal
+
+
+def run(arguments: argparse.Namespace, terminal: Terminal) -> int:
+    top: Any = parser()
+    commands = next(action.choices for action in top._actions if action.dest == "command")
+    for action in [action for command in commands.values() for action in command._actions]:
+        if action.dest == "board":
+            action.choices = list(board_files())
+        elif action.type is Path:
+            action.complete = shtab.DIRECTORY if action.metavar == "DIR" else shtab.FILE
+    print(shtab.complete(top, arguments.shell))
+    return 0

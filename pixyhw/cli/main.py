@@ -1,0 +1,53 @@
+"""Runs one command, and turns whatever stops it into a message and an exit status."""
+
+import importlib
+import io
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+from pixyhw.cli.arguments import parser
+from pixyhw.cli.terminal import Terminal
+from pixyhw.errors import Diagnostic, PixyError, UsageError
+
+FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    sys.set_int_max_str_digits(0)
+    # Nothing here multiplies matrices, and NumPy's threads would reserve memory by the gigabyte on a large machine.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    arguments = parser().parse_args(words)
+    terminal = Terminal(getattr(arguments, "deny_warnings", False))
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        status: int = importlib.import_module(f"pixyhw.cli.{arguments.command}").run(arguments, terminal)
+        sys.stdout.flush()
+        return status
+    except PixyError as error:
+        terminal.report(error.diagnostic)
+        return WRONG_USAGE if isinstance(error, UsageError) else FAILED
+    except KeyboardInterrupt:
+        terminal.say("interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:
+        discard_output()
+        return 0
+    except OSError as error:
+        discard_output()
+        terminal.report(Diagnostic("error", f"{error.filename or 'cannot write the output'}: {error.strerror}"))
+        return FAILED
+    except (MemoryError, RecursionError):
+        terminal.report(Diagnostic("error", "the program is too large for the memory there is", notes=["split it up"]))
+        return FAILED
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def discard_output() -> None:
+    """So that flushing a dead standard output at exit raises nothing."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,155 @@
+"""`pixyhw sim`."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+
+import numpy as np
+
+from pixyhw.cli.common import compile_source
+from pixyhw.cli.main import discard_output
+from pixyhw.cli.terminal import Terminal
+from pixyhw.cli.waveforms import Waveforms
+from pixyhw.design import Compilation
+from pixyhw.errors import PixyError, UsageError, suggestion
+from pixyhw.files import writing
+from pixyhw.flatten.program import Port, Program
+from pixyhw.simulate.cells import BadCell, clean, read_cell
+from pixyhw.simulate.columns import Block
+from pixyhw.simulate.cycles import by_cycle, lane_ports
+from pixyhw.simulate.expectation import Expectation
+from pixyhw.simulate.run import Simulation, is_long_run
+from pixyhw.simulate.stimulus import Stimulus, from_rows
+from pixyhw.simulate.table_reader import open_table
+from pixyhw.simulate.trace_writers import TraceWriter
+
+_DEFAULT_STEPS = 16
+
+
+def run(arguments: Namespace, terminal: Terminal) -> int:
+    design = compile_source(arguments, arguments.vcd, arguments.svg, arguments.wav)
+    program = design.program
+    terminal.warn(design.program_warnings if arguments.engine == "reference" else design.warnings)
+    stimulus = _stimulus(arguments, program, terminal)
+    expected = _expectation(arguments, program, terminal)
+    steps = arguments.steps
+    if steps is None:
+        steps = max(stimulus.rows, expected.steps if expected else 0) or _DEFAULT_STEPS
+    engine = arguments.engine or ("jit" if is_long_run(program, steps) else "amaranth")
+    if engine != (arguments.engine or "amaranth"):
+        terminal.note("this is a long run, so it uses `--engine jit`")
+    failure = None
+    with ExitStack() as files:
+        waves = Waveforms(arguments, design, steps, files)
+        simulation = Simulation(design, stimulus, engine, waves.nodes, terminal.say)
+        sinks = _sound(arguments, program, stimulus, files) + _rows(
+            arguments, design, simulation, steps, files, terminal
+        )
+        sinks += [expected.check] if expected else []
+        try:
+            for piece in simulation.slices(steps, terminal.report):
+                waves.add(piece)
+                for sink in sinks:
+                    sink(piece.outputs)
+                terminal.meter(piece.outputs.start + piece.outputs.length, steps)
+        except PixyError as error:  # the waveform up to a failure is what shows its cause, so it is kept
+            failure = error
+        terminal.clear_meter()
+        waves.close()
+    waves.save_layout()
+    if failure:
+        raise failure
+    if expected:
+        print(expected.summary(), file=sys.stderr if arguments.format else sys.stdout)
+    terminal.warn()
+    return 0
+
+
+def _stimulus(arguments: Namespace, program: Program, terminal: Terminal) -> Stimulus:
+    by_name, fixed = {port.name: port for port in program.inputs}, dict[Port, int | None]()
+    for name, text in arguments.set:
+        if name not in by_name:
+            raise UsageError(f"--set {name}: the program has no such input", notes=suggestion(name, by_name))
+        try:
+            fixed[by_name[name]] = read_cell(clean(text), by_name[name])
+        except BadCell as error:
+            raise PixyError(f"--set {name}: {error.args[0]}", notes=error.args[1:]) from None
+    ports, path = [port for port in program.inputs if port not in fixed], arguments.input
+    if path is None:
+        given = from_rows(ports, iter(()))
+    elif path.suffix.lower() == ".wav":
+        from pixyhw.simulate.wav import read_wav
+
+        given = read_wav(path, ports, terminal.note)
+    else:
+        with open_table(path, ports) as table:
+            given = from_rows(ports, (values for _, _, values in table.rows()))
+    if path and not given.rows:
+        raise PixyError(f"{path} has no rows of values", notes=["add one for each step, under the header"])
+    if needed := [port.name for port in ports if not port.optional and not path]:
+        advice = f"give `--input FILE`, a CSV file with the header {','.join(port.name for port in ports)}, or `--set {needed[0]}=VALUE`"
+        raise PixyError(f"the input `{needed[0]}` has no values", notes=[advice])
+    return given.with_constants(program.inputs, fixed)
+
+
+def _expectation(arguments: Namespace, program: Program, terminal: Terminal) -> Expectation | None:
+    if arguments.expect is None:
+        return None
+    expected = Expectation(arguments.expect, program.outputs)
+    inputs = {port.name.casefold() for port in program.inputs}
+    # A misspelt output would otherwise go unchecked, and the test would pass.
+    if unknown := [name for name in expected.unknown if name.casefold() not in inputs and not name.startswith("#")]:
+        notes = [
+            *suggestion(unknown[0], [port.name for port in program.outputs]),
+            "start its name with # to have it passed over",
+        ]
+        raise PixyError(f"{arguments.expect} has a column `{unknown[0]}`, which is no port of the program", notes=notes)
+    return expected
+
+
+def _sound(
+    arguments: Namespace, program: Program, stimulus: Stimulus, files: ExitStack
+) -> list[Callable[[Block], None]]:
+    if arguments.wav is None:
+        return []
+    from pixyhw.simulate.wav import DEFAULT_RATE, WavWriter
+
+    rate = arguments.sample_rate or stimulus.sample_rate or DEFAULT_RATE
+    sound = WavWriter(files.enter_context(writing(arguments.wav, "wb")), program.outputs, rate)
+    files.callback(sound.close)
+    return [sound.add]
+
+
+def _rows(
+    arguments: Namespace, design: Compilation, simulation: Simulation, steps: int, files: ExitStack, terminal: Terminal
+) -> list[Callable[[Block], None]]:
+    """Rows are printed unless another result has been asked for in their place."""
+    replaced = arguments.wave or ((arguments.wav or arguments.expect) and arguments.last is None)
+    if replaced and not arguments.format:
+        return []
+    lanes, latency = (design.options.unroll, design.latency) if arguments.cycles else (1, 0)
+    ports, index = lane_ports(design.program.outputs, lanes), "cycle" if arguments.cycles else "step"
+    writer = TraceWriter(sys.stdout, arguments.format or "table", ports, index, steps + latency, arguments.last)
+    finishes_files = arguments.vcd or arguments.svg or arguments.wav or arguments.expect
+
+    def add(block: Block) -> None:
+        if sys.stdout.isatty() and arguments.last is None:
+            terminal.clear_meter()
+        try:
+            writer.add(block)
+        except BrokenPipeError:
+            if not finishes_files:
+                raise
+            discard_output()
+
+    def close(failed: type[BaseException] | None, *_: object) -> None:
+        with suppress(BrokenPipeError):
+            if failed is None:
+                writer.close()
+
+    files.push(close)
+    if latency:
+        unknown = Block(0, latency * lanes, [np.zeros(latency * lanes, np.int64)] * (2 * len(design.program.outputs)))
+        add(by_cycle(simulation.warm_up or unknown, lanes, 0))
+    return [lambda block: add(by_cycle(block, lanes, latency) if arguments.cycles else block)]

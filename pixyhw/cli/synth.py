@@ -1,0 +1,57 @@
+"""`pixyhw synth`."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from pixyhw.build.outputs import REPORT
+from pixyhw.build.synth import Request, build
+from pixyhw.cli.check import cost_lines
+from pixyhw.cli.common import columns, compile_source
+from pixyhw.cli.terminal import Terminal
+from pixyhw.design import Compilation
+from pixyhw.errors import PixyError
+from pixyhw.options import spell_rate
+
+
+def run(arguments: Namespace, terminal: Terminal) -> int:
+    folder = arguments.output or Path("build", arguments.source.stem)
+    bitstream = folder / f"{arguments.source.stem}.bin"
+    try:
+        design = compile_source(arguments)
+        terminal.warn(design.warnings)
+        report = build(
+            design, Request(folder, arguments.pin, arguments.step_rate, arguments.console, arguments.baud), terminal.say
+        )
+    except PixyError as error:
+        if bitstream.exists() and (folder / REPORT).exists():
+            notes = [*error.diagnostic.notes, f"{bitstream} is from an earlier build, and was left as it is"]
+            error.diagnostic = error.diagnostic._replace(notes=notes)
+        raise
+    for note in report["notes"]:
+        terminal.note(note)
+    print(_summary(design, report, bitstream), flush=True)
+    if arguments.program and design.options.board:
+        from pixyhw.build.programmer import program
+
+        terminal.say("programming the board")
+        program(design.options.board, bitstream)
+    return 0
+
+
+def _summary(design: Compilation, report: dict[str, Any], bitstream: Path) -> str:
+    chip, fmax = design.options.chip, report["fmax_mhz"]
+    cells = [f"{report['logic_cells']:,} of {chip.logic_cells:,} logic cells"]
+    cells += [f"{report['block_rams']} of {chip.block_rams} block RAMs"] * bool(report["block_rams"])
+    cells += [f"{report['dsps']} of {chip.dsps} DSP blocks"] * bool(report["dsps"])
+    clock = spell_rate(report["clock_mhz"] * 1e6) + " from the PLL" * bool(report["pll"])
+    clock += f" (divided by {report['clock_divider']})" * (report["clock_divider"] > 1)
+    rows = [("board", f"{report['board']} ({report['device']})"), ("cells", ", ".join(cells))]
+    rows.append(("clock", clock + (f"; the design could run at {fmax:.1f} MHz" if fmax else "")))
+    rows += [("steps", spell_rate(report["step_hz"]))] if report["step_hz"] else []
+    rows += [("console", f"{report['baud']} baud, 8N1")] if report["baud"] else []
+    rows += [
+        ("latency", report["latency"]),
+        ("pins", ", ".join(f"{port}={pin}" for port, pin in report["pins"].items())),
+    ]
+    return "\n".join([*cost_lines(report), columns([*rows, ("bitstream", bitstream)])])

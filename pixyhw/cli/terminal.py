@@ -1,0 +1,57 @@
+"""Standard error: progress, notes, warnings and errors, in colour where that is wanted."""
+
+import os
+import re
+import sys
+import time
+from collections.abc import Iterable
+
+from pixyhw.errors import Diagnostic, PixyError, count
+
+_COLOURS = {"error": "1;31", "warning": "1;33", "note": "1;36"}
+_QUIET_SECONDS, _REDRAW_SECONDS, _LOG_SECONDS = 1.0, 0.2, 5.0
+
+
+class Terminal:
+    def __init__(self, deny_warnings: bool = False) -> None:
+        self._deny_warnings, self._warnings = deny_warnings, 0
+        self._interactive = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+        self._colour = not os.environ.get("NO_COLOR") and (self._interactive or bool(os.environ.get("FORCE_COLOR")))
+        self._next_meter = time.monotonic() + _QUIET_SECONDS
+        self._meter_shown = False
+
+    def say(self, text: str) -> None:
+        self.clear_meter()
+        print(text, file=sys.stderr, flush=True)
+
+    def report(self, diagnostic: Diagnostic) -> None:
+        text = str(diagnostic)
+        if self._colour:
+            code = _COLOURS[diagnostic.severity]
+            text = re.sub(r"(?m)^( +\| *)(\^+.*)$", rf"\1\033[{code}m\2\033[0m", text)
+            text = re.sub(r"^(\w+:)(.*)", rf"\033[{code}m\1\033[0;1m\2\033[0m", text)
+        self._warnings += diagnostic.severity == "warning"
+        self.say(text)
+
+    def note(self, message: str) -> None:
+        self.report(Diagnostic("note", message))
+
+    def warn(self, warnings: Iterable[Diagnostic] = ()) -> None:
+        """Reports warnings, and fails if there have been any and they are denied."""
+        for warning in warnings:
+            self.report(warning)
+        if self._deny_warnings and self._warnings:
+            raise PixyError(f"{count(self._warnings, 'warning')}, and `--deny-warnings` is given")
+
+    def meter(self, done: int, total: int) -> None:
+        """Shows how far a long run has come: in place on a terminal, and now and then in a log."""
+        if time.monotonic() >= self._next_meter:
+            self._next_meter = time.monotonic() + (_REDRAW_SECONDS if self._interactive else _LOG_SECONDS)
+            text = f"step {done:,} of {total:,} ({100 * done // total}%)"
+            self._meter_shown = self._interactive
+            print(f"\r{text}" if self._interactive else f"{text}\n", end="", file=sys.stderr, flush=True)
+
+    def clear_meter(self) -> None:
+        if self._meter_shown:
+            self._meter_shown = False
+            print("\r\033[K", end="", file=sys.stderr, flush=True)

@@ -1,0 +1,108 @@
+"""The waveforms that `pixyhw sim` is asked for: which streams and steps each shows, and where it goes."""
+
+import shutil
+from argparse import Namespace
+from collections.abc import Sequence
+from contextlib import ExitStack
+
+from pixyhw.design import Compilation
+from pixyhw.errors import UsageError
+from pixyhw.files import write_text, writing
+from pixyhw.show import waves
+from pixyhw.simulate.columns import Block, concatenated
+from pixyhw.simulate.cycles import Staggered
+from pixyhw.simulate.probes import Probe, all_probes, matching
+from pixyhw.simulate.run import Slice
+
+
+class Waveforms:
+    """A VCD file has every stream, and a picture those of the entry, unless `--streams` says otherwise."""
+
+    def __init__(self, arguments: Namespace, design: Compilation, steps: int, files: ExitStack) -> None:
+        self._arguments, self._draws = arguments, bool(arguments.wave or arguments.svg)
+        wanted = self._draws or arguments.vcd
+        if (arguments.plot and not arguments.svg) or ((arguments.streams or arguments.window) and not wanted):
+            raise UsageError("`--streams` and `--window` need `--vcd`, `--svg` or `--wave`, and `--plot` needs `--svg`")
+        known = all_probes(design.program) if wanted else []
+        self._curves = matching(known, arguments.plot)
+        chosen = matching(known, arguments.streams)
+        self._drawn = list(dict.fromkeys((chosen or [probe for probe in known if not probe.call]) + self._curves))
+        self._dumped = (chosen or known) if arguments.vcd else []
+        self._probes = list(dict.fromkeys(self._dumped + self._drawn * self._draws))
+        self.nodes = [probe.node for probe in self._probes if probe.output is None]
+
+        self._by_cycle = bool(wanted and arguments.cycles and design.options.unroll == 1)
+        self._latency = design.latency if self._by_cycle else 0
+        self._staggered = Staggered([self._offset(design, probe) for probe in self._probes]) if self._by_cycle else None
+        end = steps + self._latency
+        window = arguments.window or range(end)
+        self._window = range(window.start, min(window.stop, end))
+        self._drawn_steps = self._window[-arguments.last :] if arguments.last else self._window
+        if wanted and arguments.window and not self._window:
+            raise UsageError(
+                f"`--window` starts at {window.start:,}, after the run has ended", notes=["raise `--steps`"]
+            )
+        if self._draws and len(self._drawn_steps) > waves.MOST_STEPS:
+            raise UsageError(
+                f"a picture holds at most {waves.MOST_STEPS:,} steps", notes=["choose some with `--window FIRST:END`"]
+            )
+        self._kept: list[Block] = []
+        self._end, self._vcd = 0, None
+        if arguments.vcd:
+            from pixyhw.simulate.vcd import VcdWriter
+
+            top = design.options.top or "main"
+            self._vcd = VcdWriter(files.enter_context(writing(arguments.vcd)), self._dumped, top, self._window.start)
+
+    @staticmethod
+    def _offset(design: Compilation, probe: Probe) -> int:
+        node = design.scheduled.graph.labels.get(probe.path)
+        return (
+            design.latency
+            if probe.output is not None
+            else 0
+            if node is None
+            else design.scheduled.schedule.offsets[node]
+        )
+
+    def add(self, piece: Slice) -> None:
+        if self._probes:
+            inner, columns = iter(piece.probes.columns), []
+            for probe in self._probes:
+                at = 2 * (probe.output or 0)
+                columns += [next(inner), next(inner)] if probe.output is None else piece.outputs.columns[at : at + 2]
+            block = Block(piece.outputs.start, piece.outputs.length, columns)
+            self._take(self._staggered.add(block) if self._staggered else block)
+
+    def _take(self, block: Block) -> None:
+        self._end = block.start + block.length
+        if self._vcd:
+            self._vcd.add(block.between(self._window.start, self._window.stop))
+        if self._draws and (shown := block.between(self._drawn_steps.start, self._drawn_steps.stop)).length:
+            self._kept.append(shown._replace(columns=[column.copy() for column in shown.columns]))
+
+    def close(self) -> None:
+        if self._staggered:
+            self._take(self._staggered.drain(self._end, self._latency))
+        if self._vcd:
+            self._vcd.close()
+        tracks, start, index = self._tracks(), self._drawn_steps.start, "cycle" if self._by_cycle else "step"
+        if self._arguments.svg:
+            write_text(
+                self._arguments.svg, waves.svg_wave(tracks, start, [probe.path for probe in self._curves], index)
+            )
+        if self._arguments.wave:
+            print(waves.terminal_wave(tracks, start, shutil.get_terminal_size((100, 24)).columns, index), end="")
+
+    def _tracks(self) -> Sequence[waves.Track]:
+        block, place = (
+            concatenated(self._kept) if self._kept else None,
+            {probe: at for at, probe in enumerate(self._probes)},
+        )
+        return [
+            waves.Track(probe.path, probe.type, block.values(place[probe]) if block else []) for probe in self._drawn
+        ]
+
+    def save_layout(self) -> None:
+        if self._vcd:
+            self._vcd.save_layout(self._arguments.vcd)

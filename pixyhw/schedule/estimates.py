@@ -1,0 +1,28 @@
+"""What the delay model says of a finished schedule: its size and its slowest path."""
+
+from collections.abc import Sequence
+
+from pixyhw.ir.graph import cycles_taken
+from pixyhw.schedule.delay_model import HIGH, Timing
+from pixyhw.schedule.offsets import Schedule, waits
+
+
+def estimated_cells(timing: Timing, schedule: Schedule) -> list[float]:
+    """Roughly how many logic cells each node takes, with the registers after it."""
+    graph, waiting = timing.graph, waits(timing.graph, schedule)
+    cells = []
+    for index, node in enumerate(graph.nodes):
+        bits = timing.live_bits(index) if graph.constant(index) is None else 0
+        registers = bits * max(waiting[index], default=0)
+        if timing.is_wiring(index) or cycles_taken(node):
+            cells.append(float(registers))
+        else:
+            cells.append(timing.luts(index) + registers - bits * (min(waiting[index], default=0) > 0))
+    return cells
+
+
+def slowest_path(timing: Timing, offsets: Sequence[int]) -> tuple[float, list[int]]:
+    """The estimated clock rate, and the nodes of the path that sets it, first to last."""
+    arrivals = timing.arrivals(offsets)
+    end = max(arrivals, key=lambda index: arrivals[index][HIGH].time)
+    return timing.model.rate(arrivals[end][HIGH].time), [index for index, _ in timing.path(end, arrivals)][::-1]

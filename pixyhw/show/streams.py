@@ -1,0 +1,25 @@
+"""Each named stream's type, and its place in the schedule."""
+
+from typing import NamedTuple
+
+from pixyhw.design import Compilation
+from pixyhw.schedule.offsets import waits
+
+
+class StreamFacts(NamedTuple):
+    """`offset` is None for a stream that the optimiser has folded into others. `buffer` counts the registers after it."""
+
+    name: str
+    type: str
+    offset: int | None
+    buffer: int | None
+
+
+def stream_facts(design: Compilation) -> list[StreamFacts]:
+    program, graph, schedule = design.program, design.scheduled.graph, design.scheduled.schedule
+    waiting, facts = waits(graph, schedule), []
+    for stream in program.streams:
+        node = graph.labels.get(stream.path)
+        timing = (None, None) if node is None else (schedule.offsets[node], max(waiting[node], default=0))
+        facts.append(StreamFacts(stream.path, str(program.types[stream.node]), *timing))
+    return facts
