@@ -1,5 +1,3 @@
-import sys
+from pixyhw.cli.main import run_and_exit
 
-from pixyhw.cli.main import main
-
-sys.exit(main())
+run_and_exit()

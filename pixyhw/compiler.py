@@ -8,7 +8,7 @@ from pixyhw.backend.ports import Terminals, terminals
 from pixyhw.chips import DSP_MAX_HZ
 from pixyhw.errors import Diagnostic, Source
 from pixyhw.flatten.flatten import flatten
-from pixyhw.flatten.modules import load
+from pixyhw.flatten.modules import load, redefine
 from pixyhw.flatten.program import Program
 from pixyhw.ir.graph import Graph
 from pixyhw.ir.types import Shape, shape_of
@@ -44,10 +44,11 @@ def read_program(
     """The flat program and its warnings. In a specification the arms of a `choose` may overlap."""
     options.check()
     with deep_recursion():
-        modules = load(source, path, options.include, options.defines)
-        program = flatten(
-            modules, options.top, round(options.clock_hz), options.schedule == "registered", specification
-        )
+        modules = load(source, path, options.include)
+        redefine(modules[-1], options.defines, strict=not options.shares_options)
+        declared = [vars(one).get("name") for one in modules[-1].declarations]
+        top = options.top if not options.shares_options or options.top in declared else None
+        program = flatten(modules, top, round(options.clock_hz), options.schedule == "registered", specification)
         if not program.cases:
             return program, []
         from pixyhw.prove.coverage import check_cases

@@ -27,6 +27,7 @@ class Options(NamedTuple):
     unroll: int = 1
     include: Sequence[Path] = ()
     defines: Mapping[str, str] = {}
+    shares_options: bool = False  # with another program, so a `top` or a define that this one lacks is passed over
     divider: int = 1  # of the board's clock, for a program that is too slow for it
 
     def check(self) -> None:

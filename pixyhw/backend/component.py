@@ -114,6 +114,6 @@ class PixyComponent(wiring.Component):
         super().__init__(members | {port.name: wiring.Out(amaranth_shape(port.shape)) for port in ports.outputs})
 
     def elaborate(self, platform: Any) -> Elaboratable:
-        inputs = {port.index: getattr(self, port.name) for port in self.__ports.inputs}
-        outputs = [getattr(self, port.name) for port in sorted(self.__ports.outputs, key=lambda port: port.index)]
+        inputs = {port.position: getattr(self, port.name) for port in self.__ports.inputs}
+        outputs = [getattr(self, port.name) for port in sorted(self.__ports.outputs, key=lambda port: port.position)]
         return describe(self.__netlist, inputs, outputs)

@@ -14,11 +14,11 @@ _TAKEN = ("clk", "rst", "signature", "metadata", "elaborate")
 
 
 class Terminal(NamedTuple):
-    """One port of the module. `index` is its position among the netlist's inputs or outputs."""
+    """One port of the module. `position` is its place among the netlist's inputs or outputs."""
 
     name: str
     shape: Shape
-    index: int
+    position: int
     port: Port | None = None  # the program's port, if this carries its data
 
 
@@ -45,7 +45,7 @@ class Names:
 
 
 def identifier(name: str) -> str:
-    plain = unicodedata.normalize("NFKD", name[:200].replace("'", "_prime").replace("]", ""))
+    plain = unicodedata.normalize("NFKD", name[:200].replace("'", "_prime").replace("]", "").replace("()", ""))
     plain = "".join(c if c.isascii() else "" if unicodedata.combining(c) else f"u{ord(c):04x}" for c in plain)
     plain = re.sub(r"\W", "_", plain)
     return plain if plain[:1].isalpha() else f"n{plain}"

@@ -25,7 +25,7 @@ class PixyStream(wiring.Component):
 
     def __init__(self, netlist: Netlist, ports: Terminals) -> None:
         self._netlist, self._ports = netlist, ports
-        self._inputs = [port for port in ports.inputs if port.index != ENABLE_INPUT]
+        self._inputs = [port for port in ports.inputs if port.position != ENABLE_INPUT]
         members = {"i": wiring.In(_payload(self._inputs))} if self._inputs else {}
         super().__init__(members | {"o": wiring.Out(_payload(ports.outputs))})
 

@@ -15,6 +15,7 @@ from pixyhw.schedule.netlist import Cell, Netlist
 _SYMBOLS = {"add": "+", "sub": "-", "mul": "*", "and": "&", "or": "|", "xor": "^", "lt": "<", "eq": "=="}
 _WIRING = ("resize", "shl", "shr")
 _INLINE_DEPTH = 4
+_PADDING = "  // A _pad bit keeps a sum on its own carry chain. Yosys would merge it with the next, into more LUTs."
 _LINT = """\
 // Not every bit of a port or of a result is read, and clk and rst are there even if nothing needs them.
 /* verilator lint_off UNUSED */
@@ -59,30 +60,45 @@ def _bare(text: str) -> str:
     return text[1:-1] if text.startswith("(") else text
 
 
+def _inner_sums(netlist: Netlist, uses: Sequence[int]) -> set[int]:
+    """The sums that only another sum reads."""
+    cells, found = netlist.cells, set()
+    for cell in cells:
+        for arg in cell.args if cell.op in ("add", "sub") else ():
+            while cells[arg].op == "resize" and uses[arg] == 1:
+                arg = cells[arg].args[0]
+            if cells[arg].op in ("add", "sub") and uses[arg] == 1:
+                found.add(arg)
+    return found
+
+
 class _Writer:
     def __init__(self, netlist: Netlist, ports: Terminals, primitives: bool) -> None:
         self.netlist, self.cells, self.ports, self.primitives = netlist, netlist.cells, ports, primitives
         self.uses = netlist.use_counts()
         self.identifiers = Names([*KEYWORDS, "clk", "rst", *[port.name for side in ports for port in side]])
-        inputs = {port.index: port for port in ports.inputs}
+        inputs = {port.position: port for port in ports.inputs}
         self.in_port: dict[int, Terminal] = {
             at: inputs[cell.attr] for at, cell in enumerate(self.cells) if cell.op == "input"
         }
         for port in ports.outputs:
-            if self.cells[netlist.outputs[port.index]].op not in ("const", "reset", "memory"):
-                self.in_port.setdefault(netlist.outputs[port.index], port)
+            if self.cells[netlist.outputs[port.position]].op not in ("const", "reset", "memory"):
+                self.in_port.setdefault(netlist.outputs[port.position], port)
         self.names = {index: escaped(port.name) for index, port in self.in_port.items()}
         for index, wanted in netlist.names.items():
             if index not in self.names and self.cells[index].op != "const":
                 self.names[index] = self.identifiers.claim(wanted)
-        self.own_wire = set(self.names)
+        self.inner_sums = _inner_sums(netlist, self.uses)
+        self.own_wire = (
+            set(self.names) | self.inner_sums | {at for at, cell in enumerate(self.cells) if self._is_unexpanded(cell)}
+        )
         self.needed = {index for index, port in self.in_port.items() if port in ports.outputs}
 
     def module(self, name: str) -> list[str]:
         copies = [
-            f"  assign {escaped(port.name)} = {self._whole(self.netlist.outputs[port.index], port.shape.width)};"
+            f"  assign {escaped(port.name)} = {self._whole(self.netlist.outputs[port.position], port.shape.width)};"
             for port in self.ports.outputs
-            if self.in_port.get(self.netlist.outputs[port.index]) != port
+            if self.in_port.get(self.netlist.outputs[port.position]) != port
         ]
         declarations: list[str] = []
         updates: list[str] = []
@@ -95,9 +111,12 @@ class _Writer:
         wires = []
         for index in reversed(range(len(self.cells))):  # a cell's users decide whether it needs a wire
             cell = self.cells[index]
-            if index in self.needed and not cell.is_clocked and cell.op != "input":
+            if index in self.inner_sums and index in self.needed:
+                wires += self._padded_sum(index)[::-1]
+            elif index in self.needed and not cell.is_clocked and cell.op != "input":
                 head = "assign " if index in self.in_port else f"wire {_vector(cell.shape.width)}"
                 wires.append(f"  {head}{self._name(index)} = {_bare(self._operation(index, 0))};{self._place(cell)}")
+        wires += [_PADDING] * bool(self.inner_sums)
         clocked = ["  always @(posedge clk) begin", *updates, "  end"] if updates else []
         sections = [section for section in (declarations, wires[::-1] + copies, clocked, blocks) if section]
         return [
@@ -108,13 +127,22 @@ class _Writer:
             "endmodule",
         ]
 
+    def _padded_sum(self, index: int) -> list[str]:
+        cell, name = self.cells[index], self._name(index)
+        padding = self.identifiers.claim(f"{name}_pad")
+        a, b = [f"{{{self._whole(arg, cell.shape.width)}, 1'b0}}" for arg in cell.args]
+        return [
+            f"  wire {_vector(cell.shape.width)}{name};  wire {padding};",
+            f"  assign {{{name}, {padding}}} = {a} {_SYMBOLS[cell.op]} {b};{self._place(cell)}",
+        ]
+
     def _port_list(self) -> list[str]:
         lines = ["  input  wire clk", "  input  wire rst"]
         for is_output, side in enumerate(self.ports):
             for port in side:
                 width, signed = port.shape
                 text = f"{f'signed [{width - 1}:0] ' if signed else _vector(width)}{escaped(port.name)}"
-                index = self.netlist.outputs[port.index] if is_output else -1
+                index = self.netlist.outputs[port.position] if is_output else -1
                 if (
                     self.in_port.get(index) == port
                     and self.cells[index].op == "register"
@@ -127,7 +155,7 @@ class _Writer:
 
     @staticmethod
     def _place(cell: Cell) -> str:
-        return f"  // line {cell.origin.span.line}" if cell.origin and "." not in cell.origin.stream else ""
+        return f"  // line {cell.origin.span.line}" if cell.origin and not cell.origin.call else ""
 
     def _name(self, index: int) -> str:
         self.needed.add(index)
@@ -184,10 +212,15 @@ class _Writer:
         def operand(arg: int, bits: int = width) -> str:
             return self._bits(arg, 0, bits, depth, True)
 
+        if self._is_unexpanded(cell):
+            return self._unexpanded(cell)
         if op in _WIRING:
             return self._moved(cell, 0, width, depth, True)
         if op == "memory":
             return f"{self._array(index)}[{self._address(cell, args[0])}]"
+        if op == "mux" and self._is_a_conditional_sum(cell):
+            select = f"{{{width}{{{self._bits(args[0], 0, 1, depth, False)}}}}}"
+            return f"(({select} & {operand(args[1])}) | (~{select} & {operand(args[2])}))"
         if op == "mux":
             return f"({operand(args[0], 1)} ? {operand(args[1])} : {operand(args[2])})"
         if op in ("not", "invert", "neg"):
@@ -199,6 +232,34 @@ class _Writer:
             signed, width = common.signed and op != "eq", width if op == "mul" else common.width
         a, b = operand(args[0], width), operand(args[1], width)
         return f"($signed({_bare(a)}) {_SYMBOLS[op]} $signed({_bare(b)}))" if signed else f"({a} {_SYMBOLS[op]} {b})"
+
+    def _is_a_conditional_sum(self, mux: Cell) -> bool:
+        """Whether a mux picks a sum or something narrower.
+
+        Written with `?:`, the top bits become flip-flops with a reset of their own. These cannot share a tile with
+        the other bits, so the carry chain would be cut there.
+        """
+        narrow, wide = sorted((self.cells[arm] for arm in mux.args[1:]), key=lambda arm: arm.shape.width)
+        return (
+            wide.op in ("add", "sub")
+            and narrow.op != "const"
+            and narrow.shape.width < mux.shape.width
+            and not narrow.shape.signed
+        )
+
+    def _is_unexpanded(self, cell: Cell) -> bool:
+        return cell.op in ("div", "mod") or (cell.op in ("shl", "shr") and self.cells[cell.args[1]].op != "const")
+
+    def _unexpanded(self, cell: Cell) -> str:
+        """A division or a variable shift, which only a netlist for a solver has. Its own wire cuts it to width."""
+        width = max(cell.shape.width, *[self.cells[arg].shape.width for arg in cell.args]) + 1
+        a, b = [f"$signed({_bare(self._bits(arg, 0, width, 0, False))})" for arg in cell.args]
+        if cell.op in ("shl", "shr"):
+            return f"({a} {'<<<' if cell.op == 'shl' else '>>>'} ({b} < 0 ? 0 : {b}))"
+        rounds = f"{a} % {b} != 0 && ({a} < 0) != ({b} < 0)"
+        return f"({b} == 0 ? 0 : " + (
+            f"{a} / {b} - ({rounds} ? 1 : 0))" if cell.op == "div" else f"{a} % {b} + ({rounds} ? {b} : 0))"
+        )
 
     def _if(self, enable: int) -> str:
         always = self.cells[enable].op == "const" and self.cells[enable].attr

@@ -40,7 +40,7 @@ def bind(board: Board, ports: Terminals, requests: Sequence[str], console: bool)
         port.name: (port, is_output)
         for is_output in (False, True)
         for port in ports[is_output]
-        if port.index != ENABLE_INPUT
+        if port.position != ENABLE_INPUT
     }
     spellings = {port.port.name: name for name, (port, _) in sides.items() if port.port} | {
         name: name for name in sides

@@ -92,7 +92,10 @@ class _BoardFile:
         if data.get("format", FORMAT) != FORMAT:
             raise self._fault("format", f"this pixyhw reads board files of format {FORMAT}", "upgrade pixyhw")
         self._check(data, _KEYS)
-        fields = self._inherited() | {"name": self.path.stem, "title": data.get("title", self.path.stem)}
+        fields: dict[str, Any] = self._inherited() | {
+            "name": self.path.stem,
+            "title": data.get("title", self.path.stem),
+        }
         fields |= {key: data[key] for key in ("package", "pll", "programmer", "openfpgaloader") if key in data}
         if "device" in data:
             fields["chip"] = self._chip(data["device"])
@@ -110,7 +113,8 @@ class _BoardFile:
             **{self._name(k): self._pin(k, v) for k, v in data.get("pins", {}).items()},
         }
         added = {self._name(name): self._connector(name, pins) for name, pins in data.get("connectors", {}).items()}
-        board = Board(**fields | {"connectors": {**fields["connectors"], **added}})
+        fields["connectors"] = {**fields["connectors"], **added}
+        board = Board(**fields)
         if board.pll not in ("core", "pad", "none"):
             raise self._fault("pll", '`pll` must be "core", "pad" or "none"')
         if not re.fullmatch(r"[A-Za-z0-9]{2,12}", board.package):
@@ -163,13 +167,13 @@ class _BoardFile:
         return str(number).strip().upper()
 
     def _pin(self, name: str, entry: object) -> Pin:
-        table = entry if isinstance(entry, dict) else {"pin": entry}
+        table: dict[str, Any] = entry if isinstance(entry, dict) else {"pin": entry}
         self._check(table, {"pin": object, "direction": str, "invert": bool, "pullup": bool})
         if "pin" not in table or table.get("direction", "any") not in ("in", "out", "any"):
             raise self._fault(name, f'`{name}` needs a `pin`, and its `direction`, if any, is "in" or "out"')
         usual = "out" if re.match(r"led|uart_tx", name) else "in" if re.match(r"button|switch|uart_rx", name) else "any"
-        options = {key: value for key, value in table.items() if key != "pin"}
-        return Pin(self._number(name, table["pin"]), **{"direction": usual, **options})
+        number = self._number(name, table["pin"])
+        return Pin(number, table.get("direction", usual), table.get("invert", False), table.get("pullup", False))
 
     def _connector(self, name: str, pins: object) -> dict[str, str]:
         if not isinstance(pins, str):

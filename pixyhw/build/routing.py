@@ -10,6 +10,7 @@ from pixyhw.board.board import Board
 from pixyhw.board.clocks import ClockPlan
 from pixyhw.build.shell import TOP
 from pixyhw.build.tools import ToolFailed, Workshop
+from pixyhw.build.untangle import untangle
 from pixyhw.chips import DSP_MAX_HZ
 from pixyhw.errors import PixyError
 from pixyhw.options import spell_rate
@@ -46,6 +47,13 @@ def synthesise(shop: Workshop, files: Mapping[str, str]) -> None:
         shop.write(name, text)
     shop.progress("synthesising")
     shop.yosys("read_verilog core.v", "read_rtlil shell.il", f"synth_ice40 -top {TOP} -json net.json")
+    prepare_for_routing(shop, TOP)
+
+
+def prepare_for_routing(shop: Workshop, top: str) -> None:
+    synthesised = json.loads(shop.read("net.json"))
+    if untangle(synthesised["modules"][top]):
+        shop.write("net.json", json.dumps(synthesised))
 
 
 def route(shop: Workshop, board: Board, clock: ClockPlan, retry: bool) -> Routed:

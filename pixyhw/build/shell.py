@@ -61,12 +61,12 @@ class Shell:
 
         ports = circuit.ports
         given = {
-            port.index: Signal(port.shape.width, name=f"in_{port.name}", init=int(not port.port))
+            port.position: Signal(port.shape.width, name=f"in_{port.name}", init=int(not port.port))
             for port in ports.inputs
         }
-        results = {port.index: Signal(amaranth_shape(port.shape), name=f"out_{port.name}") for port in ports.outputs}
-        connections = [("i", port.name, given[port.index]) for port in ports.inputs]
-        connections += [("o", port.name, results[port.index]) for port in ports.outputs]
+        results = {port.position: Signal(amaranth_shape(port.shape), name=f"out_{port.name}") for port in ports.outputs}
+        connections = [("i", port.name, given[port.position]) for port in ports.inputs]
+        connections += [("o", port.name, results[port.position]) for port in ports.outputs]
         self.m.submodules.core = Instance(CORE, ("i", "clk", ClockSignal()), ("i", "rst", ResetSignal()), *connections)
         step = sample = self._ticks(pacing.step)
         if binding.console:
@@ -75,7 +75,7 @@ class Shell:
         if ENABLE_INPUT in given:
             self.m.d.comb += given[ENABLE_INPUT].eq(step)
         for wire in binding.wires:
-            index = wire.terminal.index
+            index = wire.terminal.position
             if wire.is_output:
                 self._drive(
                     wire.pin, results[index][wire.bit], step & (1 if index % 2 else results[index + 1]), wire.idle

@@ -86,7 +86,14 @@ def build(design: Compilation, request: Request, progress: tools.Progress) -> di
     outputs.check_ours(request.folder, design.stem)
     prepared = prepare(design, request)
     board = prepared.board
-    identity = [__version__, tools.versions(), design.source.name, design.source.text, design.stem, prepared.files]
+    identity: list[object] = [
+        __version__,
+        tools.versions(),
+        design.source.name,
+        design.source.text,
+        design.stem,
+        prepared.files,
+    ]
     identity += [board.name, board.chip, board.package, prepared.clock, prepared.binding.real_time]
     fingerprint = hashlib.sha256(json.dumps(identity).encode()).hexdigest()
     if report := outputs.finished_build(request.folder, fingerprint):

@@ -45,6 +45,15 @@ def versions() -> list[str]:
     return [_installed(package) for package in dict.fromkeys(_PACKAGES.values())]
 
 
+def _compiled(tool: str) -> Path:
+    key = hashlib.sha256(f"{_installed(_PACKAGES[tool])} {_installed('wasmtime')}".encode()).hexdigest()[:16]
+    return cache_folder() / f"{tool}-{key}.cwasm"
+
+
+def is_prepared(tool: str) -> bool:
+    return _compiled(tool).exists()
+
+
 class Workshop:
     """A temporary folder in which the tools run. They see nothing else."""
 
@@ -62,9 +71,7 @@ class Workshop:
     @contextmanager
     def start(self, tool: str, arguments: Sequence[str]) -> Iterator[tuple[subprocess.Popen[bytes], str]]:
         """The running tool and the name of its log. It is stopped when the block ends."""
-        package = _PACKAGES[tool]
-        key = hashlib.sha256(f"{_installed(package)} {_installed('wasmtime')}".encode()).hexdigest()[:16]
-        compiled = cache_folder() / f"{tool}-{key}.cwasm"
+        package, compiled = _PACKAGES[tool], _compiled(tool)
         if not compiled.exists() and tool != "icepack":
             self.progress(f"preparing {tool} for this machine; this happens once and takes up to a minute")
         runner = [sys.executable, "-P", str(Path(__file__).with_name("wasm_runner.py"))]

@@ -1,11 +1,14 @@
 """Runs one command, and turns whatever stops it into a message and an exit status."""
 
+import gc
 import importlib
 import io
 import os
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
+from typing import NoReturn
 
 from pixyhw.cli.arguments import parser
 from pixyhw.cli.terminal import Terminal
@@ -46,6 +49,15 @@ def main(words: Sequence[str] | None = None) -> int:
         return FAILED
     finally:
         signal.signal(signal.SIGTERM, before)
+
+
+def run_and_exit() -> NoReturn:
+    """The entry point of the process. Freeing a large program piece by piece, and scanning it meanwhile, is slow."""
+    gc.set_threshold(200_000)
+    status = main()
+    with suppress(OSError):
+        sys.stdout.flush()
+    os._exit(status)
 
 
 def discard_output() -> None:

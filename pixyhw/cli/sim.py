@@ -19,7 +19,7 @@ from pixyhw.simulate.cells import BadCell, clean, read_cell
 from pixyhw.simulate.columns import Block
 from pixyhw.simulate.cycles import by_cycle, lane_ports
 from pixyhw.simulate.expectation import Expectation
-from pixyhw.simulate.run import Simulation, is_long_run
+from pixyhw.simulate.run import Simulation, default_engine
 from pixyhw.simulate.stimulus import Stimulus, from_rows
 from pixyhw.simulate.table_reader import open_table
 from pixyhw.simulate.trace_writers import TraceWriter
@@ -36,7 +36,7 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
     steps = arguments.steps
     if steps is None:
         steps = max(stimulus.rows, expected.steps if expected else 0) or _DEFAULT_STEPS
-    engine = arguments.engine or ("jit" if is_long_run(program, steps) else "amaranth")
+    engine = arguments.engine or default_engine(program, steps)
     if engine != (arguments.engine or "amaranth"):
         terminal.note("this is a long run, so it uses `--engine jit`")
     failure = None

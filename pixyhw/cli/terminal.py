@@ -17,7 +17,7 @@ class Terminal:
         self._deny_warnings, self._warnings = deny_warnings, 0
         self._interactive = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
         self._colour = not os.environ.get("NO_COLOR") and (self._interactive or bool(os.environ.get("FORCE_COLOR")))
-        self._next_meter = time.monotonic() + _QUIET_SECONDS
+        self._next_meter: float | None = None
         self._meter_shown = False
 
     def say(self, text: str) -> None:
@@ -45,7 +45,9 @@ class Terminal:
 
     def meter(self, done: int, total: int) -> None:
         """Shows how far a long run has come: in place on a terminal, and now and then in a log."""
-        if time.monotonic() >= self._next_meter:
+        if self._next_meter is None:
+            self._next_meter = time.monotonic() + _QUIET_SECONDS
+        elif time.monotonic() >= self._next_meter and done < total:
             self._next_meter = time.monotonic() + (_REDRAW_SECONDS if self._interactive else _LOG_SECONDS)
             text = f"step {done:,} of {total:,} ({100 * done // total}%)"
             self._meter_shown = self._interactive

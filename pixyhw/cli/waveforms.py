@@ -9,7 +9,7 @@ from pixyhw.design import Compilation
 from pixyhw.errors import UsageError
 from pixyhw.files import write_text, writing
 from pixyhw.show import waves
-from pixyhw.simulate.columns import Block, concatenated
+from pixyhw.simulate.columns import Block, Column, concatenated
 from pixyhw.simulate.cycles import Staggered
 from pixyhw.simulate.probes import Probe, all_probes, matching
 from pixyhw.simulate.run import Slice
@@ -67,7 +67,7 @@ class Waveforms:
 
     def add(self, piece: Slice) -> None:
         if self._probes:
-            inner, columns = iter(piece.probes.columns), []
+            inner, columns = iter(piece.probes.columns), list[Column]()
             for probe in self._probes:
                 at = 2 * (probe.output or 0)
                 columns += [next(inner), next(inner)] if probe.output is None else piece.outputs.columns[at : at + 2]

@@ -11,6 +11,7 @@ from pixyhw.errors import PixyError, Span
 from pixyhw.flatten import declarations, patterns, tuples
 from pixyhw.flatten.context import Context, Frame
 from pixyhw.flatten.emitter import NUMBER
+from pixyhw.flatten.modules import LIBRARY_PREFIX
 from pixyhw.flatten.program import ALWAYS, Call
 from pixyhw.flatten.values import Lazy, Value
 from pixyhw.ir.interval import HUGE
@@ -33,6 +34,8 @@ def call(ev: Evaluator, expr: tree.Call, context: Context) -> Value:
         return ev.values.once_shaped(
             value, origin, lambda it: ev.emit.constant(len(tuples.items(it, first.span, "`len`")))
         )
+    if callee == "exact":
+        return ev.through("exact", ev.value(first, context), context.origin(expr), context.clock)
     if callee == "range":
         length = ev.integer(first, context, "the length of a `range`", 0, limits.TUPLE_LENGTH)
         ev.steps += length
@@ -57,7 +60,7 @@ def _unroll(ev: Evaluator, operator: tree.Operator, expr: tree.Call, outer: Cont
                 return ev.constant_calls[key]
     recursive = operator in ev.scopes.recursive
     inner = _new_call(ev, operator, expr.span, outer, recursive)
-    context = Context(Frame(home), ALWAYS, inner, inner.name, outer.static, recursive)
+    context = Context(Frame(home), ALWAYS, inner, f"{inner.name}()", outer.static, recursive)
     for parameter, argument, value in zip(operator.parameters, expr.arguments, arguments):
         origin = outer.origin(argument)
         if parameter.constant:
@@ -106,6 +109,17 @@ def _new_call(ev: Evaluator, operator: tree.Operator, span: Span, outer: Context
     if ev.calls_unrolled > limits.CALLS:
         raise runaway(f"the program unrolls to more than the limit of {limits.CALLS:,} calls", span, made)
     return made
+
+
+def add_call_site(error: PixyError, innermost: Call) -> None:
+    """An operator may be right for some arguments only, so its faults also show the user's call that led to them."""
+    if vars(error).setdefault("innermost_call", innermost) is not innermost or len(error.diagnostic.labels) > 2:
+        return
+    step = innermost
+    while step.span and step.caller and step.span.source.name.startswith(LIBRARY_PREFIX):
+        step = step.caller
+    if step.span and all(span != step.span for span, _ in error.diagnostic.labels):
+        error.diagnostic = error.diagnostic._replace(labels=(*error.diagnostic.labels, (step.span, "in this call")))
 
 
 def runaway(message: str, span: Span, innermost: Call, advice: str = "") -> PixyError:

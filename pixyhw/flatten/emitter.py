@@ -14,6 +14,7 @@ from pixyhw.ir.types import BOOL, INT, BoolType, DataType, Scalar, Shape, shape_
 # A kind is a type with the width left open: every number has the kind of `int`.
 NUMBER = INT
 TRUE_NODE = ALWAYS
+_KINDS: dict[str, Scalar] = {"bool": BOOL, "number": NUMBER}
 
 
 def describe(kind: Scalar) -> str:
@@ -103,7 +104,7 @@ class Emitter:
         else:
             for arg, span in zip(args, spans):
                 self.require(arg, BOOL if rule.takes == "bool" else NUMBER, span, f"`{symbol}`")
-        return self.strict(op, args, origin, clock, {"bool": BOOL, "number": NUMBER}.get(rule.gives))
+        return self.strict(op, args, origin, clock, _KINDS.get(rule.gives))
 
     def wrap(self, node: int, shape: Shape, origin: Origin, clock: int) -> int:
         """The wrap at a declared type."""

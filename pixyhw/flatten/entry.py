@@ -101,7 +101,7 @@ def _operator(ev: Evaluator, operator: tree.Operator, outer: Context) -> Value:
             raise error_at(parameter.span, "the entry operator cannot have a `const` parameter", "", advice)
         context.frame.entries[parameter] = ev.emit.nil(context.origin(parameter))
     for parameter in operator.parameters:
-        type_ = parameter.type and declarations.resolve_type(ev, parameter.type, context)
+        type_ = declarations.resolve_type(ev, parameter.type, context) if parameter.type else None
         value = _input(ev, parameter.name, type_, parameter, taken)
         context.frame.entries[parameter] = value
         ev.named.append((parameter.name, parameter.span, context.call, value))

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from pixyhw import limits
-from pixyhw.errors import Span, error_at
+from pixyhw.errors import PixyError, Span, error_at
 from pixyhw.flatten import calls, declarations, patterns, tuples
 from pixyhw.flatten.context import Context
 from pixyhw.flatten.emitter import NUMBER, Emitter
@@ -52,7 +52,11 @@ class Evaluator:
         self.steps += 1
         if self.steps > self._check_at:
             self._check_limits(expr.span, context)
-        return _RULES[type(expr)](self, expr, context)
+        try:
+            return _RULES[type(expr)](self, expr, context)
+        except PixyError as error:
+            calls.add_call_site(error, context.call)
+            raise
 
     def node(self, expr: tree.Expr, context: Context) -> int:
         value = self.value(expr, context)

@@ -12,6 +12,7 @@ _DATA_ARGS = {
     "if": slice(1, 3),
     "select": slice(1, None),
     "table": slice(0, 0),
+    "exact": slice(0, 0),
     "fby": slice(0, 2),
     "ram": slice(2, 3),
     "when": slice(0, 1),
@@ -77,7 +78,9 @@ def _in_source_order(nodes: Sequence[Node], cycle: list[int]) -> list[tuple[Node
         node = nodes[index]
         steps.append((node, min(shift for arg, shift in zip(node.args, shifts(node)) if arg == source)))
     starts = [at for at in range(len(steps)) if _stream(steps[at][0]) != _stream(steps[at - 1][0])] or [0]
-    first = min(starts, key=lambda at: (_stream(steps[at][0]).count("."), _span(steps[at][0]).start))
+    first = min(
+        starts, key=lambda at: (bool((origin := steps[at][0].origin) and origin.call), _span(steps[at][0]).start)
+    )
     return steps[first:] + steps[:first]
 
 

@@ -13,6 +13,7 @@ from pixyhw.syntax import tree
 from pixyhw.syntax.parser import parse, parse_expression
 
 LIBRARY = Path(__file__).parent.parent / "std"
+LIBRARY_PREFIX = "std/"  # before its files' names, in messages
 SUFFIXES = (".px", ".pxy")
 
 
@@ -22,7 +23,11 @@ class Module(NamedTuple):
     imports: dict[tree.Import, Module]
 
 
-def load(source: Source, path: Path | None, include: Sequence[Path], defines: Mapping[str, str]) -> list[Module]:
+def load(
+    source: Source,
+    path: Path | None,
+    include: Sequence[Path],
+) -> list[Module]:
     """Every module of a program, each after those that it imports, so the program's own file is last."""
     loaded: dict[Path | None, Module] = {}
     chain: dict[Path | None, tree.Import] = {}
@@ -39,13 +44,13 @@ def load(source: Source, path: Path | None, include: Sequence[Path], defines: Ma
                 raise PixyError("these files import each other", labels, ["move what they share to a third file"])
             if len(chain) > limits.IMPORT_DEPTH:
                 raise error_at(wanted.span, f"imports are nested past the limit of {limits.IMPORT_DEPTH}")
-            name = f"std/{found.name}" if found.parent == LIBRARY else str(found)
+            name = LIBRARY_PREFIX + found.name if found.parent == LIBRARY else str(found)
             module.imports[wanted] = loaded.get(found.resolve()) or visit(Source(name, read_text(found)), found)
         chain.pop(key, None)
         loaded[key] = module
         return module
 
-    _redefine(visit(source, path), defines)
+    visit(source, path)
     return list(loaded.values())
 
 
@@ -75,11 +80,13 @@ def _find(wanted: tree.Import, folders: list[Path]) -> Path:
     raise error_at(wanted.span, f"there is no module `{name}`", "", *suggestion(name, near + library), advice)
 
 
-def _redefine(module: Module, defines: Mapping[str, str]) -> None:
+def redefine(module: Module, defines: Mapping[str, str], strict: bool) -> None:
+    """Replaces the values of top-level constants."""
     constants = {one.name: one for one in module.declarations if isinstance(one, tree.Constant)}
     for name, text in defines.items():
-        if name not in constants:
+        if name in constants:
+            constants[name].body = parse_expression(Source(f"-D {name}", text))
+        elif strict:
             known = "its constants are " + ", ".join(constants) if constants else "it declares no `const`"
             message = f"-D {name}: {module.source.name} has no constant of that name"
             raise UsageError(message, notes=[*suggestion(name, constants), known])
-        constants[name].body = parse_expression(Source(f"-D {name}", text))

@@ -146,7 +146,13 @@ def _case(ev: Evaluator, expr: tree.Case, shaped: Value, origin: Origin, context
         if not matcher.match(arm.pattern, subject):
             continue
         matches = taken = emit.all_of(matcher.tests, origin, context.clock)
-        decided, inner = TRUE_NODE, _bind(ev, matcher.bound, emit.on(live, matches, True, origin), context)
+        # Nothing can tell whether an arm without state is choked, and choking it gives its calls exact ranges.
+        chokes = not loose and arm not in ev.scopes.stateful
+        # The arms are checked to be complete, so the last is taken whenever no other is. Saying it that way lets
+        # the presence of its names be seen to be constant.
+        by_default = chokes and arm is expr.arms[-1] and arm.guard is None
+        matching = remaining if by_default else emit.on(live, matches, True, origin)
+        decided, inner = TRUE_NODE, _bind(ev, matcher.bound, matching, context)
         if arm.guard and _outcomes(ev, matches, live, context)[0]:
             guard = ev.condition(arm.guard, inner, "a guard")
             has_value = emit.present(guard, origin, context.clock)
@@ -155,9 +161,8 @@ def _case(ev: Evaluator, expr: tree.Case, shaped: Value, origin: Origin, context
         checked.append(CaseArm(arm.span, taken, decided))
         can_take, can_pass = (False, False) if covered else _outcomes(ev, taken, remaining, context)
         if can_take:
-            # Nothing can tell whether an arm without state is choked, and choking it gives its calls exact ranges.
-            if not loose and arm not in ev.scopes.stateful:
-                inner = inner.under(emit.on(remaining, taken, True, origin))
+            if chokes:
+                inner = inner.under(remaining if by_default else emit.on(remaining, taken, True, origin))
             arms.append(_Arm(arm, taken, ev.value(arm.body, inner)))
         if not loose:
             covered = covered or not can_pass

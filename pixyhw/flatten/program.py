@@ -4,6 +4,7 @@ Beside the strict operators of `ir.ops`, its nodes are:
 
     const, nil, input            attr is the value, or the position among the inputs
     copy(a), stage(a)            a; a stage must also pass a register
+    exact(a)                     a; like a declared type it stops a loop from wrapping to int
     present(a)                   ?a
     andalso(a, b), orelse(a, b)  && and ||
     if(c, a, b)                  the branch that c picks

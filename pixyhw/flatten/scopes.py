@@ -5,14 +5,14 @@ from collections.abc import Iterable, Sequence
 
 from pixyhw import limits
 from pixyhw.errors import PixyError, Span, count, error_at, suggestion
-from pixyhw.flatten.modules import Module
+from pixyhw.flatten.modules import LIBRARY, Module
 from pixyhw.ir.order import components, is_cycle
 from pixyhw.syntax import tree
 
 # A declaration, or the name of something built in.
 Binding = tree.Syntax | str
 
-BUILTIN_OPERATORS = {"len": 1, "range": 1, "bits": 1, "ram": 4, "merge": None}
+BUILTIN_OPERATORS = {"len": 1, "range": 1, "bits": 1, "ram": 4, "merge": None, "exact": 1}
 CLOCK_CONSTANT = "CLOCK_HZ"
 _BUILTIN_TYPE = re.compile(r"bool|int|uint|sint|[us][0-9]{1,9}")
 
@@ -93,6 +93,8 @@ class Scopes:
             notes = suggestion(name, known)
             if is_type and not notes:
                 notes = ["the types are bool, int, u8, s16 and so on, uint(n), sint(n), tuples and declared types"]
+            if what.startswith("constructor") and not notes:
+                notes = ["a name that a pattern binds starts with a small letter"]
             notes = _library_advice(name) or notes or ["define it, or make it a parameter"]
             raise error_at(use.span, f"unknown {what} `{name}`", "", *notes)
         self.meaning[use] = found
@@ -327,8 +329,6 @@ def _check_count(span: Span, name: str, binding: Binding, wanted: int, given: in
 
 
 def _library_advice(name: str) -> list[str]:
-    from pixyhw.flatten.modules import LIBRARY
-
     declares = re.compile(rf"^(?:{re.escape(name)}\(|const {re.escape(name)}\b)", re.MULTILINE)
     found = [path.stem for path in sorted(LIBRARY.glob("*.px")) if declares.search(path.read_text(encoding="utf-8"))]
     return [f"the library has it: add `import std.{module}`" for module in found]

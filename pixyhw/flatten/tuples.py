@@ -137,7 +137,9 @@ def slice_(ev: Evaluator, expr: tree.Slice, context: Context) -> Value:
     def select(subject: Value) -> Value:
         if isinstance(subject, list):
             low = ev.integer(expr.low, context, "the start of this slice", 0, len(subject))
-            return _checked(ev, subject[low : ev.integer(expr.high, context, "its end", low, len(subject))], expr.span)
+            return _checked(
+                ev, subject[low : ev.integer(expr.high, context, "the end of this slice", low, len(subject))], expr.span
+            )
         low = max(0, ev.integer(expr.low, context, "the start of a slice", -HUGE, limits.WIDTH))
         high = max(0, ev.integer(expr.high, context, "the end of a slice", -HUGE, limits.WIDTH))
         if high < low:

@@ -9,7 +9,7 @@ from pixyhw.ir.ops import OPS, range_of
 Facts = dict[int, Range]
 CHOICES = frozenset({"mux", "if"})
 # Flat nodes that, when they have a value, have that of their first argument.
-COPIES = frozenset({"copy", "stage", "argument", "narrow", "when"})
+COPIES = frozenset({"copy", "exact", "stage", "argument", "narrow", "when"})
 
 # Each question may visit this many nodes, which keeps the whole analysis linear.
 _FUEL = 80
@@ -30,7 +30,7 @@ class Conditions:
 
     def when_live(self, node: int, clock: int) -> Range | None:
         """The range of a flat node at the steps when a clock ticks."""
-        tests = []
+        tests: list[Node] = []
         while self._nodes[clock].op == "on" and len(tests) < _CLOCK_DEPTH:
             tests.append(self._nodes[clock])
             clock = self._nodes[clock].args[0]

@@ -12,6 +12,13 @@ class Origin(NamedTuple):
     span: Span
     stream: str
 
+    @property
+    def call(self) -> str | None:
+        """The name of the call that holds the stream, unless that is the entry."""
+        return (
+            self.stream.replace("()", ".").split(".")[0] if "." in self.stream or self.stream.endswith("()") else None
+        )
+
 
 class Node(NamedTuple):
     """One operation. `args` are positions in the same list of nodes, so the list can hold cycles."""

@@ -2,6 +2,7 @@
 
 from pixyhw.ir.builder import Builder
 from pixyhw.ir.types import DataType, Shape, TupleOf, Type, width_of
+from pixyhw.lower.lowering import Lowering
 
 
 def well_formed(build: Builder, packed: int, type_: Type) -> int:
@@ -21,3 +22,13 @@ def well_formed(build: Builder, packed: int, type_: Type) -> int:
         spare = build.with_const("eq", build.with_const("shr", rest, fields.width), 0)
         options.append(build.all(build.with_const("eq", tag, made.tag), spare, well_formed(build, rest, fields)))
     return build.tree("or", options)
+
+
+def inputs_well_formed(lowering: Lowering) -> int:
+    """A bit: every input that is present has a value of its type."""
+    build, program, tests = lowering.build, lowering.program, []
+    for index in program.order:
+        if program.nodes[index].op == "input":
+            data, present = lowering[index]
+            tests.append(build.op("or", build.no(present), well_formed(build, data, program.types[index])))
+    return build.all(*tests)

@@ -42,9 +42,9 @@ def sometimes_nil(program: Program) -> set[int]:
 
 
 class Lowering:
-    def __init__(self, program: Program, may_be_nil: set[int] | None = None) -> None:
+    def __init__(self, program: Program, may_be_nil: set[int] | None = None, build: Builder | None = None) -> None:
         self.program = program
-        self.build = Builder()
+        self.build = build or Builder()
         self.sometimes_nil = sometimes_nil(program) if may_be_nil is None else may_be_nil
         self._signals: dict[int, Signal] = {}
         self._promised: dict[int, Signal] = {}
@@ -115,7 +115,7 @@ class Lowering:
             return Signal(data, build.raw("input", (), 2 * node.attr + 1, EITHER) if port.optional else build.true)
         first = given[0]
         match op:
-            case "copy" | "narrow":
+            case "copy" | "exact" | "narrow":
                 return first
             case "present":
                 return Signal(first.present, build.true)

@@ -59,7 +59,7 @@ class ConstantProducts:
             adders = sum(weight(part) - 1 for part in odds if part not in known)
             depth = max(known[part][1] if part in known else (weight(part) - 1).bit_length() for part in odds)
             # A subtraction needs a row of inverters as well, and each level deeper needs more registers to wait.
-            return adders + 0.6 * (min(terms) < 0) + 0.3 * depth, sum(odds)
+            return adders + 0.9 * (min(terms) < 0) + 0.3 * depth, sum(odds)
 
         def makes_progress(term: int) -> bool:
             return term != 0 and ((part := split_odd(abs(term))[0]) in known or weight(part) < weight(odd))

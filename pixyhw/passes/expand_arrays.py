@@ -14,7 +14,8 @@ def expand_arrays(graph: Graph, rows_per_chain: int = 2) -> Graph:
 
     def rule(index: int, node: Node) -> int | None:
         if node.op == "mul":
-            return _multiply(build, *build.operands(index), rows_per_chain)
+            a, b = build.operands(index)
+            return _multiply(build, a, b, rows_per_chain)
         if node.op in ("div", "mod"):
             return _divide(build, *build.operands(index))[node.op == "mod"]
         if node.op in ("shl", "shr") and graph.constant(node.args[1]) is None:

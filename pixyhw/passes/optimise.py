@@ -12,7 +12,10 @@ from pixyhw.passes.expand_arrays import expand_arrays
 from pixyhw.passes.narrow_ranges import narrow_ranges
 from pixyhw.passes.place_memories import place_memories
 from pixyhw.passes.restructure_sums import restructure_sums
+from pixyhw.passes.share_adders import share_adders
+from pixyhw.passes.separate_signs import separate_signs
 from pixyhw.passes.simplify_control import simplify_control
+from pixyhw.passes.spare_inverters import spare_inverters
 from pixyhw.passes.split_carries import split_carries
 from pixyhw.passes.store_delay_lines import store_delay_lines
 from pixyhw.passes.use_dsps import use_dsps
@@ -25,8 +28,9 @@ class Resources(NamedTuple):
 
     block_rams: int = 0
     dsps: int = 0
-    longest_carry: int | None = None
-    rows_per_chain: int = 2
+    longest_carries: tuple[int, int] | None = None  # of an addition, and of a subtraction
+    rows_per_chain: int = 2  # of a multiplier
+    negate_products: bool = False  # of a filter, in place of subtracting them
 
 
 def simplify(graph: Graph) -> Graph:
@@ -39,15 +43,18 @@ def hardware_passes(resources: Resources) -> list[Pass]:
     """From a simplified graph to one that has only what a netlist has."""
     passes: list[Pass] = [
         divide_by_constants,
-        restructure_sums,
+        partial(restructure_sums, negate_products=resources.negate_products),
+        share_adders,
         partial(place_memories, blocks=resources.block_rams),
         partial(store_delay_lines, blocks=resources.block_rams),
-        partial(use_dsps, available=resources.dsps, may_add_latency=resources.longest_carry is not None),
+        partial(use_dsps, available=resources.dsps, may_add_latency=resources.longest_carries is not None),
         partial(expand_arrays, rows_per_chain=resources.rows_per_chain),
         cheapen_comparisons,
+        spare_inverters,
+        separate_signs,
     ]
-    if resources.longest_carry:
-        passes.append(partial(split_carries, longest=resources.longest_carry))
+    if resources.longest_carries:
+        passes.append(partial(split_carries, longest=resources.longest_carries))
     return passes
 
 

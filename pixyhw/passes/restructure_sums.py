@@ -22,12 +22,13 @@ class _Tap(NamedTuple):
     initials: tuple[int, ...]
 
 
-def restructure_sums(graph: Graph) -> Graph:
-    return _Sums(graph).result() if graph.has("add", "sub", "mul") else graph
+def restructure_sums(graph: Graph, negate_products: bool = False) -> Graph:
+    return _Sums(graph, negate_products).result() if graph.has("add", "sub", "mul") else graph
 
 
 class _Sums:
-    def __init__(self, graph: Graph) -> None:
+    def __init__(self, graph: Graph, negate_products: bool) -> None:
+        self.negate_products = negate_products
         self.graph, self.users, self.loops = graph, graph.users(), graph.loops()
         self.build = Rewrite(graph)
         self.products = ConstantProducts(self.build)
@@ -128,11 +129,10 @@ class _Sums:
         while waiting:
             index = waiting.pop()
             register = None if index in private else as_register(self.graph, self.users, index)
-            if register and len(self.users[index]) <= 8:
-                if all(user in inside or user in register.parts for user in self.users[index]):
-                    private[index] = register
-                    inside.update(register.parts)
-                    waiting.append(register.source)
+            if register and all(user in inside or user in register.parts for user in self.users[index]):
+                private[index] = register
+                inside.update(register.parts)
+                waiting.append(register.source)
         taps: dict[int, _Tap] = {}
         for index, register in reversed(private.items()):  # nearest the base first
             before = taps.get(register.source)
@@ -172,14 +172,24 @@ class _Sums:
         total = build.false
         for position in reversed(range(length + 1)):
             if coefficient := coefficients[position]:
-                total = build.op(
-                    "add" if coefficient > 0 else "sub", total, self.products.times(base, abs(coefficient))
-                )
+                total = self._plus_product(total, base, coefficient)
             if position:
                 total = build.held(total, enable, initials[position])
         leaves = {build.new(index): terms[index] for index in taps}
         direct = self._cells(self._sum(leaves, 0), set(leaves)) + length * build.width(base)
         return total if len(leaves) == len(taps) and self._cells(total, {base, enable}) < direct else None
+
+    def _plus_product(self, total: int, base: int, coefficient: int) -> int:
+        build, (odd, zeros) = self.build, split_odd(abs(coefficient))
+        product, op = self.products.times(base, odd), "add"
+        if coefficient < 0:
+            if odd > 1 and build.nodes[product].op == "sub":
+                product = build.op("sub", *build.nodes[product].args[::-1])
+            elif self.negate_products:  # once for all its taps, which keeps inverters out of the long chain of adders
+                product = build.op("neg", product)
+            else:
+                op = "sub"
+        return build.op(op, total, build.with_const("shl", product, zeros))
 
     def _cells(self, root: int, given: set[int]) -> int:
         nodes, cells = self.build.nodes, 0

@@ -6,20 +6,23 @@ from pixyhw.ir.node import Node
 from pixyhw.passes.demanded_bits import demanded_bits
 
 
-def split_carries(graph: Graph, longest: int) -> Graph:
+def split_carries(graph: Graph, longest: tuple[int, int]) -> Graph:
     """One on a loop stays whole: its pieces would have to finish in the same cycle anyway."""
     demand, loops, build = demanded_bits(graph), graph.loops(), Rewrite(graph)
 
     def rule(index: int, node: Node) -> int | None:
         if node.op not in ("add", "sub", "neg", "lt", "eq") or index in loops:
             return None
-        width = max(graph.ranges[arg].shape.width for arg in node.args)
-        if node.op not in ("lt", "eq"):
-            width = min(width, demand[index])
-        if width <= longest:
+        width = max(demand[arg] for arg in node.args) if node.op in ("lt", "eq") else demand[index]
+        passed = (
+            max((mask & -mask).bit_length() - 1 for arg in node.args if (mask := graph.ranges[arg].mask))
+            if node.op == "add"
+            else 0
+        )
+        if width - passed <= (4 * longest[0] if node.op == "eq" else longest[node.op != "add"]):
             return None
         a, b = [build.false, *build.operands(index)][-2:]
-        size = -(-width // -(-width // longest))
+        size = -(-width // max(2, -(-width // (longest[0] - 2))))
         places = range(0, width, size)
         if node.op == "eq":
             pairs = [(_piece(build, a, at, places), _piece(build, b, at, places)) for at in places]

@@ -56,7 +56,7 @@ class _Question:
         self.solver = z3.SolverFor("QF_BV")
         self.solver.set("rlimit", _EFFORT)
 
-        def variable(index: int, _: object) -> Any:
+        def variable(index: int) -> Any:
             term = z3.BitVec(f"v{index}", graph.ranges[index].shape.width)
             self.solver.add(smt.within(term, graph.ranges[index]))
             return term

@@ -150,7 +150,7 @@ def _add(
     if known := hazards.get((kind, origin.span)):
         hazards[kind, origin.span] = known._replace(nodes=[*known.nodes, *found])
         return
-    call = calls.get(origin.stream.split(".")[0]) if "." in origin.stream else None
+    call = calls.get(origin.call or "")
     labels: list[Label] = [(origin.span, "once this holds `nil`, it keeps it" if kind == STUCK else "")]
     labels += [(call.span, "in this call")] if call and call.span else []
     name = origin.stream.split(".")[-1]

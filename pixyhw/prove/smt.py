@@ -9,9 +9,15 @@ import z3
 from pixyhw.ir.graph import Graph
 from pixyhw.ir.interval import Range
 from pixyhw.ir.types import Shape, shape_for
+from pixyhw.schedule.netlist import Cell, Netlist
 
 Term = Any
-_MODULAR = {"add": operator.add, "sub": operator.sub, "mul": operator.mul, "neg": operator.neg}
+_MODULAR: dict[str, Callable[..., Term]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "neg": operator.neg,
+}
 _MODULAR |= {"and": operator.and_, "or": operator.or_, "xor": operator.xor, "invert": operator.invert}
 
 
@@ -85,18 +91,74 @@ def _lookup(values: Sequence[int], position: Term, shape: Shape, width: int) -> 
     return options[0]
 
 
-def step_terms(graph: Graph, given: Callable[[int, Mapping[int, Term]], Term]) -> dict[int, Term]:
-    """Every node's term. `given` supplies those of inputs and state, and may look at the terms so far."""
+def step_terms(graph: Graph, given: Callable[[int], Term]) -> dict[int, Term]:
+    """Every node's term. `given` supplies those of inputs and state."""
     terms: dict[int, Term] = {}
     shapes = [values.shape for values in graph.ranges]
     for index, (op, args, attr, _) in enumerate(graph.nodes):
         if op == "const":
             terms[index] = literal(attr, shapes[index].width)
         elif op in ("input", "delay", "ahead", "ram"):
-            terms[index] = given(index, terms)
+            terms[index] = given(index)
         else:
             op = "wrap" if op == "stage" else op
             terms[index] = operation(
                 op, attr, [terms[arg] for arg in args], [shapes[arg] for arg in args], shapes[index]
             )
     return terms
+
+
+def _address_width(cell: Cell) -> int:
+    return shape_for(0, cell.attr.depth - 1).width
+
+
+def initial_state(netlist: Netlist) -> dict[int, Term]:
+    """Each register and each memory that can be written, at power-up. Memories must be unregistered."""
+    state = {}
+    for index, cell in enumerate(netlist.cells):
+        if cell.op == "register":
+            state[index] = literal(cell.attr.initial, cell.shape.width)
+        elif cell.op == "memory" and not cell.attr.contents:
+            state[index] = z3.K(z3.BitVecSort(_address_width(cell)), literal(0, cell.shape.width))
+    return state
+
+
+def cycle(
+    netlist: Netlist,
+    state: Mapping[int, Term],
+    inputs: Mapping[int, Term],
+    named: Callable[[int, Term], Term] = lambda index, term: term,
+) -> tuple[list[Term], dict[int, Term]]:
+    """Every cell's term in one cycle without a reset, and the state after it. `named` may stand in for a term."""
+    cells, terms = netlist.cells, list[Term]()
+
+    def sized(index: int, width: int) -> Term:
+        return resized(terms[index], cells[index].shape, width)
+
+    def enabled(enable: int, new: Term, old: Term) -> Term:
+        return new if cells[enable].op == "const" and cells[enable].attr else z3.If(terms[enable] == 1, new, old)
+
+    for index, cell in enumerate(cells):
+        op, args, attr, shape, _ = cell
+        if op in ("const", "reset"):
+            terms.append(literal(attr or 0, shape.width))
+        elif op in ("input", "register"):
+            terms.append(inputs[attr] if op == "input" else state[index])
+        elif op == "memory" and not attr.contents:
+            terms.append(named(index, z3.Select(state[index], sized(args[0], _address_width(cell)))))
+        else:
+            op, attr = ("table", attr.contents) if op == "memory" else ("wrap" if op == "resize" else op, attr)
+            terms.append(
+                named(
+                    index, operation(op, attr, [terms[arg] for arg in args], [cells[arg].shape for arg in args], shape)
+                )
+            )
+    following = dict(state)
+    for index in state:
+        cell = cells[index]
+        if cell.op == "register":
+            following[index] = enabled(cell.args[1], sized(cell.args[0], cell.shape.width), state[index])
+        for address, data, enable in cell.write_ports():
+            written = z3.Store(following[index], sized(address, _address_width(cell)), sized(data, cell.shape.width))
+            following[index] = enabled(enable, written, following[index])
+    return terms, following

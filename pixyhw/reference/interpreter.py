@@ -34,7 +34,7 @@ class Interpreter:
         # For each `ram`, the cells as they were before the current step.
         self._cells: dict[int, dict[int, int]] = {at: {} for at in program.order if self._nodes[at].op == "ram"}
         self._fbys = [at for at in program.order if self._nodes[at].op == "fby"]
-        self.wrapped: set[int] = set()  # the nodes whose value an implicit wrap changed in the last step
+        self._wrapped: set[int] = set()  # the nodes whose value an implicit wrap changed in the last step
         self._wraps: dict[int, set[int]] = {}
 
     def step(self) -> dict[int, int | None]:
@@ -49,11 +49,23 @@ class Interpreter:
             if write := self._write(index, now):
                 cells[write[0]] = write[1]
         self._now += 1
-        self._held.pop(now, None)
+        self._held.pop(now - 1, None)
         self._rows.pop(now, None)
-        self.wrapped = self._wraps.pop(now, set())
+        self._wrapped = self._wraps.pop(now, set())
         self._values.pop(now - 1, None)
         return self._values[now]
+
+    def shows(self, event: str, index: int, values: dict[int, int | None]) -> bool:
+        """Whether a node wrapped, divided by zero or found an index out of range in the step just taken."""
+        if event == "wrap":
+            return index in self._wrapped
+        if event == "index":
+            return values[index] == 0
+        return values[index] is not None and values[self._nodes[index].args[1]] == 0
+
+    def holds_nil(self, fby: int) -> bool:
+        """Whether a `fby` had taken in a nil before the step just taken."""
+        return self._held[self._now - 1][fby] == _Held(True, None)
 
     def _value(self, index: int, step: int) -> int | None:
         known = self._values.setdefault(step, {})
@@ -73,7 +85,7 @@ class Interpreter:
                 return None if op == "nil" else int(attr)
             case "input":
                 return self._input(step)[attr]
-            case "copy" | "stage" | "argument" | "narrow":
+            case "copy" | "exact" | "stage" | "argument" | "narrow":
                 return value(args[0], step)
             case "present":
                 return int(value(args[0], step) is not None)

@@ -4,23 +4,27 @@ Each node has two arrival times, of its lowest bit and of its highest, because t
 """
 
 import json
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import cache
 from math import inf, log2
 from pathlib import Path
 from typing import NamedTuple
 
-from pixyhw.ir.graph import Graph, cycles_taken
+from pixyhw.ir.graph import Graph, cycles_taken, gaps
 from pixyhw.ir.node import shifts
 from pixyhw.ir.order import postorder
 from pixyhw.passes.demanded_bits import demanded_bits
 
 MODELS = Path(__file__).with_name("delay_models.json")
 LOW, HIGH = 0, 1
+_UNCROWDED_BITS = 256
+_LOOKED_AT = 8
+_ROUTED = ("base", "gate", "mux", "select", "compare", "adder", "carry_out", "inverter", "fanout")
 
 
 class DelayModel(NamedTuple):
-    """Nanoseconds with routing, as bench/calibrate.py fits them. `margin` scales a whole path to make it safe."""
+    """Nanoseconds with routing, as bench/calibrate.py fits them. `margin` scales the delays that depend on placement."""
 
     base: float  # leaving one register and entering the next
     gate: float  # a two-input gate, which is part of a LUT
@@ -29,21 +33,29 @@ class DelayModel(NamedTuple):
     compare: float  # a level of LUTs that gathers bits
     adder: float
     carry: float  # for each bit
+    carry_out: float
     inverter: float  # before a subtraction
     fanout: float  # for each doubling of a node's users
     block: float  # reading block RAM
     dsp: float
+    crowding: float  # how much longer the wires get, as a share, for each doubling of a design's size
     margin: float
+
+    def stretched(self, factor: float) -> "DelayModel":
+        """With longer wires. A carry chain has its own, which are always the same."""
+        return self._replace(**{name: factor * getattr(self, name) for name in _ROUTED})
 
     def budget(self, hz: float) -> float:
         """The time for logic in one cycle."""
-        return 1e9 / hz / self.margin - self.base
+        return 1e9 / hz - self.base
 
     def rate(self, logic: float) -> float:
-        return 1e9 / ((logic + self.base) * self.margin)
+        return 1e9 / (logic + self.base)
 
-    def longest_carry(self, hz: float) -> int:
-        return max(4, int((self.budget(hz) - self.adder - self.inverter) / self.carry))
+    def longest_carries(self, hz: float) -> tuple[int, int]:
+        """The widest addition, and the widest subtraction, that fit in a cycle."""
+        room = self.budget(hz) - self.adder - self.fanout
+        return max(6, 1 + int(room / self.carry)), max(6, 1 + int((room - self.inverter) / self.carry))
 
 
 @cache
@@ -73,9 +85,19 @@ Arrivals = dict[int, tuple[Arrival, Arrival]]
 
 
 class Timing:
-    def __init__(self, graph: Graph, model: DelayModel) -> None:
-        self.graph, self.model = graph, model
+    def __init__(self, graph: Graph, model: DelayModel, offsets: Sequence[int] = ()) -> None:
+        """Fan-out is counted only if there are offsets, since users at different taps read different registers."""
+        self.graph = graph
         self.users, self.widths = graph.users(), demanded_bits(graph)
+        size = sum(self.live_bits(index) for index in range(len(graph.nodes)) if not self.is_wiring(index))
+        self.model = model.stretched(1 + model.crowding * log2(max(1, size / _UNCROWDED_BITS)))
+        self._offsets = offsets
+        self._readers = Counter(
+            (source, offsets[index] - gap)
+            for index in range(len(offsets))
+            for source, gap in gaps(graph, index)
+            if not self.is_wiring(index)
+        )
         self.arcs = [self._arcs(index) for index in range(len(graph.nodes))]
 
     def arrival(self, index: int, offsets: Sequence[int], known: Arrivals) -> tuple[Arrival, Arrival]:
@@ -126,9 +148,12 @@ class Timing:
         return (self.graph.ranges[index].mask & (1 << self.widths[index]) - 1).bit_count()
 
     def is_wiring(self, index: int) -> bool:
-        """Whether a node needs no logic of its own. An inverter disappears into the LUTs on either side."""
+        """Whether a node needs no logic of its own. An inverter disappears into a LUT before it or after it."""
         graph = self.graph
         op, args, _, _ = graph.nodes[index]
+        if op == "invert":
+            into_logic = all(user >= 0 and graph.nodes[user].op in ("mux", "and", "xor") for user in self.users[index])
+            return into_logic or (self._is_a_sum(args[0]) and len(self.users[args[0]]) == 1)
         if op in ("and", "or", "xor"):
             disjoint = not graph.ranges[args[0]].mask & graph.ranges[args[1]].mask
             return disjoint or graph.constant(args[1]) is not None
@@ -146,7 +171,7 @@ class Timing:
             return widest / 3 if self.graph.constant(args[1]) is not None else widest * (2 if op == "lt" else 0.7)
         if op == "mux":
             return 0 if self._shares_the_adders_lut(index) else bits
-        return bits * {"add": 1, "neg": 1, "sub": 1.5}.get(op, 0.5)
+        return bits * {"invert": 1, "add": 1, "neg": 1, "sub": 1.5}.get(op, 0.5)
 
     def _arcs(self, index: int) -> list[Arc]:
         node, arcs = self.graph.nodes[index], []
@@ -154,7 +179,9 @@ class Timing:
             return []
         for position, (arg, shift) in enumerate(zip(node.args, shifts(node))):
             if self.graph.constant(arg) is None:
-                spread = self.model.fanout * log2(len(self.users[arg]))
+                spread = self.model.fanout * log2(
+                    max(1, self._readers[arg, self._offsets[index] + shift] if self._offsets else 1)
+                )
                 for start, end, time in self._crossing(index, position):
                     arcs.append(Arc(arg, shift, start, end, time + spread if time else 0.0))
         return arcs
@@ -172,34 +199,67 @@ class Timing:
 
         if op == "shr" and 2 * (graph.constant(args[1]) or 0) >= self.widths[arg]:
             return gathered(0.0)
+        if op == "shr" and self._is_a_sum(arg, alone=False):
+            return [(LOW, LOW, model.carry * (graph.constant(args[1]) or 0)), (HIGH, HIGH, 0.0)]
+        if op == "invert" and not self.is_wiring(index):
+            return bitwise(model.inverter)
         if op == "wrap" and 4 * width <= self.widths[arg]:
             return [(LOW, LOW, 0.0)]
+        # Logic before a carry chain shares its LUT with nothing after it, so it costs a whole level.
+        gate, mux = (model.compare, model.compare) if self._feeds_an_adder(index) else (model.gate, model.mux)
         if op == "mux" and not position:
-            return gathered(
-                model.select * log2(max(1, self.live_bits(index))) + (0 if self.is_wiring(index) else model.mux)
-            )
+            return gathered(model.select * log2(max(1, self.live_bits(index))) + (0 if self.is_wiring(index) else mux))
         if self.is_wiring(index):
             return bitwise(0.0)
+        if op == "mux" and self._shares_the_adders_lut(index):
+            return bitwise(0.0)
         if op == "mux":
-            if self._shares_the_adders_lut(index):
-                return bitwise(0.0)
-            return bitwise(model.gate if any(graph.constant(arm) is not None for arm in args[1:]) else model.mux)
+            return bitwise(gate if any(graph.constant(arm) is not None for arm in args[1:]) else mux)
         if op == "memory":
             return [] if position else gathered(model.compare * max(1.0, 0.6 * log2(attr.depth) - 1))
         bits = sum(self.live_bits(operand) for operand in args if graph.constant(operand) is None)
         if op == "eq" or (op == "lt" and bits <= 4):
             return gathered(max(model.gate, model.compare * log2(max(1, bits)) / 2))
         if op not in ("add", "sub", "neg", "lt"):
-            return bitwise(model.gate)
+            return bitwise(0.0 if self._is_a_sum(arg) else gate)
         entry = model.adder + (model.inverter if op == "neg" or (op != "add" and position) else 0)
         if op == "lt":
             return [(HIGH, LOW, entry), (LOW, LOW, entry + model.carry * max(self.widths[operand] for operand in args))]
         masks = [graph.ranges[operand].mask for operand in (args if op == "add" else args[-1:])]
         passed = max((mask & -mask).bit_length() - 1 for mask in masks)
-        return [*bitwise(entry), (LOW, HIGH, entry + model.carry * max(0, width - passed - 1))]
+        # A top bit that is only the last carry leaves the chain through a cell of its own.
+        carries_out = all(graph.ranges[term].low >= 0 and self.widths[term] < width for term in args)
+        top = entry + model.carry_out * carries_out
+        from_low, from_high = max(0, width - passed - 1), max(0, width - self.widths[arg] - 1)
+        return [
+            (LOW, LOW, entry),
+            (HIGH, HIGH, top + model.carry * from_high),
+            (LOW, HIGH, top + model.carry * from_low),
+        ]
+
+    def _feeds_an_adder(self, index: int) -> bool:
+        near = [user for user in self.users[index][:_LOOKED_AT] if user >= 0]
+        for user in near:
+            op = self.graph.nodes[user].op
+            if op in ("add", "sub", "lt"):
+                return True
+            if op in ("wrap", "shl", "shr", "or") and len(near) < _LOOKED_AT and self.is_wiring(user):
+                near += [later for later in self.users[user][:_LOOKED_AT] if later >= 0]
+        return False
+
+    def _is_a_sum(self, index: int, alone: bool = True) -> bool:
+        """Whether a value comes straight from an adder's LUTs. If nothing else reads it, they can take in one gate more."""
+        nodes = self.graph.nodes
+        while nodes[index].op in ("wrap", "shr", "not", "invert") and (len(self.users[index]) == 1 or not alone):
+            index = nodes[index].args[0]
+        return nodes[index].op in ("add", "sub") or (
+            nodes[index].op == "mux" and not alone and self._shares_the_adders_lut(index)
+        )
 
     def _shares_the_adders_lut(self, mux: int) -> bool:
         _, a, b = self.graph.args(mux)
         return any(
-            self.graph.nodes[total].op == "add" and other in self.graph.args(total) for total, other in ((a, b), (b, a))
+            self.graph.nodes[total].op == "add"
+            and (other in self.graph.args(total) or self.graph.constant(other) is not None)
+            for total, other in ((a, b), (b, a))
         )

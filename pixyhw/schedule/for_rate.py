@@ -1,49 +1,82 @@
 """Schedules a graph for a clock rate."""
 
-from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from pixyhw.chips import Chip
 from pixyhw.errors import Diagnostic
-from pixyhw.ir.graph import Graph, cycles_taken, gaps
+from pixyhw.ir.graph import Graph
 from pixyhw.ir.node import one_per_line
 from pixyhw.options import spell_rate
 from pixyhw.passes.optimise import Resources, for_hardware
-from pixyhw.schedule.delay_model import HIGH, DelayModel, Timing, delay_model
+from pixyhw.schedule.delay_model import DelayModel, Timing, delay_model
 from pixyhw.schedule.estimates import estimated_cells
 from pixyhw.schedule.fewest_registers import fewest_registers
 from pixyhw.schedule.offsets import Schedule, with_least_latency
 from pixyhw.schedule.pipeline import Bottleneck, Pipeline
 
-_CHAIN_LENGTHS = (2, 1, 3, 4, 8)
+_CHAIN_LENGTHS = (1, 3, 4, 8)
+_LARGEST_SEARCHED = 2000
+_PRICE_OF_SAFETY = 1.2
 _SHOWN_LINES = 8
+
+
+class _Attempt(NamedTuple):
+    resources: Resources
+    graph: Graph
+    schedule: Schedule
+    cells: float
+    worst: Bottleneck | None
+    model: DelayModel
+
+    def rank(self) -> tuple[float, float]:
+        return round(self.worst.time, 1) if self.worst else 0, self.cells
 
 
 def schedule_for_rate(
     graph: Graph, resources: Resources, chip: Chip, hz: float
 ) -> tuple[Graph, Schedule, list[Diagnostic]]:
-    """Takes a simplified graph. Multipliers are tried in several shapes, and the smallest that is fast enough wins."""
-    model = delay_model(chip.family)
-    resources = resources._replace(longest_carry=model.longest_carry(hz))
-    multiplies = any(node.op == "mul" and graph.constant(node.args[1]) is None for node in graph.nodes)
-    candidates = []
-    for rows in _CHAIN_LENGTHS if multiplies and len(graph.nodes) < 2000 else _CHAIN_LENGTHS[:1]:
-        timing = Timing(for_hardware(graph, resources._replace(rows_per_chain=rows)), model)
-        pipeline = Pipeline(timing, max(0.0, model.budget(hz)))
-        latency = with_least_latency(timing.graph, pipeline.offsets).latency
-        schedule = Schedule(fewest_registers(pipeline, latency), latency)
-        worst = max(pipeline.bottlenecks, default=None)
-        candidates.append(
-            (
-                round(worst.time, 1) if worst else 0,
-                sum(estimated_cells(timing, schedule)),
-                rows,
-                timing,
-                schedule,
-                worst,
-            )
-        )
-    *_, timing, schedule, worst = min(candidates, key=lambda candidate: candidate[:3])
-    return timing.graph, schedule, [_out_of_reach(timing.graph, worst, model, hz)] if worst else []
+    """Takes a simplified graph. Arithmetic is tried in several shapes, and the smallest that is fast enough wins."""
+    typical = delay_model(chip.family)
+    model = typical.stretched(typical.margin)
+    best = _smallest(graph, resources, model, hz)
+    if not best.worst and best.schedule.latency and len(graph.nodes) <= _LARGEST_SEARCHED:
+        # Near a chip's limit the safety margin can double a circuit. Trying more placements is the better buy then.
+        bold = _smallest(graph, resources, typical, hz)
+        best = bold if not bold.worst and best.cells > _PRICE_OF_SAFETY * bold.cells else best
+    return best.graph, best.schedule, [_out_of_reach(best.graph, best.worst, best.model, hz)] if best.worst else []
+
+
+def _smallest(graph: Graph, resources: Resources, model: DelayModel, hz: float) -> _Attempt:
+    resources = resources._replace(longest_carries=model.longest_carries(hz))
+    best = _attempt(graph, resources, model, hz)
+    if best.worst and not best.worst.is_loop:  # a large design's longer wires leave less time for each carry
+        shorter = resources._replace(longest_carries=model.longest_carries(1.25 * hz))
+        best = min(best, _attempt(graph, shorter, model, hz), key=_Attempt.rank)
+    if len(graph.nodes) <= _LARGEST_SEARCHED:
+        multiplies = any(node.op == "mul" and graph.constant(node.args[1]) is None for node in graph.nodes)
+        variants: list[dict[str, Any]] = [{"rows_per_chain": rows} for rows in _CHAIN_LENGTHS if multiplies]
+        variants += [{"negate_products": True}] * (graph.has("delay") and graph.has("mul", "sub"))
+        for variant in variants:
+            best = min(best, _attempt(graph, best.resources._replace(**variant), model, hz), key=_Attempt.rank)
+    return best
+
+
+def _attempt(graph: Graph, resources: Resources, model: DelayModel, hz: float) -> _Attempt:
+    graph, offsets = for_hardware(graph, resources), list[int]()
+    for _ in range(2):  # the first schedule only tells the second the fan-outs
+        timing = Timing(graph, model, offsets)
+        pipeline = Pipeline(timing, max(0.0, timing.model.budget(hz)))
+        offsets = pipeline.offsets
+    latency = with_least_latency(timing.graph, pipeline.offsets).latency
+    schedule = Schedule(fewest_registers(pipeline, latency), latency)
+    return _Attempt(
+        resources,
+        timing.graph,
+        schedule,
+        sum(estimated_cells(timing, schedule)),
+        max(pipeline.bottlenecks, default=None),
+        timing.model,
+    )
 
 
 def _out_of_reach(graph: Graph, worst: Bottleneck, model: DelayModel, hz: float) -> Diagnostic:

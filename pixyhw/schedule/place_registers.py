@@ -91,7 +91,7 @@ class _Placement:
             return [arg for arg in graph.args(index) if self.rest[arg] is not None]
 
         gated = [output for output, port in zip(graph.outputs, self.ports) if port is None]
-        roots = []
+        roots: list[int] = []
         for index, node in enumerate(graph.nodes):
             if node.op == "delay" and self.shapes[index].width:
                 roots += relies_on(index)

@@ -16,7 +16,7 @@ _SHOWN_LINES = 12
 class Estimates:
     def __init__(self, design: Compilation) -> None:
         self._graph, self._schedule = design.scheduled.graph, design.scheduled.schedule
-        self._timing = Timing(self._graph, delay_model(design.options.chip.family))
+        self._timing = Timing(self._graph, delay_model(design.options.chip.family), self._schedule.offsets)
 
     def costliest_streams(self) -> list[dict[str, Any]]:
         totals = Counter[str]()

@@ -69,7 +69,7 @@ class GateEngine:
         self._inputs, self._outputs = (
             [
                 (port, np.array([found[port.name, bit] for bit in range(port.shape.width)]))
-                for port in sorted(side, key=lambda p: p.index)
+                for port in sorted(side, key=lambda p: p.position)
             ]
             for side in ports
         )
@@ -81,7 +81,7 @@ class GateEngine:
         rows: list[list[int]] = [[] for _ in self._outputs]
         for cycle in range(cycles):
             for port, literals in self._inputs:
-                value = int(inputs[port.index][cycle])
+                value = int(inputs[port.position][cycle])
                 self._put(literals, np.array([value >> bit & 1 for bit in range(len(literals))], np.uint8))
             self._walk(self._start, self._end)
             for values, (port, literals) in zip(rows, self._outputs):

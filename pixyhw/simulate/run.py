@@ -60,8 +60,8 @@ class _Source(Protocol):
     def stop_observing(self) -> None: ...
 
 
-def is_long_run(program: Program, steps: int) -> bool:
-    return steps > _LONG_STEPS or (steps > 200 and steps * len(program.order) > _LONG_RUN)
+def default_engine(program: Program, steps: int) -> str:
+    return "jit" if steps > _LONG_STEPS or (steps > 200 and steps * len(program.order) > _LONG_RUN) else "amaranth"
 
 
 class Simulation:
@@ -170,7 +170,7 @@ class _Circuits:
 
 
 class _Interpreted:
-    warm_up = None
+    warm_up: Block | None = None
 
     def __init__(self, program: Program, stimulus: Stimulus, watches: list[Watch], probes: list[int]) -> None:
         self._program, self._watches, self._probes = program, watches, probes
@@ -183,7 +183,10 @@ class _Interpreted:
         for _ in range(steps):
             rows.append(values := self._interpreter.step())
             events.append(
-                [any(self._happens(watch.kind, node, values) for node in watch.nodes) for watch in self._watches]
+                [
+                    any(self._interpreter.shows(watch.kind, node, values) for node in watch.nodes)
+                    for watch in self._watches
+                ]
             )
             events[-1] += [values[claim.node] == 0 for claim in program.properties]
         self._step += steps
@@ -197,11 +200,6 @@ class _Interpreted:
             return Block(self._step - steps, steps, parts)
 
         return block(program.results), [column(flags, BIT) for flags in zip(*events)], block(self._probes)
-
-    def _happens(self, kind: str, node: int, values: dict[int, int | None]) -> bool:
-        if kind == monitors.WRAP:
-            return node in self._interpreter.wrapped
-        return values[node] is not None and values[self._program.nodes[node].args[1]] == 0
 
     def stop_observing(self) -> None:
         self._watches = []

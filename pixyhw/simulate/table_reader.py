@@ -149,7 +149,7 @@ class Table:
                         f"step {step + 1} should come next, not {given}",
                         "number the rows 0, 1, 2, … or remove this column",
                     )
-                for (port, column), seen in zip(self._wanted, known):  # noqa: B020
+                for (port, column), seen in zip(self._wanted, known):
                     text = cells[column]
                     if text not in seen:
                         if len(seen) > _REMEMBERED:

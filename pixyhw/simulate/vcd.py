@@ -25,7 +25,7 @@ def _plain(name: str) -> str:
 
 
 def _scope(probe: Probe, top: str) -> tuple[str, ...]:
-    names, call = [], probe.call
+    names, call = list[str](), probe.call
     while call and call.caller and len(names) < _DEEPEST_SCOPE:
         names.append(_plain(call.name))
         call = call.caller

@@ -36,7 +36,7 @@ def read_wav(path: Path, ports: Sequence[Port], note: Callable[[str], None]) -> 
     """Samples keep their values where the input can hold them all. Otherwise full scale maps to full scale."""
     with reading(path) as file:
         try:
-            with wave.open(_PlainHeader(file)) as sound:  # type: ignore[type-var]
+            with wave.open(_PlainHeader(file)) as sound:  # type: ignore[arg-type]
                 _check_channels(path, sound, ports)
                 bits = 8 * sound.getsampwidth()
                 for port in ports:

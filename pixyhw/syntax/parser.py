@@ -94,7 +94,7 @@ def _refusal(source: Source, tokens: list[Token], taken: int, expected: set[str]
         wanted = "a type"
     else:
         wanted = _missing_word(tokens[:taken]) or " or ".join(word for key, word in _WANTED.items() if key in expected)
-        if len(expected) > 6 and not _missing_word(tokens[:taken]):
+        if (len(expected) > 6 or not wanted) and not _missing_word(tokens[:taken]):
             wanted = f"`{OPENERS[bracket]}`" if bracket else "an operator or the next declaration"
     labels = [(span, f"expected {wanted}" if wanted else "")]
     if bracket and (ended or wanted == f"`{OPENERS[bracket]}`"):

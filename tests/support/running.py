@@ -49,7 +49,7 @@ def run_verilog(design, runs, rng=None):
     lines += [f"reg [{port.shape.width - 1}:0] p_{port.name};" for port in ports.inputs]
     lines += [f"wire [{port.shape.width - 1}:0] p_{port.name};" for port in ports.outputs]
     wires = "".join(f", .{escaped(port.name)}(p_{port.name})" for side in ports for port in side)
-    shown = sorted(ports.outputs, key=lambda port: port.index)
+    shown = sorted(ports.outputs, key=lambda port: port.position)
     lines += [
         f"dut dut(.clk(clk), .rst(rst){wires});",
         "task tick; begin #1 clk = 1; #1 clk = 0; end endtask",
@@ -66,7 +66,9 @@ def run_verilog(design, runs, rng=None):
                 lines += [f"p_{port.name} = {rng.getrandbits(8) * (port.name != 'en')};" for port in ports.inputs] + [
                     "tick;"
                 ]
-            lines += [f"p_{p.name} = {p.shape.width}'h{signals[p.index] % 2**p.shape.width:x};" for p in ports.inputs]
+            lines += [
+                f"p_{p.name} = {p.shape.width}'h{signals[p.position] % 2**p.shape.width:x};" for p in ports.inputs
+            ]
             lines.append(f"{display} tick;")
     printed = iter(
         icarus(

@@ -1,0 +1,41 @@
+# Each target sets up .venv by itself. Only Python 3.11 or later is needed.
+PYTHON ?= python3
+BIN := .venv/bin
+BOARDS := $(basename $(notdir $(wildcard boards/*.toml)))
+
+.PHONY: demo test lint boards bench clean
+
+demo: .venv/installed
+	$(BIN)/pixyhw sim examples/fibonacci.px --steps 12 --wave
+	$(BIN)/pixyhw synth examples/blink.px --board icebreaker
+
+test: .venv/installed-dev
+	$(BIN)/pytest -n auto --dist worksteal -q -ra
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+boards: $(BOARDS:%=board-%)
+
+board-%: .venv/installed
+	$(BIN)/pixyhw synth examples/blink.px --board $* -o build/boards/$*/blink
+	$(BIN)/pixyhw synth examples/fibonacci.px --board $* -o build/boards/$*/fibonacci
+
+bench: .venv/installed-dev
+	$(BIN)/python bench/circuits.py
+	$(BIN)/python bench/speed.py
+
+clean:
+	rm -rf .venv build
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -e .
+	touch $@
+
+.venv/installed-dev: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -e ".[dev]"
+	touch $@ .venv/installed

@@ -1,0 +1,100 @@
+"""Compares each NAME.px here with the model-written Verilog NAME.v that does the same job.
+
+    python bench/circuits.py [NAME...]
+
+Both go through stock `synth_ice40` and nextpnr for an iCE40 HX8K. Area is the logic cells of the module alone. The
+clock rate is the median of five placements with a register on every port. Where the Verilog is pipelined, which its
+header says with "Latency N", pixyhw is asked for the rate that the Verilog reached. With Icarus Verilog installed,
+the two are first shown to agree on random inputs.
+"""
+
+import random
+import re
+import shutil
+import statistics
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import flow
+
+import pixyhw
+from pixyhw.build.tools import Workshop, workshop
+
+HERE = Path(__file__).resolve().parent
+SEEDS = range(1, 6)
+CYCLES = 2000
+
+
+def baseline_ports(verilog: str) -> list[flow.Port]:
+    header = verilog[verilog.index("module top(") :].split(");")[0]
+    found = re.findall(r"(input|output)[a-z ]*?(?:\[(\d+):0\])? (\w+)(?: = \d+)?(?:,|$)", header)
+    return [flow.Port(way == "input", int(top or 0) + 1, name) for way, top, name in found if name != "clk"]
+
+
+def size_and_rate(shop: Workshop, verilog: str, module: str, ports: list[flow.Port]) -> tuple[int, float]:
+    flow.synthesise(shop, verilog, flow.on_pins(module, ports, registered=False))
+    cells = flow.report(shop, "hx", "--pack-only")["utilization"]["ICESTORM_LC"]["used"]
+    flow.synthesise(shop, verilog, flow.on_pins(module, ports, registered=True))
+    return cells, statistics.median(flow.routed_mhz(shop, "hx", seed) for seed in SEEDS)
+
+
+def outputs(shop: Workshop, verilog: str, module: str, ports: list[flow.Port], latency: int) -> list[str]:
+    rng, shown = random.Random(1), ", ".join(port.name for port in ports if not port.is_input)
+    lines = [
+        "module bench; reg clk = 0;",
+        *[f"{'reg' if p.is_input else 'wire'} [{p.width - 1}:0] {p.name};" for p in ports],
+    ]
+    lines += [flow.instance(module, ports), "initial begin rst = 0;"]
+    for _ in range(CYCLES + latency):
+        lines += [
+            f"{p.name} = {rng.getrandbits(p.width) >> rng.randrange(p.width + 2)};" for p in ports[1:] if p.is_input
+        ]
+        lines.append(f"#1 $displayh({shown}); clk = 1; #1 clk = 0;")
+    shop.write("bench.v", "\n".join([*lines, "end endmodule", verilog]))
+    subprocess.run(["iverilog", "-o", "bench", "bench.v"], cwd=shop.folder, check=True)
+    return subprocess.run(
+        ["vvp", "-n", "bench"], cwd=shop.folder, check=True, capture_output=True, text=True
+    ).stdout.splitlines()[latency:]
+
+
+def compare(name: str) -> tuple[float, float, str]:
+    baseline = (HERE / f"{name}.v").read_text()
+    ports, stated = baseline_ports(baseline), re.search(r"Latency (\d+)", baseline)
+    with workshop() as shop:
+        cells, mhz = size_and_rate(shop, baseline, "top", ports)
+        design = pixyhw.compile_file(
+            HERE / f"{name}.px", **{"board": "ice40_hx8k_b_evn", "freq": round(mhz) * 1e6} if stated else {}
+        )
+        ours = design.verilog(name="pixy")
+        if shutil.which("iverilog"):
+            expected = outputs(shop, baseline, "top", ports, int(stated[1]) if stated else 0)
+            if outputs(shop, ours, "pixy", ports, design.latency) != expected:
+                sys.exit(f"{name}: the two circuits give different outputs")
+        our_cells, our_mhz = size_and_rate(shop, ours, "pixy", ports)
+    area, rate = our_cells / cells, our_mhz / mhz
+    return (
+        area,
+        rate,
+        f"| {name} | {cells} | {our_cells} | {area:.2f} | {mhz:.0f} | {our_mhz:.0f} | {rate:.2f} | {design.latency} |",
+    )
+
+
+def main() -> None:
+    names = sys.argv[1:] or sorted(path.stem for path in HERE.glob("*.px"))
+    print(
+        "| program | Verilog cells | Pixy cells | ratio | Verilog MHz | Pixy MHz | ratio | latency |\n"
+        + "|---" * 8
+        + "|"
+    )
+    with ThreadPoolExecutor(2) as pool:
+        areas, rates, rows = zip(*pool.map(compare, names))
+    print("\n".join(rows))
+    print(
+        f"| geometric mean | | | **{statistics.geometric_mean(areas):.2f}** | | | **{statistics.geometric_mean(rates):.2f}** | |"
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,201 @@
+"""How fast pixyhw simulates, checks, scales and builds. Every figure is a ratio of times within this one run.
+
+    python bench/speed.py [simulation] [start] [scaling] [build]
+
+The simulation part needs Verilator and a C++ compiler.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from pixyhw.board.board import load_board
+from pixyhw.design import Compilation
+from pixyhw.ir.types import shape_of
+from pixyhw.options import Options
+from pixyhw.simulate.run import Simulation
+from pixyhw.simulate.stimulus import Stimulus
+
+HERE = Path(__file__).resolve().parent
+COMMAND = str(Path(sys.executable).with_name("pixyhw"))
+STEPS, TABLE_ROWS = 20_000_000, 1 << 17
+PIPELINED_MHZ = {"fir": 181, "multiply": 131, "divide": 150}
+
+
+def fastest(action: Callable[[], object], rounds: int = 3) -> float:
+    times = []
+    for _ in range(rounds):
+        start = time.perf_counter()
+        action()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def run(*words: object, **options: object) -> str:
+    return subprocess.run([*map(str, words)], check=True, capture_output=True, text=True, **options).stdout
+
+
+def verilated(design: Compilation, table: np.ndarray) -> tuple[float, int]:
+    """Verilator's seconds for the steps, reading the same table of inputs, and the sum of the first output."""
+    ports, first = design.circuit().ports, design.circuit().ports.outputs[0]
+    Path("top.v").write_text(design.verilog("top"))
+    table.astype(np.int64).tofile("inputs.bin")
+    drive = "".join(
+        f"top.{port.name} = rows[{port.position}][at] & {(1 << port.shape.width) - 1}ull;" for port in ports.inputs
+    )
+    Path("main.cpp").write_text(f"""
+        #include <chrono>
+        #include <cstdio>
+        #include "Vtop.h"
+        static long long rows[{len(table) + 1}][{TABLE_ROWS}];
+        int main() {{
+            if (fread(rows, 8, {table.size}, fopen("inputs.bin", "rb")) != {table.size}) return 1;
+            Vtop top; top.rst = 0; unsigned long long sum = 0;
+            auto start = std::chrono::steady_clock::now();
+            for (long step = 0; step < {STEPS + design.latency}; step++) {{
+                long at = step % {TABLE_ROWS}; {drive}
+                top.clk = 0; top.eval();
+                if (top.{first.name}_valid) sum += top.{first.name};
+                top.clk = 1; top.eval();
+            }}
+            printf("%f %llu", std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count(), sum);
+        }}""")
+    tuning = [
+        "-O3",
+        "--x-assign",
+        "fast",
+        "--x-initial",
+        "fast",
+        "--noassert",
+        "-MAKEFLAGS",
+        "OPT_FAST=-O3 OPT_GLOBAL=-O3",
+    ]
+    run("verilator", "--cc", "--exe", "--build", "-j", "2", *tuning, "top.v", "main.cpp")
+    results = [run("obj_dir/Vtop").split() for _ in range(3)]
+    return min(float(seconds) for seconds, _ in results), int(results[0][1])
+
+
+def jitted(design: Compilation, table: np.ndarray, summed: bool) -> int:
+    """A whole simulation, compiling and watching for warnings included."""
+    twice, total = np.concatenate([table, table], axis=1), 0
+    stimulus = Stimulus(
+        design.program.inputs, 2 * STEPS, lambda start, stop: list(twice[:, start % TABLE_ROWS :][:, : stop - start])
+    )
+    for piece in Simulation(design, stimulus, "jit").slices(STEPS, lambda warning: None):
+        total += int((piece.outputs.columns[0] & (1 << design.program.outputs[0].width) - 1).sum()) if summed else 0
+    return total
+
+
+def simulation() -> None:
+    print("| program | Verilator, million steps/s | jit | ratio | first row, s |\n" + "|---" * 5 + "|")
+    cases = [(path.stem, None) for path in sorted(HERE.glob("*.px"))] + list(PIPELINED_MHZ.items())
+    for name, mhz in cases:
+        options = Options(freq=mhz * 1e6, board=load_board("ice40_hx8k_b_evn")) if mhz else Options()
+        design, rng = Compilation.of_file(HERE / f"{name}.px", options), np.random.default_rng(1)
+        spans = [
+            span
+            for port in design.program.inputs
+            for span in ((shape_of(port.type).low, shape_of(port.type).high), (1 - port.optional, 1))
+        ]
+        table = np.array([rng.integers(low, high + 1, TABLE_ROWS) for low, high in spans], np.int64).reshape(
+            -1, TABLE_ROWS
+        )
+        theirs, expected = verilated(design, table)
+        if jitted(design, table, summed=True) != expected:
+            sys.exit(f"{name}: the two simulators disagree")
+        ours = fastest(lambda design=design, table=table: jitted(design, table, summed=False))
+        words = [word for port in design.program.inputs for word in ("--set", f"{port.name}=1")]
+        words += ["--freq", f"{mhz}MHz", "--board", "ice40_hx8k_b_evn"] if mhz else []
+        first = fastest(
+            lambda name=name, words=words: run(
+                COMMAND, "sim", HERE / f"{name}.px", "--engine", "jit", "--steps", 1, *words
+            )
+        )
+        label = f"{name} at {mhz} MHz" if mhz else name
+        print(
+            f"| {label} | {STEPS / theirs / 1e6:.0f} | {STEPS / ours / 1e6:.0f} | {theirs / ours:.1f} | {first:.2f} |",
+            flush=True,
+        )
+
+
+def start() -> None:
+    imports = fastest(lambda: run(sys.executable, "-c", "import amaranth, lark"), 15)
+    check = fastest(lambda: run(COMMAND, "check", HERE / "uart_tx.px"), 15)
+    print(f"check of bench/uart_tx.px over importing amaranth and lark: {check / imports:.2f}")
+
+
+SHAPES: dict[str, Callable[[int], str]] = {
+    "definitions": lambda n: "main(a0: u8) = a%d where {\n%s}" % (n, "".join(f"a{k + 1}: u8 = {k % 7} fby (if a{k} > {k % 200} then a{k} + 3 else a{k // 2})\n" for k in range(n))),
+    "one loop": lambda n: "main(x: u8) = a0 where {\na0: u8 = 0 fby a%d\n%s}" % (n, "".join(f"a{k + 1}: u8 = (a{k} + x) xor {k % 251}\n" for k in range(n))),
+    "deep nesting": lambda n: "main(x: u8) = " + "(" * n + "x" + "".join(f" {'+-'[k % 2]} x xor {k % 99})" for k in range(n)),
+    "wide tuples": lambda n: f"import std.tuples\nmain(x: u16) = sum(0 fby x xor k for k in range({n}))",
+    "many calls": lambda n: "f(a, b): u8 = 0 fby a + b\nmain(a0: u8) = a%d where {\n%s}" % (n, "".join(f"a{k + 1} = f(a{k}, a{k // 2})\n" for k in range(n))),
+}  # fmt: skip
+
+
+def time_and_memory(*words: str) -> tuple[float, int]:
+    started = time.perf_counter()
+    _, status, usage = os.wait4(subprocess.Popen([COMMAND, *words], stdout=subprocess.DEVNULL).pid, 0)
+    if status:
+        sys.exit(f"pixyhw {' '.join(words)} failed")
+    return time.perf_counter() - started, usage.ru_maxrss
+
+
+def scaling() -> None:
+    print("| from 2,000 to 20,000 | check: time | memory | verilog: time | memory |\n" + "|---" * 5 + "|")
+    for name, program in SHAPES.items():
+        Path("small.px").write_text(program(2000))
+        Path("large.px").write_text(program(20_000))
+        pairs = [
+            (time_and_memory(command, "large.px"), time_and_memory(command, "small.px"))
+            for command in ("check", "verilog")
+        ]
+        print(
+            f"| {name} | " + " | ".join(f"{a / b:.1f}" for large, small in pairs for a, b in zip(large, small)) + " |",
+            flush=True,
+        )
+
+
+def build() -> None:
+    """Our share is the whole command less the time for which it waits on a tool."""
+    timed = (
+        "import sys, time\nfrom pixyhw.build.tools import Workshop\nfrom pixyhw.cli.main import main\nrun, spent = Workshop.run, []\n"
+        "def timed(*given):\n    start = time.perf_counter()\n    run(*given)\n    spent.append(time.perf_counter() - start)\n"
+        "Workshop.run = timed\nmain(sys.argv[1:])\nprint(sum(spent), flush=True)\nimport os; os._exit(0)"
+    )
+    for name in ("blink", "uart_echo", "audio_filter"):
+        shares = []
+        for attempt in range(3):
+            words = [
+                "synth",
+                HERE.parent / "examples" / f"{name}.px",
+                "--board",
+                "icebreaker",
+                "-o",
+                f"{name}{attempt}",
+            ]
+            started = time.perf_counter()
+            tools = float(run(sys.executable, "-c", timed, *words).split()[-1])
+            shares.append(1 - tools / (time.perf_counter() - started))
+        print(f"our share of building examples/{name}.px: {sorted(shares)[1]:.0%}", flush=True)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (simulation, start, scaling, build)}
+    if not set(sys.argv[1:]) <= parts.keys():
+        sys.exit(__doc__)
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        for name in sys.argv[1:] or parts:
+            parts[name]()
+            print()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,141 @@
+"""The Python interface. Everything that `pixyhw/__init__.py` exports is public, and nothing else is."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict, Unpack
+
+from pixyhw.design import Compilation
+from pixyhw.errors import Source
+from pixyhw.options import Options, parse_rate
+
+if TYPE_CHECKING:
+    import numpy as np
+
+
+class CompileOptions(TypedDict, total=False):
+    """The options of the command line, by the same names. `freq` is in hertz, or text such as "48MHz"."""
+
+    top: str | None
+    schedule: str
+    freq: float | str | None
+    board: str | os.PathLike[str] | None
+    unroll: int
+    include: Iterable[str | os.PathLike[str]]
+    defines: Mapping[str, int | bool | str]
+
+
+class PortInfo(NamedTuple):
+    name: str
+    type: str
+    width: int
+
+
+class Trace(Mapping[str, "np.ma.MaskedArray[Any, Any]"]):
+    """Each output by name, as a NumPy array that is masked where it is nil, so `.tolist()` gives None there.
+
+    Numbers are int64, or Python integers if they are wider. Booleans are bool, and constructors are text.
+    """
+
+    def __init__(self, outputs: Mapping[str, np.ma.MaskedArray[Any, Any]], warnings: Sequence[str]) -> None:
+        self._outputs = outputs
+        self.warnings = warnings
+
+    def __getitem__(self, name: str) -> np.ma.MaskedArray[Any, Any]:
+        return self._outputs[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._outputs)
+
+    def __len__(self) -> int:
+        return len(self._outputs)
+
+    def __repr__(self) -> str:
+        return f"Trace({dict(self._outputs)!r})"
+
+
+class Design:
+    """A compiled program. Make one with `compile_file` or `compile_source`."""
+
+    def __init__(self, compilation: Compilation) -> None:
+        self._compilation = compilation
+
+    @property
+    def inputs(self) -> list[PortInfo]:
+        return [PortInfo(port.name, port.type_name, port.width) for port in self._compilation.program.inputs]
+
+    @property
+    def outputs(self) -> list[PortInfo]:
+        return [PortInfo(port.name, port.type_name, port.width) for port in self._compilation.program.outputs]
+
+    @property
+    def latency(self) -> int:
+        return self._compilation.latency
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those that `pixyhw check` prints."""
+        from pixyhw.prove.hazards import hazard_warnings
+
+        return [str(warning) for warning in (*self._compilation.warnings, *hazard_warnings(self._compilation.program))]
+
+    def simulate(
+        self, inputs: Mapping[str, Any] | None = None, *, steps: int | None = None, engine: str | None = None
+    ) -> Trace:
+        """Runs the program. An input is an array or a sequence, with None or a mask for nil, or one value for all steps.
+
+        `steps` defaults to the inputs' length. A failed assertion raises `PixyError`.
+        """
+        from pixyhw.simulate.arrays import simulate_arrays
+
+        return Trace(*simulate_arrays(self._compilation, inputs or {}, steps, engine))
+
+    def verilog(self, *, name: str | None = None, enable: bool = False) -> str:
+        return self._compilation.verilog(name, enable)
+
+    def component(self, *, enable: bool = False) -> Any:
+        """A new `amaranth.lib.wiring.Component` in the `sync` domain, with the ports of the Verilog module."""
+        from pixyhw.backend.component import PixyComponent
+
+        return PixyComponent(*self._compilation.circuit(enable))
+
+    def stream_component(self) -> Any:
+        """A new component whose inputs are the `amaranth.lib.stream` interface `i`, and whose outputs are `o`."""
+        from pixyhw.backend.stream import PixyStream
+
+        return PixyStream(*self._compilation.circuit(stalls=True))
+
+
+def compile_file(path: str | os.PathLike[str], **options: Unpack[CompileOptions]) -> Design:
+    """Raises `PixyError` if the program is refused."""
+    return Design(Compilation.of_file(Path(path), _options(options)))
+
+
+def compile_source(text: str, *, name: str = "<source>", **options: Unpack[CompileOptions]) -> Design:
+    """`name` stands for the file in messages. Imports are looked for in the current folder."""
+    return Design(Compilation(Source(name, text), None, _options(options)))
+
+
+def _options(given: CompileOptions) -> Options:
+    if unknown := sorted(given.keys() - CompileOptions.__annotations__.keys()):
+        raise TypeError(f"unknown option {unknown[0]!r}; the options are {', '.join(CompileOptions.__annotations__)}")
+    freq, board = given.get("freq"), None
+    if (board_name := given.get("board")) is not None:
+        from pixyhw.board.board import load_board
+
+        board = load_board(os.fspath(board_name))
+    defines = {
+        name: str(value).lower() if isinstance(value, bool) else str(value)
+        for name, value in given.get("defines", {}).items()
+    }
+    return Options(
+        top=given.get("top"),
+        schedule=given.get("schedule", "minimal"),
+        freq=parse_rate(freq) if isinstance(freq, str) else freq,
+        board=board,
+        unroll=given.get("unroll", 1),
+        include=[Path(folder) for folder in given.get("include", ())],
+        defines=defines,
+    )

@@ -1,0 +1,130 @@
+"""`pixyhw verify`."""
+
+import csv
+import json
+import time
+from argparse import Namespace
+from collections import Counter
+from typing import Any
+
+from pixyhw.cli.common import columns, compile_source
+from pixyhw.cli.terminal import Terminal
+from pixyhw.design import Compilation
+from pixyhw.errors import Diagnostic, UsageError, count
+from pixyhw.files import writing
+from pixyhw.limits import deep_recursion
+from pixyhw.lower import monitors
+from pixyhw.prove import claims, comparison
+from pixyhw.prove.question import FALSE, PROVEN, UNDECIDED
+from pixyhw.prove.verify import Result, check_assumptions, settle, trace_rows
+
+_KINDS = (monitors.WRAP, monitors.DIVISION, monitors.INDEX)
+_UNDECIDED_STATUS = 3
+_SHOWN_ROWS, _ROWS_IN_JSON = 12, 1000
+
+
+def run(arguments: Namespace, terminal: Terminal) -> int:
+    deadline = time.monotonic() + arguments.timeout
+    if unknown := [kind for kind in arguments.check if kind not in (*_KINDS, "all")]:
+        raise UsageError(f"--check {unknown[0]}: there is no such check", notes=["give wrap, division, index or all"])
+    if arguments.equivalent and arguments.refines:
+        raise UsageError("give `--equivalent` or `--refines`, not both")
+    design = compile_source(arguments, arguments.trace)
+    terminal.warn(design.warnings if arguments.compiled else design.program_warnings)
+    with deep_recursion():
+        wanted, others = _claims(arguments, design)
+    for one in (design, *others):
+        check_assumptions(one.program, time.monotonic() + min(3.0, arguments.timeout / 5))
+    results = settle(design.program, wanted, deadline, terminal.say)
+    # The earliest failure is the one that `sim` stops at when it replays the trace.
+    failures = sorted(
+        (one for one in results if one.verdict == FALSE), key=lambda one: (bool(one.claim.warning), one.step)
+    )
+    for result in results:
+        _report(result, design, terminal)
+    if arguments.trace and failures:
+        with writing(arguments.trace) as file:
+            csv.writer(file, lineterminator="\n").writerows(trace_rows(design.program, failures[0].rows))
+        terminal.note(f"replay the failure with `pixyhw sim {arguments.source} --input {arguments.trace}`")
+    elif arguments.trace and arguments.trace.exists():
+        terminal.note(f"there is no counterexample, so {arguments.trace} is left as it was")
+    verdicts = {result.verdict for result in results if not result.claim.warning}
+    verdict = FALSE if FALSE in verdicts else UNDECIDED if UNDECIDED in verdicts else PROVEN
+    if arguments.format == "json":
+        print(
+            json.dumps({"verdict": verdict, "properties": [_as_data(result, design) for result in results]}, indent=2)
+        )
+    else:
+        print(_text(results))
+    terminal.warn()
+    return {PROVEN: 0, FALSE: 1, UNDECIDED: _UNDECIDED_STATUS}[verdict]
+
+
+def _claims(arguments: Namespace, design: Compilation) -> tuple[list[claims.Claim], list[Compilation]]:
+    program, wanted, others = design.program, [], []
+    if path := arguments.equivalent or arguments.refines:
+        others.append(Compilation.of_file(path, design.options._replace(shares_options=True), bool(arguments.refines)))
+        wanted.append((comparison.refinement if arguments.refines else comparison.equivalence)(design, others[0]))
+    if arguments.compiled:
+        wanted.append(claims.compiled(design))
+    if not wanted:
+        wanted = claims.assertions(program) + claims.hazards(program)
+    return wanted + claims.events(program, _KINDS if "all" in arguments.check else tuple(arguments.check)), others
+
+
+def _outcome(result: Result) -> str:
+    if result.verdict == PROVEN:
+        return result.method
+    if result.verdict == FALSE:
+        return f"at step {result.step}" + ", which may not be the earliest" * (not result.shortest)
+    return f"searched to depth {result.depth:,}"
+
+
+def _report(result: Result, design: Compilation, terminal: Terminal) -> None:
+    claim, notes = result.claim, list(result.notes)
+    if result.verdict == FALSE and design.program.inputs and len(result.rows) <= _SHOWN_ROWS:
+        notes.append("with these inputs:\n" + columns(trace_rows(design.program, result.rows)))
+    if claim.warning and result.verdict != PROVEN:
+        finding = (
+            f"it happens {_outcome(result)}" if result.verdict == FALSE else f"it is undecided, {_outcome(result)}"
+        )
+        terminal.report(claim.warning._replace(notes=[finding, *notes, *claim.warning.notes]))
+    elif result.verdict == FALSE:
+        what = "assertion failed" if claim.kind == "assert" else f"it is false that {claim.text}: it fails"
+        terminal.report(
+            Diagnostic("error", f"{what} {_outcome(result)}", [(claim.span, "")] if claim.span else [], notes)
+        )
+    elif notes:
+        terminal.note(f"cannot decide whether {claim.text}: {notes[0]}")
+
+
+def _as_data(result: Result, design: Compilation) -> dict[str, Any]:
+    claim = result.claim
+    data = {
+        "kind": claim.kind,
+        "text": claim.text,
+        "place": str(claim.span) if claim.span else None,
+        "verdict": result.verdict,
+    }
+    header, *rows = trace_rows(design.program, result.rows[:_ROWS_IN_JSON])
+    found = {"step": result.step, "shortest": result.shortest, "trace": [dict(zip(header, row)) for row in rows]}
+    timing = {
+        "method": result.method or None,
+        "depth": result.depth,
+        "seconds": round(result.seconds, 3),
+        "notes": list(result.notes),
+    }
+    return data | timing | (found if result.verdict == FALSE else {})
+
+
+def _text(results: list[Result]) -> str:
+    if not results:
+        return "nothing to prove: there is no `assert`, and no hazard"
+    rows = [
+        (one.verdict, one.claim.span or "", one.claim.text[:100], f"({_outcome(one)}, {one.seconds:.2f} s)")
+        for one in results
+    ]
+    tally = Counter(result.verdict for result in results)
+    return f"{columns(rows)}\n{count(len(results), 'claim')}: " + ", ".join(
+        f"{number} {verdict}" for verdict, number in tally.items()
+    )

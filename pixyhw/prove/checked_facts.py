@@ -1,0 +1,99 @@
+"""Keeps proofs independent of what range analysis claims about loops and conditions.
+
+A program is lowered with only the widths that its types give. The analysis then proposes a range for each piece of
+state, and those that Z3 finds to be inductive are used.
+"""
+
+import time
+
+import z3
+
+from pixyhw import limits
+from pixyhw.flatten.program import Program
+from pixyhw.ir.builder import Rewrite
+from pixyhw.ir.graph import Graph
+from pixyhw.ir.interval import ANYTHING, Range, between, meet, whole
+from pixyhw.ir.ranges import RangeAnalysis
+from pixyhw.ir.types import INT, Shape, shape_of
+from pixyhw.passes.narrow_ranges import analysed_ranges
+from pixyhw.passes.simplify_control import simplify_control
+from pixyhw.prove import smt
+
+_STATE = ("delay", "ahead", "ram")
+_LARGEST = 20_000
+
+
+def with_plain_ranges(program: Program) -> Program:
+    """Every loop is cut where it wraps, at its whole type. Only a shift's amount and an `exact` keep their ranges."""
+    analysis = RangeAnalysis(program.nodes, lambda index: ANYTHING, follow_conditions=False)
+    for index in program.order:
+        op, _, attr, _ = program.nodes[index]
+        type_ = program.types[index]
+        if op == "input" or (op in ("narrow", "exact") and isinstance(type_, Shape)):
+            analysis.ranges[index] = program.ranges[index]
+        elif op in ("fby", "ram") and (index in program.wrapping or not isinstance(type_, Shape)):
+            analysis.ranges[index] = whole(INT if index in program.wrapping else shape_of(type_))
+        elif op == "wrap":
+            analysis.ranges[index] = whole(attr)
+    analysis.solve(program.order)
+    too_wide = {
+        index for index in program.order if (found := analysis.ranges[index]) and found.shape.width > limits.WIDTH
+    }
+    return program._replace(ranges=analysis.ranges | {index: program.ranges[index] for index in too_wide})
+
+
+def with_checked_facts(graph: Graph, seconds: float) -> Graph:
+    graph = simplify_control(graph)
+    proposed = analysed_ranges(graph)
+    guesses = {
+        index: _checkable(proposed[index])
+        for index, node in enumerate(graph.nodes)
+        if node.op in _STATE and _checkable(proposed[index]) != _checkable(graph.ranges[index])
+    }
+    if not guesses or len(graph.nodes) > _LARGEST:
+        return graph
+    facts = _inductive(graph, guesses, time.monotonic() + seconds)
+    ranges = [meet(values, facts.get(index, values)) or values for index, values in enumerate(graph.ranges)]
+    return simplify_control(Rewrite(graph._replace(ranges=ranges)).run(lambda index, node: None))
+
+
+def _checkable(values: Range) -> Range:
+    """Only the ends, and the part of the step that is a power of two."""
+    return between(values.low, values.high, values.step & -values.step)
+
+
+def _holds(term: smt.Term, shape: Shape, values: Range) -> smt.Term:
+    wide = max(shape.width, values.shape.width) + 2
+    term, fixed = smt.resized(term, shape, wide), smt.literal(max(0, values.step - 1), wide)
+    low, high = smt.literal(values.low, wide), smt.literal(values.high, wide)
+    return z3.And(term >= low, term <= high, term & fixed == low & fixed)
+
+
+def _inductive(graph: Graph, guesses: dict[int, Range], deadline: float) -> dict[int, Range]:
+    """Drops the guesses that one step can break, until the rest hold each other up."""
+    solver, shapes = z3.SolverFor("QF_BV"), [values.shape for values in graph.ranges]
+    terms = smt.step_terms(graph, lambda index: z3.BitVec(f"v{index}", shapes[index].width))
+    for index, node in enumerate(graph.nodes):
+        if node.op in _STATE:
+            solver.add(smt.within(terms[index], graph.ranges[index]))
+    kept = {}
+    for index, values in guesses.items():
+        op, args, attr, _ = graph.nodes[index]
+        first = (attr or 0) if op == "delay" else values.low if op == "ahead" else 0
+        if values.low <= first <= values.high and (first - values.low) % (values.step or 1) == 0:
+            sources = args[2::3] if op == "ram" else args
+            kept[index] = z3.And([_holds(terms[source], shapes[source], values) for source in sources])
+    while kept:
+        solver.push()
+        solver.add(
+            *[_holds(terms[index], shapes[index], guesses[index]) for index in kept],
+            z3.Not(z3.And(list(kept.values()))),
+        )
+        solver.set("timeout", max(1, int(1000 * (deadline - time.monotonic()))))
+        verdict = solver.check()
+        if verdict != z3.sat:
+            return {index: guesses[index] for index in kept} if verdict == z3.unsat else {}
+        model = solver.model()
+        kept = {index: test for index, test in kept.items() if z3.is_true(model.eval(test, True))}
+        solver.pop()
+    return {}

@@ -1,0 +1,202 @@
+"""The things that `verify` can be asked to prove, each turned into a question for the model checkers."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from pixyhw.design import Compilation
+from pixyhw.errors import Diagnostic, Span
+from pixyhw.flatten.program import Program, Property
+from pixyhw.ir.builder import Builder
+from pixyhw.ir.graph import Graph
+from pixyhw.ir.types import Shape, shape_of, spell
+from pixyhw.lower import monitors
+from pixyhw.lower.encodings import inputs_well_formed
+from pixyhw.lower.lowering import Lowering, Signal
+from pixyhw.passes.unroll import unroll
+from pixyhw.prove.checked_facts import with_checked_facts, with_plain_ranges
+from pixyhw.prove.hazards import Hazard, HazardBits, find_hazards
+from pixyhw.prove.question import Splice
+from pixyhw.reference.interpreter import Interpreter, Row
+from pixyhw.schedule.netlist import Netlist
+from pixyhw.schedule.plain import plain_netlist
+from pixyhw.simulate.stimulus import from_rows
+
+_EVENTS = {
+    monitors.WRAP: "never wraps to int",
+    monitors.DIVISION: "never divides by zero",
+    monitors.INDEX: "is always in range",
+}
+
+
+class Posed(NamedTuple):
+    """A netlist whose output is true, `latency` cycles late, when the claim fails. `graph` is the same, if there is one."""
+
+    netlist: Netlist
+    graph: Graph | None = None
+
+
+class Claim(NamedTuple):
+    """`pose` may spend the seconds that it is given on facts. `explain` replays a trace up to a step and says what is
+    wrong there, or gives None if the trace does not show the claim false after all.
+    """
+
+    kind: str
+    text: str
+    span: Span | None
+    pose: Callable[[float], Posed] | None
+    explain: Callable[[Sequence[Row], int], list[str] | None]
+    warning: Diagnostic | None = None  # for a hazard, which is no failure even if it can happen
+    lanes: int = 1
+    limitation: str = ""  # why this claim cannot be decided, or may be hard to
+
+
+def replay(program: Program, rows: Sequence[Row], step: int) -> tuple[dict[int, int | None], Interpreter]:
+    interpreter = Interpreter(program, from_rows(program.inputs, iter(rows)).each_row())
+    for _ in range(step):
+        interpreter.step()
+    return interpreter.step(), interpreter
+
+
+def broken_assumptions(lowering: Lowering) -> list[int]:
+    failures = [monitors.fails(lowering, claim) for claim in lowering.program.properties if claim.assumed]
+    return [lowering.build.no(inputs_well_formed(lowering)), *failures]
+
+
+def pose(build: Builder, bad: int, broken: Sequence[int], seconds: float) -> Posed:
+    broken = [bit for bit in broken if bit != build.false]
+    graph = with_checked_facts(build.finish([bad, *broken], {}), seconds)
+    netlist, splice = plain_netlist(graph, [None] * len(graph.outputs), early=len(broken)), Splice()
+    failed, *assumed = splice.include(netlist)
+    return Posed(splice.question(failed, assumed, netlist.latency), None if broken else graph)
+
+
+def _about(program: Program, bad: Callable[[Lowering], int]) -> Callable[[float], Posed]:
+    def posed(seconds: float) -> Posed:
+        lowering = Lowering(program)
+        return pose(lowering.build, bad(lowering), broken_assumptions(lowering), seconds)
+
+    return posed
+
+
+def _values(program: Program, values: dict[int, int | None], named: Sequence[tuple[str, int]]) -> list[str]:
+    return [", ".join(f"{name} = {spell(values[node], program.types[node])}" for name, node in named)] if named else []
+
+
+def assertions(program: Program) -> list[Claim]:
+    plain = with_plain_ranges(program)
+
+    def claim(asserted: Property) -> Claim:
+        def explain(rows: Sequence[Row], step: int) -> list[str] | None:
+            values, _ = replay(program, rows, step)
+            return _values(program, values, asserted.involved) if values[asserted.node] == 0 else None
+
+        text = asserted.span.text + f" (in {asserted.call.name})" * bool(asserted.call.caller)
+        return Claim(
+            "assert", text, asserted.span, _about(plain, lambda lowering: monitors.fails(lowering, asserted)), explain
+        )
+
+    return [claim(one) for one in program.properties if not one.assumed]
+
+
+def hazards(program: Program) -> list[Claim]:
+    plain = with_plain_ranges(program)
+
+    def claim(hazard: Hazard) -> Claim:
+        def explain(rows: Sequence[Row], step: int) -> list[str] | None:
+            values, interpreter = replay(program, rows, step)
+            for node in hazard.nodes:
+                if program.nodes[node].op == "fby":
+                    if interpreter.holds_nil(node):
+                        return ["the `fby` holds nil"]
+                elif [values[arg] for arg in program.nodes[node].args].count(None) == 1:
+                    return ["one operand is nil"]
+            return None
+
+        text = f"no {hazard.kind} at `{hazard.span.text[:60]}`"
+        return Claim(
+            hazard.kind,
+            text,
+            hazard.span,
+            _about(plain, lambda low: HazardBits(low).of(hazard)),
+            explain,
+            hazard.warning,
+        )
+
+    return [claim(hazard) for hazard in find_hazards(program)]
+
+
+def events(program: Program, kinds: tuple[str, ...]) -> list[Claim]:
+    """That no implicit wrap, division by zero or index out of range can happen."""
+    plain = with_plain_ranges(program)
+
+    def claim(watch: monitors.Watch) -> Claim:
+        def explain(rows: Sequence[Row], step: int) -> list[str] | None:
+            values, interpreter = replay(program, rows, step)
+            return [] if any(interpreter.shows(watch.kind, node, values) for node in watch.nodes) else None
+
+        text = f"`{watch.span.text[:60]}` {_EVENTS[watch.kind]}"
+        return Claim(
+            watch.kind, text, watch.span, _about(plain, lambda lowering: monitors.happens(lowering, watch)), explain
+        )
+
+    return [claim(watch) for watch in monitors.watches(plain, kinds)]
+
+
+def differ(build: Builder, a: Signal, b: Signal) -> int:
+    return build.op(
+        "or", build.op("xor", a.present, b.present), build.all(a.present, build.no(build.op("eq", a.data, b.data)))
+    )
+
+
+def compiled(design: Compilation) -> Claim:
+    """That the very netlist which is exported gives the streams of the graph before any optimisation."""
+    program, lanes = design.program, design.options.unroll
+
+    def posed(seconds: float) -> Posed:
+        shapes: list[Shape | None] = [part for port in program.outputs for part in (shape_of(port.type), None)]
+        lowering = Lowering(with_plain_ranges(program))
+        roots = [part for result in program.results for part in lowering[result]]
+        graph = with_checked_facts(
+            lowering.build.finish([*roots, lowering.build.no(inputs_well_formed(lowering))], {}), seconds
+        )
+        graph = unroll(graph, lanes, len(program.inputs))
+        each = len(roots) + 1
+        results = [output for at, output in enumerate(graph.outputs) if at % each < len(roots)]
+        graph = graph._replace(outputs=[*results, *graph.outputs[len(roots) :: each]])
+        reference = plain_netlist(graph, shapes * lanes + [None] * lanes, early=lanes)
+        built, splice = design.circuit().netlist, Splice()
+        latency = max(built.latency, reference.latency)
+        ours = [splice.delayed(output, latency - built.latency) for output in splice.include(built)]
+        theirs = splice.include(reference)
+        theirs, broken = (
+            [splice.delayed(output, latency - reference.latency) for output in theirs[: len(ours)]],
+            theirs[len(ours) :],
+        )
+        differences = []
+        for data, valid, right_data, right_valid in zip(ours[0::2], ours[1::2], theirs[0::2], theirs[1::2]):
+            unequal = splice.add("not", (splice.add("eq", (data, right_data)),))
+            differences += [splice.add("xor", (valid, right_valid)), splice.add("and", (valid, unequal))]
+        return Posed(splice.question(splice.any(differences), broken, latency))
+
+    def explain(rows: Sequence[Row], step: int) -> list[str] | None:
+        from pixyhw.simulate.jit_engine import JitEngine
+        from pixyhw.simulate.steppers import Stepper
+
+        netlist = design.circuit().netlist
+        stepper = Stepper(JitEngine(netlist), netlist.latency, lanes, from_rows(program.inputs, iter(rows)))
+        if stepper.warm_up and any(valid.any() for valid in stepper.warm_up.columns[1::2]):
+            return ["an output is valid before its first step"]
+        block = stepper.take(step + lanes)
+        for at in range(step, step + lanes):
+            values, _ = replay(program, rows, at)
+            for place, (port, node) in enumerate(zip(program.outputs, program.results)):
+                if (got := block.values(place)[at]) != values[node]:
+                    wrong = f"at step {at} the circuit gives {port.name} = {spell(got, port.type)}, not {spell(values[node], port.type)}"
+                    return [wrong, "this is a bug in pixyhw: do not use this circuit"]
+        return None
+
+    hard = sorted({node.op for index in program.order if (node := program.nodes[index]).op in ("mul", "div", "mod")})
+    limitation = "it multiplies or divides, and two different circuits for that are often beyond a solver" * bool(hard)
+    return Claim(
+        "compiled", "the circuit gives the program's streams", None, posed, explain, lanes=lanes, limitation=limitation
+    )

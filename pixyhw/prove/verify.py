@@ -1,0 +1,168 @@
+"""Settles claims within a time limit, and replays every counterexample in the reference interpreter."""
+
+import time
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import z3
+
+from pixyhw.build.tools import Progress
+from pixyhw.errors import PixyError
+from pixyhw.flatten.program import Program
+from pixyhw.ir.graph import Graph
+from pixyhw.ir.types import BIT, spell
+from pixyhw.limits import deep_recursion
+from pixyhw.lower import monitors
+from pixyhw.lower.encodings import inputs_well_formed
+from pixyhw.lower.lowering import Lowering
+from pixyhw.passes.optimise import Resources, for_hardware, simplify
+from pixyhw.prove import z3_engine
+from pixyhw.prove.claims import Claim, Posed
+from pixyhw.prove.question import FALSE, PROVEN, UNDECIDED, Answer, Frames
+from pixyhw.reference.interpreter import Row
+from pixyhw.schedule.offsets import earliest
+from pixyhw.schedule.place_registers import place_registers
+from pixyhw.schedule.plain import plain_netlist
+
+_QUICK_SECONDS = 1.0
+_ASSUMPTION_STEPS = 64
+_SIMULATED_STEPS = 100_000
+
+
+class Result(NamedTuple):
+    """`depth` steps are known to be clear. For a false claim, `rows` is a stimulus that fails at `step`."""
+
+    claim: Claim
+    verdict: str
+    method: str
+    depth: int
+    seconds: float
+    step: int | None = None
+    rows: Sequence[Row] = ()
+    shortest: bool = True
+    notes: Sequence[str] = ()
+
+
+def settle(program: Program, claims: Sequence[Claim], deadline: float, progress: Progress) -> list[Result]:
+    """Z3 has a quick try at each claim. The time that is left is shared among those still open."""
+    results: list[Result] = []
+    open_claims: list[tuple[int, Posed]] = []
+    for at, claim in enumerate(claims):
+        started = time.monotonic()
+        share = (deadline - started) / (len(claims) - at)
+        answer, posed = Answer(UNDECIDED), None
+        if claim.pose and share > 0:
+            with deep_recursion():
+                posed = claim.pose(min(2.0, share / 4))
+            answer = z3_engine.check(posed.netlist, min(deadline, time.monotonic() + min(_QUICK_SECONDS, share / 2)))
+            if (
+                answer.verdict == UNDECIDED
+                and posed.graph
+                and (step := _first_failure(posed.graph, deadline)) is not None
+            ):
+                answer = Answer(FALSE, "simulation", step, [{}] * (step + posed.netlist.latency + 1))
+            if answer.verdict == UNDECIDED:
+                open_claims.append((at, posed))
+        results.append(_result(program, claim, answer, posed, time.monotonic() - started))
+    for number, (at, posed) in enumerate(open_claims):
+        started = time.monotonic()
+        answer = _deep_check(posed, started + (deadline - started) / (len(open_claims) - number), progress)
+        found = _result(program, claims[at], answer, posed, results[at].seconds + time.monotonic() - started)
+        results[at] = found._replace(depth=max(found.depth, results[at].depth))
+    return results
+
+
+def _deep_check(posed: Posed, deadline: float, progress: Progress) -> Answer:
+    from pixyhw.build.tools import is_prepared
+    from pixyhw.prove import abc_engine
+
+    # Without the time to start Yosys, or on its first run to compile it, Z3 makes better use of what there is.
+    if deadline - time.monotonic() < (2.5 if is_prepared("yosys") else 50):
+        return z3_engine.check(posed.netlist, deadline)
+    return abc_engine.check(posed.netlist, deadline, progress)
+
+
+def _first_failure(graph: Graph, deadline: float) -> int | None:
+    """A graph with no inputs has only one run, and simulating it goes far deeper than any solver."""
+    if graph.has("input") or time.monotonic() >= deadline:
+        return None
+    from pixyhw.simulate.jit_engine import JitEngine
+
+    with deep_recursion():
+        graph = for_hardware(graph, Resources())
+        netlist = place_registers(graph, earliest(graph), [None])
+    engine, cycle = JitEngine(netlist), 0
+    while cycle < _SIMULATED_STEPS and time.monotonic() < deadline:
+        (failed,) = engine.run({}, engine.block)
+        if failed.any():
+            return cycle + int(failed.argmax()) - netlist.latency
+        cycle += engine.block
+    return None
+
+
+def _rows(program: Program, frames: Frames, lanes: int) -> list[Row]:
+    """An input that does not matter is nil if it may be, and else zero."""
+    count = len(program.inputs)
+    return [
+        [
+            frame.get(2 * at, 0) if not port.optional or frame.get(2 * at + 1, 2 * at in frame) else None
+            for at, port in enumerate(program.inputs, start=lane * count)
+        ]
+        for frame in frames
+        for lane in range(lanes)
+    ]
+
+
+def _result(program: Program, claim: Claim, answer: Answer, posed: Posed | None, seconds: float) -> Result:
+    latency = posed.netlist.latency if posed else 0
+    depth = max(0, answer.depth - latency) * claim.lanes
+    if answer.verdict != FALSE:
+        notes = [claim.limitation] if claim.limitation and answer.verdict != PROVEN else []
+        return Result(claim, answer.verdict, answer.method, depth, seconds, notes=notes)
+    rows, step = _rows(program, answer.frames, claim.lanes), max(0, len(answer.frames) - 1 - latency) * claim.lanes
+    explained = claim.explain(rows, step)
+    if explained is None:
+        reason = (
+            claim.limitation if claim.kind == "refines" else "a counterexample did not replay; this is a bug in pixyhw"
+        )
+        return Result(claim, UNDECIDED, "", depth, seconds, notes=[reason])
+    return Result(claim, FALSE, answer.method, depth, seconds, step, rows, answer.shortest, explained)
+
+
+def check_assumptions(program: Program, deadline: float) -> None:
+    """Refuses assumptions that no input can keep up, since they would make every claim true.
+
+    This looks at the first steps for any input, and far further at an assumption that no input affects.
+    """
+    assumed = [claim for claim in program.properties if claim.assumed]
+    if not assumed:
+        return
+    with deep_recursion():
+        lowering = Lowering(program)
+        roots = [monitors.fails(lowering, claim) for claim in assumed] + [inputs_well_formed(lowering)]
+        netlist = plain_netlist(simplify(lowering.build.finish(roots, {})), [*[None] * len(assumed), BIT], early=1)
+        alone = [simplify(lowering.build.finish([root], {})) for root in roots[:-1]]
+    run, stuck = z3_engine.Unrolling(netlist, from_power_up=True), None
+    for cycle in range(_ASSUMPTION_STEPS + netlist.latency):
+        *failures, formed = run.advance()
+        run.solver.add(formed == 1, *[failure == 0 for failure in failures])
+        if (possible := run.possible(z3.BoolVal(True), deadline)) is not True:
+            stuck = None if possible is None else cycle - netlist.latency
+            break
+    for claim, graph in zip(assumed, alone):
+        if (step := _first_failure(graph, deadline)) is not None and (stuck is None or step <= stuck):
+            stuck, assumed = step, [claim]
+    if stuck is not None:
+        labels = [(claim.span, "assumed here") for claim in assumed[:8]]
+        notes = ["every assertion would then hold for no reason; weaken or remove an assumption"]
+        raise PixyError(f"the assumptions are contradictory: no input satisfies them at step {stuck}", labels, notes)
+
+
+def trace_rows(program: Program, rows: Sequence[Row]) -> list[list[str]]:
+    """A counterexample as a stimulus, with its header. A `step` column keeps the rows of a program with no inputs."""
+    numbered = all(port.name.casefold() != "step" for port in program.inputs)
+    header = ["step"] * numbered + [port.name for port in program.inputs]
+    return [header] + [
+        [str(step)] * numbered + [spell(value, port.type) for value, port in zip(row, program.inputs)]
+        for step, row in enumerate(rows)
+    ]

@@ -1,0 +1,96 @@
+"""Simulation from NumPy arrays to NumPy arrays."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pixyhw.design import Compilation
+from pixyhw.errors import Diagnostic, PixyError, suggestion
+from pixyhw.flatten.program import Port
+from pixyhw.ir.types import BoolType, DataType, Shape, shape_of, spell
+from pixyhw.simulate.cells import BadCell, check_range, clean, read_cell
+from pixyhw.simulate.columns import Column, column, columns_of, is_narrow
+from pixyhw.simulate.run import Simulation, default_engine
+from pixyhw.simulate.stimulus import from_columns
+
+
+def simulate_arrays(
+    design: Compilation, given: Mapping[str, Any], steps: int | None, engine: str | None
+) -> tuple[dict[str, Any], list[str]]:
+    program = design.program
+    names = [port.name for port in program.inputs]
+    for name in given.keys() - set(names):
+        raise PixyError(f"the program has no input `{name}`", notes=suggestion(name, names))
+    for port in program.inputs:
+        if port.name not in given and not port.optional:
+            raise PixyError(f"the input `{port.name}` has no values", notes=[f"pass `{{'{port.name}': [...]}}`"])
+    varying = [port for port in program.inputs if not _is_single(given.get(port.name))]
+    columns = [part for port in varying for part in _input_columns(port, given[port.name])]
+    lengths = {port.name: len(data) for port, data in zip(varying, columns[::2])}
+    if len(set(lengths.values())) > 1 or 0 in lengths.values():
+        raise PixyError(
+            "the inputs need one length, above zero",
+            notes=[", ".join(f"{name} has {n}" for name, n in lengths.items())],
+        )
+    rows = max(lengths.values(), default=0)
+    if (steps is None and not rows) or (steps is not None and steps < 0):
+        raise PixyError("say how long to run, with `steps=`")
+    steps = rows if steps is None else steps
+    fixed = {port: _value(port, given.get(port.name), 0) for port in program.inputs if port not in varying}
+    stimulus = from_columns(varying, rows, columns).with_constants(program.inputs, fixed)
+
+    data = [np.empty(steps, column([], shape_of(port.type)).dtype) for port in program.outputs]
+    missing = [np.zeros(steps, bool) for _ in program.outputs]
+    warnings: list[Diagnostic] = []
+    for piece in Simulation(design, stimulus, engine or default_engine(program, steps)).slices(steps, warnings.append):
+        start, length, found = piece.outputs
+        for at in range(len(data)):
+            data[at][start : start + length] = found[2 * at]
+            if found[2 * at + 1].strides != (0,) or not found[2 * at + 1][0]:  # most outputs are never nil
+                np.logical_not(found[2 * at + 1], out=missing[at][start : start + length])
+    outputs = {port.name: _output(port, values, mask) for port, values, mask in zip(program.outputs, data, missing)}
+    return outputs, [str(warning) for warning in warnings]
+
+
+def _is_single(values: Any) -> bool:
+    return isinstance(values, str) or not np.iterable(values)
+
+
+def _value(port: Port, value: Any, step: int) -> int | None:
+    try:
+        if isinstance(value, int | np.integer) and isinstance(port.type, Shape):
+            return check_range(int(value), port.type)
+        return read_cell("nil" if value is None or value is np.ma.masked else clean(str(value)), port)
+    except BadCell as error:
+        raise PixyError(f"the input `{port.name}` at step {step}: {error.args[0]}", notes=error.args[1:]) from None
+
+
+def _input_columns(port: Port, values: Any) -> list[Column]:
+    shape = shape_of(port.type)
+    if (
+        isinstance(values, np.ndarray)
+        and values.ndim == 1
+        and values.dtype.kind in "biu"
+        and len(values)
+        and not isinstance(port.type, DataType)
+    ):
+        has_nil = np.ma.is_masked(values)
+        data = np.ma.filled(values, 0)
+        if shape.low <= int(data.min()) and int(data.max()) <= shape.high and (port.optional or not has_nil):
+            present = (
+                (~np.ma.getmaskarray(values)).view(np.uint8) if has_nil else np.broadcast_to(np.int64(1), len(data))
+            )
+            return [data.astype(np.int64 if is_narrow(shape) else object, copy=False), present]
+    return columns_of([_value(port, value, step) for step, value in enumerate(values)], shape)
+
+
+def _output(port: Port, values: Column, missing: Column) -> Any:
+    if missing.any():
+        values[missing] = 0
+    if isinstance(port.type, BoolType):
+        values = values.astype(bool)
+    elif isinstance(port.type, DataType):
+        codes, places = np.unique(values, return_inverse=True)
+        values = np.array([spell(int(code), port.type) for code in codes], object)[places]
+    return np.ma.MaskedArray(values, missing)

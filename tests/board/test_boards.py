@@ -1,0 +1,84 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from pixyhw.board.binding import bind
+from pixyhw.board.board import Pin, board_files, load_board
+from pixyhw.board.clocks import plan_clock
+from pixyhw.build.synth import Request, prepare
+from tests.support.command import EXAMPLES
+from tests.support.random_programs import compile_text
+
+FORMAT_1 = Path(__file__).with_name("format_1.toml")
+
+
+@pytest.mark.parametrize("name", board_files())
+def test_every_board_has_an_led_for_the_blinker(name):
+    board = load_board(name)
+    prepared = prepare(compile_text((EXAMPLES / "blink.px").read_text(), board=board), Request(Path()))
+    assert f" {board.resources['led0'].number}\n" in prepared.files["pins.pcf"]
+    assert ("SB_HFOSC" in prepared.files["shell.il"]) == name.startswith("upduino")
+    assert (
+        f"'d{round(board.clock_hz) // 2 - 1})" in prepared.files["core.v"]
+        or f"'h{round(board.clock_hz) // 2 - 1:x})" in prepared.files["core.v"]
+    )
+
+
+def test_a_board_file_of_format_1_opens_whole():
+    board = load_board(str(FORMAT_1))
+    assert board[1:7] == ("My board", load_board("icebreaker").chip, "SG48", 12e6, "35", "pad")
+    assert board.resources == {
+        "led0": Pin("11", "out", invert=True),
+        "led1": Pin("37", "out"),
+        "button0": Pin("10", "in", invert=True, pullup=True),
+        "uart_tx": Pin("9", "out"),
+        "sensor": Pin("6", "in"),
+    }
+    assert board.connectors == {"pmod0": load_board("icebreaker").connectors["pmod0"]}
+    assert (board.programmer, board.openfpgaloader) == (["iceprog", "{bitstream}"], "ice40_generic")
+
+
+def test_a_custom_board_builds(installed):
+    installed.write("my.toml", 'base = "icestick"\n[pins]\nkey = { pin = "78", pullup = true }\n'.encode("utf-16"))
+    installed.run(
+        "synth", installed.write("a.px", "main(key: bool) = led4 where { led4 = !key }"), "--board", "my.toml"
+    )
+    report = json.loads(installed.read("build/a/report.json"))
+    assert (report["board"], report["pins"]) == ("my", {"key": "78", "led4": "95"})
+
+
+@pytest.mark.parametrize(
+    ("requests", "pins"),
+    [
+        (["y=led", "x=button"], {"y[0]": "11", "y[1]": "37", "x": "10"}),
+        (["y=pmod1", "x=pmod_0:3"], {"y[0]": "43", "y[1]": "38", "x": "47"}),
+        (
+            ["y=led6,2", "x=uart_rx", "x_valid=button1", "y_valid=PMOD0.10"],
+            {"y[0]": "21", "y[1]": "2", "x": "6", "x_valid": "20", "y_valid": "44"},
+        ),
+        (["y[1]=led_g0", "x=3:pullup"], {"y[1]": "37", "x": "3"}),
+    ],
+)
+def test_pin_requests(requests, pins):
+    ports = compile_text("main(x: bool?) = y where { y: u2 = x as u1 }").circuit().ports
+    wires = bind(load_board("icebreaker"), ports, requests, console=False).wires
+    assert {wire.label: wire.pin.number for wire in wires} == pins
+    assert any(wire.pin.pullup for wire in wires) == any(word in "".join(requests) for word in ("pullup", "uart"))
+
+
+@pytest.mark.parametrize(
+    ("board", "mhz", "made", "uses_pll"),
+    [
+        ("icebreaker", 12, 12, False),
+        ("icebreaker", 0.001, 0.001, False),
+        ("icebreaker", 48, 48, True),
+        ("icebreaker", 100, 100.5, True),  # as icepll gives
+        ("icebreaker", 10, 10, True),
+        ("blackice", 25, 25, False),
+        ("nandland_go", 12, 12.5, False),
+    ],
+)
+def test_clock_plans(board, mhz, made, uses_pll):
+    plan = plan_clock(load_board(board), mhz * 1e6)
+    assert (plan.hz, bool(plan.pll)) == (pytest.approx(made * 1e6), uses_pll)

@@ -1,0 +1,158 @@
+"""What the optimised circuit is made of."""
+
+from collections import Counter
+
+import numpy as np
+import pytest
+
+import pixyhw
+from pixyhw.board.board import load_board
+from pixyhw.passes.constant_products import weight
+from tests.support.command import ROOT
+from tests.support.random_programs import compile_text
+
+
+def cells(text, **options):
+    return compile_text(text, **options).circuit().netlist.cells
+
+
+def register_bits(text, **options):
+    return sum(cell.shape.width for cell in cells(text, **options) if cell.op == "register")
+
+
+def adders(text):
+    return sum(
+        cell.op in ("add", "sub", "neg", "lt") and cell.shape.width + (cell.op == "lt") * 9 > 4 for cell in cells(text)
+    )
+
+
+def bench(name):
+    return (ROOT / "bench" / f"{name}.px").read_text()
+
+
+@pytest.mark.parametrize(("name", "bits"), [("blink", 24), ("fib", 64), ("uart_tx", 20), ("crc32", 32), ("gcd", 32)])
+def test_feedback_designs_have_the_registers_of_their_verilog(name, bits):
+    assert register_bits(bench(name)) == bits
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "main(x: u8?) = t where { t: u8 = if ?x then x + (0 fby t) else nil }",
+        "main(x: u8?) = h where { h = if ?x then x else 0 fby h }",
+        "f(x) = t where { t: u8 = 0 fby (if ?x then t + x else t) }\nmain(c: bool, x: u8) = if c then f(x) else 0",
+        "f(start, x) = start fby x\nmain(x: u8) = f(-3 + 4, x)",
+        "main(x: u8) = (0 fby x * x) as u8",
+    ],
+)
+def test_presence_start_up_and_unread_bits_cost_nothing(text):
+    assert register_bits(text) == 8
+
+
+def test_choking_is_a_clock_enable():
+    found = cells("main(c: bool, x: u8) = if c then 0 fby x else nil")
+    (register,) = [cell for cell in found if cell.op == "register"]
+    assert [found[arg].op for arg in register.args] == ["input", "input"]
+
+
+def test_a_stream_has_one_tapped_buffer():
+    assert register_bits("main(x: u8) = (x xor next x xor next next x) as u8") == 2 * 8 + 2
+
+
+def test_state_needs_no_warm_up_if_it_starts_at_rest():
+    text = "main(a: u16, b: u16) = s where { s: u32 = START fby s + a * b }"
+    for start, counts in (("0", 1), ("0 fby 1", 2)):
+        design = compile_text(text.replace("START", start), freq=100e6, board=load_board("icestick"))
+        assert design.latency > 1
+        assert (
+            design.verilog().count("started ? ") + sum(f"started_{n} ? " in design.verilog() for n in range(9)) > 0
+        ) == (counts == 2)
+
+
+@pytest.mark.parametrize(
+    ("text", "most"),
+    [
+        ("main(x: u8, y: u8) = (x + y, y + x + 0)", 1),
+        ("main(x: u8) = (5 * x, 10 * x, 41 * x)", 2),
+        ("main(x: u8, y: u8) = 13 * x + 13 * y", 3),
+        ("main(a: u8, b: u8) = if a < b then 0 else a - b", 1),
+        ("main(c: bool, a: u8, b: u8) = if c then a + b else a - b", 1),
+        ("main(x: u32) = x / 10", 6),
+        ("main(x: s16) = (x / 8, x % 8)", 0),
+        ("main(x: u16) = x < 12345", 0),
+    ],
+)
+def test_adders_are_shared(text, most):
+    assert adders(text) - Counter(cell.op for cell in cells(text))["lt"] * ("12345" in text) <= most
+
+
+def test_a_long_sum_is_balanced():
+    netlist = (
+        compile_text(f"main({', '.join(f'x{i}: u4' for i in range(32))}) = {' + '.join(f'x{i}' for i in range(32))}")
+        .circuit()
+        .netlist
+    )
+    depths = []
+    for cell in netlist.cells:
+        depths.append((cell.op == "add") + max((depths[arg] for arg in cell.args), default=0))
+    assert max(depths) == 5
+
+
+def test_a_filter_is_transposed():
+    found = cells(bench("fir"))
+    assert all(found[cell.args[0]].op != "register" for cell in found if cell.op == "register")
+
+
+@pytest.mark.parametrize("type_", ["u9", "s9"])
+def test_every_small_constant_factor_and_divisor(type_):
+    constants, x = [*range(-20, 0), *range(1, 70), 255, 257, 341, 1000], np.arange(512) - 256 * (type_ == "s9")
+    text = f"main(x: {type_}) = ({', '.join(f'x {op} {k}' for k in constants for op in '*/%')})"
+    found = iter(pixyhw.compile_source(text).simulate({"x": x}, engine="jit").values())
+    for k in constants:
+        assert all((next(found) == wanted).all() for wanted in (x * k, x // k, x % k)), k
+
+
+@pytest.mark.parametrize("types", [("u5", "u4"), ("s5", "u3"), ("u3", "s5"), ("s4", "s4"), ("s1", "s1")])
+@pytest.mark.parametrize("freq", [None, "400MHz"])
+def test_arrays_on_all_operands(types, freq):
+    spans = [range(-(1 << int(t[1]) - 1), 1 << int(t[1]) - 1) if t[0] == "s" else range(1 << int(t[1])) for t in types]
+    pairs = [(a, b) for a in spans[0] for b in spans[1]]
+    design = pixyhw.compile_source(
+        "main(a: {}, b: {}) = (a * b, a / b, a % b, a << b, a >> b)".format(*types), freq=freq
+    )
+    found = design.simulate(dict(zip("ab", zip(*pairs))), engine="jit")
+    assert list(zip(*[values.tolist() for values in found.values()])) == [
+        (a * b, b and a // b, b and a % b, a << max(b, 0), a >> max(b, 0)) for a, b in pairs
+    ]
+
+
+def test_signed_digit_weights():
+    assert [weight(n) for n in (1, 3, 7, 11, 255, 0b10101)] == [1, 2, 2, 3, 2, 3]
+
+
+def memories(text, **options):
+    return [cell.attr.registered for cell in cells(text, **options) if cell.op == "memory"]
+
+
+def test_where_memories_go():
+    assert memories("main(i: u12) = (k * k % 251 for k in range(3000))[i]") == [True]
+    assert memories("main(i: u4) = (k * k for k in range(16))[i]") == [False]
+    assert memories("main(x: u8) = p where { p: u8 = 0 fby ram(256, x, x + 1, p) }") == [True]
+    chased_twice = "main(x: u8) = p where { p: u8 = 0 fby ram(256, x, x + 1, ram(16, x % 16, x, p % 16)) }"
+    assert sorted(memories(chased_twice)) == [False, True]
+
+
+def test_a_long_delay_line_is_block_ram_with_no_latency():
+    text = "import std.timing\nmain(x: u16?) = delay(500, x)"
+    assert (memories(text), compile_text(text).latency) == ([True], 0)
+    assert register_bits(text) < 20
+
+
+def test_dsp_blocks_run_out():
+    text = f"main(a: s16, b: s16) = ({', '.join(f'(a xor {k}) * b' for k in range(10))})"
+    options = {"board": load_board("icebreaker"), "freq": 24e6}
+    assert sum(cell.op == "mul" for cell in cells(text, **options)) == 8
+    assert not any(cell.op == "mul" for cell in cells(text, board=options["board"])), (
+        "the minimal schedule has no cycle for one"
+    )
+    assert not any(cell.op == "mul" for cell in cells(text, board=load_board("icestick"), freq=24e6))

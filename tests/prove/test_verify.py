@@ -1,0 +1,226 @@
+import itertools
+import json
+import time
+
+import pytest
+
+import pixyhw
+from pixyhw.passes import constant_products, optimise
+from pixyhw.prove import abc_engine, claims, z3_engine
+from pixyhw.prove.verify import settle
+from pixyhw.simulate.run import PropertyFailed
+from tests.support.command import EXAMPLES, ROOT
+from tests.support.random_programs import PRELUDE, all_values, compile_text, draw_program, for_random_seeds
+from tests.support.running import simulate
+
+
+def verify(cli, text, *words, status=0):
+    done = cli.run("verify", cli.write("a.px", text), "--format", "json", *words, status=status)
+    return json.loads(done.stdout)["properties"]
+
+
+def verdicts(*given, **options):
+    return [one["verdict"] for one in verify(*given, **options)]
+
+
+def test_a_shortest_trace_replays(installed):
+    text = "main(go: bool, k: u4?) = n where {\n  n: u8 = 0 fby (if go && ?k then n + k else n)\n  assert next n != 40\n  assert n != 200\n}"
+    found = verify(installed, text, "--trace", "t.csv", status=1)
+    assert [(one["verdict"], one["step"]) for one in found] == [("false", 2), ("false", 14)]
+    done = installed.run("sim", "a.px", "--input", "t.csv", status=1)
+    assert "at step 2" in done.stderr and "a.px:3:3" in done.stderr
+
+
+def test_a_program_with_no_inputs_replays_too(cli):
+    assert verify(cli, "n = 0 fby n + 1\nassert n != 5000", "--trace", "t.csv", status=1)[0]["step"] == 5000
+    assert "at step 5000" in cli.run("sim", "a.px", "--input", "t.csv", "--last", 1, status=1).stderr
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a: u8 = 0 fby a + 2\nassert a != 77",
+        "main(x: u8) = x where { assume x < 5; assert next x < 5 }",
+        "main(x: u8) = x where { assume next x > x || x == 255; assert x < 255 || true; assert next x > 0 || x == 255 }",
+        "type T = A | B | C\nmain(t: T) = t where { assert t == A || t == B || t == C }",
+        "main(x: u8?) = x where { assert x < 256 }",
+        "main(at: u2, x: u3, look: u2) = x where { assert ram(4, at, 2 * x, look) != 5 }",
+    ],
+)
+def test_proofs(cli, text):
+    assert set(verdicts(cli, text)) == {"proven"}
+
+
+def test_a_bounded_search_is_no_proof(cli):
+    (found,) = verify(
+        cli, "main(c: bool) = n where { n: u40 = 0 fby n + c as u1; assert n != 1 << 39 }", "--timeout", 2, status=3
+    )
+    assert found["verdict"] == "undecided" and found["depth"] > 0
+
+
+def test_assumptions_that_run_out(cli):
+    for limit in (5, 5000):
+        text = f"main(x: u8) = x where {{ n = 0 fby n + 1; assume n < {limit}; assert x == x }}"
+        assert (
+            f"contradictory: no input satisfies them at step {limit}"
+            in cli.run("verify", cli.write("a.px", text), status=1).stderr
+        )
+
+
+def test_a_wrong_fact_from_range_analysis_is_not_believed(cli, monkeypatch):
+    from pixyhw.ir.interval import between
+    from pixyhw.prove import checked_facts
+
+    monkeypatch.setattr(checked_facts, "analysed_ranges", lambda graph: [between(0, 3)] * len(graph.nodes))
+    assert verdicts(cli, "n: u8 = 0 fby n + 1\nassert n < 4", status=1) == ["false"]
+
+
+@for_random_seeds(40)
+def test_verdicts_agree_with_exhaustive_search(rng):
+    text = draw_program(rng, features=(), size=2)
+    name = rng.choice([line.split()[0].rstrip(":") for line in text[len(PRELUDE) :].splitlines()[1:-1]])
+    kind = str(compile_text(text).program.outputs[int(name[1])].type)
+    test = {"bool": f"{name} || (true fby {name})", "Mode": f"{name} != Run({rng.randrange(4)})"}.get(
+        kind, f"{name} != {rng.randint(-1, 3)}"
+    )
+    design = compile_text(text.rstrip()[:-1] + f"assert {test} }}")
+    (result,) = settle(design.program, claims.assertions(design.program), time.monotonic() + 60, print)
+    assert result.verdict != "undecided"
+    assert result.step == earliest_failure(design), design.source.text
+    if result.step is not None:
+        with pytest.raises(PropertyFailed) as failure:
+            simulate(design, result.rows)
+        assert failure.value.step == result.step
+
+
+def earliest_failure(design):
+    """Breadth-first search of every state that the reference interpreter can reach."""
+    from pixyhw.reference.interpreter import Interpreter
+
+    program, (port,) = design.program, design.program.inputs
+    seen, paths = set(), [[]]
+    for step in itertools.count():
+        longer = []
+        for path, value in itertools.product(paths, all_values(port.type) + [None] * port.optional):
+            interpreter = Interpreter(program, iter([*path, [value]]))
+            if [interpreter.step() for _ in range(step + 1)][-1][program.properties[0].node] == 0:
+                return step
+            if (state := tuple(sorted(interpreter._held.get(step + 1, {}).items()))) not in seen:
+                seen.add(state)
+                longer.append([*path, [value]])
+        if not (paths := longer):
+            return None
+
+
+@pytest.mark.parametrize(("bound", "verdict"), [(9, "false"), (21, "proven")])
+def test_both_engines_on_division_and_shifts(bound, verdict):
+    text = f"main(a: s4, b: s3) = a where {{ assert (0 fby a / b + a % b) + (a >> b) % 4 + (1 << b) < {bound} }}"
+    netlist = claims.assertions(compile_text(text).program)[0].pose(1).netlist
+    answers = [
+        z3_engine.check(netlist, time.monotonic() + 100),
+        abc_engine.check(netlist, time.monotonic() + 200, print),
+    ]
+    assert [(answer.verdict, len(answer.frames)) for answer in answers] == [(verdict, len(answers[0].frames))] * 2
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "main(x: u8?) = if ?x then x + 1 else 0",
+        "main(x: u8?) = ?x && x > 0",
+        "main(x: u8?) = (x + x, -x)",
+        "main(x: u8?) = (if ?x then y else 0) where { y = x + 1 }",
+        "f(a) = a + 1\nmain(c: bool, x: u8) = if c then f(x) else 0",
+        "main(x: u8?) = t where { t = if ?x then x + (0 fby t) else nil }",
+        "main(x: u8?) = 0 fby x",
+        "type T = A(u8) | B(u8) | C(u8)\nmain(t: T) = s where { s: u8 = 0 fby s + case t of { A(n) -> n; B(n) -> 1; C(n) -> n + 1 } }",
+    ],
+)
+def test_guarded_uses_draw_no_warning(text):
+    assert pixyhw.compile_source(text).warnings == []
+
+
+def test_hazards_are_settled_by_proof_or_trace(cli):
+    stuck = "f(x) = s where { s: u8 = 0 fby s + x }\nmain(c: bool) = if c then f(1) else 0"
+    (found,) = verify(cli, stuck, "--trace", "t.csv")
+    assert (found["kind"], found["verdict"], found["trace"][0]["c"]) == ("nil in a loop", "false", "false")
+    verify(cli, stuck, "--deny-warnings", status=1)
+    harmless = "main(x: u8) = (if x * x % 4 != 3 then x else nil) + 1"
+    assert pixyhw.compile_source(harmless).warnings
+    assert verdicts(cli, harmless, "--deny-warnings") == ["proven"]
+
+
+def test_checks_on_request(cli):
+    text = "main(x: u4, i: u2) = (n, 9 / (x or 1), 9 / x, (1, 2, 3)[i], m) where { n = 1 fby n * 16; m = 0 fby (if m == 9 then 0 else m + 1) }"
+    assert verdicts(cli, text) == []
+    found = [(one["kind"], one["verdict"], one.get("step")) for one in verify(cli, text, "--check", "all", status=1)]
+    assert sorted(found) == [
+        ("division", "false", 0),
+        ("index", "false", 0),
+        ("wrap", "false", 8),
+        ("wrap", "proven", None),
+    ]
+
+
+def test_equivalence(cli):
+    total = "main(x: u4?) = t where { t: u4 = if ?x then x + (0 fby t) else nil }"
+    cli.write("same.px", "main(x: u4?) = y where { s: u4 = 0 fby s + merge(x, 0); y = if ?x then next s else nil }")
+    assert verdicts(cli, total, "--equivalent", "same.px") == ["proven"]
+    cli.write("dense.px", "main(x: u4?) = t where { t: u4 = merge(x, 0) + (0 fby t) }")
+    assert verify(cli, total, "--equivalent", "dense.px", status=1)[0]["notes"] == ["t is nil, but 0 in dense.px"]
+
+
+def test_refinement(cli):
+    spec = ROOT / "sim/properties/sample_hold_spec.px"
+    assert "proven" in cli.run("verify", EXAMPLES / "sample_hold.px", "--top", "sample_hold", "--refines", spec).stdout
+    (late,) = verify(cli, "main(x: s8) = y where { y = 0 fby x }", "--refines", spec, status=1)
+    assert late["step"] == 1
+    assert verdicts(cli, "main(x: s8) = y where { y = if next x > 0 then x else 0 fby y }", "--refines", spec) == [
+        "proven"
+    ]
+
+
+def test_a_choice_that_shows_only_later_is_undecided(cli):
+    cli.write("spec.px", "main(c: bool) = 0 fby choose c of { _ -> 1; _ -> 2 }")
+    assert {verdicts(cli, f"main(c: bool) = 0 fby {n}", "--refines", "spec.px", status=None)[0] for n in (1, 2)} == {
+        "proven",
+        "undecided",
+    }
+    assert verdicts(cli, "main(c: bool) = 0 fby 3", "--refines", "spec.px", status=1) == ["false"]
+
+
+@pytest.mark.parametrize("name", ["blink", "fib", "uart_tx", "crc32", "gcd"])
+def test_the_compiler_proves_the_feedback_designs(cli, name):
+    assert "proven" in cli.run("verify", ROOT / f"bench/{name}.px", "--compiled", "--timeout", 300).stdout
+
+
+@pytest.mark.parametrize("options", [["--freq", "150MHz"], ["--unroll", 2], ["--schedule", "registered"]])
+def test_compiled_follows_the_options(cli, options):
+    text = "main(x: s4, at: u3?, b: u3) = y where { z = x * b + ram(8, at, x * 4, b); y = 3 * z + (1 fby x) / 3 }"
+    assert verdicts(cli, text, "--compiled", "--timeout", 300, *options) == ["proven"]
+
+
+def test_compiled_says_what_it_cannot_decide(cli):
+    done = cli.run("verify", ROOT / "bench/multiply.px", "--compiled", "--timeout", 1, status=3)
+    assert "multiplies or divides" in done.stderr
+
+
+def test_compiled_catches_a_fault_in_a_pass(cli, monkeypatch):
+    text = "main(x: u8) = s where { s: u8 = 0 fby (if s == 9 then 7 * x else s + 1) }"
+    times = constant_products.ConstantProducts.times
+    monkeypatch.setattr(
+        constant_products.ConstantProducts, "times", lambda self, x, k: times(self, x, 5 if k == 7 else k)
+    )
+    assert verify(cli, text, "--compiled", status=1)[0]["step"] == 10
+
+
+def test_compiled_catches_a_fault_in_range_analysis(cli, monkeypatch):
+    from pixyhw.ir.interval import between, meet
+
+    narrow = optimise.narrow_ranges
+    monkeypatch.setattr(
+        optimise,
+        "narrow_ranges",
+        lambda graph: narrow(graph._replace(ranges=[meet(r, between(0, 7)) or r for r in graph.ranges])),
+    )
+    assert verdicts(cli, "n: u8 = 0 fby n + 1", "--compiled", status=1) == ["false"]

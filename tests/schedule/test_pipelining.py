@@ -1,0 +1,63 @@
+import pytest
+
+from pixyhw.board.board import load_board
+from pixyhw.schedule.delay_model import Timing, delay_model
+from pixyhw.schedule.estimates import estimated_cells, slowest_path
+from pixyhw.schedule.offsets import Schedule
+from pixyhw.schedule.pipeline import Pipeline
+from tests.support.command import ROOT
+from tests.support.random_programs import compile_text, draw_program, for_random_seeds
+
+HX8K = load_board("ice40_hx8k_b_evn")
+
+
+def timing(design):
+    return Timing(design.scheduled.graph, delay_model(design.options.chip.family))
+
+
+@for_random_seeds(60)
+def test_an_accepted_rate_is_met_by_the_model(rng):
+    design = compile_text(draw_program(rng), freq=rng.choice([50e6, 100e6, 150e6]), board=HX8K)
+    reached, _ = slowest_path(timing(design), design.scheduled.schedule.offsets)
+    share = reached / design.options.target_hz
+    assert share < delay_model("hx").margin if design.scheduled.warnings else share > 0.9999
+
+
+def test_a_higher_rate_takes_more_stages():
+    latencies = [
+        compile_text("main(a: u16, b: u16) = a / b", freq=mhz * 1e6, board=HX8K).latency for mhz in (1, 30, 60, 120)
+    ]
+    assert latencies[0] == 0
+    assert latencies == sorted(set(latencies))
+
+
+def test_the_solver_saves_registers():
+    design = compile_text((ROOT / "bench" / "fir.px").read_text(), freq=150e6, board=HX8K)
+    found = timing(design)
+    earliest = Schedule(Pipeline(found, found.model.budget(150e6)).offsets, design.latency)
+    assert sum(estimated_cells(found, design.scheduled.schedule)) < sum(estimated_cells(found, earliest))
+
+
+LOOP = """\
+main(x: u12) = s where {{
+    p: u12 = s * s
+    q: u12 = p * p
+    s = {delays} (q xor x)
+}}
+"""
+
+
+def test_a_slow_loop_is_named_by_its_lines():
+    (warning,) = compile_text(LOOP.format(delays="1 fby"), freq=80e6, board=HX8K).scheduled.warnings
+    assert warning.message.startswith("a feedback loop allows about")
+    assert {2, 3} <= {span.line for span, _ in warning.labels}
+
+
+def test_registers_move_into_a_loop_that_has_them_to_spare():
+    assert not compile_text(LOOP.format(delays="1 fby " * 6), freq=80e6, board=HX8K).scheduled.warnings
+
+
+@pytest.mark.parametrize("op", ["+", "-", "<", "=="])
+def test_a_wide_operation_is_cut(op):
+    design = compile_text(f"main(a: u200, b: u200) = a {op} b", freq=150e6, board=HX8K)
+    assert not design.scheduled.warnings
