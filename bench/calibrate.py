@@ -30,7 +30,7 @@ from pixyhw.schedule.estimates import slowest_path
 BOARDS = {"hx": "ice40_hx8k_b_evn", "lp": "tinyfpga_bx", "up": "icebreaker"}
 RATES_MHZ = {"hx": (60, 210), "lp": (40, 140), "up": (24, 85)}
 SHARE_COVERED = 0.9  # of the designs, whose routed rate the margin makes the model no better than
-# Where each fit starts: the HX cells' and local wires' delays as nextpnr reports them, and the other families' slowness.
+# Where each fit starts: the HX's delays as nextpnr reports them, and how much slower the other families are.
 NOMINAL = DelayModel(0.65, 0.45, 0.75, 0.2, 1.0, 1.3, 0.15, 0.6, 0.9, 0.15, 2.4, 1.4, 0.08, 1.0)
 SLOWNESS = {"hx": 1.0, "lp": 1.47, "up": 2.5}
 
@@ -65,12 +65,18 @@ def programs(rng: random.Random) -> list[str]:
         f"{four} = ({expression(rng, 2, w)} + d) as u{w}",
         f"{four} = ({expression(rng, 3, w)} xor d) as u{w}",
         f"{four} = s where {{ s: u{w} = 0 fby (if a[0] then s + {expression(rng, 1, w)} else s) }}",
-        f"{four} = s where {{ s: u{w} = 0 fby (if {rng.choice(['s > b', 's == b', 'a[0]'])} then {rng.choice(['s - c', 'c', 's xor d'])} else s + a) }}",
+        (
+            f"{four} = s where {{ s: u{w} = 0 fby (if {rng.choice(['s > b', 's == b', 'a[0]'])} "
+            f"then {rng.choice(['s - c', 'c', 's xor d'])} else s + a) }}"
+        ),
         f"main(a: u{small}, b: {rng.choice('us')}{rng.randint(6, 16)}) = a * b",
         f"main(a: u{small}, b: u{rng.randint(4, small)}) = a {rng.choice('//%')} b",
         f"main(a: u{small}) = a {rng.choice('/%')} {rng.choice([3, 7, 10, 24, 100])}",
         f"main(x0: s{small}) = {products} where {{ {line} }}",
-        f"main(go: bool) = (n, t) where {{ n = 0 fby (if !go then n else if n == {limit} then 0 else n + 1); t = n < {limit // 3} }}",
+        (
+            "main(go: bool) = (n, t) where { n = 0 fby (if !go then n else "
+            f"if n == {limit} then 0 else n + 1); t = n < {limit // 3} }}"
+        ),
         f"main(at: u8?, v: u{small}, b: u8) = ram(256, at, v, b) + v",
         f"main(at: u9, v: u{small}) = (k * k * {limit} % 4093 for k in range(512))[at] xor v",
         f"main(a: u{w + 16}, b: u{w + 16}) = a {rng.choice('+-<')} b",
@@ -167,7 +173,8 @@ def main() -> None:
         for design, found in zip(designs, rates) if arguments.verbose else ():
             estimated = estimate(design, model)
             print(
-                f"  asked {design.options.freq / 1e6:4.0f}, model {estimated / 1e6:4.0f}, routed {max(found) / 1e6:4.0f}  {design.source.text[:150]}"
+                f"  asked {design.options.freq / 1e6:4.0f}, model {estimated / 1e6:4.0f}, "
+                f"routed {max(found) / 1e6:4.0f}  {design.source.text[:150]}"
             )
         if not checking:
             models = json.loads(MODELS.read_text()) | {family: model._asdict()}

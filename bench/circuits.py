@@ -92,7 +92,8 @@ def main() -> None:
         areas, rates, rows = zip(*pool.map(compare, names))
     print("\n".join(rows))
     print(
-        f"| geometric mean | | | **{statistics.geometric_mean(areas):.2f}** | | | **{statistics.geometric_mean(rates):.2f}** | |"
+        f"| geometric mean | | | **{statistics.geometric_mean(areas):.2f}** "
+        f"| | | **{statistics.geometric_mean(rates):.2f}** | |"
     )
 
 

@@ -25,6 +25,21 @@ from pixyhw.simulate.stimulus import Stimulus
 HERE = Path(__file__).resolve().parent
 COMMAND = str(Path(sys.executable).with_name("pixyhw"))
 STEPS, TABLE_ROWS = 20_000_000, 1 << 17
+TIMED_COMMAND = """
+import os, sys, time
+from pixyhw.build.tools import Workshop
+from pixyhw.cli.main import main
+
+run, waits = Workshop.run, []
+def timed(*given):
+    start = time.perf_counter()
+    run(*given)
+    waits.append(time.perf_counter() - start)
+Workshop.run = timed
+main(sys.argv[1:])
+print(sum(waits), flush=True)
+os._exit(0)
+"""
 PIPELINED_MHZ = {"fir": 181, "multiply": 131, "divide": 150}
 
 
@@ -130,13 +145,19 @@ def start() -> None:
     print(f"check of bench/uart_tx.px over importing amaranth and lark: {check / imports:.2f}")
 
 
-SHAPES: dict[str, Callable[[int], str]] = {
-    "definitions": lambda n: "main(a0: u8) = a%d where {\n%s}" % (n, "".join(f"a{k + 1}: u8 = {k % 7} fby (if a{k} > {k % 200} then a{k} + 3 else a{k // 2})\n" for k in range(n))),
-    "one loop": lambda n: "main(x: u8) = a0 where {\na0: u8 = 0 fby a%d\n%s}" % (n, "".join(f"a{k + 1}: u8 = (a{k} + x) xor {k % 251}\n" for k in range(n))),
-    "deep nesting": lambda n: "main(x: u8) = " + "(" * n + "x" + "".join(f" {'+-'[k % 2]} x xor {k % 99})" for k in range(n)),
-    "wide tuples": lambda n: f"import std.tuples\nmain(x: u16) = sum(0 fby x xor k for k in range({n}))",
-    "many calls": lambda n: "f(a, b): u8 = 0 fby a + b\nmain(a0: u8) = a%d where {\n%s}" % (n, "".join(f"a{k + 1} = f(a{k}, a{k // 2})\n" for k in range(n))),
-}  # fmt: skip
+def large_programs(n: int) -> dict[str, str]:
+    def block(head: str, line: Callable[[int], str]) -> str:
+        return "\n".join([head, *[f"a{k + 1}: u8 = {line(k)}" for k in range(n)], "}"])
+
+    chain, loop = f"main(a0: u8) = a{n} where {{", f"main(x: u8) = a0 where {{ a0: u8 = 0 fby a{n}"
+    closings = "".join(f" {'+-'[k % 2]} x xor {k % 99})" for k in range(n))
+    return {
+        "definitions": block(chain, lambda k: f"{k % 7} fby (if a{k} > {k % 200} then a{k} + 3 else a{k // 2})"),
+        "one loop": block(loop, lambda k: f"(a{k} + x) xor {k % 251}"),
+        "deep nesting": f"main(x: u8) = {'(' * n}x{closings} as u8",
+        "wide tuples": f"import std.tuples\nmain(x: u16) = sum(0 fby x xor k for k in range({n}))",
+        "many calls": block("f(a, b) = 0 fby a + b\n" + chain, lambda k: f"f(a{k}, a{k // 2})"),
+    }
 
 
 def time_and_memory(*words: str) -> tuple[float, int]:
@@ -149,26 +170,21 @@ def time_and_memory(*words: str) -> tuple[float, int]:
 
 def scaling() -> None:
     print("| from 2,000 to 20,000 | check: time | memory | verilog: time | memory |\n" + "|---" * 5 + "|")
-    for name, program in SHAPES.items():
-        Path("small.px").write_text(program(2000))
-        Path("large.px").write_text(program(20_000))
+    for (name, small), large in zip(large_programs(2000).items(), large_programs(20_000).values()):
+        Path("small.px").write_text(small)
+        Path("large.px").write_text(large)
         pairs = [
             (time_and_memory(command, "large.px"), time_and_memory(command, "small.px"))
             for command in ("check", "verilog")
         ]
         print(
-            f"| {name} | " + " | ".join(f"{a / b:.1f}" for large, small in pairs for a, b in zip(large, small)) + " |",
+            f"| {name} | " + " | ".join(f"{a / b:.1f}" for pair in pairs for a, b in zip(*pair)) + " |",
             flush=True,
         )
 
 
 def build() -> None:
     """Our share is the whole command less the time for which it waits on a tool."""
-    timed = (
-        "import sys, time\nfrom pixyhw.build.tools import Workshop\nfrom pixyhw.cli.main import main\nrun, spent = Workshop.run, []\n"
-        "def timed(*given):\n    start = time.perf_counter()\n    run(*given)\n    spent.append(time.perf_counter() - start)\n"
-        "Workshop.run = timed\nmain(sys.argv[1:])\nprint(sum(spent), flush=True)\nimport os; os._exit(0)"
-    )
     for name in ("blink", "uart_echo", "audio_filter"):
         shares = []
         for attempt in range(3):
@@ -181,7 +197,7 @@ def build() -> None:
                 f"{name}{attempt}",
             ]
             started = time.perf_counter()
-            tools = float(run(sys.executable, "-c", timed, *words).split()[-1])
+            tools = float(run(sys.executable, "-c", TIMED_COMMAND, *words).split()[-1])
             shares.append(1 - tools / (time.perf_counter() - started))
         print(f"our share of building examples/{name}.px: {sorted(shares)[1]:.0%}", flush=True)
 

@@ -84,7 +84,7 @@ class Design:
     def simulate(
         self, inputs: Mapping[str, Any] | None = None, *, steps: int | None = None, engine: str | None = None
     ) -> Trace:
-        """Runs the program. An input is an array or a sequence, with None or a mask for nil, or one value for all steps.
+        """Runs the program. An input is an array, a sequence, or one value for all steps. None or a mask is nil.
 
         `steps` defaults to the inputs' length. A failed assertion raises `PixyError`.
         """

@@ -20,7 +20,8 @@ SOURCES = [
     for name in ("core", "language")
     for match in re.findall(r"(?s)'''\n(.*?)'''", (ROOT / f"tests/cli/{name}.toml").read_text())
 ] + [(EXAMPLES / "primes.px").read_text(), (ROOT / "bench/crc32.px").read_text()]
-WORDS = "( ) ( ) , | [ ] : { } ; = -> _ nil next fby if then else where case of choose const type as ? ! - 0 1 -1 99999 u0 bool".split()  # noqa: SIM905
+WORDS = [*"()(),|[]:{};=_?!-01", "->", "nil", "next", "fby", "if", "then", "else", "where", "case", "of", "choose"]
+WORDS += ["const", "type", "as", "-1", "99999", "u0", "bool"]
 WORDS += [
     '""',
     "()",

@@ -3,11 +3,11 @@
 import sys
 
 import pytest
+from hypothesis import reject
 
 from pixyhw.board.board import load_board
 from pixyhw.errors import PixyError
 from pixyhw.ir.types import BOOL, Shape, spell
-from pixyhw.limits import deep_recursion
 from tests.support.oracle import Oracle
 from tests.support.random_programs import compile_text, draw_program, for_random_seeds, random_rows
 from tests.support.running import needs, run_verilog, simulate
@@ -52,8 +52,10 @@ def test_the_interpreter_follows_the_rules(rng):
     warnings = []
     found = simulate(design, rows, steps=16, warnings=warnings)
     if not any("wraps" in warning.message for warning in warnings):
-        with deep_recursion():
+        try:
             expected = [list(map(as_text, oracle.result(step))) for step in range(16)]
+        except RecursionError:  # the oracle works out whole tuples, even a component that is unused and circular
+            reject()
         assert [[spell(value, port.type) for value, port in zip(row, outputs)] for row in found] == expected, text
 
 

@@ -50,7 +50,7 @@ def describe(netlist: Netlist, inputs: Mapping[int, Any], outputs: Sequence[Any]
     depths = [0] * len(cells)
     logic = []
     for index, cell in enumerate(cells):
-        name = identifier(netlist.names.get(index) or (f"{cell.origin.stream}_{cell.op}" if cell.origin else cell.op))
+        name = identifier(netlist.names.get(index) or cell.default_name)
         if cell.op == "const":
             value = Const(cell.attr, amaranth_shape(cell.shape))
         elif cell.op in ("input", "reset"):

@@ -160,9 +160,7 @@ class _Writer:
     def _name(self, index: int) -> str:
         self.needed.add(index)
         if index not in self.names:
-            cell = self.cells[index]
-            kind = {"register": "q", "resize": "bits", "memory": "read"}.get(cell.op, cell.op)
-            self.names[index] = self.identifiers.claim(f"{cell.origin.stream}_{kind}" if cell.origin else "started")
+            self.names[index] = self.identifiers.claim(self.cells[index].default_name)
         return self.names[index]
 
     def _whole(self, index: int, width: int) -> str:
@@ -296,7 +294,10 @@ class _Writer:
         return [
             f"  wire [31:0] {wide};",
             f"  assign {self._name(index)} = {result};",
-            f"  SB_MAC16 #(.A_REG(1'b1), .B_REG(1'b1), .A_SIGNED(1'b{a.shape.signed:d}), .B_SIGNED(1'b{b.shape.signed:d}),",
+            (
+                "  SB_MAC16 #(.A_REG(1'b1), .B_REG(1'b1), "
+                f".A_SIGNED(1'b{a.shape.signed:d}), .B_SIGNED(1'b{b.shape.signed:d}),"
+            ),
             "    .PIPELINE_16x16_MULT_REG2(1'b1), .TOPOUTPUT_SELECT(2'b11), .BOTOUTPUT_SELECT(2'b11))",
             f"    {block} (.CLK(clk), .CE({self._whole(enable, 1)}), .O({wide}), .C(16'd0), .D(16'd0),",
             f"    .A({self._held(a)}), .B({self._held(b)}),",
@@ -331,7 +332,8 @@ class _Writer:
             at = self.identifiers.claim("i")
             declarations.append(f"  integer {at};")
             blocks.append(
-                f"  initial for ({at} = 0; {at} < {max(2, depth)}; {at} = {at} + 1) {array}[{at}] = {_literal(0, width)};"
+                f"  initial for ({at} = 0; {at} < {max(2, depth)}; "
+                f"{at} = {at} + 1) {array}[{at}] = {_literal(0, width)};"
             )
         steps = [
             f"    {self._if(enable)}{array}[{self._address(cell, address)}] <= {self._whole(data, width)};"

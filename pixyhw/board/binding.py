@@ -183,7 +183,8 @@ def _unbound_outputs(
         shown = [Wire(idle[0], bit, True, pin) for bit, pin in zip(range(idle[0].shape.width), leds)]
         if shown:
             notes.append(
-                f"no output is named after a pin, so the LEDs show the low {count(len(shown), 'bit')} of `{idle.pop(0).name}`"
+                "no output is named after a pin, so the LEDs show the "
+                f"low {count(len(shown), 'bit')} of `{idle.pop(0).name}`"
             )
     if idle and not console:
         notes.append("these outputs have no pin: " + ", ".join(f"`{port.name}`" for port in idle[:12]))

@@ -18,7 +18,9 @@ _EXAMPLES = {
     "sim blink.px --steps 12_000_000 --last 3",
     "synth": "synth blink.px --board icebreaker --program\nsynth fib.px --board icestick --console --step-rate 4Hz\n"
     "synth voice.px --board icebreaker --freq 24MHz --pin audio=pmod0.1",
-    "verilog": "verilog filter.px -o filter.v\nverilog filter.px --name lowpass --enable --freq 100MHz --board icestick",
+    "verilog": (
+        "verilog filter.px -o filter.v\nverilog filter.px --name lowpass --enable --freq 100MHz --board icestick"
+    ),
     "verify": "verify fifo.px --trace failure.csv\nverify fast.px --equivalent plain.px\n"
     "verify hold.px --refines spec.px\nverify filter.px --compiled --freq 100MHz",
     "show": "show fib.px --form schedule\nshow filter.px --form graph --freq 100MHz -o filter.svg",

@@ -29,7 +29,10 @@ def _details(board: Board) -> str:
     facts = [
         (
             "chip",
-            f"{chip.name}-{board.package}: {chip.logic_cells} logic cells, {chip.block_rams} block RAMs, {chip.dsps} DSP blocks",
+            (
+                f"{chip.name}-{board.package}: {chip.logic_cells} logic cells, "
+                f"{chip.block_rams} block RAMs, {chip.dsps} DSP blocks"
+            ),
         ),
         ("clock", f"{spell_rate(board.clock_hz)} {source}, {'no' if board.pll == 'none' else 'with a'} PLL"),
         (

@@ -88,7 +88,10 @@ def _stimulus(arguments: Namespace, program: Program, terminal: Terminal) -> Sti
     if path and not given.rows:
         raise PixyError(f"{path} has no rows of values", notes=["add one for each step, under the header"])
     if needed := [port.name for port in ports if not port.optional and not path]:
-        advice = f"give `--input FILE`, a CSV file with the header {','.join(port.name for port in ports)}, or `--set {needed[0]}=VALUE`"
+        advice = (
+            "give `--input FILE`, a CSV file with the header "
+            f"{','.join(port.name for port in ports)}, or `--set {needed[0]}=VALUE`"
+        )
         raise PixyError(f"the input `{needed[0]}` has no values", notes=[advice])
     return given.with_constants(program.inputs, fixed)
 

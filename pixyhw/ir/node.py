@@ -44,11 +44,11 @@ def shifts(node: Node) -> Sequence[int]:
 
 
 def same_step_args(node: Node) -> Sequence[int]:
-    """The arguments that are not delayed. Every legal loop is broken where one is."""
+    """The arguments that a node's value in the same step depends on. Every legal loop is broken where one is."""
     op = node.op
     if op == "delay" or op == "after":
         return ()
-    return node.args[:1] if op == "fby" or op == "ram" else node.args
+    return node.args[:1] if op in ("fby", "ram", "memory") else node.args
 
 
 def one_per_line(origins: Iterable[Origin]) -> list[Origin]:

@@ -12,8 +12,8 @@ from pixyhw.passes.expand_arrays import expand_arrays
 from pixyhw.passes.narrow_ranges import narrow_ranges
 from pixyhw.passes.place_memories import place_memories
 from pixyhw.passes.restructure_sums import restructure_sums
-from pixyhw.passes.share_adders import share_adders
 from pixyhw.passes.separate_signs import separate_signs
+from pixyhw.passes.share_adders import share_adders
 from pixyhw.passes.simplify_control import simplify_control
 from pixyhw.passes.spare_inverters import spare_inverters
 from pixyhw.passes.split_carries import split_carries

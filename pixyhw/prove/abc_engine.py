@@ -46,7 +46,10 @@ def _wrapper(inputs: list[Terminal]) -> str:
     """Ties the reset low, and has one flip-flop of its own because ABC's sequential commands insist on one."""
     ports = "".join(f"input [{port.shape.width - 1}:0] {port.name}, " for port in inputs)
     wires = "".join(f".{port.name}({port.name}), " for port in inputs)
-    body = f"wire now; question q(.clk(clk), .rst(1'b0), {wires}.bad(now)); reg seen = 0; always @(posedge clk) seen <= now;"
+    body = (
+        f"wire now; question q(.clk(clk), .rst(1'b0), {wires}.bad(now)); "
+        "reg seen = 0; always @(posedge clk) seen <= now;"
+    )
     return f"{ports}output bad); {body} assign bad = now | seen; endmodule\n"
 
 

@@ -29,7 +29,7 @@ _EVENTS = {
 
 
 class Posed(NamedTuple):
-    """A netlist whose output is true, `latency` cycles late, when the claim fails. `graph` is the same, if there is one."""
+    """A netlist whose output is true, `latency` cycles late, when the claim fails; with no assumptions, its graph."""
 
     netlist: Netlist
     graph: Graph | None = None
@@ -191,7 +191,10 @@ def compiled(design: Compilation) -> Claim:
             values, _ = replay(program, rows, at)
             for place, (port, node) in enumerate(zip(program.outputs, program.results)):
                 if (got := block.values(place)[at]) != values[node]:
-                    wrong = f"at step {at} the circuit gives {port.name} = {spell(got, port.type)}, not {spell(values[node], port.type)}"
+                    wrong = (
+                        f"at step {at} the circuit gives {port.name} = {spell(got, port.type)}, "
+                        f"not {spell(values[node], port.type)}"
+                    )
                     return [wrong, "this is a bug in pixyhw: do not use this circuit"]
         return None
 

@@ -24,7 +24,7 @@ _ROUTED = ("base", "gate", "mux", "select", "compare", "adder", "carry_out", "in
 
 
 class DelayModel(NamedTuple):
-    """Nanoseconds with routing, as bench/calibrate.py fits them. `margin` scales the delays that depend on placement."""
+    """Nanoseconds with routing, fitted by bench/calibrate.py. `margin` scales those that depend on placement."""
 
     base: float  # leaving one register and entering the next
     gate: float  # a two-input gate, which is part of a LUT
@@ -248,7 +248,7 @@ class Timing:
         return False
 
     def _is_a_sum(self, index: int, alone: bool = True) -> bool:
-        """Whether a value comes straight from an adder's LUTs. If nothing else reads it, they can take in one gate more."""
+        """Whether a value comes straight from an adder's LUTs, which can take in one gate if it is `alone`."""
         nodes = self.graph.nodes
         while nodes[index].op in ("wrap", "shr", "not", "invert") and (len(self.users[index]) == 1 or not alone):
             index = nodes[index].args[0]

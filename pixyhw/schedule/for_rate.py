@@ -15,7 +15,7 @@ from pixyhw.schedule.offsets import Schedule, with_least_latency
 from pixyhw.schedule.pipeline import Bottleneck, Pipeline
 
 _CHAIN_LENGTHS = (1, 3, 4, 8)
-_LARGEST_SEARCHED = 2000
+_LARGEST_SEARCHED = 1200
 _PRICE_OF_SAFETY = 1.2
 _SHOWN_LINES = 8
 
@@ -39,7 +39,7 @@ def schedule_for_rate(
     typical = delay_model(chip.family)
     model = typical.stretched(typical.margin)
     best = _smallest(graph, resources, model, hz)
-    if not best.worst and best.schedule.latency and len(graph.nodes) <= _LARGEST_SEARCHED:
+    if not best.worst and best.schedule.latency and len(best.graph.nodes) <= _LARGEST_SEARCHED:
         # Near a chip's limit the safety margin can double a circuit. Trying more placements is the better buy then.
         bold = _smallest(graph, resources, typical, hz)
         best = bold if not bold.worst and best.cells > _PRICE_OF_SAFETY * bold.cells else best
@@ -52,7 +52,7 @@ def _smallest(graph: Graph, resources: Resources, model: DelayModel, hz: float) 
     if best.worst and not best.worst.is_loop:  # a large design's longer wires leave less time for each carry
         shorter = resources._replace(longest_carries=model.longest_carries(1.25 * hz))
         best = min(best, _attempt(graph, shorter, model, hz), key=_Attempt.rank)
-    if len(graph.nodes) <= _LARGEST_SEARCHED:
+    if len(best.graph.nodes) <= _LARGEST_SEARCHED:
         multiplies = any(node.op == "mul" and graph.constant(node.args[1]) is None for node in graph.nodes)
         variants: list[dict[str, Any]] = [{"rows_per_chain": rows} for rows in _CHAIN_LENGTHS if multiplies]
         variants += [{"negate_products": True}] * (graph.has("delay") and graph.has("mul", "sub"))
@@ -63,9 +63,9 @@ def _smallest(graph: Graph, resources: Resources, model: DelayModel, hz: float) 
 
 def _attempt(graph: Graph, resources: Resources, model: DelayModel, hz: float) -> _Attempt:
     graph, offsets = for_hardware(graph, resources), list[int]()
-    for _ in range(2):  # the first schedule only tells the second the fan-outs
+    for final in (False, True):  # the first schedule only tells the second the fan-outs
         timing = Timing(graph, model, offsets)
-        pipeline = Pipeline(timing, max(0.0, timing.model.budget(hz)))
+        pipeline = Pipeline(timing, max(0.0, timing.model.budget(hz)), moves_loops=final)
         offsets = pipeline.offsets
     latency = with_least_latency(timing.graph, pipeline.offsets).latency
     schedule = Schedule(fewest_registers(pipeline, latency), latency)

@@ -42,6 +42,12 @@ class Cell(NamedTuple):
     def same_cycle_args(self) -> tuple[int, ...]:
         return () if self.is_clocked else self.args[:1] if self.op == "memory" else self.args
 
+    @property
+    def default_name(self) -> str:
+        """For a cell that carries no named stream: the stream that it is part of, and what it does."""
+        kind = {"register": "q", "resize": "bits", "memory": "read"}.get(self.op, self.op)
+        return f"{self.origin.stream}_{kind}" if self.origin else "started"
+
     def write_ports(self) -> Iterator[tuple[int, int, int]]:
         return zip(self.args[2::3], self.args[3::3], self.args[4::3])
 

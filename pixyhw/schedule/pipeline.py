@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 
-from pixyhw.ir.differences import least_solution
 from pixyhw.ir.graph import gaps
 from pixyhw.ir.order import components, is_cycle
 from pixyhw.schedule.delay_model import HIGH, Arrivals, Timing
@@ -12,6 +11,8 @@ from pixyhw.schedule.delay_model import HIGH, Arrivals, Timing
 SLACK = 1e-6
 _MOST_MOVES = 64
 _SEARCH_ROUNDS = 8
+_SEARCH_WORK = 8000  # a larger loop gets fewer tries
+_CLOSE_ENOUGH = 0.02
 
 
 class Bottleneck(NamedTuple):
@@ -25,7 +26,8 @@ class Bottleneck(NamedTuple):
 class Pipeline:
     """`limits` has the time that each node is held to: the budget, unless the node or its loop cannot meet it."""
 
-    def __init__(self, timing: Timing, budget: float) -> None:
+    def __init__(self, timing: Timing, budget: float, moves_loops: bool = True) -> None:
+        self._moves_loops = moves_loops
         self.timing, self.graph = timing, timing.graph
         count = len(self.graph.nodes)
         self.gaps = [gaps(self.graph, index) for index in range(count)]
@@ -60,47 +62,58 @@ class Pipeline:
 
     def _place_loop(self, loop: list[int], budget: float) -> None:
         self.loops.append(loop)
-        if self._retime(loop, budget):
+        inside = set(loop)
+        for index in loop:
+            outer = [self.offsets[source] + gap for source, gap in self.gaps[index] if source not in inside]
+            self.offsets[index] = max([0, *outer])
+        self._restore_gaps(loop)
+        start = best = [self.offsets[index] for index in loop]
+        if self._retime(loop, start, inf) and self._slowest(loop) <= budget + SLACK:
             return
-        self._retime(loop, inf)
-        unreached, reached = budget, max(map(self._time, loop))
-        for _ in range(_SEARCH_ROUNDS):
+        unreached, reached = budget, self._slowest(loop)
+        if not self._moves_loops or self._retime(loop, start, budget):
+            return
+        for _ in range(min(_SEARCH_ROUNDS, 1 + _SEARCH_WORK // len(loop))):
             middle = (unreached + reached) / 2
-            if self._retime(loop, middle):
-                reached = max(map(self._time, loop))
+            if self._retime(loop, start, middle):
+                reached, best = self._slowest(loop), [self.offsets[index] for index in loop]
             else:
                 unreached = middle
-        self._retime(loop, reached)
-        slowest = max(loop, key=self._time)
+            if reached - unreached < _CLOSE_ENOUGH * reached:
+                break
+        self._retime(loop, best, inf)
         for index in loop:
-            self.limits[index] = self._time(slowest)
-        path = [index for index, _ in self.timing.path(slowest, self._arrivals)]
-        self.bottlenecks.append(Bottleneck(self._time(slowest), path[::-1], True))
+            self.limits[index] = reached
+        path = [index for index, _ in self.timing.path(max(loop, key=self._time), self._arrivals)]
+        self.bottlenecks.append(Bottleneck(reached, path[::-1], True))
 
-    def _retime(self, loop: list[int], limit: float) -> bool:
-        """Leiserson and Saxe's relaxation: move every late node to the next cycle until none is late."""
-        offsets, members = self.offsets, set(loop)
-        floor = {
-            index: max([0] + [offsets[source] + gap for source, gap in self.gaps[index] if source not in members])
-            for index in loop
-        }
-        start = None
-        for _ in range(_MOST_MOVES):
-            # Node -1 stands at offset 0 and carries the floors.
-            found = least_solution(
-                loop,
-                lambda at: [] if at < 0 else [(-1, floor[at]), *[gap for gap in self.gaps[at] if gap[0] in members]],
-            )
-            start = start or found
+    def _slowest(self, loop: list[int]) -> float:
+        return max(map(self._time, loop))
+
+    def _restore_gaps(self, loop: list[int]) -> None:
+        offsets, changed = self.offsets, True
+        while changed:
+            changed = False
             for index in loop:
-                offsets[index] = floor[index] = found[index]
+                for source, gap in self.gaps[index]:
+                    if offsets[source] + gap > offsets[index]:
+                        offsets[index], changed = offsets[source] + gap, True
+
+    def _retime(self, loop: list[int], start: list[int], limit: float) -> bool:
+        """Leiserson and Saxe's relaxation: move every late node to the next cycle until none is late."""
+        offsets = self.offsets
+        for index, offset in zip(loop, start):
+            offsets[index] = offset
+        registers = sum(self.graph.nodes[index].op == "delay" for index in loop)
+        for _ in range(min(registers, _MOST_MOVES, _SEARCH_WORK // len(loop)) + 3):
             self.timing.update(loop, offsets, self._arrivals)
             late = [index for index in loop if self._time(index) > limit + SLACK]
             if not late:
                 return True
             # One move clears the paths from outside. If all nodes have made two, they are only chasing each other.
-            if all(found[index] - start[index] >= 2 for index in loop):
+            if all(offsets[index] - offset >= 2 for index, offset in zip(loop, start)):
                 break
             for index in late:
-                floor[index] += 1
+                offsets[index] += 1
+            self._restore_gaps(loop)
         return False

@@ -8,12 +8,17 @@ from pixyhw.design import Compilation
 from pixyhw.errors import PixyError
 from pixyhw.ir.graph import gaps
 from pixyhw.ir.order import postorder
+from pixyhw.schedule.place_registers import cell_shapes
 from pixyhw.show.listings import SYMBOLS, graph_names, output_names
 from pixyhw.show.waves import svg_document, svg_text
 
 _FILLS = {"port": "#ffffff", "logic": "#e8f0fb", "register": "#ffe2a8"}
 _WIRING = ("wrap", "shl", "shr", "ahead", "stage", "delay")
 _MOST_BOXES = 1500
+_ARROWHEAD = (
+    '<marker id="tip" viewBox="0 0 8 8" refX="8" refY="4" markerWidth="6" markerHeight="6" orient="auto">'
+    '<path d="M0 0L8 4L0 8z" fill="#556"/></marker>'
+)
 _ROW, _HEIGHT, _GAP, _CHARACTER = 44, 28, 42, 7.3
 
 
@@ -34,41 +39,42 @@ def diagram(design: Compilation) -> list[Box]:
         if op != "const" and op not in _WIRING:
             constant = graph.constant(args[-1]) if op in SYMBOLS else None
             sign = SYMBOLS.get(op, op) + f" {constant}"[:13] * (constant is not None)
-            label = f"{names[index]} = {sign}" if index in names else f"{sign} {attr.depth}" if op == "memory" else sign
+            label = f"{names[index]}: {sign}" if index in names else f"{sign} {attr.depth}" if op == "memory" else sign
             own[index] = len(boxes)
             boxes.append(
                 Box(names[index] if op == "input" else label, "port" if op == "input" else "logic", offsets[index], [])
             )
     unfed: list[tuple[int, int, int]] = []
+    shapes = cell_shapes(graph)
 
-    def tap(index: int, registers: int, label: str = "") -> list[int]:
+    def tap(index: int, registers: int, stage: int) -> list[int]:
+        """The box that a reader in some stage gets a node's value from. A register stands with its first reader."""
+        label, shape = "", shapes[index]
         while not registers and index not in own and gaps(graph, index):
-            source, gap = gaps(graph, index)[0]
-            label = names.get(index, label) if graph.nodes[index].op == "delay" else label
+            (source, gap), label, shape = gaps(graph, index)[0], names.get(index, label), shapes[index]
             index, registers = (
                 source,
-                offsets[index] - offsets[source] - min(gap, 1 - (graph.nodes[index].op == "stage")),
+                offsets[index] - offsets[source] - (0 if graph.nodes[index].op == "stage" else gap),
             )
         if not registers:
             return [own[index]] if index in own else []
         if (index, registers) not in taps:
             taps[index, registers] = len(boxes)
-            stage = offsets[index] + registers - bool(label)
-            boxes.append(
-                Box(f"{label} {graph.ranges[index].shape}".strip(), "register", min(stage, schedule.latency), [])
-            )
+            boxes.append(Box(f"{label} {shape}".strip(), "register", stage, []))
             unfed.append((len(boxes) - 1, index, registers - 1))
         return [taps[index, registers]]
 
-    for index, box in own.items():
+    for index in sorted(own, key=offsets.__getitem__):
         for source, gap in gaps(graph, index):
-            boxes[box].sources.extend(tap(source, offsets[index] - offsets[source] - gap))
+            boxes[own[index]].sources.extend(tap(source, offsets[index] - offsets[source] - gap, offsets[index]))
     for name, index in zip(output_names(design), graph.outputs):
         if not (name.endswith("_valid") and graph.constant(index) == 1):
-            sources = tap(index, schedule.latency - offsets[index]) if graph.constant(index) is None else []
-            boxes.append(Box(name, "port", schedule.latency, sources))
+            sources = (
+                tap(index, schedule.latency - offsets[index], schedule.latency) if graph.constant(index) is None else []
+            )
+            boxes.append(Box(name, "port", max([schedule.latency, *[boxes[at].stage for at in sources]]), sources))
     for box, index, registers in unfed:  # grows as it goes
-        boxes[box].sources.extend(tap(index, registers))
+        boxes[box].sources.extend(tap(index, registers, max(offsets[index], boxes[box].stage - 1)))
     return boxes
 
 
@@ -130,9 +136,7 @@ def to_svg(boxes: Sequence[Box]) -> str:
                 before = lanes[source, number]
             feeds[at].append(before)
     places, width, height = _place(boxes, columns, feeds)
-    parts = [
-        '<marker id="tip" viewBox="0 0 8 8" refX="8" refY="4" markerWidth="6" markerHeight="6" orient="auto"><path d="M0 0L8 4L0 8z" fill="#556"/></marker>'
-    ]
+    parts = [_ARROWHEAD]
     bottom = height + 7 * len(feedback) + 14
     firsts = [
         number
@@ -141,9 +145,8 @@ def to_svg(boxes: Sequence[Box]) -> str:
     ]
     edges = [places[columns[number][0]][0] - _GAP / 2 for number in firsts] + [width]
     for at, (left, right) in enumerate(pairwise(edges)):
-        parts.append(
-            f'<rect x="{left:.0f}" width="{right - left:.0f}" height="{bottom}" fill="{"#ffffff" if at % 2 else "#f4f6f9"}"/>'
-        )
+        shade = "#ffffff" if at % 2 else "#f4f6f9"
+        parts.append(f'<rect x="{left:.0f}" width="{right - left:.0f}" height="{bottom}" fill="{shade}"/>')
         parts.append(svg_text(left + 8, 18, f"stage {_stage(boxes, columns[firsts[at]])}", colour="#667"))
     for at, sources in feeds.items():
         for source in sources:

@@ -30,7 +30,10 @@ def expression(op: str, attr: object, args: Sequence[str]) -> str:
     if op == "on":
         return f"{args[0]} && {'' if attr else '!'}{args[1]}"
     if isinstance(attr, Memory):
-        attr = f"{attr.depth} {'constants' if attr.contents else 'cells'}, in {'block RAM' if attr.registered else 'logic'}"
+        attr = (
+            f"{attr.depth} {'constants' if attr.contents else 'cells'}, "
+            f"in {'block RAM' if attr.registered else 'logic'}"
+        )
     elif op == "table" and isinstance(attr, tuple):
         attr = ", ".join(map(str, attr[:8])) + ", …" * (len(attr) > 8)
     return op + f"[{attr}]" * (attr is not None) + f"({', '.join(args)})" * bool(args)

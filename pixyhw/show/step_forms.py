@@ -21,14 +21,14 @@ class _Step:
         self.netlist: Netlist = plain_netlist(simplify(lowering.graph(roots)), [*shapes, BIT], early=1)
         self.ports = terminals(program.inputs, program.outputs, 1, stalls=False)
         self.cells = cells = self.netlist.cells
-        free = Names(port.name for side in self.ports for port in side)
+        free = Names([*[port.name for port in self.ports.inputs], *[f"{port.name}_out" for port in self.ports.outputs]])
         inputs = {port.position: port.name for port in self.ports.inputs}
         self.names = [
             inputs[cell.attr]
             if cell.op == "input"
             else str(cell.attr or 0)
             if not cell.args
-            else free.claim(self.netlist.names.get(index, "v"))
+            else free.claim(self.netlist.names.get(index) or cell.default_name)
             for index, cell in enumerate(cells)
         ]
         self.state = [index for index, cell in enumerate(cells) if cell.op in ("register", "memory")]

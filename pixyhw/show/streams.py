@@ -7,7 +7,7 @@ from pixyhw.schedule.offsets import waits
 
 
 class StreamFacts(NamedTuple):
-    """`offset` is None for a stream that the optimiser has folded into others. `buffer` counts the registers after it."""
+    """`offset` is None for a stream that has been folded into others. `buffer` counts the registers after it."""
 
     name: str
     type: str

@@ -4,10 +4,12 @@ Yosys replaces each cell by its own simulation model of it, block RAM and DSP bl
 and-gates and flip-flops. A few lines of WebAssembly then walk that table.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from pixyhw.backend.ports import Terminal, Terminals
+from pixyhw.backend.verilog import escaped
 from pixyhw.build.aiger import to_aiger
 from pixyhw.build.tools import Progress, workshop
 from pixyhw.design import Compilation
@@ -19,10 +21,24 @@ _WALK = """(module (memory (export "memory") {pages})
   (func (export "run") (param $at i32) (param $end i32) (local $bit i32)
     (block $done (loop $next
       (br_if $done (i32.ge_u (local.get $at) (local.get $end)))
-      (local.set $bit (i32.and (i32.load8_u (i32.load (local.get $at))) (i32.load8_u (i32.load offset=4 (local.get $at)))))
+      (local.set $bit
+        (i32.and (i32.load8_u (i32.load (local.get $at))) (i32.load8_u (i32.load offset=4 (local.get $at)))))
       (i32.store16 (i32.load offset=8 (local.get $at)) (select (i32.const 1) (i32.const 256) (local.get $bit)))
       (local.set $at (i32.add (local.get $at) (i32.const 12)))
       (br $next)))))"""
+
+
+def _wrapper(ports: Terminals) -> str:
+    """Gives the ports plain names. Mixing in a zero keeps constant outputs, which Yosys would leave out of its map."""
+    heads, body, wires = ["input clk", "input zero"], [], [".clk(clk)", ".rst(zero)"]
+    for name, (width, _), position, _ in ports.inputs:
+        heads.append(f"input [{width - 1}:0] i{position}")
+        wires.append(f".{escaped(name)}(i{position})")
+    for name, (width, _), position, _ in ports.outputs:
+        heads.append(f"output [{width - 1}:0] o{position}")
+        body.append(f"wire [{width - 1}:0] w{position}; assign o{position} = w{position} ^ {{{width}{{zero}}}};")
+        wires.append(f".{escaped(name)}(w{position})")
+    return "\n".join([f"module wrapper({', '.join(heads)});", *body, f"core core({', '.join(wires)});", "endmodule\n"])
 
 
 class GateEngine:
@@ -32,14 +48,15 @@ class GateEngine:
         progress("synthesising")
         with workshop(progress) as shop:
             shop.write("core.v", design.verilog("core", primitives=True))
+            shop.write("wrapper.v", _wrapper(design.circuit().ports))
             shop.yosys(
                 "read_verilog core.v",
                 "synth_ice40 -top core",
                 "write_verilog -noattr cells.v",
                 "design -reset",
                 "read_verilog -defer +/ice40/cells_sim.v",
-                "read_verilog cells.v",
-                *to_aiger("core", "gates", as_text=True),
+                "read_verilog cells.v wrapper.v",
+                *to_aiger("wrapper", "gates", as_text=True),
             )
             self._load(shop.read("gates.aig"), shop.read("gates.map"), design)
 
@@ -61,18 +78,19 @@ class GateEngine:
         self._bits[1 : self._start : 2] = 1
         self._bits[self._start : self._end] = np.ascontiguousarray(table).view(np.uint8).ravel()
         found = {
-            (name.lstrip("\\"), int(bit)): literals[kind][int(position)]
+            (name, int(bit)): literals[kind][int(position)]
             for kind, position, bit, name in (line.split()[:4] for line in names.splitlines())
             if kind in literals
         }
-        ports = design.circuit().ports
-        self._inputs, self._outputs = (
-            [
-                (port, np.array([found[port.name, bit] for bit in range(port.shape.width)]))
-                for port in sorted(side, key=lambda p: p.position)
+
+        def wires(side: Sequence[Terminal], letter: str) -> list[tuple[Terminal, Column]]:
+            ports = sorted(side, key=lambda port: port.position)
+            return [
+                (port, np.array([found[f"{letter}{port.position}", bit] for bit in range(port.shape.width)]))
+                for port in ports
             ]
-            for side in ports
-        )
+
+        self._inputs, self._outputs = map(wires, design.circuit().ports, "io")
 
     def _put(self, literals: Column, bits: Column) -> None:
         self._bits[literals], self._bits[literals + 1] = bits, bits ^ 1

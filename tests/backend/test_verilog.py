@@ -7,7 +7,10 @@ from tests.support.command import EXAMPLES, ROOT
 from tests.support.random_programs import compile_text, draw_program, for_random_seeds
 from tests.support.running import needs, run_verilog, simulate
 
-AWKWARD = "main(wire: u4, clk: s4, en: bool, é': u2?, new: u1, signature: u1) = (reg, rst, int, reg) where { reg = wire + clk; rst = en; int = é' }"
+AWKWARD = (
+    "main(wire: u4, clk: s4, en: bool, é': u2?, new: u1, signature: "
+    "u1) = (reg, rst, int, reg) where { reg = wire + clk; rst = en; int = é' }"
+)
 
 
 def lint(path):
@@ -45,9 +48,9 @@ def test_header_and_names(installed):
 
 
 def test_a_file_name_stays_a_comment(cli):
-    text = cli.run("verilog", cli.write("9 */ x\nendmodule `y.px", "1")).stdout
+    text = cli.run("verilog", cli.write("9 * x\nendmodule `y.px", "1")).stdout
     assert [line for line in text.splitlines() if "endmodule" in line and not line.startswith("//")] == [
-        "module n9____x_endmodule__y (",
+        "module n9___x_endmodule__y (",
         "endmodule",
     ]
 

@@ -115,7 +115,10 @@ def test_one_board_of_each_chip(installed, board, example):
 
 
 def test_the_netlist_engine_with_dsp_blocks_and_block_ram():
-    text = "import std.timing\nmain(a: s20, b: u12, c: s8, at: u6?) = (a * b, c * (b as s12), ram(64, at, c, b % 64), delay(30, b))"
+    text = (
+        "import std.timing\nmain(a: s20, b: u12, c: s8, at: u6?) = (a * b, "
+        "c * (b as s12), ram(64, at, c, b % 64), delay(30, b))"
+    )
     design = pixyhw.compile_source(text, board="icebreaker", freq="30MHz")
     assert (design.verilog().count(" * "), design.verilog().count('ram_style = "block"')) == (2, 2)
     numbers = [(k * k * 7919 + 12345) % 2**20 for k in range(200)]

@@ -120,7 +120,10 @@ def test_programming(built):
     for name, arguments in (("openFPGALoader", ["-b", "ice40_generic", bitstream]), ("iceprog", [bitstream])):
         built.write(
             f"bin/{name}",
-            f"#!{sys.executable}\nimport json, os, sys\njson.dump(sys.argv[1:], open('called', 'w'))\nsys.exit(int(os.environ['CODE']))",
+            (
+                f"#!{sys.executable}\nimport json, os, sys\njson.dump(sys.argv[1:], "
+                "open('called', 'w'))\nsys.exit(int(os.environ['CODE']))"
+            ),
         )
         (built.path / "bin" / name).chmod(0o755)
         built.run(*SYNTH, "--program", env={"PATH": built.path / "bin", "CODE": 0})

@@ -152,7 +152,7 @@ def test_imports(tmp_path):
 
 def test_clock_rate_constant():
     def hertz(**options):
-        return pixyhw.compile_source("CLOCK_HZ", **options).simulate(steps=1)["out"][0]
+        return pixyhw.compile_source("CLOCK_HZ", **options).simulate(steps=1)["CLOCK_HZ"][0]
 
     assert [hertz(), hertz(board="tinyfpga_bx"), hertz(freq="1kHz"), hertz(board="icebreaker", freq="25.175MHz")] == [
         *(12_000_000, 16_000_000, 1000, 25_125_000)

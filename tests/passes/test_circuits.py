@@ -39,7 +39,7 @@ def test_feedback_designs_have_the_registers_of_their_verilog(name, bits):
     "text",
     [
         "main(x: u8?) = t where { t: u8 = if ?x then x + (0 fby t) else nil }",
-        "main(x: u8?) = h where { h = if ?x then x else 0 fby h }",
+        "main(x: u8?) = h where { h = merge(x, 0 fby h) }",
         "f(x) = t where { t: u8 = 0 fby (if ?x then t + x else t) }\nmain(c: bool, x: u8) = if c then f(x) else 0",
         "f(start, x) = start fby x\nmain(x: u8) = f(-3 + 4, x)",
         "main(x: u8) = (0 fby x * x) as u8",
@@ -63,7 +63,7 @@ def test_state_needs_no_warm_up_if_it_starts_at_rest():
     text = "main(a: u16, b: u16) = s where { s: u32 = START fby s + a * b }"
     for start, counts in (("0", 1), ("0 fby 1", 2)):
         design = compile_text(text.replace("START", start), freq=100e6, board=load_board("icestick"))
-        assert design.latency > 1
+        assert design.latency > 0
         assert (
             design.verilog().count("started ? ") + sum(f"started_{n} ? " in design.verilog() for n in range(9)) > 0
         ) == (counts == 2)

@@ -24,7 +24,10 @@ def verdicts(*given, **options):
 
 
 def test_a_shortest_trace_replays(installed):
-    text = "main(go: bool, k: u4?) = n where {\n  n: u8 = 0 fby (if go && ?k then n + k else n)\n  assert next n != 40\n  assert n != 200\n}"
+    text = (
+        "main(go: bool, k: u4?) = n where {\n  n: u8 = 0 fby (if go && ?k then n + k else n)\n"
+        "  assert next n != 40\n  assert n != 200\n}"
+    )
     found = verify(installed, text, "--trace", "t.csv", status=1)
     assert [(one["verdict"], one["step"]) for one in found] == [("false", 2), ("false", 14)]
     done = installed.run("sim", "a.px", "--input", "t.csv", status=1)
@@ -41,7 +44,10 @@ def test_a_program_with_no_inputs_replays_too(cli):
     [
         "a: u8 = 0 fby a + 2\nassert a != 77",
         "main(x: u8) = x where { assume x < 5; assert next x < 5 }",
-        "main(x: u8) = x where { assume next x > x || x == 255; assert x < 255 || true; assert next x > 0 || x == 255 }",
+        (
+            "main(x: u8) = x where { assume next x > x || x == 255; "
+            "assert x < 255 || true; assert next x > 0 || x == 255 }"
+        ),
         "type T = A | B | C\nmain(t: T) = t where { assert t == A || t == B || t == C }",
         "main(x: u8?) = x where { assert x < 256 }",
         "main(at: u2, x: u3, look: u2) = x where { assert ram(4, at, 2 * x, look) != 5 }",
@@ -133,7 +139,10 @@ def test_both_engines_on_division_and_shifts(bound, verdict):
         "f(a) = a + 1\nmain(c: bool, x: u8) = if c then f(x) else 0",
         "main(x: u8?) = t where { t = if ?x then x + (0 fby t) else nil }",
         "main(x: u8?) = 0 fby x",
-        "type T = A(u8) | B(u8) | C(u8)\nmain(t: T) = s where { s: u8 = 0 fby s + case t of { A(n) -> n; B(n) -> 1; C(n) -> n + 1 } }",
+        (
+            "type T = A(u8) | B(u8) | C(u8)\nmain(t: T) = s where { s: "
+            "u8 = 0 fby s + case t of { A(n) -> n; B(n) -> 1; C(n) -> n + 1 } }"
+        ),
     ],
 )
 def test_guarded_uses_draw_no_warning(text):
@@ -151,7 +160,10 @@ def test_hazards_are_settled_by_proof_or_trace(cli):
 
 
 def test_checks_on_request(cli):
-    text = "main(x: u4, i: u2) = (n, 9 / (x or 1), 9 / x, (1, 2, 3)[i], m) where { n = 1 fby n * 16; m = 0 fby (if m == 9 then 0 else m + 1) }"
+    text = (
+        "main(x: u4, i: u2) = (n, 9 / (x or 1), 9 / x, (1, 2, 3)[i], "
+        "m) where { n = 1 fby n * 16; m = 0 fby (if m == 9 then 0 else m + 1) }"
+    )
     assert verdicts(cli, text) == []
     found = [(one["kind"], one["verdict"], one.get("step")) for one in verify(cli, text, "--check", "all", status=1)]
     assert sorted(found) == [

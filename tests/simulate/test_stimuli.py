@@ -35,7 +35,10 @@ def test_encodings_and_line_ends(cli, encoding, ending):
     [
         "größe;go;m\n2,0;TRUE;idle\n-300;FALSE;NIL\n0x10;1;At(3, 0)\n",
         "M\tGo\tGRÖßE\nIdle\t1\t2.0\n\t0\t−300\nAt(3,false)\t1\t0b10000\n",
-        'Run of größe, Monday\n\nstep, größe , go,m,notes\n0, +2,true,Idle,hello\n,,,,\n\n1,\xa0-300,false\n2,1.6e1,true,"At(3, false)",\n\n',
+        (
+            "Run of größe, Monday\n\nstep, größe , go,m,notes\n0, +2,true,Idle,hello\n"
+            ',,,,\n\n1,\xa0-300,false\n2,1.6e1,true,"At(3, false)",\n\n'
+        ),
         "sep=,\ngröße,go,m,\n# a remark\n2,true,Idle,\n-300,false,,\n16,true,At(3, false),",
     ],
 )

@@ -113,7 +113,8 @@ class Generator:
             lambda: bound(lambda name, value: f"({sub()} where {{ {name} = {value} }})"),
             lambda: f"({sub()}, {sub()}, {self.leaf(kind, slack)})[{self.index(depth, slack)}]",
             lambda: (
-                f"swap(if {sub('bool')} then ({sub()}, {sub()}) else ({sub()}, {sub()}) fby ({sub()}, nil))[{rng.randint(0, 1)}]"
+                f"swap(if {sub('bool')} then ({sub()}, {sub()}) else ({sub()}, "
+                f"{sub()}) fby ({sub()}, nil))[{rng.randint(0, 1)}]"
             ),
             lambda: bound(lambda name, _: self.case(name, kind, depth, slack)),
         ]
@@ -153,7 +154,10 @@ class Generator:
             n, limit, step = f"c{self.fresh}", rng.randint(1, 9), rng.randint(1, 3)
             test = f"{n} {rng.choice(['==', '>=', '>', '+ 1 =='])} {limit * rng.choice([1, step])}"
             declared = "" if "untyped" in self.features else ": u3"
-            return f"({n} where {{ {n}{declared} = 0 fby (if {test} then 0 else if {sub('bool')} then {n} + {step} else {n}) }})"
+            return (
+                f"({n} where {{ {n}{declared} = 0 fby (if {test} then 0 "
+                f"else if {sub('bool')} then {n} + {step} else {n}) }})"
+            )
 
         def table():
             length = rng.choice([3, 8, 300]) if "long" in self.features else 3
@@ -163,7 +167,10 @@ class Generator:
             if "ram" not in self.features:
                 return sub()
             cells = rng.choice([1, 3, 4, 16, 20])
-            return f"ram({cells}, {sub(slack=slack + 1)} % 5, {sub(slack=slack + 1)}, {sub()}{rng.choice([' % 4', ' % 5', ''])})"
+            return (
+                f"ram({cells}, {sub(slack=slack + 1)} % 5, {sub(slack=slack + 1)}, "
+                f"{sub()}{rng.choice([' % 4', ' % 5', ''])})"
+            )
 
         def long_line():
             chain = "3 fby " * (18 if "long" in self.features else 2)
