@@ -15,6 +15,7 @@ from pixyhw.schedule.netlist import Cell, Netlist
 _SYMBOLS = {"add": "+", "sub": "-", "mul": "*", "and": "&", "or": "|", "xor": "^", "lt": "<", "eq": "=="}
 _WIRING = ("resize", "shl", "shr")
 _INLINE_DEPTH = 4
+_CELLS_PER_BLOCK = 128  # Yosys's time for one `initial` block grows with the square of its length
 _PADDING = "  // A _pad bit keeps a sum on its own carry chain. Yosys would merge it with the next, into more LUTs."
 _LINT = """\
 // Not every bit of a port or of a result is read, and clk and rst are there even if nothing needs them.
@@ -319,22 +320,21 @@ class _Writer:
     def _address(self, memory: Cell, address: int) -> str:
         return self._whole(address, _address_shape(memory).width)
 
+    def _zeros(self, array: str, memory: Cell, declarations: list[str]) -> list[str]:
+        at, depth, zero = self.identifiers.claim("i"), max(2, memory.attr.depth), _literal(0, memory.shape.width)
+        declarations.append(f"  integer {at};")
+        return [
+            f"  initial for ({at} = {start}; {at} < {min(depth, start + _CELLS_PER_BLOCK)}; {at} = {at} + 1) "
+            f"{array}[{at}] = {zero};"
+            for start in range(0, depth, _CELLS_PER_BLOCK)
+        ]
+
     def _memory(self, index: int, declarations: list[str], blocks: list[str]) -> None:
         cell, array = self.cells[index], self._array(index)
         width, (depth, registered, contents) = cell.shape.width, cell.attr
         style = 'ram_style = "block", no_rw_check' if registered else 'ram_style = "logic"'
         declarations.append(f"  (* {style} *) reg {_vector(width)}{array} [0:{max(2, depth) - 1}];")
-        if contents:
-            values = [f"{array}[{at}] = {_literal(value, width)};" for at, value in enumerate(contents)]
-            rows = ["    " + " ".join(values[at : at + 4]) for at in range(0, depth, 4)]
-            blocks += ["  initial begin", *rows, "  end"]
-        else:
-            at = self.identifiers.claim("i")
-            declarations.append(f"  integer {at};")
-            blocks.append(
-                f"  initial for ({at} = 0; {at} < {max(2, depth)}; "
-                f"{at} = {at} + 1) {array}[{at}] = {_literal(0, width)};"
-            )
+        blocks += _contents(array, cell) if contents else self._zeros(array, cell, declarations)
         steps = [
             f"    {self._if(enable)}{array}[{self._address(cell, address)}] <= {self._whole(data, width)};"
             for address, data, enable in cell.write_ports()
@@ -346,6 +346,21 @@ class _Writer:
             blocks += ["`ifndef SYNTHESIS", f"  initial {name} = {_literal(0, width)};", "`endif"]
             steps.append(f"    {self._if(cell.args[1])}{name} <= {self._operation(index, 0)};")
         blocks += ["  always @(posedge clk) begin", *steps, "  end"] if steps else []
+
+
+def _contents(array: str, memory: Cell) -> list[str]:
+    values = [
+        f"{array}[{at}] = {_literal(value, memory.shape.width)};" for at, value in enumerate(memory.attr.contents)
+    ]
+    lines = []
+    for start in range(0, len(values), _CELLS_PER_BLOCK):
+        block = values[start : start + _CELLS_PER_BLOCK]
+        lines += [
+            "  initial begin",
+            *["    " + " ".join(block[at : at + 4]) for at in range(0, len(block), 4)],
+            "  end",
+        ]
+    return lines
 
 
 def _address_shape(memory: Cell) -> Shape:

@@ -48,12 +48,18 @@ def _fields(when: Any, bits: Any, fields: Sequence[Type], close: str) -> Iterato
 
 def _cell(data: Any, valid: Any, port: Port) -> Iterator[Item]:
     type_ = port.type
-    quoted = isinstance(type_, DataType) and any("," in spell(made.tag, type_) for made in type_.constructors)
+    # As in any CSV, only a value with a comma in it is quoted.
+    commas = (
+        [made.tag for made in type_.constructors if "," in spell(made.tag, type_)]
+        if isinstance(type_, DataType)
+        else []
+    )
+    quoted = valid & data[: getattr(type_, "tag_width", 0)].matches(*commas)
     yield from _text(Const(1), ",")
     yield from _text(~valid, "nil")
-    yield from _text(valid, '"' * quoted)
+    yield from _text(quoted, '"' * bool(commas))
     yield from _value(valid, data, type_)
-    yield from _text(valid, '"' * quoted)
+    yield from _text(quoted, '"' * bool(commas))
 
 
 class Console(Elaboratable):

@@ -17,6 +17,7 @@ from pixyhw.design import Compilation
 from pixyhw.errors import Diagnostic, PixyError
 from pixyhw.ir.node import Origin
 from pixyhw.options import spell_rate
+from pixyhw.passes.place_memories import blocks_used
 from pixyhw.show.costs import Estimates, describe_path, path_lines
 from pixyhw.version import __version__
 
@@ -24,6 +25,7 @@ DEFAULT_BAUD = 115_200
 _BAUD_TOLERANCE = 0.025
 _DIVISION_MARGIN = 0.9
 _MOST_DIVISIONS = 4
+_HOPELESS = 8
 
 
 class Request(NamedTuple):
@@ -65,6 +67,12 @@ def prepare(design: Compilation, request: Request) -> Prepared:
     clock = clock._replace(divider=clock.divider * design.options.divider)
     circuit = design.circuit(request.stalls)
     binding, pacing = bind(board, circuit.ports, request.pins, request.console), _pacing(request, clock.hz)
+    # Synthesis drops the bits that reach no pin, but not so many, and it would take minutes to find that out.
+    if (blocks := blocks_used(design.scheduled.graph)) > _HOPELESS * max(1, board.chip.block_rams):
+        message = (
+            f"the design does not fit the {board.chip.name}: it needs {blocks:,} block RAMs of {board.chip.block_rams}"
+        )
+        raise PixyError(message, notes=["make its memories smaller"])
     core = design.module(CORE, request.stalls, primitives=True)
     shell = Shell(board, clock, binding, circuit, design.program.outputs, pacing)
     files = {"core.v": core.text, "shell.il": shell.rtlil(), "pins.pcf": pin_constraints(board, binding)}

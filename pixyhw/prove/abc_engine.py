@@ -18,6 +18,7 @@ from pixyhw.limits import deep_recursion
 from pixyhw.prove.question import FALSE, PROVEN, UNDECIDED, Answer, Frames
 from pixyhw.schedule.netlist import Netlist
 
+_CONSTANT_FALSE = re.compile(r"aig \d+ \d+ 0 1 0\n0\n")
 _POLL_SECONDS = 0.02
 _WIND_DOWN_SECONDS = 1.0
 # Yosys runs an ABC script only on some logic of its own, so it is given one gate.
@@ -63,7 +64,10 @@ def _wait(done: Callable[[], bool], deadline: float) -> bool:
 
 def _race(shop: Workshop, inputs: list[Terminal], deadline: float) -> Answer:
     seconds = max(1, int(deadline - time.monotonic() - _WIND_DOWN_SECONDS))
-    scripts = {"search": f"bmc3 -v -T {seconds}", "proof": "scorr; dc2; scorr -F 2; print_stats; pdr"}
+    scripts = {
+        "search": f"bmc3 -v -T {seconds}",
+        "proof": "scorr; dc2; write_aiger merged.aig; scorr -F 2; write_aiger merged.aig; pdr",
+    }
     with ExitStack() as stack:
         running: dict[str, tuple[subprocess.Popen[bytes], str]] = {}
         for name, script in scripts.items():
@@ -74,8 +78,12 @@ def _race(shop: Workshop, inputs: list[Terminal], deadline: float) -> Answer:
         def status(name: str) -> list[str]:
             return shop.read(f"{name}.status").split() if running[name][0].poll() is not None else []
 
+        def folded() -> bool:
+            """Merging equal signals can leave the constant false, with no state for PDR to work on."""
+            return running["proof"][0].poll() is not None and bool(_CONSTANT_FALSE.match(shop.read("merged.aig")))
+
         def proven() -> bool:
-            return any(status(name)[:1] == ["snl_UNSAT"] for name in scripts)
+            return folded() or any(status(name)[:1] == ["snl_UNSAT"] for name in scripts)
 
         def settled() -> bool:
             return (
@@ -88,7 +96,7 @@ def _race(shop: Workshop, inputs: list[Terminal], deadline: float) -> Answer:
         searched = re.findall(r"(?m)^\s*(\d+) \+ :", shop.read(running["search"][1]))
         depth = int(searched[-1]) + 1 if searched else 0
         if proven():
-            return Answer(PROVEN, "property-directed reachability", depth)
+            return Answer(PROVEN, "induction on equal signals" if folded() else "property-directed reachability", depth)
         for name, method in (("search", "bounded search"), ("proof", "property-directed reachability")):
             if (words := status(name))[:1] == ["snl_SAT"]:
                 frames = _frames(shop, inputs, int(words[4]) + 1, words[-1])

@@ -40,6 +40,11 @@ class Splice:
             if cell.op == "input" and self._inputs.setdefault(cell.attr, index) != index:
                 cell = cell._replace(op="resize", args=(self._inputs[cell.attr],), attr=None)
             self.cells.append(cell._replace(op="const", attr=0) if cell.op == "reset" else cell)
+        for index in range(start, len(self.cells)):
+            cell = self.cells[index]
+            if cell.op == "memory" and cell.attr.registered:  # the solvers take its read register apart from it
+                array = self.add("memory", cell.args, cell.attr._replace(registered=False), cell.shape)
+                self.cells[index] = Cell("register", (array, cell.args[1]), Flop(0, False), cell.shape)
         return [output + start for output in netlist.outputs]
 
     def delayed(self, index: int, cycles: int) -> int:

@@ -54,7 +54,10 @@ def settle(program: Program, claims: Sequence[Claim], deadline: float, progress:
         if claim.pose and share > 0:
             with deep_recursion():
                 posed = claim.pose(min(2.0, share / 4))
-            answer = z3_engine.check(posed.netlist, min(deadline, time.monotonic() + min(_QUICK_SECONDS, share / 2)))
+            answer = z3_engine.check(
+                posed.netlist,
+                min(deadline, time.monotonic() + min(_QUICK_SECONDS * (3 if len(claims) == 1 else 1), share / 2)),
+            )
             if (
                 answer.verdict == UNDECIDED
                 and posed.graph

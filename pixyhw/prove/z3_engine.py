@@ -6,6 +6,7 @@ from typing import Any
 import z3
 
 from pixyhw.prove import smt
+from pixyhw.prove.invariants import find_invariants
 from pixyhw.prove.question import FALSE, PROVEN, UNDECIDED, Answer
 from pixyhw.schedule.netlist import Netlist
 
@@ -29,6 +30,11 @@ class Unrolling:
         self.inputs: list[dict[int, Any]] = []
         has_arrays = any(z3.is_array(term) for term in initial.values())
         self.solver = z3.Solver() if has_arrays else z3.SolverFor("QF_BV")
+
+    @property
+    def state(self) -> dict[int, Any]:
+        """At the start of the cycle that `advance` adds next."""
+        return dict(zip(self._template_state, self._state))
 
     def advance(self) -> list[Any]:
         """Adds a cycle, and returns its outputs."""
@@ -71,13 +77,15 @@ def check(netlist: Netlist, deadline: float) -> Answer:
     if len(netlist.cells) > _LARGEST:
         return Answer(UNDECIDED)
     base, step = Unrolling(netlist, from_power_up=True), Unrolling(netlist, from_power_up=False)
+    invariants = find_invariants(netlist, (time.monotonic() + deadline) / 2)
     depth, inducting = 0, True
     while True:
         if inducting:  # the first `depth` cycles are clear: does any such stretch lead to another clear one?
+            step.solver.add(invariants.of(step.state))
             bad = step.advance()[0] == 1
             escapes = step.possible(bad, (time.monotonic() + deadline) / 2)
             if escapes is False:
-                return Answer(PROVEN, f"{depth}-induction" if depth else "in any state", depth)
+                return Answer(PROVEN, f"{depth}-induction" if depth else "one-step reasoning", depth)
             step.solver.add(z3.Not(bad))
             inducting = bool(escapes) and depth < _DEEPEST_INDUCTION
         bad = base.advance()[0] == 1

@@ -14,6 +14,7 @@ and mul between the registers of a DSP block. The rest are:
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from pixyhw.ir.interval import Range
 from pixyhw.ir.node import Origin
 from pixyhw.ir.order import postorder
 from pixyhw.ir.types import Shape
@@ -25,6 +26,7 @@ class Flop(NamedTuple):
     initial: int
     resets: bool
     in_dsp: bool = False
+    likely: Range | None = None  # its values once its stream has started, as a hint for proofs
 
 
 class Cell(NamedTuple):

@@ -168,7 +168,12 @@ class _Placement:
         value = self._tap(source, max(0, cycles - 1))
         if offset or not cycles:
             value = self._add("mux", (self._started(offset + (not cycles)), value, self._const(initial)), None, shape)
-        return self._register(value, shape, initial) if cycles else value
+        if not cycles:
+            return value
+        register = self._register(value, shape, initial)
+        cell = self.cells[register]
+        self.cells[register] = cell._replace(attr=cell.attr._replace(likely=self.graph.ranges[index]))
+        return register
 
     def _write_enable(self, enable: int, cycle: int) -> int:
         """A register holds a write that was made before a reset came. Anything else must not write during one."""

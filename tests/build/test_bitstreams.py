@@ -54,7 +54,7 @@ def test_the_console_prints_what_sim_prints(installed):
         x = 1 fby 1 fby (x + next x) * 37
     }"""
     synth(installed, text, "--console", "--baud", 3_000_000)
-    line = run_bitstream(installed.path / "out/a.bin", 14_000)["uart_tx"]
+    line = run_bitstream(installed.path / "out/a.bin", 9000)["uart_tx"]
     expected = installed.run("sim", "a.px", "--steps", 8, "--format", "csv").stdout
     assert decode_line(line, 4).decode().replace("\r\n", "\n").startswith(expected)
 
@@ -93,8 +93,8 @@ def test_the_pll_and_dsp_blocks(installed):
 
 
 def test_a_design_that_does_not_fit(installed):
-    text = "main() = led where { n: u16 = 0 fby n + 1; led: u5 = ram(60000, n, n as u5, n + 1) }"
-    assert "block RAMs of 16" in synth(installed, text.replace("60000", "14000"), board="icestick", status=1).stderr
+    text = "main() = led where { n: u16 = 0 fby n + 1; led: u5 = ram(14000, n, n as u5, n + 1) }"
+    assert "block RAMs of 16" in synth(installed, text, board="icestick", status=1).stderr
 
 
 @pytest.mark.parametrize(

@@ -72,7 +72,7 @@ def test_an_interruption(built, number):
     assert (contents(built), os.listdir(built.path / "scratch")) == (before, [])
 
 
-@pytest.mark.parametrize("room", [1000, 100_000])
+@pytest.mark.parametrize("room", [1000, 100_000, 400_000])
 def test_a_full_disk(built, room):
     before = contents(built)
     built.run(
@@ -102,7 +102,7 @@ def test_first_runs_at_once_and_a_damaged_cache(tmp_path, monkeypatch):
 
     def pack(_):
         with tools.workshop() as shop:
-            shop.write("empty.asc", ".device 1k\n")
+            shop.write("empty.asc", ".device 1k\n.io_tile 1 0\n" + ("0" * 18 + "\n") * 16)
             shop.run("icepack", ["empty.asc", "empty.bin"])
             return (shop.folder / "empty.bin").read_bytes()
 

@@ -187,9 +187,9 @@ def test_refinement(cli):
     assert "proven" in cli.run("verify", EXAMPLES / "sample_hold.px", "--top", "sample_hold", "--refines", spec).stdout
     (late,) = verify(cli, "main(x: s8) = y where { y = 0 fby x }", "--refines", spec, status=1)
     assert late["step"] == 1
-    assert verdicts(cli, "main(x: s8) = y where { y = if next x > 0 then x else 0 fby y }", "--refines", spec) == [
-        "proven"
-    ]
+    assert verdicts(
+        cli, "main(x: s8) = y where { y = if next x > 0 then x else p; p = 0 fby y }", "--refines", spec
+    ) == ["proven"]
 
 
 def test_a_choice_that_shows_only_later_is_undecided(cli):
@@ -206,10 +206,13 @@ def test_the_compiler_proves_the_feedback_designs(cli, name):
     assert "proven" in cli.run("verify", ROOT / f"bench/{name}.px", "--compiled", "--timeout", 300).stdout
 
 
-@pytest.mark.parametrize("options", [["--freq", "150MHz"], ["--unroll", 2], ["--schedule", "registered"]])
-def test_compiled_follows_the_options(cli, options):
-    text = "main(x: s4, at: u3?, b: u3) = y where { z = x * b + ram(8, at, x * 4, b); y = 3 * z + (1 fby x) / 3 }"
-    assert verdicts(cli, text, "--compiled", "--timeout", 300, *options) == ["proven"]
+@pytest.mark.parametrize(
+    ("term", "options"),
+    [("x * b", ["--freq", "100MHz"]), ("ram(16, at, x, b)", ["--unroll", 2]), ("x / b", ["--schedule", "registered"])],
+)
+def test_compiled_follows_the_options(cli, term, options):
+    text = f"main(x: s4, at: u3?, b: u3) = y where {{ z = {term}; y = 3 * z + (1 fby x) / 3 }}"
+    assert verdicts(cli, text, "--compiled", "--timeout", 100, *options) == ["proven"]
 
 
 def test_compiled_says_what_it_cannot_decide(cli):

@@ -1,0 +1,61 @@
+"""Finds facts about a netlist's registers that make induction strong enough: ranges, and which registers are equal.
+
+All are guessed at first. Any that one cycle can break is dropped, until the rest hold each other up (van Eijk's method).
+"""
+
+import time
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import z3
+
+from pixyhw.ir.interval import Range, whole
+from pixyhw.prove import smt
+from pixyhw.schedule.netlist import Netlist
+
+
+class Invariants(NamedTuple):
+    bounds: Mapping[int, Range]
+    classes: list[list[int]]  # of registers, or of memories, that are always equal
+
+    def of(self, state: Mapping[int, smt.Term]) -> smt.Term:
+        facts = [smt.within(state[index], values) for index, values in self.bounds.items()]
+        return z3.And(facts + [state[members[0]] == state[other] for members in self.classes for other in members[1:]])
+
+
+def find_invariants(netlist: Netlist, deadline: float) -> Invariants:
+    initial, cells = smt.initial_state(netlist), netlist.cells
+    before = {index: z3.Const(f"s{index}", term.sort()) for index, term in initial.items()}
+    inputs = {cell.attr: z3.BitVec(f"i{cell.attr}", cell.shape.width) for cell in cells if cell.op == "input"}
+    _, after = smt.cycle(netlist, before, inputs)
+    bounds = {
+        index: values
+        for index, (op, _, attr, shape, _) in enumerate(cells)
+        if op == "register" and (values := attr.likely) and values.shape == shape and values[:2] != whole(shape)[:2]
+        if values.low <= attr.initial <= values.high
+    }
+    guess = Invariants(bounds, _split([list(initial)], {index: term.get_id() for index, term in initial.items()}))
+    solver = z3.Solver()
+    while (remaining := deadline - time.monotonic()) > 0:
+        solver.reset()
+        solver.set("timeout", max(1, int(1000 * remaining)))
+        solver.add(guess.of(before), z3.Not(guess.of(after)))
+        if (verdict := solver.check()) != z3.sat:
+            return guess if verdict == z3.unsat else Invariants({}, [])
+        model = solver.model()
+        kept = {
+            at: values
+            for at, values in guess.bounds.items()
+            if z3.is_true(model.eval(smt.within(after[at], values), True))
+        }
+        seen = {index: model.eval(after[index], True).sexpr() for members in guess.classes for index in members}
+        guess = Invariants(kept, _split(guess.classes, seen))
+    return Invariants({}, [])
+
+
+def _split(classes: list[list[int]], keys: Mapping[int, object]) -> list[list[int]]:
+    parts: dict[tuple[int, object], list[int]] = {}
+    for number, members in enumerate(classes):
+        for index in members:
+            parts.setdefault((number, keys[index]), []).append(index)
+    return [members for members in parts.values() if len(members) > 1]
