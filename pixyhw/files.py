@@ -106,7 +106,7 @@ def write_text(path: Path, text: str) -> None:
 
 
 def cache_folder() -> Path:
-    """Where compiled tools are kept between runs."""
+    """Where compiled tools and the parser's tables are kept between runs."""
     if chosen := os.environ.get("PIXYHW_CACHE_DIR"):
         return Path(chosen).resolve()
     import platformdirs

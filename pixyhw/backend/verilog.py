@@ -226,8 +226,7 @@ class _Writer:
             return f"({'-' if op == 'neg' else '~'}{operand(args[0])})"
         signed = False
         if op in ("lt", "eq", "mul"):
-            shapes = [self.cells[arg].shape for arg in args]
-            common = shape_for(min(shape.low for shape in shapes), max(shape.high for shape in shapes))
+            common = self.netlist.common_shape(cell)
             signed, width = common.signed and op != "eq", width if op == "mul" else common.width
         a, b = operand(args[0], width), operand(args[1], width)
         return f"($signed({_bare(a)}) {_SYMBOLS[op]} $signed({_bare(b)}))" if signed else f"({a} {_SYMBOLS[op]} {b})"

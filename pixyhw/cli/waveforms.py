@@ -79,7 +79,7 @@ class Waveforms:
         if self._vcd:
             self._vcd.add(block.between(self._window.start, self._window.stop))
         if self._draws and (shown := block.between(self._drawn_steps.start, self._drawn_steps.stop)).length:
-            self._kept.append(shown._replace(columns=[column.copy() for column in shown.columns]))
+            self._kept.append(shown.copy())
 
     def close(self) -> None:
         if self._staggered:

@@ -74,13 +74,18 @@ def _and(a: Range, b: Range) -> Range:
 def _or(a: Range, b: Range) -> Range:
     if not a.mask & b.mask:
         return _add(a, b)
+    either = _xor(a, b)
     low = max(a.low, b.low) if a.low >= 0 and b.low >= 0 else min(a.low, b.low)
-    return _masked(low, _span(a, b) - 1, a.mask | b.mask)
+    return _masked(low, either.high, a.mask | b.mask)
 
 
 def _xor(a: Range, b: Range) -> Range:
-    span = _span(a, b)
-    return _masked(0 if a.low >= 0 and b.low >= 0 else -span, span - 1, a.mask | b.mask)
+    if a.low >= 0 and (b.low < 0 or a.high < b.high):
+        a, b = b, a
+    if b.low >= 0:  # only the low bits of a can change
+        changing = (1 << b.high.bit_length()) - 1
+        return _masked(a.low & ~changing, a.high | changing, a.mask | b.mask)
+    return _masked(-_span(a, b), _span(a, b) - 1, a.mask | b.mask)
 
 
 def _distance(amount: int) -> int:

@@ -1,6 +1,6 @@
 """Finds facts about a netlist's registers that make induction strong enough: ranges, and which registers are equal.
 
-All are guessed at first. Any that one cycle can break is dropped, until the rest hold each other up (van Eijk's method).
+As in van Eijk's method, all are guessed, and those that one cycle can break are dropped until none is left to drop.
 """
 
 import time

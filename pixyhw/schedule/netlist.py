@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 from pixyhw.ir.interval import Range
 from pixyhw.ir.node import Origin
 from pixyhw.ir.order import postorder
-from pixyhw.ir.types import Shape
+from pixyhw.ir.types import Shape, shape_for
 
 
 class Flop(NamedTuple):
@@ -64,6 +64,11 @@ class Netlist(NamedTuple):
     outputs: Sequence[int]
     latency: int
     names: Mapping[int, str]
+
+    def common_shape(self, cell: Cell) -> Shape:
+        """The narrowest shape that holds all of a cell's operands."""
+        shapes = [self.cells[arg].shape for arg in cell.args]
+        return shape_for(min(shape.low for shape in shapes), max(shape.high for shape in shapes))
 
     def use_counts(self) -> list[int]:
         counts = [0] * len(self.cells)

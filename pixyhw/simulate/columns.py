@@ -11,7 +11,10 @@ Column: TypeAlias = np.ndarray[Any, Any]
 
 
 class Block(NamedTuple):
-    """Consecutive steps of some streams, each as a column of data and then a column of presence bits."""
+    """Consecutive steps of some streams, each as a column of data and then a column of presence bits.
+
+    A simulation's columns may lie in its engine's memory, so whatever keeps a block past the next must `copy` it.
+    """
 
     start: int
     length: int
@@ -21,6 +24,9 @@ class Block(NamedTuple):
         data: list[int | None] = self.columns[2 * stream].tolist()
         present = self.columns[2 * stream + 1]
         return data if present.all() else [value if there else None for value, there in zip(data, present.tolist())]
+
+    def copy(self) -> "Block":
+        return self._replace(columns=[column.copy() for column in self.columns])
 
     def between(self, start: int, stop: int) -> "Block":
         """The part of this block that lies in a range of steps."""
@@ -63,7 +69,7 @@ def to_words(values: Column, shape: Shape) -> list[Column]:
 
 def from_words(words: Sequence[Column], shape: Shape) -> Column:
     if is_narrow(shape):
-        return words[0].copy()
+        return words[0]
     values = (words[-1] if shape.signed else words[-1].view(np.uint64)).astype(object)
     for word in reversed(words[:-1]):
         values = values << 64 | word.view(np.uint64).astype(object)

@@ -9,6 +9,7 @@ import wasmtime
 from pixyhw.schedule.netlist import Netlist
 from pixyhw.simulate.columns import Column, column, from_words, to_words
 from pixyhw.simulate.wasm_text import translate
+from pixyhw.simulate.wasm_vector_text import LANES, suits_vectors, translate_to_vectors
 
 
 def instantiate(text: str) -> tuple[Callable[..., Any], Column]:
@@ -27,10 +28,14 @@ def instantiate(text: str) -> tuple[Callable[..., Any], Column]:
 
 class JitEngine:
     def __init__(self, netlist: Netlist) -> None:
-        self._netlist, self._code = netlist, translate(netlist)
+        self._netlist, self._code = netlist, (translate_to_vectors if suits_vectors(netlist) else translate)(netlist)
         self._input_shapes = {cell.attr: cell.shape for cell in netlist.cells if cell.op == "input"}
         self._run, self._words = instantiate(self._code.text)
         self.block = self._code.block
+        constants = {index: cell for index in netlist.outputs if (cell := netlist.cells[index]).op == "const"}
+        self._constants = {
+            at: np.broadcast_to(column([one.attr], one.shape), self.block) for at, one in constants.items()
+        }
         for address, words in self._code.initial:
             self._column(address, len(words))[:] = words
 
@@ -42,11 +47,14 @@ class JitEngine:
             for address, words in zip(addresses, to_words(inputs[index], self._input_shapes[index])):
                 self._column(address, cycles)[:] = words
         self._run(cycles)
+        if self._code.vector_registers:  # the last pass may have run past the last cycle
+            state = self._column(0, 2 * self._code.vector_registers).view(np.int32).reshape(-1, LANES)
+            state[:, -1] = state[:, (cycles - 1) % LANES]
         outputs = []
         for index in self._netlist.outputs:
             cell = self._netlist.cells[index]
             if cell.op == "const":
-                outputs.append(np.broadcast_to(column([cell.attr], cell.shape), cycles))
+                outputs.append(self._constants[index][:cycles])
             else:
                 outputs.append(from_words([self._column(at, cycles) for at in self._code.outputs[index]], cell.shape))
         return outputs

@@ -33,7 +33,7 @@ class Stepper:
         self._engine, self._lanes, self._stimulus = engine, lanes, stimulus
         self._cycle = self._step = 0
         self.block = engine.block * lanes
-        self.warm_up = Block(0, latency * lanes, self._cycles(latency)) if latency else None
+        self.warm_up = Block(0, latency * lanes, self._cycles(latency)).copy() if latency else None
 
     def take(self, steps: int) -> Block:
         """Only the last call may ask for a number of steps that does not fill the lanes."""
@@ -42,8 +42,11 @@ class Stepper:
         return Block(self._step - steps, steps, [column[:steps] for column in columns])
 
     def _cycles(self, count: int) -> Sequence[Column]:
-        parts = [self._run(min(self._engine.block, count - done)) for done in range(0, count, self._engine.block)]
-        return parts[0] if len(parts) == 1 else [np.concatenate(pieces) for pieces in zip(*parts)]
+        most = self._engine.block
+        if count <= most:
+            return self._run(count)
+        parts = [[column.copy() for column in self._run(min(most, count - done))] for done in range(0, count, most)]
+        return [np.concatenate(pieces) for pieces in zip(*parts)]
 
     def _run(self, cycles: int) -> list[Column]:
         lanes = self._lanes

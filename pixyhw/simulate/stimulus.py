@@ -47,10 +47,11 @@ class Stimulus:
 
     def block(self, start: int, length: int) -> Block:
         given = max(0, min(length, self.rows - start))
+        if given and given == length:
+            return Block(start, length, self._read(start, start + length))
         columns: list[Column] = [np.broadcast_to(one, length - given) for one in self._after]
         if given:
-            read = self._read(start, start + given)
-            columns = list(read) if given == length else [np.concatenate(pair) for pair in zip(read, columns)]
+            columns = [np.concatenate(pair) for pair in zip(self._read(start, start + given), columns)]
         return Block(start, length, columns)
 
     def each_row(self) -> Iterator[Sequence[int | None]]:

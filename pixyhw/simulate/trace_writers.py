@@ -54,8 +54,9 @@ class TraceWriter:
     def add(self, block: Block) -> None:
         if self._last is None:
             return self._print(block)
-        self._kept.append(block)
-        while self._kept and self._kept[0].start + self._kept[0].length <= block.start + block.length - self._last:
+        end = block.start + block.length
+        self._kept.append(block.between(end - self._last, end).copy())
+        while self._kept and self._kept[0].start + self._kept[0].length <= end - self._last:
             self._kept.popleft()
 
     def _print(self, block: Block) -> None:

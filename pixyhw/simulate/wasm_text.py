@@ -4,7 +4,6 @@ A value is a row of 64-bit words, lowest first, the last one extended as its sha
 values in locals. Large ones keep them in memory and are cut into functions, so compiling stays linear.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from pixyhw.ir.interval import exactly, whole
@@ -28,6 +27,7 @@ class Translation(NamedTuple):
     inputs: dict[int, list[int]]
     outputs: dict[int, list[int]]
     initial: list[tuple[int, list[int]]]  # an address, and the words to put there before the first run
+    vector_registers: int = 0
 
 
 def _const(value: int) -> str:
@@ -40,6 +40,14 @@ def _load(address: int, base: str = "(i32.const 0)") -> str:
 
 def _store(address: int, value: str, base: str = "(i32.const 0)") -> str:
     return f"(i64.store offset={address} {base} {value})"
+
+
+def may_overflow(netlist: Netlist, cell: Cell) -> bool:
+    """Whether a cell's exact result can lie outside its shape."""
+    copies = cell.op in ("resize", "register")
+    operands = [netlist.cells[arg] for arg in cell.args[: 1 if copies else None]]
+    ranges = [exactly(one.attr) if one.op == "const" else whole(one.shape) for one in operands]
+    return not (ranges[0] if copies else range_of(cell.op, None, ranges)).fits(cell.shape)
 
 
 def translate(netlist: Netlist) -> Translation:
@@ -93,13 +101,8 @@ class _Translator:
             return f"(i64.shr_s (i64.shl {value} {_const(spare)}) {_const(spare)})"
         return f"(i64.and {value} {_const((1 << 64 - spare) - 1)})"
 
-    def _may_overflow(self, cell: Cell, op: str) -> bool:
-        operands = [self.cells[arg] for arg in cell.args[: 1 if op == "register" else None]]
-        ranges = [exactly(one.attr) if one.op == "const" else whole(one.shape) for one in operands]
-        return not (ranges[0] if op in ("resize", "register") else range_of(op, None, ranges)).fits(cell.shape)
-
     def _compute(self, index: int, cell: Cell) -> None:
-        overflows = cell.op != "memory" and self._may_overflow(cell, cell.op)
+        overflows = cell.op != "memory" and may_overflow(self.netlist, cell)
         for at in range(word_count(cell.shape)):
             value = self._read(index, cell, at) if cell.op == "memory" else self._result_word(cell, at)
             self._set(f"c{index}.{at}", self._wrapped(value, cell.shape, at) if overflows else value)
@@ -116,7 +119,7 @@ class _Translator:
         if op in ("add", "sub", "neg"):
             return self._sum_word("add" if op == "add" else "sub", _ZERO if op == "neg" else a, b, at, cell)
         if op in ("lt", "eq"):
-            return self._comparison(op, args)
+            return self._comparison(cell)
         return a if op == "resize" else self._shifted_word(cell, at)
 
     def _sum_word(self, op: str, a: str, b: str, at: int, cell: Cell) -> str:
@@ -129,9 +132,8 @@ class _Translator:
         self._set("carry", f"(i64.extend_i32_u (i32.or (i64.{passed} {partial} {a}) (i64.{passed} {total} {partial})))")
         return total
 
-    def _comparison(self, op: str, args: Sequence[int]) -> str:
-        shapes = [self.cells[arg].shape for arg in args]
-        common = shape_for(min(shape.low for shape in shapes), max(shape.high for shape in shapes))
+    def _comparison(self, cell: Cell) -> str:
+        op, args, common = cell.op, cell.args, self.netlist.common_shape(cell)
         words = word_count(common)
         for at in range(words):
             a, b = self._word(args[0], at), self._word(args[1], at)
@@ -178,7 +180,7 @@ class _Translator:
                     value = self._read(index, cell, at)
                 else:
                     value = self._word(cell.args[0], at)
-                    value = self._wrapped(value, cell.shape, at) if self._may_overflow(cell, "register") else value
+                    value = self._wrapped(value, cell.shape, at) if may_overflow(self.netlist, cell) else value
                     self.initial.append((self._slot(f"c{index}.{at}"), [_WORD.wrap(cell.attr.initial >> 64 * at)]))
                 if self._word(cell.args[1]) != _const(1):
                     value = f"(select {value} {self._word(index, at)} {self._test(cell.args[1])})"

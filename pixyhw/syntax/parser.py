@@ -1,12 +1,15 @@
 """Runs the Lark grammar, and words its refusals."""
 
+import sys
 import threading
+import zlib
 from functools import cache
 from pathlib import Path
 
 from lark import Lark, Token, UnexpectedCharacters, UnexpectedToken
 
 from pixyhw.errors import PixyError, Source, Span, error_at
+from pixyhw.files import cache_folder
 from pixyhw.syntax import tree
 from pixyhw.syntax.tokens import OPENERS, in_context, innermost_open, is_bare_expression, span_of
 from pixyhw.syntax.tree_builder import TreeBuilder
@@ -34,7 +37,16 @@ _WANTED = {"THEN": "`then`", "ELSE": "`else`", "OF": "`of`", "IN": "`in`", "EQUA
 def _lark() -> Lark:
     grammar = Path(__file__).with_name("grammar.lark").read_text(encoding="utf-8")
     options = {"parser": "lalr", "lexer": "basic", "keep_all_tokens": True, "maybe_placeholders": False}
-    return Lark(grammar, start=["file", "bare"], transformer=_BUILDER, **options)
+    return Lark(grammar, start=["file", "bare"], transformer=_BUILDER, cache=_cache_file(grammar), **options)
+
+
+def _cache_file(grammar: str) -> str | bool:
+    """Building the tables is a third of a small `check`. Lark rebuilds a file that is stale or damaged."""
+    try:
+        cache_folder().mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return False
+    return str(cache_folder() / f"grammar-{zlib.crc32(grammar.encode()):08x}-{sys.version_info.minor}.lark")
 
 
 def parse(source: Source) -> list[tree.Declaration]:

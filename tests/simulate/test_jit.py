@@ -1,0 +1,38 @@
+import random
+
+from pixyhw.simulate.wasm_vector_text import suits_vectors
+from tests.support.random_programs import compile_text, for_random_seeds, random_rows
+from tests.support.running import simulate
+
+
+def feed_forward(rng, depth):
+    if not depth:
+        return rng.choice(["a", "b", "c", str(rng.randint(-9, 99))])
+    x, y, z = (feed_forward(rng, depth - 1) for _ in range(3))
+    forms = [f"{x} {op} {y}" for op in ("+", "-", "*", "/", "and", "or", "xor")]
+    forms += [f"{rng.randint(-5, 5)} fby {x}", f"next {x}", f"~{x}", f"-{x}", f"{x} >> {rng.randrange(40)}"]
+    forms += [f"if {x} {rng.choice(['<', '=='])} {y} then {y} else {z}", f"{x} << 5"]
+    return f"(({rng.choice(forms)}) as {rng.choice(['u7', 's9', 'u16', 's16', 'u32', 's32'])})"
+
+
+@for_random_seeds(60)
+def test_pipelines_run_four_cycles_at_once(rng):
+    design = compile_text(f"main(a: u8, b: s16, c: u32) = {feed_forward(rng, 3)}", freq=rng.choice([None, 60e6]))
+    rows = random_rows(design.program.inputs, rng, 23)
+    assert simulate(design, rows, "jit") == simulate(design, rows), design.source.text
+
+
+def test_which_netlists_suit_vectors():
+    texts = ["main(a: u8) = a * (3 fby a)", "main(a: u8) = s where { s: u8 = 0 fby s + a }", "main(a: u32) = a + 1"]
+    assert [suits_vectors(compile_text(text).circuit().netlist) for text in texts] == [True, False, False]
+
+
+def test_a_netlist_too_large_for_locals():
+    text = (
+        "main(x: s70) = a0 where {"
+        + "".join(f"a{k}: s70 = {k} fby a{k + 1} * 3 - x\n" for k in range(300))
+        + "a300 = a0 }"
+    )
+    design = compile_text(text)
+    rows = random_rows(design.program.inputs, random.Random(1), 40)
+    assert simulate(design, rows, "jit") == simulate(design, rows)
