@@ -93,7 +93,7 @@ class _Writer:
         self.own_wire = (
             set(self.names) | self.inner_sums | {at for at, cell in enumerate(self.cells) if self._is_unexpanded(cell)}
         )
-        self.needed = {index for index, port in self.in_port.items() if port in ports.outputs}
+        self.needed = {index for index in self.in_port if self.cells[index].op != "input"}
 
     def module(self, name: str) -> list[str]:
         copies = [

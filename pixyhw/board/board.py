@@ -89,7 +89,7 @@ class _BoardFile:
 
     def board(self) -> Board:
         data = self.data
-        if data.get("format", FORMAT) != FORMAT:
+        if isinstance(data.get("format"), int) and data["format"] != FORMAT:
             raise self._fault("format", f"this pixyhw reads board files of format {FORMAT}", "upgrade pixyhw")
         self._check(data, _KEYS)
         fields: dict[str, Any] = self._inherited() | {

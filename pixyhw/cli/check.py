@@ -26,17 +26,19 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
 
 def _summary(design: Compilation) -> dict[str, Any]:
     program, estimates = design.program, Estimates(design)
-    named = terminals(program.inputs, program.outputs, design.options.unroll, stalls=False)
+    module_ports: dict[Port | None, list[str]] = {}
+    for side in terminals(program.inputs, program.outputs, design.options.unroll, stalls=False):
+        for terminal in side:
+            module_ports.setdefault(terminal.port, []).append(terminal.name)
 
-    def describe(port: Port, side: int) -> dict[str, Any]:
-        module_ports = [terminal.name for terminal in named[side] if terminal.port == port]
-        return {"name": port.name, "type": port.type_name, "width": port.width, "ports": module_ports}
+    def describe(port: Port) -> dict[str, Any]:
+        return {"name": port.name, "type": port.type_name, "width": port.width, "ports": module_ports[port]}
 
     hz, path = estimates.slowest_path()
     return {
         "latency": design.latency,
-        "inputs": [describe(port, 0) for port in program.inputs],
-        "outputs": [describe(port, 1) for port in program.outputs],
+        "inputs": [describe(port) for port in program.inputs],
+        "outputs": [describe(port) for port in program.outputs],
         "streams": [fact._asdict() for fact in stream_facts(design)],
         "device": design.options.chip.name,
         "estimated_mhz": float(f"{hz / 1e6:.3g}"),

@@ -27,6 +27,7 @@ from pixyhw.schedule.plain import plain_netlist
 _QUICK_SECONDS = 1.0
 _ASSUMPTION_STEPS = 64
 _SIMULATED_STEPS = 100_000
+_REPLAYED_NODES_PER_SECOND = 300_000  # a failure must not lie so deep that replaying it overruns the time limit
 
 
 class Result(NamedTuple):
@@ -50,6 +51,7 @@ def settle(program: Program, claims: Sequence[Claim], deadline: float, progress:
     for at, claim in enumerate(claims):
         started = time.monotonic()
         share = (deadline - started) / (len(claims) - at)
+        replayable = min(_SIMULATED_STEPS, int((deadline - started) * _REPLAYED_NODES_PER_SECOND / len(program.order)))
         answer, posed = Answer(UNDECIDED), None
         if claim.pose and share > 0:
             with deep_recursion():
@@ -61,7 +63,7 @@ def settle(program: Program, claims: Sequence[Claim], deadline: float, progress:
             if (
                 answer.verdict == UNDECIDED
                 and posed.graph
-                and (step := _first_failure(posed.graph, deadline)) is not None
+                and (step := _first_failure(posed.graph, replayable, deadline)) is not None
             ):
                 answer = Answer(FALSE, "simulation", step, [{}] * (step + posed.netlist.latency + 1))
             if answer.verdict == UNDECIDED:
@@ -85,7 +87,7 @@ def _deep_check(posed: Posed, deadline: float, progress: Progress) -> Answer:
     return abc_engine.check(posed.netlist, deadline, progress)
 
 
-def _first_failure(graph: Graph, deadline: float) -> int | None:
+def _first_failure(graph: Graph, steps: int, deadline: float) -> int | None:
     """A graph with no inputs has only one run, and simulating it goes far deeper than any solver."""
     if graph.has("input") or time.monotonic() >= deadline:
         return None
@@ -95,8 +97,8 @@ def _first_failure(graph: Graph, deadline: float) -> int | None:
         graph = for_hardware(graph, Resources())
         netlist = place_registers(graph, earliest(graph), [None])
     engine, cycle = JitEngine(netlist), 0
-    while cycle < _SIMULATED_STEPS and time.monotonic() < deadline:
-        (failed,) = engine.run({}, engine.block)
+    while cycle < steps and time.monotonic() < deadline:
+        (failed,) = engine.run({}, min(engine.block, steps - cycle))
         if failed.any():
             return cycle + int(failed.argmax()) - netlist.latency
         cycle += engine.block
@@ -153,7 +155,7 @@ def check_assumptions(program: Program, deadline: float) -> None:
             stuck = None if possible is None else cycle - netlist.latency
             break
     for claim, graph in zip(assumed, alone):
-        if (step := _first_failure(graph, deadline)) is not None and (stuck is None or step <= stuck):
+        if (step := _first_failure(graph, _SIMULATED_STEPS, deadline)) is not None and (stuck is None or step <= stuck):
             stuck, assumed = step, [claim]
     if stuck is not None:
         labels = [(claim.span, "assumed here") for claim in assumed[:8]]

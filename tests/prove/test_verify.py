@@ -118,9 +118,9 @@ def earliest_failure(design):
             return None
 
 
-@pytest.mark.parametrize(("bound", "verdict"), [(9, "false"), (21, "proven")])
+@pytest.mark.parametrize(("bound", "verdict"), [(12, "false"), (13, "proven")])
 def test_both_engines_on_division_and_shifts(bound, verdict):
-    text = f"main(a: s4, b: s3) = a where {{ assert (0 fby a / b + a % b) + (a >> b) % 4 + (1 << b) < {bound} }}"
+    text = f"main(a: s3, b: s3) = a where {{ assert (0 fby a / b + a % b) + (a >> b) + (1 << b) < {bound} }}"
     netlist = claims.assertions(compile_text(text).program)[0].pose(1).netlist
     answers = [
         z3_engine.check(netlist, time.monotonic() + 100),
