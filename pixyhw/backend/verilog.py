@@ -317,7 +317,8 @@ class _Writer:
         return self.names[~index]
 
     def _address(self, memory: Cell, address: int) -> str:
-        return self._whole(address, _address_shape(memory).width)
+        """Never an operator in place: Icarus widens a sum between brackets, so that it does not wrap."""
+        return _bare(self._bits(address, 0, _address_shape(memory).width, 0, False))
 
     def _zeros(self, array: str, memory: Cell, declarations: list[str]) -> list[str]:
         at, depth, zero = self.identifiers.claim("i"), max(2, memory.attr.depth), _literal(0, memory.shape.width)

@@ -71,3 +71,18 @@ def test_a_reset_keeps_a_ram_and_clears_a_delay_line(freq):
     design = compile_text(text, freq=freq, board=load_board("icestick"))
     first, second = [[k, 100 + k, 0] for k in range(40)], [[None, 7, k] for k in range(40)]
     assert run_verilog(design, [first, second])[1] == [[100 + k, 7 * (k >= 20)] for k in range(40)]
+
+
+@needs("iverilog")
+@pytest.mark.parametrize(
+    "value",
+    [
+        "(5, 9, 2, 7)[(x + 3) as u2]",
+        "(k * k for k in range(256))[(x + 253) as u8]",
+        "ram(4, (x + 3) as u2, x, (x + 2) as u2)",
+        "ram(256, (x + 254) as u8, x, (x + 253) as u8)",
+    ],
+)
+def test_a_sum_wraps_before_it_addresses_a_memory(value):
+    design, rows = compile_text(f"main(x: u8) = {value}"), [[step % 6] for step in range(14)]
+    assert run_verilog(design, [rows]) == [simulate(design, rows)]
