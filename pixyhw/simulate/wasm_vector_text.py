@@ -99,8 +99,8 @@ def translate_to_vectors(netlist: Netlist) -> Translation:
     for index in postorder(netlist.outputs, lambda at: cells[at].args):
         cell = cells[index]
         if cell.op == "input":
-            halves = [f"(v128.load offset={inputs[index] + half} {row})" for half in (0, 16)]
-            code.append(f"(local.set $c{index} {_lanes(*halves, 0, 2, 4, 6)})")
+            first, second = [f"(v128.load offset={inputs[index] + half} {row})" for half in (0, 16)]
+            code.append(f"(local.set $c{index} {_lanes(first, second, 0, 2, 4, 6)})")
         elif cell.args:
             value = _operation(netlist, cell)
             code.append(
