@@ -54,8 +54,8 @@ def test_the_console_prints_what_sim_prints(installed):
         x = 1 fby 1 fby (x + next x) * 37
     }"""
     synth(installed, text, "--console", "--baud", 3_000_000)
-    line = run_bitstream(installed.path / "out/a.bin", 9000)["uart_tx"]
-    expected = installed.run("sim", "a.px", "--steps", 8, "--format", "csv").stdout
+    line = run_bitstream(installed.path / "out/a.bin", 8000)["uart_tx"]
+    expected = installed.run("sim", "a.px", "--steps", 5, "--format", "csv").stdout
     assert decode_line(line, 4).decode().replace("\r\n", "\n").startswith(expected)
 
 

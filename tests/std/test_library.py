@@ -75,7 +75,7 @@ def test_tuples():
 
 
 def test_tuples_of_different_lengths_are_refused():
-    with pytest.raises(pixyhw.PixyError, match=r"(?s)must be at most 2.*in this call"):
+    with pytest.raises(pixyhw.PixyError, match=r"(?s)tuple of 2 components is needed.*in this call"):
         pixyhw.compile_source(IMPORTS + "main(x: u8) = dot((x, x), (1, 2, 3))")
 
 
