@@ -252,12 +252,13 @@ class _Writer:
         """A division or a variable shift, which only a netlist for a solver has. Its own wire cuts it to width."""
         width = max(cell.shape.width, *[self.cells[arg].shape.width for arg in cell.args]) + 1
         a, b = [f"$signed({_bare(self._bits(arg, 0, width, 0, False))})" for arg in cell.args]
+        zero, one = f"{width}'sd0", f"{width}'sd1"  # a bare number would make the divider 32 bits wide
         if cell.op in ("shl", "shr"):
-            return f"({a} {'<<<' if cell.op == 'shl' else '>>>'} ({b} < 0 ? 0 : {b}))"
-        rounds = f"{a} % {b} != 0 && ({a} < 0) != ({b} < 0)"
-        return f"({b} == 0 ? 0 : " + (
-            f"{a} / {b} - ({rounds} ? 1 : 0))" if cell.op == "div" else f"{a} % {b} + ({rounds} ? {b} : 0))"
-        )
+            return f"({a} {'<<<' if cell.op == 'shl' else '>>>'} ({b} < {zero} ? {zero} : {b}))"
+        rounds = f"{a} % {b} != {zero} && ({a} < {zero}) != ({b} < {zero})"
+        if cell.op == "div":
+            return f"({b} == {zero} ? {zero} : {a} / {b} - ({rounds} ? {one} : {zero}))"
+        return f"({b} == {zero} ? {zero} : {a} % {b} + ({rounds} ? {b} : {zero}))"
 
     def _if(self, enable: int) -> str:
         always = self.cells[enable].op == "const" and self.cells[enable].attr
