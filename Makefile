@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 BOARDS := $(basename $(notdir $(wildcard boards/*.toml)))
 
-.PHONY: demo test lint boards bench clean
+.PHONY: demo test soak lint boards bench clean
 
 demo: .venv/installed
 	$(BIN)/pixyhw sim examples/fibonacci.px --steps 12 --wave
@@ -11,6 +11,9 @@ demo: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n auto --dist worksteal -q -ra
+
+soak: .venv/installed-dev
+	SOAK=20 $(BIN)/pytest -n auto --dist worksteal -q -ra -m hypothesis
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

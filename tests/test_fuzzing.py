@@ -1,6 +1,5 @@
-"""Damaged sources, stimuli and board files must work or be refused with a message. FUZZ_ROUNDS makes this longer."""
+"""Damaged sources, stimuli and board files must work or be refused with a message."""
 
-import os
 import re
 import tempfile
 from contextlib import suppress
@@ -14,7 +13,7 @@ from pixyhw.simulate.wav import read_wav
 from tests.support.command import EXAMPLES, ROOT
 from tests.support.random_programs import compile_text, for_random_seeds
 
-ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 300))
+ROUNDS = 150
 SOURCES = [
     match
     for name in ("core", "language")

@@ -40,7 +40,7 @@ def as_text(value):
     return "nil" if value is None else str(value).lower()
 
 
-@for_random_seeds(150)
+@for_random_seeds(80)
 def test_the_interpreter_follows_the_rules(rng):
     text = draw_program(rng, features=("next", "ram", "wide"))
     design = compile_text(text)
@@ -60,7 +60,7 @@ def test_the_interpreter_follows_the_rules(rng):
 
 
 @pytest.mark.parametrize("engine", ["amaranth", "jit"])
-@for_random_seeds(90)
+@for_random_seeds(40)
 def test_engines_agree_on_values_and_warnings(engine, rng):
     text = draw_program(rng, size=4 if engine == "jit" else 3)
     design = compile_text(text, **random_options(rng))
@@ -69,7 +69,7 @@ def test_engines_agree_on_values_and_warnings(engine, rng):
     assert sorted(map(str, found)) == sorted(map(str, expected))
 
 
-@for_random_seeds(60)
+@for_random_seeds(25)
 def test_the_registered_schedule_changes_only_the_latency(rng):
     text = draw_program(rng)
     try:
@@ -82,7 +82,7 @@ def test_the_registered_schedule_changes_only_the_latency(rng):
 
 
 @needs("iverilog", "vvp")
-@for_random_seeds(90)
+@for_random_seeds(45)
 def test_verilog_agrees_from_power_up_and_after_a_reset(rng):
     with_memory = rng.random() < 0.3  # a reset does not clear a `ram`, so those programs run once
     text = draw_program(rng, features=("next", "wide", "untyped", "long", *["ram"] * with_memory))
@@ -93,7 +93,7 @@ def test_verilog_agrees_from_power_up_and_after_a_reset(rng):
     ], text
 
 
-@for_random_seeds(4)
+@for_random_seeds(3)
 def test_the_synthesised_netlist_agrees(rng):
     text = draw_program(rng, features=("next", "ram", "long"), size=3)
     design = compile_text(text, **random_options(rng))

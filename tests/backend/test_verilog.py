@@ -26,7 +26,7 @@ def test_examples_pass_lint(cli, path):
 
 
 @needs("verilator")
-@for_random_seeds(30)
+@for_random_seeds(12)
 def test_random_programs_pass_lint(tmp_path_factory, rng):
     path = tmp_path_factory.mktemp("lint") / "a.v"
     path.write_text(

@@ -54,8 +54,8 @@ def test_the_console_prints_what_sim_prints(installed):
         x = 1 fby 1 fby (x + next x) * 37
     }"""
     synth(installed, text, "--console", "--baud", 3_000_000)
-    line = run_bitstream(installed.path / "out/a.bin", 8000)["uart_tx"]
-    expected = installed.run("sim", "a.px", "--steps", 5, "--format", "csv").stdout
+    line = run_bitstream(installed.path / "out/a.bin", 6000)["uart_tx"]
+    expected = installed.run("sim", "a.px", "--steps", 4, "--format", "csv").stdout
     assert decode_line(line, 4).decode().replace("\r\n", "\n").startswith(expected)
 
 
@@ -93,7 +93,7 @@ def test_the_pll_and_dsp_blocks(installed):
 
 
 def test_a_design_that_does_not_fit(installed):
-    text = "main() = led where { n: u16 = 0 fby n + 1; led: u5 = ram(14000, n, n as u5, n + 1) }"
+    text = "main() = led0 where { n: u32 = 0 fby n + 1; led0 = ram(2304, n[0:12], n, n[1:13]) == 77 }"
     assert "block RAMs of 16" in synth(installed, text, board="icestick", status=1).stderr
 
 

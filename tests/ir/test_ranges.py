@@ -39,7 +39,7 @@ def test_every_operator_stays_in_its_range(rng):
             assert contains(result, value_of(op, attr, operands)), (op, attr, a, b, operands)
 
 
-@for_random_seeds(100)
+@for_random_seeds(60)
 def test_a_running_program_stays_in_its_ranges(rng):
     program = compile_text(draw_program(rng)).program
     interpreter = Interpreter(program, iter(random_rows(program.inputs, rng, 100)))

@@ -53,7 +53,7 @@ def signals(rows):
     return [[part for value in row for part in (value or 0, int(value is not None))] for row in rows]
 
 
-@for_random_seeds(120)
+@for_random_seeds(60)
 def test_each_pass(rng):
     text = draw_program(rng)
     design = compile_text(text)

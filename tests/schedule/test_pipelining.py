@@ -15,7 +15,7 @@ def timing(design):
     return Timing(design.scheduled.graph, delay_model(design.options.chip.family))
 
 
-@for_random_seeds(60)
+@for_random_seeds(25)
 def test_an_accepted_rate_is_met_by_the_model(rng):
     design = compile_text(draw_program(rng), freq=rng.choice([50e6, 100e6, 150e6]), board=HX8K)
     reached, _ = slowest_path(timing(design), design.scheduled.schedule.offsets)

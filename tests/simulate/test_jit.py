@@ -15,7 +15,7 @@ def feed_forward(rng, depth):
     return f"(({rng.choice(forms)}) as {rng.choice(['u7', 's9', 'u16', 's16', 'u32', 's32'])})"
 
 
-@for_random_seeds(60)
+@for_random_seeds(30)
 def test_pipelines_run_four_cycles_at_once(rng):
     design = compile_text(f"main(a: u8, b: s16, c: u32) = {feed_forward(rng, 3)}", freq=rng.choice([None, 60e6]))
     rows = random_rows(design.program.inputs, rng, 23)

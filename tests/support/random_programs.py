@@ -1,5 +1,6 @@
 """Random Pixy programs, and inputs for them."""
 
+import os
 import random
 
 from hypothesis import HealthCheck, Phase, given, settings
@@ -247,9 +248,9 @@ def draw_program(rng, **settings):
 
 
 def for_random_seeds(examples):
-    """Runs a test that takes `rng` on the same seeds every time."""
+    """Runs a test that takes `rng` on the same seeds every time. SOAK=N makes it N times as many."""
     fixed = settings(
-        max_examples=examples,
+        max_examples=examples * int(os.environ.get("SOAK", 1)),
         derandomize=True,
         deadline=None,
         database=None,
