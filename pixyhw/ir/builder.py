@@ -135,6 +135,10 @@ class Builder:
         """`high` above `low`, which must fit in `width` unsigned bits."""
         return self.op("or", self.with_const("shl", high, width), low)
 
+    def add_with_carry(self, a: int, b: int, carry: int) -> int:
+        """a + b + carry on one chain. The carry comes in through one more bit at the bottom."""
+        return self.with_const("shr", self.op("add", self.joined(a, self.true, 1), self.joined(b, carry, 1)), 1)
+
     def _simpler_unary(self, op: str, a: int, attr: Any) -> int | None:
         inner = self.nodes[a]
         if op == "wrap":

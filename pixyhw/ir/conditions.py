@@ -42,6 +42,12 @@ class Conditions:
         self._fuel = _FUEL
         return self._under(node, facts) if facts else self._ranges.get(node)
 
+    def given(self, node: int, condition: int, truth: bool) -> Range | None:
+        """The range of a node at the steps when a condition is true, or false."""
+        facts: Facts = {}
+        self._fuel = _FUEL
+        return self._under(node, facts) if self._assume(condition, TRUE if truth else FALSE, facts) else None
+
     def _either_branch(self, choice: Node, facts: Facts) -> Range | None:
         result, budget = None, self._fuel // 2
         for branch, truth in zip(choice.args[1:], (TRUE, FALSE)):
@@ -65,6 +71,8 @@ class Conditions:
             return meet(known, self._under(node.args[0], facts))
         if node.op not in OPS or node.op == "table":
             return known
+        if node.op == "sub" and (known := self._signed_by_comparison(known, node, facts)) is None:
+            return None
         operands = []
         for arg in node.args:
             if (operand := self._under(arg, facts)) is None:
@@ -73,6 +81,18 @@ class Conditions:
         if all(operand is self._ranges.get(arg) for operand, arg in zip(operands, node.args)):
             return known
         return meet(known, range_of(node.op, node.attr, operands))
+
+    def _signed_by_comparison(self, known: Range, difference: Node, facts: Facts) -> Range | None:
+        """Intervals alone cannot tell that `a - b` is not negative where `a < b` is false."""
+        for index, truth in facts.items():
+            op, args, _, _ = self._nodes[index]
+            if op != "lt" or truth.step:
+                continue
+            if args == difference.args:
+                return clip(known, -HUGE, -1) if truth.low else clip(known, 0, HUGE)
+            if args == difference.args[::-1]:
+                return clip(known, 1, HUGE) if truth.low else clip(known, -HUGE, 0)
+        return known
 
     def _assume(self, index: int, wanted: Range | None, facts: Facts) -> bool:
         """Records that a node has a value in `wanted`, and what follows. False if that cannot be."""
@@ -93,7 +113,7 @@ class Conditions:
             return self._assume(args[0], FALSE if narrowed.low else TRUE, facts)
         if op in ("andalso", "orelse"):
             return self._assume_logic(args, op == "andalso", bool(narrowed.low), facts)
-        if op not in ("and", "or", "lt", "eq", "add", "sub", "wrap"):
+        if op not in ("and", "or", "lt", "eq", "add", "sub", "shr", "wrap"):
             return True
         a, b = self._known(args[0], facts), self._known(args[-1], facts)
         if a is None or b is None:
@@ -103,6 +123,10 @@ class Conditions:
             return not logical or self._assume_logic(args, op == "and", bool(narrowed.low), facts)
         if op == "wrap":
             return not a.fits(attr) or self._assume(args[0], narrowed, facts)
+        if op == "shr":
+            if b.step or not 0 <= b.low <= a.shape.width:
+                return True
+            return self._assume(args[0], clip(a, narrowed.low << b.low, (narrowed.high + 1 << b.low) - 1), facts)
         left, right = _operands_given(op, narrowed, a, b)
         return self._assume(args[0], left, facts) and self._assume(args[1], right, facts)
 

@@ -8,7 +8,9 @@ from pixyhw.ir.graph import Graph
 from pixyhw.passes.cancel_lookahead import cancel_lookahead
 from pixyhw.passes.cheapen_comparisons import cheapen_comparisons
 from pixyhw.passes.divide_by_constants import divide_by_constants
+from pixyhw.passes.drop_guards import drop_guards
 from pixyhw.passes.expand_arrays import expand_arrays
+from pixyhw.passes.find_rotations import find_rotations
 from pixyhw.passes.narrow_ranges import narrow_ranges
 from pixyhw.passes.place_memories import place_memories
 from pixyhw.passes.restructure_sums import restructure_sums
@@ -43,6 +45,8 @@ def hardware_passes(resources: Resources) -> list[Pass]:
     """From a simplified graph to one that has only what a netlist has."""
     passes: list[Pass] = [
         divide_by_constants,
+        drop_guards,
+        find_rotations,
         partial(restructure_sums, negate_products=resources.negate_products),
         share_adders,
         partial(place_memories, blocks=resources.block_rams),

@@ -1,6 +1,7 @@
 """Rebuilds each sum of constant multiples as a balanced tree, or in transposed form where that is smaller."""
 
 import heapq
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ from pixyhw.ir.builder import Rewrite
 from pixyhw.ir.graph import Graph
 from pixyhw.ir.node import Node
 from pixyhw.ir.order import postorder
+from pixyhw.passes.bit_counts import with_bits_counted
 from pixyhw.passes.constant_products import ConstantProducts, split_odd
 from pixyhw.passes.registers import Register, as_register
 
@@ -114,11 +116,20 @@ class _Sums:
 
     def _tree(self, nodes: list[int]) -> int:
         build = self.build
-        heap = sorted((0, build.width(node), node) for node in nodes)
+        nodes = with_bits_counted(build, nodes)
+        # Each adder can take one bit more, as the carry into its chain.
+        carries = [node for node in nodes if build.ranges[node].is_bit][: (len(nodes) - 1) // 2]
+        addends = list((Counter(nodes) - Counter(carries)).elements())
+        if not any(build.ranges[node].mask & 1 for node in addends):  # then a wire will do
+            addends, carries = nodes, []
+        heap = sorted((0, build.width(node), node) for node in addends)
         while len(heap) > 1:
             (_, _, a), (depth, _, b) = heapq.heappop(heap), heapq.heappop(heap)
             disjoint = not build.ranges[a].mask & build.ranges[b].mask
-            total = build.op("or" if disjoint else "add", a, b)
+            if len(carries) > (len(heap) if disjoint else 0):
+                total, disjoint = build.add_with_carry(a, b, carries.pop()), False
+            else:
+                total = build.op("or" if disjoint else "add", a, b)
             heapq.heappush(heap, (depth + (not disjoint), build.width(total), total))
         return heap[0][2]
 

@@ -1,44 +1,117 @@
-"""Makes one adder do for a choice between two sums with a common term: `c ? a + b : a - d`."""
+"""Makes one adder do for a choice among sums with a common term: `c ? a + b : d ? a - e : a`."""
+
+from collections import Counter
+from collections.abc import Mapping
 
 from pixyhw.ir.builder import Rewrite
 from pixyhw.ir.graph import Graph
 from pixyhw.ir.node import Node, same_step_args
 
 _LOOKED_AT = 24
+_LARGEST_CHOICE = 12
 
 
 def share_adders(graph: Graph) -> Graph:
     """The choice then comes before the adder, so on a loop this is done only if the choice is made early."""
-    if not graph.has("mux"):
-        return graph
-    users, loops, build = graph.users(), graph.loops(), Rewrite(graph)
+    return _Sharing(graph).result() if graph.has("mux") else graph
 
-    def is_early(select: int) -> bool:
+
+class _Sharing:
+    """A choice is a tree of muxes in which only the root is read from outside. Its other arms are its leaves."""
+
+    def __init__(self, graph: Graph) -> None:
+        self.graph, self.users, self.loops, self.build = graph, graph.users(), graph.loops(), Rewrite(graph)
+        self.choices: dict[int, list[int]] = {}
+        inner: set[int] = set()
+        for root in reversed(range(len(graph.nodes))):
+            if graph.nodes[root].op == "mux" and root not in inner:
+                muxes = self.choices[root] = [root]
+                for mux in muxes:
+                    for arm in graph.args(mux)[1:]:
+                        if graph.nodes[arm].op == "mux" and len(self.users[arm]) == 1 and len(muxes) < _LARGEST_CHOICE:
+                            muxes.append(arm)
+                inner.update(muxes)
+
+    def result(self) -> Graph:
+        return self.build.run(self._rule)
+
+    def _rule(self, root: int, node: Node) -> int | None:
+        muxes, graph, build = self.choices.get(root, []), self.graph, self.build
+        uses = Counter(arm for mux in muxes for arm in graph.args(mux)[1:])
+        sums = {
+            leaf: total
+            for leaf, count in uses.items()
+            if count == len(self.users[leaf]) and (total := self._sum_at(leaf))
+        }
+        terms = Counter(term for total in sums.values() for term in self._shareable(total))
+        replaced: dict[int, int] = {}
+        for term, _ in terms.most_common():
+            group = {
+                leaf: total for leaf, total in sums.items() if leaf not in replaced and term in self._shareable(total)
+            }
+            if len(group) > 1 and (shared := self._one_sum(muxes, term, group)) is not None:
+                for leaf in group:
+                    wraps = graph.nodes[leaf].op == "wrap"
+                    replaced[leaf] = build.wrap(shared, graph.nodes[leaf].attr) if wraps else shared
+        if not replaced:
+            return None
+        for mux in reversed(muxes):
+            replaced[mux] = self._merged(*[replaced.get(arg, build.new(arg)) for arg in graph.args(mux)])
+        return replaced[root]
+
+    def _sum_at(self, leaf: int) -> Node | None:
+        node = self.graph.nodes[leaf]
+        if node.op == "wrap" and len(self.users[node.args[0]]) == 1:
+            node = self.graph.nodes[node.args[0]]
+        return node if node.op in ("add", "sub") else None
+
+    def _shareable(self, total: Node) -> list[int]:
+        terms = total.args if total.op == "add" else total.args[:1]
+        return [term for term in dict.fromkeys(terms) if self.graph.constant(term) is None]
+
+    def _one_sum(self, muxes: list[int], term: int, group: Mapping[int, Node]) -> int | None:
+        """A sum that equals each leaf of the group wherever that leaf is chosen."""
+        build = self.build
+        others = {leaf: build.new(total.args[total.args[0] == term]) for leaf, total in group.items()}
+        subtracts = {leaf: build.const(int(total.op == "sub")) for leaf, total in group.items()}
+        mixed = len(set(subtracts.values())) > 1
+        if mixed:
+            others |= {leaf: build.op("invert", others[leaf]) for leaf in group if group[leaf].op == "sub"}
+        other, selects = self._chosen(muxes, others)
+        if muxes[0] in self.loops and not all(map(self._is_early, selects)):
+            return None
+        if not mixed:
+            return build.op(next(iter(group.values())).op, build.new(term), other)
+        return build.add_with_carry(build.new(term), other, self._chosen(muxes, subtracts)[0])  # a - b is a + ~b + 1
+
+    def _chosen(self, muxes: list[int], at_leaves: Mapping[int, int]) -> tuple[int, list[int]]:
+        """The choice with these values at some leaves and anything at the rest, and the selects that it still needs."""
+        values, selects = dict(at_leaves), []
+        for mux in reversed(muxes):
+            select, *arms = self.graph.args(mux)
+            if len(found := [values[arm] for arm in arms if arm in values]) == 2:
+                selects.append(select)
+                values[mux] = self.build.mux(self.build.new(select), *found)
+            elif found:
+                values[mux] = found[0]
+        return values[muxes[0]], selects
+
+    def _merged(self, select: int, a: int, b: int) -> int:
+        """A mux. If one arm is also an arm of the other, the two conditions are joined."""
+        build = self.build
+        for when, arm, other in ((select, a, b), (build.no(select), b, a)):
+            op, args, _, _ = build.nodes[other]
+            if op == "mux" and arm in args[1:]:
+                also, rest = (args[0], args[2]) if args[1] == arm else (build.no(args[0]), args[1])
+                return build.mux(build.op("or", when, also), arm, rest)
+        return build.mux(select, a, b)
+
+    def _is_early(self, select: int) -> bool:
         near = [select]
         for index in near:
-            node = graph.nodes[index]
-            if len(near) > _LOOKED_AT or (node.op in ("add", "sub", "mul", "lt") and graph.constant(node.args[1]) != 0):
+            node = self.graph.nodes[index]
+            slow = node.op in ("add", "sub", "mul", "lt") and self.graph.constant(node.args[1]) != 0
+            if slow or len(near) > _LOOKED_AT:
                 return False
             near += same_step_args(node)
         return True
-
-    def rule(index: int, node: Node) -> int | None:
-        if node.op != "mux" or any(
-            graph.nodes[arm].op not in ("add", "sub") or len(users[arm]) > 1 for arm in node.args[1:]
-        ):
-            return None
-        arms = [graph.nodes[arm] for arm in node.args[1:]]
-        common = set.intersection(*[set(arm.args if arm.op == "add" else arm.args[:1]) for arm in arms])
-        common = {arg for arg in common if graph.constant(arg) is None}
-        if not common or (index in loops and not is_early(node.args[0])):
-            return None
-        shared, select = min(common), build.new(node.args[0])
-        others = [build.new(arm.args[arm.args[0] == shared]) for arm in arms]
-        if arms[0].op == arms[1].op:
-            return build.op(arms[0].op, build.new(shared), build.mux(select, *others))
-        # a - b is a + ~b + 1, and the 1 comes in through one more bit at the bottom.
-        others = [build.op("invert", other) if arm.op == "sub" else other for arm, other in zip(arms, others)]
-        term = build.joined(build.mux(select, *others), select if arms[0].op == "sub" else build.no(select), 1)
-        return build.with_const("shr", build.op("add", build.joined(build.new(shared), build.true, 1), term), 1)
-
-    return build.run(rule)

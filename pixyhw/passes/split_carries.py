@@ -31,12 +31,7 @@ def split_carries(graph: Graph, longest: tuple[int, int]) -> Graph:
         b = b if node.op == "add" else build.op("invert", b)
         pieces = []
         for at in places:
-            # The carry comes in through one more bit at the bottom.
-            x, y = (
-                build.joined(_piece(build, a, at, places), build.true, 1),
-                build.joined(_piece(build, b, at, places), carry, 1),
-            )
-            total = build.with_const("shr", build.op("add", x, y), 1)
+            total = build.add_with_carry(_piece(build, a, at, places), _piece(build, b, at, places), carry)
             pieces.append(build.with_const("shl", total if at == places[-1] else build.bits(total, 0, size), at))
             carry = build.bits(total, size, 1)
         return build.with_const("lt", total, 0) if node.op == "lt" else build.tree("or", pieces)

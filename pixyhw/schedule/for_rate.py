@@ -1,5 +1,6 @@
 """Schedules a graph for a clock rate."""
 
+from math import floor, log10
 from typing import Any, NamedTuple
 
 from pixyhw.chips import Chip
@@ -8,16 +9,17 @@ from pixyhw.ir.graph import Graph
 from pixyhw.ir.node import one_per_line
 from pixyhw.options import spell_rate
 from pixyhw.passes.optimise import Resources, for_hardware
-from pixyhw.schedule.delay_model import DelayModel, Timing, delay_model
+from pixyhw.schedule.delay_model import HIGH, DelayModel, Timing, delay_model
 from pixyhw.schedule.estimates import estimated_cells
 from pixyhw.schedule.fewest_registers import fewest_registers
-from pixyhw.schedule.offsets import Schedule, with_least_latency
+from pixyhw.schedule.offsets import Schedule, waits, with_least_latency
 from pixyhw.schedule.pipeline import Bottleneck, Pipeline
 
 _CHAIN_LENGTHS = (1, 3, 4, 8)
 _LARGEST_SEARCHED = 1200
 _PRICE_OF_SAFETY = 1.2
 _SHOWN_LINES = 8
+_TIGHT = 0.85
 
 
 class _Attempt(NamedTuple):
@@ -69,6 +71,8 @@ def _attempt(graph: Graph, resources: Resources, model: DelayModel, hz: float) -
         offsets = pipeline.offsets
     latency = with_least_latency(timing.graph, pipeline.offsets).latency
     schedule = Schedule(fewest_registers(pipeline, latency), latency)
+    if _better_read_from_registers(timing, schedule, hz):
+        schedule = schedule._replace(latency=latency + 1)
     return _Attempt(
         resources,
         timing.graph,
@@ -79,10 +83,25 @@ def _attempt(graph: Graph, resources: Resources, model: DelayModel, hz: float) -
     )
 
 
+def _better_read_from_registers(timing: Timing, schedule: Schedule, hz: float) -> bool:
+    """Whether an output leaves a loop's logic with little time to spare, and every output has a register already.
+
+    A LUT that feeds only a flip-flop shares its cell. With a second reader it cannot, and the loop gets a wire more.
+    """
+    graph, (offsets, latency) = timing.graph, schedule
+    outputs = [output for output in graph.outputs if graph.constant(output) is None]
+    taps = waits(graph, schedule)
+    if not outputs or any(max(taps[output]) <= latency - offsets[output] for output in outputs):
+        return False
+    arrivals, loops, tight = timing.arrivals(offsets), graph.loops(), _TIGHT * timing.model.budget(hz)
+    return any(offsets[at] == latency and at in loops and arrivals[at][HIGH].time > tight for at in outputs)
+
+
 def _out_of_reach(graph: Graph, worst: Bottleneck, model: DelayModel, hz: float) -> Diagnostic:
     origins = one_per_line(origin for index in worst.nodes if (origin := graph.nodes[index].origin))
     labels = [(span, f"in `{stream}`") for span, stream in origins[:_SHOWN_LINES]]
-    allowed = spell_rate(float(f"{model.rate(worst.time):.3g}"))
+    rate = model.rate(worst.time)
+    allowed = spell_rate(rate - rate % 10 ** (floor(log10(rate)) - 2))  # three digits, and never rounded up to `hz`
     if worst.is_loop:
         message = f"a feedback loop allows about {allowed}, not {spell_rate(hz)}"
         advice = "shorten the loop, narrow its values, or put another `fby` in it for the compiler to move"

@@ -11,6 +11,8 @@ from pixyhw.passes.constant_products import weight
 from tests.support.command import ROOT
 from tests.support.random_programs import compile_text
 
+ONES = "ones(x) = if x == 0 then 0 else x % 2 + ones(x / 2)\n"
+
 
 def cells(text, **options):
     return compile_text(text, **options).circuit().netlist.cells
@@ -77,6 +79,10 @@ def test_state_needs_no_warm_up_if_it_starts_at_rest():
         ("main(x: u8, y: u8) = 13 * x + 13 * y", 3),
         ("main(a: u8, b: u8) = if a < b then 0 else a - b", 1),
         ("main(c: bool, a: u8, b: u8) = if c then a + b else a - b", 1),
+        ("main(a: bool, b: bool) = n where { n: u8 = 0 fby (if a then n + 1 else if b then n - 1 else n) }", 1),
+        ("main(a: u8, b: u8, c: bool) = a + b + (c as u1)", 1),
+        ("main(a: u8, b: u8) = (a + b + 1) / 2", 1),
+        (f"{ONES}main(x: u32) = ones(x)", 1),
         ("main(x: u32) = x / 10", 6),
         ("main(x: s16) = (x / 8, x % 8)", 0),
         ("main(x: u16) = x < 12345", 0),
@@ -84,6 +90,25 @@ def test_state_needs_no_warm_up_if_it_starts_at_rest():
 )
 def test_adders_are_shared(text, most):
     assert adders(text) - Counter(cell.op for cell in cells(text))["lt"] * ("12345" in text) <= most
+
+
+@pytest.mark.parametrize(
+    ("text", "op", "count"),
+    [
+        (f"{ONES}main(x: u32) = ones(x)", "eq", 0),
+        ("main() = n where { n = 0 fby (if n == 255 then 0 else n + 1) }", "eq", 0),
+        ("main() = n where { n = 0 fby (if n == 254 then 0 else n + 1) }", "eq", 1),
+        ("main(x: u16, n: u4) = ((x << n) or (x >> 16 - n)) as u16", "mux", 4),
+        ("main(x: u16, n: u4) = (x >> n) or ((x << 16 - n) as u16)", "mux", 4),
+    ],
+)
+def test_needless_guards_and_shifters_are_not_built(text, op, count):
+    assert sum(cell.op == op for cell in cells(text)) == count
+
+
+def test_a_difference_has_the_sign_that_its_comparison_gives_it():
+    (output,) = pixyhw.compile_source("main(a: u8, b: u8) = (if a > b then a - b else b - a)").outputs
+    assert str(output.type) == "u8"
 
 
 def test_a_long_sum_is_balanced():

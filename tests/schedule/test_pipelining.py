@@ -11,14 +11,15 @@ from tests.support.random_programs import compile_text, draw_program, for_random
 HX8K = load_board("ice40_hx8k_b_evn")
 
 
-def timing(design):
-    return Timing(design.scheduled.graph, delay_model(design.options.chip.family))
+def timing(design, offsets=()):
+    return Timing(design.scheduled.graph, delay_model(design.options.chip.family), offsets)
 
 
 @for_random_seeds(25)
 def test_an_accepted_rate_is_met_by_the_model(rng):
     design = compile_text(draw_program(rng), freq=rng.choice([50e6, 100e6, 150e6]), board=HX8K)
-    reached, _ = slowest_path(timing(design), design.scheduled.schedule.offsets)
+    offsets = design.scheduled.schedule.offsets
+    reached, _ = slowest_path(timing(design, offsets if design.scheduled.warnings else ()), offsets)
     share = reached / design.options.target_hz
     assert share < delay_model("hx").margin if design.scheduled.warnings else share > 0.9999
 
@@ -36,6 +37,13 @@ def test_the_solver_saves_registers():
     found = timing(design)
     earliest = Schedule(Pipeline(found, found.model.budget(150e6)).offsets, design.latency)
     assert sum(estimated_cells(found, design.scheduled.schedule)) < sum(estimated_cells(found, earliest))
+
+
+@pytest.mark.parametrize(("mhz", "latency"), [(20, 0), (160, 1)])
+def test_a_loop_with_no_time_to_spare_is_read_from_its_register(mhz, latency):
+    design = compile_text("main(x: u8) = s where { s: u24 = x + (0 fby s) }", freq=mhz * 1e6, board=HX8K)
+    widths = [cell.shape.width for cell in design.circuit().netlist.cells if cell.op == "register"]
+    assert (design.latency, sum(widths)) == (latency, 24 + latency)
 
 
 LOOP = """\

@@ -177,6 +177,38 @@ class Generator:
             chain = "3 fby " * (18 if "long" in self.features else 2)
             return f"({chain}({sub()} * 4099 as u16))" if "long" in self.features else f"({chain}{sub()})"
 
+        def choice_of_sums():
+            term, type_ = self.leaf("number", slack), self.type()
+
+            def arm(levels):
+                if levels and rng.random() < 0.7:
+                    return f"(if {self.any('bool', 1, slack)} then {arm(levels - 1)} else {arm(levels - 1)})"
+                total = f"({term} {rng.choice('+-')} {self.leaf('number', slack)})"
+                return rng.choice([total, total, f"({total} as {type_})", term, self.literal("number")])
+
+            return arm(3)
+
+        def rotation():
+            """Some of these are near misses."""
+            width = rng.choice([1, 3, 4, 5, 8])
+            x = f"({self.leaf('number', slack)} as {rng.choice('uuus')}{width})"
+            n = f"({self.leaf('number', slack)} as {rng.choice(['u1', 'u2', 'u2', 'u3', 's2'])})"
+            up, down = rng.sample([n, f"({width + rng.choice([0, 0, 0, 1, -1])} - {n})"], 2)
+            cut, join = f"as {rng.choice('uuus')}{width + (rng.random() < 0.2)}", rng.choice(["or", "xor", "+"])
+            halves = f"({x} << {up})", f"({x} >> {down})"
+            return rng.choice(["(({0} {2} {1}) {3})", "(({0} {3}) {2} {1})"]).format(*halves, join, cut)
+
+        def sum_of_bits():
+            terms = [f"({self.any('bool', 1, slack)} as u1) * {rng.choice([1, 1, 1, 2, -1])}" for _ in range(8)]
+            terms = rng.sample([*terms, "1", *[self.leaf("number", slack) for _ in range(4)]], rng.randint(3, 10))
+            return f"({' + '.join(terms)})"
+
+        def guarded():
+            x, k = f"({self.leaf('number', slack)} as {rng.choice(['u2', 'u3', 's3'])})", rng.choice([0, 0, 1, 3, 7])
+            general = f"{x} {rng.choice(['+ 1', '/ 2', '% 2', '- 1', '* 3'])}"
+            test = f"{x} {rng.choice(['', '/ 2'])} {rng.choice(['==', '<', '>='])} {k}"
+            return f"(if {test} then {rng.choice([0, 0, 1, -1])} else {general})"
+
         def binary():
             return f"({sub()} {rng.choice(['+', '+', '+', '-', '-', '*', 'and', 'or', 'xor', '/', '%'])} {sub()})"
 
@@ -193,6 +225,7 @@ class Generator:
                 self.leaf("number", slack), self.leaf("number", slack)
             ),
             *[filter_, counter, table, memory, memory, long_line],
+            *[choice_of_sums, rotation, sum_of_bits, guarded],
         ]
 
     def booleans(self, sub, depth, slack):
