@@ -131,6 +131,10 @@ class Builder:
     def bits(self, a: int, low: int, width: int) -> int:
         return self.wrap(self.with_const("shr", a, low), Shape(width))
 
+    def is_negative(self, a: int) -> int:
+        """The sign bit itself, with no comparison."""
+        return self.bits(a, self.width(a) - 1, 1) if self.ranges[a].low < 0 else self.false
+
     def joined(self, high: int, low: int, width: int) -> int:
         """`high` above `low`, which must fit in `width` unsigned bits."""
         return self.op("or", self.with_const("shl", high, width), low)
@@ -192,6 +196,15 @@ class Builder:
             return self.mux(select, nodes[a].args[1], b)
         if nodes[b].op == "mux" and nodes[b].args[0] == select:
             return self.mux(select, a, nodes[b].args[2])
+        for plain, marked in ((a, b), (b, a)):  # setting a bit that was clear takes only a wire
+            if nodes[marked].op == "or" and nodes[marked].args[0] == plain:
+                bit = self.value(nodes[marked].args[1]) or 0
+                if bit > 0 and bit.bit_count() == 1 and not bit & self.ranges[plain].mask:
+                    return self.op(
+                        "or",
+                        plain,
+                        self.with_const("shl", select if marked == a else self.no(select), bit.bit_length() - 1),
+                    )
         if self.ranges[a].fits(BIT) and self.ranges[b].fits(BIT):
             if a in (self.true, select):
                 return self.op("or", select, b)

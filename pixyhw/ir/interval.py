@@ -11,7 +11,10 @@ HUGE = 1 << limits.WIDTH + 2
 
 
 class Range(NamedTuple):
-    """The numbers low, low + step, … high that have no bit set outside `mask`. A single number has step 0."""
+    """The numbers low, low + step, … high that have no bit set outside `mask`. A single number has step 0.
+
+    The mask may rule out `low` and `high` themselves.
+    """
 
     low: int
     high: int

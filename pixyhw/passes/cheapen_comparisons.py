@@ -17,7 +17,7 @@ def cheapen_comparisons(graph: Graph) -> Graph:
     def less(a: int, b: int) -> int:
         x, y = build.new(a), build.new(b)
         if ("sub", (a, b)) in made:
-            return _negative(build, build.op("sub", x, y))
+            return build.is_negative(build.op("sub", x, y))
         if ("sub", (b, a)) in made and ("lt", (b, a)) in made:
             return build.all(build.no(less(b, a)), build.no(build.op("eq", x, y)))
         return build.op("lt", x, y)
@@ -37,10 +37,6 @@ def cheapen_comparisons(graph: Graph) -> Graph:
     return build.run(rule)
 
 
-def _negative(build: Builder, a: int) -> int:
-    return build.bits(a, build.width(a) - 1, 1) if build.ranges[a].low < 0 else build.false
-
-
 def _equals(build: Builder, a: int, constant: int) -> int:
     values = build.ranges[a]
     if values.low >= 0 and constant == values.high:  # no smaller number has all of the largest one's bits
@@ -53,7 +49,7 @@ def _below(build: Builder, a: int, limit: int) -> int:
     if not values.low < limit <= values.high:
         return build.const(int(values.high < limit))
     if limit == 0:
-        return _negative(build, a)
+        return build.is_negative(a)
     if limit > values.high - values.step:
         return build.no(_equals(build, a, values.high))
     if zeros := (limit & -limit).bit_length() - 1:

@@ -5,14 +5,17 @@ from functools import partial
 from typing import NamedTuple
 
 from pixyhw.ir.graph import Graph
+from pixyhw.passes.absorb_masks import absorb_masks
 from pixyhw.passes.cancel_lookahead import cancel_lookahead
 from pixyhw.passes.cheapen_comparisons import cheapen_comparisons
 from pixyhw.passes.divide_by_constants import divide_by_constants
 from pixyhw.passes.drop_guards import drop_guards
 from pixyhw.passes.expand_arrays import expand_arrays
+from pixyhw.passes.expose_inverters import expose_inverters
 from pixyhw.passes.find_rotations import find_rotations
 from pixyhw.passes.narrow_ranges import narrow_ranges
 from pixyhw.passes.place_memories import place_memories
+from pixyhw.passes.relate_ranges import relate_ranges
 from pixyhw.passes.restructure_sums import restructure_sums
 from pixyhw.passes.separate_signs import separate_signs
 from pixyhw.passes.share_adders import share_adders
@@ -33,6 +36,7 @@ class Resources(NamedTuple):
     longest_carries: tuple[int, int] | None = None  # of an addition, and of a subtraction
     rows_per_chain: int = 2  # of a multiplier
     negate_products: bool = False  # of a filter, in place of subtracting them
+    invert_early: bool = False  # what is subtracted or compared
 
 
 def simplify(graph: Graph) -> Graph:
@@ -44,16 +48,19 @@ def simplify(graph: Graph) -> Graph:
 def hardware_passes(resources: Resources) -> list[Pass]:
     """From a simplified graph to one that has only what a netlist has."""
     passes: list[Pass] = [
+        relate_ranges,
         divide_by_constants,
         drop_guards,
         find_rotations,
         partial(restructure_sums, negate_products=resources.negate_products),
         share_adders,
+        absorb_masks,
         partial(place_memories, blocks=resources.block_rams),
         partial(store_delay_lines, blocks=resources.block_rams),
         partial(use_dsps, available=resources.dsps, may_add_latency=resources.longest_carries is not None),
         partial(expand_arrays, rows_per_chain=resources.rows_per_chain),
         cheapen_comparisons,
+        *[expose_inverters] * resources.invert_early,
         spare_inverters,
         separate_signs,
     ]

@@ -83,8 +83,9 @@ class _Sums:
         for index, coefficient in terms.items():
             place(index, self.build.new(index), coefficient)
         if late and early:
-            first = self._sum(early, constant)
-            return self._sum(late | {first: late.get(first, 0) + 1}, 0)
+            sign = -1 if max(early.values()) < 0 and constant <= 0 and not self.negate_products else 1
+            first = self._sum({node: sign * coefficient for node, coefficient in early.items()}, sign * constant)
+            return self._sum(late | {first: late.get(first, 0) + sign}, 0)
         return self._sum(early or late, constant)
 
     def _sum(self, terms: Terms, constant: int) -> int:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from pixyhw.chips import Chip
 from pixyhw.errors import Diagnostic
-from pixyhw.ir.graph import Graph
+from pixyhw.ir.graph import Graph, gaps
 from pixyhw.ir.node import one_per_line
 from pixyhw.options import spell_rate
 from pixyhw.passes.optimise import Resources, for_hardware
@@ -58,6 +58,7 @@ def _smallest(graph: Graph, resources: Resources, model: DelayModel, hz: float) 
         multiplies = any(node.op == "mul" and graph.constant(node.args[1]) is None for node in graph.nodes)
         variants: list[dict[str, Any]] = [{"rows_per_chain": rows} for rows in _CHAIN_LENGTHS if multiplies]
         variants += [{"negate_products": True}] * (graph.has("delay") and graph.has("mul", "sub"))
+        variants += [{"invert_early": True}] * best.graph.has("sub", "lt")
         for variant in variants:
             best = min(best, _attempt(graph, best.resources._replace(**variant), model, hz), key=_Attempt.rank)
     return best
@@ -70,7 +71,7 @@ def _attempt(graph: Graph, resources: Resources, model: DelayModel, hz: float) -
         pipeline = Pipeline(timing, max(0.0, timing.model.budget(hz)), moves_loops=final)
         offsets = pipeline.offsets
     latency = with_least_latency(timing.graph, pipeline.offsets).latency
-    schedule = Schedule(fewest_registers(pipeline, latency), latency)
+    schedule = _with_delays_late(timing, Schedule(fewest_registers(pipeline, latency), latency))
     if _better_read_from_registers(timing, schedule, hz):
         schedule = schedule._replace(latency=latency + 1)
     return _Attempt(
@@ -81,6 +82,19 @@ def _attempt(graph: Graph, resources: Resources, model: DelayModel, hz: float) -
         max(pipeline.bottlenecks, default=None),
         timing.model,
     )
+
+
+def _with_delays_late(timing: Timing, schedule: Schedule) -> Schedule:
+    """Moves a register from just after a delay to just before it, where other readers of the value can share it."""
+    graph, offsets = timing.graph, list(schedule.offsets)
+    first_read = dict.fromkeys(graph.outputs, schedule.latency)
+    for user in range(len(graph.nodes)):
+        for source, gap in gaps(graph, user):
+            first_read[source] = min(first_read.get(source, offsets[user] - gap), offsets[user] - gap)
+    for index, (op, args, _, _) in enumerate(graph.nodes):
+        if op == "delay" and offsets[index] < min(first_read[index], offsets[args[0]]):
+            offsets[index] += 1
+    return schedule._replace(offsets=offsets)
 
 
 def _better_read_from_registers(timing: Timing, schedule: Schedule, hz: float) -> bool:

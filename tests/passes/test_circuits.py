@@ -83,6 +83,7 @@ def test_state_needs_no_warm_up_if_it_starts_at_rest():
         ("main(a: u8, b: u8, c: bool) = a + b + (c as u1)", 1),
         ("main(a: u8, b: u8) = (a + b + 1) / 2", 1),
         (f"{ONES}main(x: u32) = ones(x)", 1),
+        ("main(x: u8) = s where { s: u8 = 0 fby (if s >= x then s - x else 2 * s + 1) }", 1),
         ("main(x: u32) = x / 10", 6),
         ("main(x: s16) = (x / 8, x % 8)", 0),
         ("main(x: u16) = x < 12345", 0),
@@ -109,6 +110,11 @@ def test_needless_guards_and_shifters_are_not_built(text, op, count):
 def test_a_difference_has_the_sign_that_its_comparison_gives_it():
     (output,) = pixyhw.compile_source("main(a: u8, b: u8) = (if a > b then a - b else b - a)").outputs
     assert str(output.type) == "u8"
+
+
+def test_a_masked_term_of_an_accumulator_becomes_its_enable():
+    found = cells("main(go: bool, x: u8) = s where { s: u16 = 0 fby s + (if go then x else 0) }")
+    assert "mux" not in {cell.op for cell in found}
 
 
 def test_a_long_sum_is_balanced():

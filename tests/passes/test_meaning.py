@@ -2,11 +2,14 @@
 
 from functools import cache, partial
 
+from pixyhw.ir.builder import Builder
+from pixyhw.ir.interval import between
 from pixyhw.ir.ops import value_of
 from pixyhw.ir.types import shape_of
 from pixyhw.limits import deep_recursion
 from pixyhw.lower.lowering import lower
 from pixyhw.passes.cancel_lookahead import cancel_lookahead
+from pixyhw.passes.expose_inverters import expose_inverters
 from pixyhw.passes.narrow_ranges import narrow_ranges
 from pixyhw.passes.optimise import Resources, hardware_passes
 from pixyhw.passes.simplify_control import simplify_control
@@ -67,9 +70,18 @@ def test_each_pass(rng):
     ]
     assert lowered == simulate(design, rows, steps=24), text
     resources = Resources(rng.choice([0, 30]), rng.choice([0, 8]), rng.choice([None, (6, 6)]), rng.randint(1, 4))
+    resources = resources._replace(negate_products=rng.random() < 0.5, invert_early=rng.random() < 0.5)
     for step in [cancel_lookahead, simplify_control, narrow_ranges, *hardware_passes(resources)]:
         graph = step(graph)
         assert run_graph(graph, given, 24) == expected, f"{step.func if isinstance(step, partial) else step}\n{text}"
+
+
+def test_an_inverse_is_right_where_the_mask_rules_out_the_lower_bound():
+    build = Builder()
+    a, b = build.raw("input", (), 0, between(0, 15)), build.raw("input", (), 1, between(-4, 3, mask=3))
+    graph = expose_inverters(build.finish([build.op("sub", a, b), build.op("lt", b, a)], {}))
+    rows = [(x, y) for x in range(16) for y in range(4)]
+    assert run_graph(graph, rows, len(rows)) == [[x - y, int(y < x)] for x, y in rows]
 
 
 @for_random_seeds(40)

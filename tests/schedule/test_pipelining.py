@@ -46,6 +46,21 @@ def test_a_loop_with_no_time_to_spare_is_read_from_its_register(mhz, latency):
     assert (design.latency, sum(widths)) == (latency, 24 + latency)
 
 
+def test_a_loop_behind_a_pipeline_shares_its_register_with_the_output():
+    text = "main(a: u8, b: u8) = s where { s: u24 = a * b + (0 fby s) }"
+    cells = compile_text(text, freq=165e6, board=HX8K).circuit().netlist.cells
+    assert sum(cell.op == "register" and cell.shape.width == 24 for cell in cells) == 1
+
+
+def test_a_comparison_and_its_swap_share_a_cycle_once_the_inverters_are_a_cycle_earlier():
+    text = """
+    order(a, b) = if a < b then (a, b) else (b, a)
+    main(a: u8, b: u8, c: u8) = (p, q, r) where { (e, f) = order(a, b); (g, r) = order(f, c); (p, q) = order(e, g) }
+    """
+    design = compile_text(text, freq=190e6, board=HX8K)
+    assert (design.latency, design.scheduled.warnings) == (3, [])
+
+
 LOOP = """\
 main(x: u12) = s where {{
     p: u12 = s * s

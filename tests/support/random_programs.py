@@ -209,6 +209,10 @@ class Generator:
             test = f"{x} {rng.choice(['', '/ 2'])} {rng.choice(['==', '<', '>='])} {k}"
             return f"(if {test} then {rng.choice([0, 0, 1, -1])} else {general})"
 
+        def masked_sum():
+            arms = rng.sample([self.leaf("number", slack), "0"], 2)
+            return f"({sub()} + (if {self.any('bool', 1, slack)} then {arms[0]} else {arms[1]}))"
+
         def binary():
             return f"({sub()} {rng.choice(['+', '+', '+', '-', '-', '*', 'and', 'or', 'xor', '/', '%'])} {sub()})"
 
@@ -225,7 +229,7 @@ class Generator:
                 self.leaf("number", slack), self.leaf("number", slack)
             ),
             *[filter_, counter, table, memory, memory, long_line],
-            *[choice_of_sums, rotation, sum_of_bits, guarded],
+            *[choice_of_sums, rotation, sum_of_bits, guarded, masked_sum],
         ]
 
     def booleans(self, sub, depth, slack):
