@@ -47,9 +47,9 @@ class JitEngine:
             for address, words in zip(addresses, to_words(inputs[index], self._input_shapes[index])):
                 self._column(address, cycles)[:] = words
         self._run(cycles)
-        if self._code.vector_registers:  # the last pass may have run past the last cycle
-            state = self._column(0, 2 * self._code.vector_registers).view(np.int32).reshape(-1, LANES)
-            state[:, -1] = state[:, (cycles - 1) % LANES]
+        if too_many := -cycles % LANES:  # the last pass of vectors ran past the last cycle
+            histories = self._column(0, self._code.history_words).view(np.int32)
+            histories[too_many:] = histories[:-too_many]
         outputs = []
         for index in self._netlist.outputs:
             cell = self._netlist.cells[index]

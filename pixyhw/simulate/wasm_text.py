@@ -27,7 +27,7 @@ class Translation(NamedTuple):
     inputs: dict[int, list[int]]
     outputs: dict[int, list[int]]
     initial: list[tuple[int, list[int]]]  # an address, and the words to put there before the first run
-    vector_registers: int = 0
+    history_words: int = 0  # at the start of memory, if cycles are done several at once
 
 
 def _const(value: int) -> str:

@@ -3,6 +3,9 @@
 With no loop, a cell's four values need only its operands' four. A register's are its source's, one lane late.
 """
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 from pixyhw.ir.order import components, is_cycle, postorder
 from pixyhw.ir.types import Shape
 from pixyhw.schedule.netlist import Cell, Netlist
@@ -83,33 +86,71 @@ def _operation(netlist: Netlist, cell: Cell) -> str:
     return a
 
 
+def _shift_registers(netlist: Netlist, order: Sequence[int]) -> list[list[int]]:
+    """The registers, in rows in which each only copies the one before."""
+    by_last: dict[int, list[int]] = {}
+    for index in order:
+        if (cell := netlist.cells[index]).op == "register":
+            by_last[index] = [] if may_overflow(netlist, cell) else by_last.pop(cell.args[0], [])
+            by_last[index].append(index)
+    return list(by_last.values())
+
+
+class _History(NamedTuple):
+    """The latest values that entered a shift register, oldest first, at an address in memory."""
+
+    registers: list[int]
+    address: int
+
+    @property
+    def vectors(self) -> int:
+        """With three lanes to spare, so that a pass that ran past the last cycle can be taken back."""
+        return (len(self.registers) + 2 * (LANES - 1)) // LANES
+
+    def initial_words(self, netlist: Netlist) -> list[int]:
+        lanes = [netlist.cells[index].attr.initial for index in reversed(self.registers)]
+        lanes = [0] * (LANES * self.vectors - len(lanes)) + lanes
+        return [_LANE.wrap(high) << 32 | Shape(32).wrap(low) for low, high in zip(lanes[0::2], lanes[1::2])]
+
+    def shifted(self) -> list[str]:
+        """Takes in the four values in the first register's local, and sets the locals of all."""
+        places = [f"(i32.const {self.address + 16 * at})" for at in range(self.vectors)]
+        code = [f"(local.set $h{at} (v128.load {place}))" for at, place in enumerate(places)]
+        code.append(f"(local.set $h{self.vectors} (local.get $c{self.registers[0]}))")
+        code += [f"(v128.store {place} (local.get $h{at + 1}))" for at, place in enumerate(places)]
+        for depth, index in enumerate(self.registers, start=1):
+            at, lane = divmod(LANES * self.vectors - depth, LANES)
+            older, newer = f"(local.get $h{at})", f"(local.get $h{at + 1})"
+            code.append(f"(local.set $c{index} {_lanes(older, newer, *range(lane, lane + LANES)) if lane else older})")
+        return code
+
+
 def translate_to_vectors(netlist: Netlist) -> Translation:
-    """Each register keeps its source's last four values in 16 bytes at the start of memory."""
     cells, row = netlist.cells, "(local.get $row)"
-    registers = {
-        index: 16 * at for at, index in enumerate(at for at, cell in enumerate(cells) if cell.op == "register")
-    }
+    order = postorder(netlist.outputs, lambda at: cells[at].args)
+    histories, start = dict[int, _History](), 0
+    for registers in _shift_registers(netlist, order):
+        history = histories[registers[0]] = _History(registers, start)
+        start += 16 * history.vectors
     sources = [index for index, cell in enumerate(cells) if cell.op == "input"]
     results = [index for index in dict.fromkeys(netlist.outputs) if cells[index].op != "const"]
     block = max(16, _BUFFER_WORDS // max(2, len(sources) + len(results)) // LANES * LANES)
-    start, stride = 16 * len(registers), 8 * (block + 72)
+    stride = 8 * (block + 72)
     inputs = {index: start + stride * at for at, index in enumerate(sources)}
     outputs = {index: start + stride * at for at, index in enumerate(results, start=len(sources))}
     code = []
-    for index in postorder(netlist.outputs, lambda at: cells[at].args):
+    for index in order:
         cell = cells[index]
         if cell.op == "input":
             first, second = [f"(v128.load offset={inputs[index] + half} {row})" for half in (0, 16)]
             code.append(f"(local.set $c{index} {_lanes(first, second, 0, 2, 4, 6)})")
-        elif cell.args:
+        elif index in histories or (cell.args and cell.op != "register"):
             value = _operation(netlist, cell)
             code.append(
                 f"(local.set $c{index} {_wrapped(value, cell.shape) if may_overflow(netlist, cell) else value})"
             )
-        if cell.op == "register":
-            place, own = f"(i32.const {registers[index]})", f"(local.get $c{index})"
-            late = _lanes(f"(v128.load {place})", own, 3, 4, 5, 6)
-            code.append(f"{late} (v128.store {place} {own}) (local.set $c{index})")
+        if index in histories:
+            code += histories[index].shifted()
     for index, address in outputs.items():
         for half, offset in (("low", 0), ("high", 16)):
             widened = (
@@ -120,13 +161,14 @@ def translate_to_vectors(netlist: Netlist) -> Translation:
         f'(module (memory (export "memory") {(start + stride * len(sources + results)) // 65536 + 1})',
         '(func (export "run") (param $cycles i32) (local $row i32)',
         *[f"(local $c{index} v128)" for index in range(len(cells))],
+        *[f"(local $h{at} v128)" for at in range(1 + max((one.vectors for one in histories.values()), default=0))],
         "(loop $cycle",
         *code,
         f"(local.set $row (i32.add {row} (i32.const {8 * LANES})))",
         f"(br_if $cycle (i32.lt_u {row} (i32.shl (local.get $cycles) (i32.const 3)))))))",
     ]
-    initial = [(address + 8, [_LANE.wrap(cells[index].attr.initial) << 32]) for index, address in registers.items()]
+    initial = [(history.address, history.initial_words(netlist)) for history in histories.values()]
     by_input = {cells[index].attr: [address] for index, address in inputs.items()}
     return Translation(
-        "\n".join(text), block, by_input, {at: [one] for at, one in outputs.items()}, initial, len(registers)
+        "\n".join(text), block, by_input, {at: [one] for at, one in outputs.items()}, initial, start // 8
     )
