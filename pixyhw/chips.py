@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+LUT_INPUTS = 4
+
 
 class Chip(NamedTuple):
     """`flag` is nextpnr's name for the device, and `family` that of its delay model."""

@@ -197,14 +197,8 @@ class Builder:
         if nodes[b].op == "mux" and nodes[b].args[0] == select:
             return self.mux(select, a, nodes[b].args[2])
         for plain, marked in ((a, b), (b, a)):  # setting a bit that was clear takes only a wire
-            if nodes[marked].op == "or" and nodes[marked].args[0] == plain:
-                bit = self.value(nodes[marked].args[1]) or 0
-                if bit > 0 and bit.bit_count() == 1 and not bit & self.ranges[plain].mask:
-                    return self.op(
-                        "or",
-                        plain,
-                        self.with_const("shl", select if marked == a else self.no(select), bit.bit_length() - 1),
-                    )
+            if (place := self._bit_added(plain, marked)) is not None:
+                return self.op("or", plain, self.with_const("shl", select if marked == a else self.no(select), place))
         if self.ranges[a].fits(BIT) and self.ranges[b].fits(BIT):
             if a in (self.true, select):
                 return self.op("or", select, b)
@@ -215,6 +209,12 @@ class Builder:
             if b == self.true:
                 return self.op("or", self.no(select), a)
         return None
+
+    def _bit_added(self, plain: int, marked: int) -> int | None:
+        """The place of the bit, if `marked` is `plain` with one bit set that is always clear there."""
+        op, args, _, _ = self.nodes[marked]
+        bit = (self.value(args[1]) or 0) if op == "or" and args[0] == plain else 0
+        return bit.bit_length() - 1 if bit > 0 and bit.bit_count() == 1 and not bit & self.ranges[plain].mask else None
 
     def finish(self, outputs: Sequence[int], labels: Mapping[str, int]) -> Graph:
         """The graph of what the outputs use."""

@@ -16,6 +16,18 @@ _FUEL = 600
 _MOST_TERMS = 6
 
 
+def linear_parts(nodes: Sequence[Node], index: int) -> Sequence[tuple[int, int]]:
+    """A linear node's operands with their coefficients. Nothing for any other node."""
+    op, args, _, _ = nodes[index]
+    if op in ("add", "sub"):
+        return ((args[0], 1), (args[1], 1 if op == "add" else -1))
+    if op == "neg":
+        return ((args[0], -1),)
+    if op in ("mul", "shl") and (other := nodes[args[1]]).op == "const":
+        return ((args[0], other.attr if op == "mul" else 1 << max(other.attr, 0)),)
+    return ()
+
+
 class LinearBounds:
     def __init__(self, nodes: Sequence[Node], ranges: Sequence[Range]) -> None:
         self._nodes, self._ranges = nodes, ranges
@@ -44,6 +56,7 @@ class LinearBounds:
             index = max(bounded or terms)
             factor, (op, args, _, _) = terms[index], self._nodes[index]
             select = args[0] if op == "mux" else index
+            parts: Sequence[tuple[int, int]]
             if at_most and bounded:
                 parts, offset, at_most = [(at_most[factor > 0], 1)], at_most[2] if factor > 0 else -at_most[2], None
             elif select in decided:
@@ -64,18 +77,14 @@ class LinearBounds:
             best = min(best, constant + self._by_intervals(terms))
         return best
 
-    def _parts(self, index: int) -> list[tuple[int, int]]:
-        """A linear node's operands with their coefficients. Nothing for any other node."""
+    def _parts(self, index: int) -> Sequence[tuple[int, int]]:
+        """Here `not a` counts as 1 - a, and an `or` of separate bits as a sum. Negative factors are not followed."""
         op, args, _, _ = self._nodes[index]
-        if op == "add" or (op == "or" and not self._ranges[args[0]].mask & self._ranges[args[1]].mask):
-            return [(args[0], 1), (args[1], 1)]
-        if op == "sub":
-            return [(args[0], 1), (args[1], -1)]
-        if op in ("neg", "not"):
-            return [(args[0], -1)]
-        if op in ("mul", "shl") and not (other := self._ranges[args[1]]).step and other.low > 0:
-            return [(args[0], other.low if op == "mul" else 1 << other.low)]
-        return []
+        if op == "mul" and self._ranges[args[1]].low < 0:
+            return ()
+        if op == "or" and not self._ranges[args[0]].mask & self._ranges[args[1]].mask:
+            return ((args[0], 1), (args[1], 1))
+        return ((args[0], -1),) if op == "not" else linear_parts(self._nodes, index)
 
     def _by_intervals(self, terms: Terms) -> int:
         return sum(k * (self._ranges[index].high if k > 0 else self._ranges[index].low) for index, k in terms.items())

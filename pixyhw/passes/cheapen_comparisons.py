@@ -1,11 +1,10 @@
 """Reads comparisons off subtractions that are there anyway, and compares with constants without a carry chain."""
 
+from pixyhw.chips import LUT_INPUTS
 from pixyhw.ir.builder import Builder, Rewrite
 from pixyhw.ir.graph import Graph
 from pixyhw.ir.node import Node
 from pixyhw.ir.types import Shape
-
-_LUT_INPUTS = 4
 
 
 def cheapen_comparisons(graph: Graph) -> Graph:
@@ -57,9 +56,9 @@ def _below(build: Builder, a: int, limit: int) -> int:
     if limit <= values.low + values.step:
         return _equals(build, a, values.low)
     width = build.width(a)
-    if width <= _LUT_INPUTS:
+    if width <= LUT_INPUTS:
         return build.with_const("lt", a, limit)
-    cut = _LUT_INPUTS * max(1, width // (2 * _LUT_INPUTS))
+    cut = LUT_INPUTS * max(1, width // (2 * LUT_INPUTS))
     upper, lower = build.with_const("shr", a, cut), build.wrap(a, Shape(cut))
     tied = build.all(_equals(build, upper, limit >> cut), _below(build, lower, Shape(cut).wrap(limit)))
     return build.op("or", _below(build, upper, limit >> cut), tied)

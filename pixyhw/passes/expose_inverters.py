@@ -3,14 +3,11 @@
 A schedule can then put them a cycle earlier, off the carry chain's path. A choice is inverted in its own LUTs.
 """
 
-from functools import cache
-
+from pixyhw.chips import LUT_INPUTS
 from pixyhw.ir.builder import Rewrite
 from pixyhw.ir.graph import Graph
 from pixyhw.ir.node import Node
 from pixyhw.passes.constant_products import split_odd
-
-_LUT_INPUTS = 4
 
 
 def expose_inverters(graph: Graph) -> Graph:
@@ -24,24 +21,21 @@ def expose_inverters(graph: Graph) -> Graph:
     for index, (op, args, _, _) in enumerate(graph.nodes):
         if op not in ("sub", "lt") or index in loops or any(graph.constant(arg) is not None for arg in args):
             continue
-        if sum(graph.ranges[arg].shape.width for arg in args) > _LUT_INPUTS:
+        if sum(graph.ranges[arg].shape.width for arg in args) > LUT_INPUTS:
             inverts[index] = args[op == "sub" or (is_choice(args[1]) and not is_choice(args[0]))]
     inverted = set(inverts.values())
 
-    @cache
-    def changing_bits_inverted(index: int) -> int:
-        """The others are left at zero, so that they take no registers."""
+    def inverse(index: int) -> int:
+        """Bits that never change are put in last, as a constant, so that they take no registers."""
         if is_choice(index):
             select, *arms = build.operands(index)
             flipped = build.mux(select, *[build.op("invert", arm) for arm in arms])
         else:
             flipped = build.op("invert", build.new(index))
-        return build.with_const("and", flipped, _changing_bits(graph, index))
-
-    def inverse(index: int) -> int:
-        values = graph.ranges[index]
-        always_zero = ~(values.low & values.mask | _changing_bits(graph, index))
-        return build.with_const("or", changing_bits_inverted(index), always_zero)
+        low, _, step, mask = graph.ranges[index]
+        changing = mask & -(step & -step)
+        always_zero = ~(low & mask | changing)
+        return build.with_const("or", build.with_const("and", flipped, changing), always_zero)
 
     def rule(index: int, node: Node) -> int | None:
         if index in inverted and is_choice(index):
@@ -61,8 +55,3 @@ def expose_inverters(graph: Graph) -> Graph:
         return build.joined(upper, build.bits(build.new(a), 0, passed), passed)
 
     return build.run(rule)
-
-
-def _changing_bits(graph: Graph, index: int) -> int:
-    values = graph.ranges[index]
-    return values.mask & -(values.step & -values.step)

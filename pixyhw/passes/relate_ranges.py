@@ -14,8 +14,10 @@ def relate_ranges(graph: Graph) -> Graph:
     bounds = LinearBounds(build.nodes, build.ranges)
 
     def rule(index: int, node: Node) -> int | None:
-        select = graph.nodes[node.args[0]] if node.op == "mux" else node
-        if node.op != "mux" or select.op != "lt" or graph.constant(select.args[1]) is not None:
+        if node.op != "mux":
+            return None
+        select = graph.nodes[node.args[0]]
+        if select.op != "lt" or graph.constant(select.args[1]) is not None:
             return None
         choice = build.mux(*build.operands(index))
         if build.nodes[choice].op != "mux":

@@ -2,18 +2,17 @@
 
 import heapq
 from collections import Counter
-from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 from pixyhw.ir.builder import Rewrite
 from pixyhw.ir.graph import Graph
+from pixyhw.ir.linear_bounds import Terms, linear_parts
 from pixyhw.ir.node import Node
 from pixyhw.ir.order import postorder
 from pixyhw.passes.bit_counts import with_bits_counted
 from pixyhw.passes.constant_products import ConstantProducts, split_odd
 from pixyhw.passes.registers import Register, as_register
-
-Terms = dict[int, int]  # node -> coefficient
 
 
 class _Tap(NamedTuple):
@@ -33,21 +32,11 @@ class _Sums:
         self.negate_products = negate_products
         self.graph, self.users, self.loops = graph, graph.users(), graph.loops()
         self.build = Rewrite(graph)
+        self._factors = partial(linear_parts, graph.nodes)
         self.products = ConstantProducts(self.build)
 
     def result(self) -> Graph:
         return self.build.run(self._rule)
-
-    def _factors(self, index: int) -> Sequence[tuple[int, int]]:
-        """A linear node's operands with their coefficients. Nothing for any other node."""
-        op, args, _, _ = self.graph.nodes[index]
-        if op in ("add", "sub"):
-            return ((args[0], 1), (args[1], 1 if op == "add" else -1))
-        if op == "neg":
-            return ((args[0], -1),)
-        if op in ("mul", "shl") and (constant := self.graph.constant(args[1])) is not None:
-            return ((args[0], constant if op == "mul" else 1 << max(constant, 0)),)
-        return ()
 
     def _is_inner(self, index: int) -> bool:
         users = self.users[index]
