@@ -17,6 +17,7 @@ from pixyhw.lower.lowering import lower
 from pixyhw.options import Options
 from pixyhw.passes.optimise import Resources, for_hardware, simplify
 from pixyhw.passes.unroll import unroll
+from pixyhw.schedule.fill_blocks import fill_blocks
 from pixyhw.schedule.find_enables import find_enables
 from pixyhw.schedule.netlist import Netlist
 from pixyhw.schedule.offsets import Schedule, earliest
@@ -79,5 +80,6 @@ def build_circuit(scheduled: Scheduled, stalls: bool = False) -> Circuit:
     program = scheduled.program
     shapes: list[Shape | None] = [part for port in program.outputs for part in (shape_of(port.type), None)]
     with deep_recursion():
-        netlist = find_enables(place_registers(scheduled.graph, scheduled.schedule, shapes * scheduled.lanes, stalls))
+        netlist = place_registers(scheduled.graph, scheduled.schedule, shapes * scheduled.lanes, stalls)
+        netlist = fill_blocks(find_enables(netlist))
     return Circuit(netlist, terminals(program.inputs, program.outputs, scheduled.lanes, stalls))

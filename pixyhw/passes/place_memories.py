@@ -8,14 +8,14 @@ from pixyhw.ir.node import Node
 _SMALLEST_RAM_BITS = 33
 _SMALLEST_TABLE_BITS = 2048
 _SMALLEST_TABLE_DEPTH = 256
-_BLOCK_SHAPES = ((256, 16), (512, 8), (1024, 4), (2048, 2))
+BLOCK_SHAPES = ((256, 16), (512, 8), (1024, 4), (2048, 2))
 # Each way to build a `ram`: whether it is block RAM, and how many of the latest writes bypass it.
 _WAYS = ((True, 1), (True, 2), (False, 0), (False, 1))
 _IN_LOGIC = 2
 
 
 def blocks_needed(depth: int, width: int) -> int:
-    return min(-(-depth // rows) * -(-width // columns) for rows, columns in _BLOCK_SHAPES)
+    return min(-(-depth // rows) * -(-width // columns) for rows, columns in BLOCK_SHAPES)
 
 
 def blocks_used(graph: Graph) -> int:
