@@ -83,7 +83,7 @@ def _add_state(m: Any, netlist: Netlist, values: list[Any]) -> None:
         if cell.op == "register":
             loads.setdefault(cell.args[1], []).append(values[index].eq(values[cell.args[0]]))
         elif cell.op == "memory":
-            depth, registered, contents = cell.attr
+            depth, registered, contents, _ = cell.attr
             contents = [cell.shape.wrap(value) for value in contents]
             attrs = {"ram_style": "block", "no_rw_check": 1} if registered else {}
             array = memory.Memory(shape=amaranth_shape(cell.shape), depth=max(2, depth), init=contents, attrs=attrs)

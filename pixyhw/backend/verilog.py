@@ -332,7 +332,7 @@ class _Writer:
 
     def _memory(self, index: int, declarations: list[str], blocks: list[str]) -> None:
         cell, array = self.cells[index], self._array(index)
-        width, (depth, registered, contents) = cell.shape.width, cell.attr
+        width, (depth, registered, contents, _) = cell.shape.width, cell.attr
         style = 'ram_style = "block", no_rw_check' if registered else 'ram_style = "logic"'
         declarations.append(f"  (* {style} *) reg {_vector(width)}{array} [0:{max(2, depth) - 1}];")
         blocks += _contents(array, cell) if contents else self._zeros(array, cell, declarations)

@@ -182,6 +182,7 @@ def _synth_flags(add: Any) -> None:
     add("--step-rate", type=_rate, metavar="RATE", help="slow the program to this many steps a second, such as 4Hz")
     add("--console", action="store_true", help="print each step's outputs over the UART, as CSV")
     add("--baud", type=_whole(50, 50_000_000), default=115_200, metavar="N", help="for --console (default: 115200)")
+    add("--no-check", action="store_true", help="do not hold the result against the program")
     add("--program", action="store_true", help="send the bitstream to the board")
 
 
@@ -189,6 +190,7 @@ def _verify_flags(add: Any) -> None:
     add("--equivalent", type=Path, metavar="OTHER", help="prove that OTHER gives the same streams")
     add("--refines", type=Path, metavar="SPEC", help="prove that SPEC allows all that the program does")
     add("--compiled", action="store_true", help="prove that the optimised circuit keeps the program's meaning")
+    add("--synthesised", action="store_true", help="prove that the cells which Yosys makes are equal to the circuit")
     add(
         "--check",
         type=_names,

@@ -14,9 +14,11 @@ from pixyhw.errors import Diagnostic, UsageError, count
 from pixyhw.files import writing
 from pixyhw.limits import deep_recursion
 from pixyhw.lower import monitors
+from pixyhw.lower.lowering import Lowering
 from pixyhw.prove import claims, comparison
 from pixyhw.prove.question import FALSE, PROVEN, UNDECIDED
-from pixyhw.prove.verify import Result, check_assumptions, settle, trace_rows
+from pixyhw.prove.vacuity import check_assumptions, idle_assertions
+from pixyhw.prove.verify import Result, settle, trace_rows
 
 _KINDS = (monitors.WRAP, monitors.DIVISION, monitors.INDEX)
 _UNDECIDED_STATUS = 3
@@ -30,12 +32,15 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
     if arguments.equivalent and arguments.refines:
         raise UsageError("give `--equivalent` or `--refines`, not both")
     design = compile_source(arguments, arguments.trace)
-    terminal.warn(design.warnings if arguments.compiled else design.program_warnings)
+    terminal.warn(design.warnings if arguments.compiled or arguments.synthesised else design.program_warnings)
     with deep_recursion():
         wanted, others = _claims(arguments, design)
-    for one in (design, *others):
-        check_assumptions(one.program, time.monotonic() + min(3.0, arguments.timeout / 5))
+        sides = comparison.side_by_side(design, others[0]) if others else [Lowering(design.program)]
+    terminal.warn(check_assumptions(sides, time.monotonic() + arguments.timeout / 10))
     results = settle(design.program, wanted, deadline, terminal.say)
+    if not (others or arguments.compiled or arguments.synthesised):
+        for warning in idle_assertions(design.program, results, deadline):
+            terminal.report(warning)
     # The earliest failure is the one that `sim` stops at when it replays the trace.
     failures = sorted(
         (one for one in results if one.verdict == FALSE), key=lambda one: (bool(one.claim.warning), one.step)

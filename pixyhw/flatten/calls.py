@@ -85,6 +85,8 @@ def _choked_later(ev: Evaluator, value: Value, clock: int, origin: Origin) -> Va
 
 
 def body(ev: Evaluator, operator: tree.Operator, context: Context) -> Value:
+    if not context.static:
+        ev.operators_used.add(operator)
     if operator.type is None:
         return ev.values.force(ev.value(operator.body, context))
     type_, user = declarations.resolve_type(ev, operator.type, context), f"the result of `{operator.name}`"

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from pixyhw.flatten.program import ALWAYS, Call
+from pixyhw.flatten.values import Value
 from pixyhw.ir.node import Origin
 from pixyhw.syntax import tree
 
@@ -30,6 +31,13 @@ class Frame:
         for inner in passed[:: max(1, len(passed) // 8)]:
             inner.entries[declaration] = frame.entries[declaration]
         return frame.entries[declaration]
+
+
+class Element(NamedTuple):
+    """What the variable of a comprehension under a condition stands for. It is nil where `clock` does not tick."""
+
+    value: Value
+    clock: int
 
 
 class Context(NamedTuple):

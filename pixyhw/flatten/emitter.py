@@ -28,6 +28,7 @@ class Emitter:
         self.nodes: list[Node] = []
         self.clocks: list[int] = []
         self.known: dict[int, int] = {}  # the nodes that have this value whenever they are live
+        self.known_if_present: dict[int, int] = {}  # those that are this value or nil, as a choked constant is
         self.declared: dict[int, Shape] = {}
         self.constant_bits = 0
         self._constants: dict[tuple[int, Scalar, Shape | None], int] = {}
@@ -58,7 +59,25 @@ class Emitter:
             self.declared[index] = self.declared[args[0]]
         if op == "stage" and args[0] in self.known:
             self.known[index] = self.known[args[0]]
+        elif op in ("copy", "stage", "when") and args[0] in self.known_if_present:
+            self.known_if_present[index] = self.known_if_present[args[0]]
         return index
+
+    def only_value(self, node: int) -> int | None:
+        """The value that a node has wherever it has one, if that is known by now."""
+        return self.known.get(node, self.known_if_present.get(node))
+
+    def keeping_value(self, node: int, source: int) -> int:
+        """Notes that a node is its source or nil."""
+        if (value := self.only_value(source)) is not None:
+            self.known_if_present[node] = value
+        return node
+
+    def ticks_within(self, clock: int, outer: int) -> bool:
+        """Whether a clock plainly ticks only where another does."""
+        while clock != outer and self.nodes[clock].op == "on":
+            clock = self.nodes[clock].args[0]
+        return clock == outer
 
     def constant(self, value: int, kind: Scalar = NUMBER, declared: Shape | None = None) -> int:
         key = (value, kind, declared)
@@ -78,7 +97,7 @@ class Emitter:
         self, op: str, args: Sequence[int], origin: Origin, clock: int, kind: Scalar | None, attr: Any = None
     ) -> int:
         """A strict operator whose operands' kinds are already checked. With no kind, it has its first operand's."""
-        values = [self.known[arg] for arg in args if arg in self.known]
+        values = [found for arg in args if (found := self.only_value(arg)) is not None]
         value = None
         if len(values) == len(args):
             value = value_of(op, attr, values)
@@ -89,7 +108,8 @@ class Emitter:
                 return self.constant(value, kind or self.kind(args[0]) or NUMBER)
         index = self.add(op, args, attr, origin, clock, kind) if kind else self.like(op, args, origin, clock, attr)
         if value is not None:
-            self.known[index] = value
+            always_present = all([arg in self.known for arg in args])
+            (self.known if always_present else self.known_if_present)[index] = value
         return index
 
     def typed(
@@ -127,6 +147,12 @@ class Emitter:
         if a in self.known:
             return b if self.known[a] else a
         return a if b == TRUE_NODE else self.add("andalso", (a, b), None, origin, clock, BOOL)
+
+    def either(self, a: int, b: int, origin: Origin, clock: int) -> int:
+        """`a || b`, where `a` is never nil."""
+        if a in self.known:
+            return a if self.known[a] else b
+        return b if b == TRUE_NODE else self.add("orelse", (a, b), None, origin, clock, BOOL)
 
     def all_of(self, tests: Sequence[int], origin: Origin, clock: int) -> int:
         result = TRUE_NODE

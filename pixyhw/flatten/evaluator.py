@@ -9,7 +9,7 @@ from typing import Any
 from pixyhw import limits
 from pixyhw.errors import PixyError, Span, error_at
 from pixyhw.flatten import calls, declarations, patterns, tuples
-from pixyhw.flatten.context import Context
+from pixyhw.flatten.context import Context, Element
 from pixyhw.flatten.emitter import NUMBER, Emitter
 from pixyhw.flatten.program import ALWAYS, Bundle, Call, CaseCheck, Port, leaves
 from pixyhw.flatten.reachability import Reachability
@@ -43,6 +43,7 @@ class Evaluator:
         self.lookups: list[tuple[int, Span]] = []
         self.call_counts: Counter[str] = Counter()
         self.calls_unrolled = 0
+        self.operators_used: set[tree.Operator] = set()
         self.constant_calls: dict[tuple[object, ...], Value] = {}
         self.data_types: dict[tuple[object, ...], DataType] = {}
         self.steps = 0
@@ -77,12 +78,10 @@ class Evaluator:
         """A value that must be known at compile time, component by component."""
 
         def leaf(node: int) -> int:
-            if node not in self.emit.known:
+            if (number := self.emit.only_value(node)) is None:
                 advice = "build it from literals, `const` names, `const` parameters and `len`"
                 raise error_at(origin.span, f"{what} must be known at compile time", "this is a stream", advice)
-            return self.emit.constant(
-                self.emit.known[node], self.emit.kind(node) or NUMBER, self.emit.declared.get(node)
-            )
+            return self.emit.constant(number, self.emit.kind(node) or NUMBER, self.emit.declared.get(node))
 
         def component(item: Value) -> Value:
             return item if item.__class__ is int and item in self.emit.known else deferred(item)
@@ -160,10 +159,36 @@ class Evaluator:
             return self.emit.constant(self.clock_hz)
         if isinstance(binding, tree.Variant):
             return patterns.construct(self, binding, [], expr, context)
-        value: Value = context.frame.find(binding)
+        value = self.bound(binding, context, context.origin(expr))
         if context.registered and binding in context.registered:
             return self.through("stage", value, context.origin(expr), context.clock)
         return value
+
+    def bound(self, binding: tree.Syntax, context: Context, origin: Origin) -> Value:
+        """What a declaration stands for where it is used."""
+        entry: Value | Element = context.frame.find(binding)
+        if not isinstance(entry, Element):
+            return entry
+        value, clock = entry
+        if context.static or self.emit.ticks_within(context.clock, clock):
+            return value
+        # A `next` or a `where` can look at the variable at a step where its comprehension is choked.
+        return self._nil_at_times("argument", value, clock, origin, context.clock)
+
+    def when(self, value: Value, condition: int, origin: Origin, clock: int) -> Value:
+        """A value where a condition is present."""
+        if condition in self.emit.known_if_present:
+            return self._nil_at_times("when", value, condition, origin, clock)
+        return self.through("when", value, origin, clock, condition)
+
+    def _nil_at_times(self, op: str, value: Value, test: int, origin: Origin, clock: int) -> Value:
+        """A constant that passes through here can still be an index, or the argument of a `const` parameter."""
+
+        def leaf(parts: Sequence[Value]) -> int:
+            source = self.values.node(parts[0], origin)
+            return self.emit.keeping_value(self.emit.like(op, (source, test), origin, clock), source)
+
+        return self.values.each((value,), origin, leaf)
 
     def _unary(self, expr: tree.Unary, context: Context) -> Value:
         origin, clock = context.origin(expr), context.clock
@@ -227,7 +252,7 @@ class Evaluator:
         ]
         if len(arms) == 2:
             return self.branch(condition, arms, [branch.span for branch in branches], origin, clock)
-        return self.through("when", arms[0], origin, clock, condition) if arms else NIL
+        return self.when(arms[0], condition, origin, clock) if arms else NIL
 
     def _fby(self, expr: tree.Fby, context: Context) -> Value:
         origin, clock = Origin(expr.mark, context.stream), context.clock

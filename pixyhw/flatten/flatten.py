@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from pixyhw import limits
-from pixyhw.errors import error_at
+from pixyhw.errors import Span, error_at
 from pixyhw.flatten import entry
 from pixyhw.flatten.context import Context, Frame
 from pixyhw.flatten.declarations import open_block
@@ -41,7 +41,19 @@ def flatten(
         properties.append(_property(ev, declared, where))
         ev.values.run_jobs()
     ev.emit.check_plain_kinds()
-    return _finish(ev, results, properties, _streams(ev))
+    program = _finish(ev, results, properties, _streams(ev))
+    return program._replace(unreached=_unreached_assertions(ev, modules[-1], is_whole_file=top is None))
+
+
+def _unreached_assertions(ev: Evaluator, module: Module, is_whole_file: bool) -> list[Span]:
+    """Those of an operator that is not called are left out, as are, under `--top`, those of other streams."""
+    reached = {declared for declared, _ in ev.properties}
+    return [
+        declared.span
+        for declared, operator in ev.scopes.assertions.items()
+        if declared not in reached and declared.span.source is module.source
+        if (operator in ev.operators_used if operator else is_whole_file)
+    ]
 
 
 def _property(ev: Evaluator, declared: tree.Property, context: Context) -> Property:
@@ -50,7 +62,8 @@ def _property(ev: Evaluator, declared: tree.Property, context: Context) -> Prope
     involved: dict[str, int] = {}
     for use in ev.scopes.mentions[declared]:
         binding = ev.scopes.meaning[use]
-        if isinstance(binding, tree.Syntax) and (value := context.frame.find(binding)) is not None:
+        if isinstance(binding, tree.Syntax) and context.frame.find(binding) is not None:
+            value = ev.bound(binding, context, context.origin(use))
             involved.update(_built_parts(ev, use.name, value, context.origin(use))[:16])
     return Property(declared.assumed, declared.span, context.call, node, tuple(involved.items()))
 

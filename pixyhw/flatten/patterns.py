@@ -122,6 +122,7 @@ class _Matcher:
 class _Arm(NamedTuple):
     syntax: tree.Arm
     taken: int
+    taken_if_last: int
     value: Value
 
 
@@ -140,7 +141,7 @@ def _case(ev: Evaluator, expr: tree.Case, shaped: Value, origin: Origin, context
     loose = ev.specification and not expr.ordered
     arms: list[_Arm] = []
     checked: list[CaseArm] = []
-    covered = False
+    covered, guards_decided = False, TRUE_NODE
     for arm in expr.arms:
         matcher = _Matcher(ev, expr.subject, context)
         if not matcher.match(arm.pattern, subject):
@@ -148,22 +149,24 @@ def _case(ev: Evaluator, expr: tree.Case, shaped: Value, origin: Origin, context
         matches = taken = emit.all_of(matcher.tests, origin, context.clock)
         # Nothing can tell whether an arm without state is choked, and choking it gives its calls exact ranges.
         chokes = not loose and arm not in ev.scopes.stateful
-        # The arms are checked to be complete, so the last is taken whenever no other is. Saying it that way lets
-        # the presence of its names be seen to be constant.
+        # The arms are checked to be complete, so unless a guard is nil, the last is taken whenever no other is.
+        # Saying it that way lets its presence, and that of its names, be seen to be constant.
+        as_last = matches if arm.guard else emit.either(guards_decided, matches, origin, context.clock)
         by_default = chokes and arm is expr.arms[-1] and arm.guard is None
-        matching = remaining if by_default else emit.on(live, matches, True, origin)
+        matching = emit.on(remaining, as_last, True, origin) if by_default else emit.on(live, matches, True, origin)
         decided, inner = TRUE_NODE, _bind(ev, matcher.bound, matching, context)
         if arm.guard and _outcomes(ev, matches, live, context)[0]:
             guard = ev.condition(arm.guard, inner, "a guard")
             has_value = emit.present(guard, origin, context.clock)
             taken = emit.all_of((matches, has_value, guard), origin, context.clock)
             decided = emit.choice(matches, has_value, TRUE_NODE, origin, context.clock)
-        checked.append(CaseArm(arm.span, taken, decided))
+        checked.append(CaseArm(arm.span, taken, decided, arm.guard.span if arm.guard else None))
+        guards_decided = emit.both(guards_decided, decided, origin, context.clock)
         can_take, can_pass = (False, False) if covered else _outcomes(ev, taken, remaining, context)
         if can_take:
             if chokes:
-                inner = inner.under(remaining if by_default else emit.on(remaining, taken, True, origin))
-            arms.append(_Arm(arm, taken, ev.value(arm.body, inner)))
+                inner = inner.under(matching if by_default else emit.on(remaining, taken, True, origin))
+            arms.append(_Arm(arm, taken, taken if arm.guard else as_last, ev.value(arm.body, inner)))
         if not loose:
             covered = covered or not can_pass
             remaining = emit.on(remaining, taken, False, origin)
@@ -202,14 +205,15 @@ def _choked_part(ev: Evaluator, part: Value, clock: int, origin: Origin) -> Lazy
 
 
 def _chain(ev: Evaluator, arms: list[_Arm], origin: Origin, context: Context) -> Value:
-    """The first arm taken. The arms are checked to be complete, so a last one without a guard needs no test."""
+    """The first arm taken."""
     result: Value = NIL
     span = origin.span
     for arm in reversed(arms):
-        if ev.emit.known.get(arm.taken) or (arm is arms[-1] and arm.syntax.guard is None):
+        taken = arm.taken_if_last if arm is arms[-1] else arm.taken
+        if ev.emit.known.get(taken):
             result = arm.value
         else:
-            result = ev.branch(arm.taken, (arm.value, result), (arm.syntax.body.span, span), origin, context.clock)
+            result = ev.branch(taken, (arm.value, result), (arm.syntax.body.span, span), origin, context.clock)
         span = arm.syntax.body.span
     return result
 

@@ -24,8 +24,9 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 from pixyhw.errors import Span
+from pixyhw.ir.differences import least_solution
 from pixyhw.ir.interval import Range
-from pixyhw.ir.node import Node
+from pixyhw.ir.node import Node, shifts
 from pixyhw.ir.types import Scalar, shape_of
 
 ALWAYS = 0
@@ -81,6 +82,7 @@ class CaseArm(NamedTuple):
     span: Span
     taken: int
     decided: int
+    guard: Span | None
 
 
 class CaseCheck(NamedTuple):
@@ -115,6 +117,7 @@ class Program(NamedTuple):
     strict: Sequence[int] = ()  # the strict operators of several operands that the source spells out
     lookups: Sequence[tuple[int, Span]] = ()  # for each run-time index, a node that says whether it is in range
     choices: Sequence[int] = ()  # in a specification, the arms of each `choose`; the last inputs pick among them
+    unreached: Sequence[Span] = ()  # the assertions in the code in use that lie in a part of it which is not
     least_latency: int = 0  # what the `registered` schedule asks for
 
 
@@ -127,3 +130,12 @@ def leaves(bundle: Bundle) -> list[int]:
         else:
             waiting += reversed(part)
     return found
+
+
+def steps_ahead(program: Program, roots: Sequence[int]) -> int:
+    """How many steps past its own the furthest-looking of these nodes reads, through `next`."""
+    nodes = program.nodes
+    found = least_solution(
+        roots, lambda index: [(arg, -shift) for arg, shift in zip(nodes[index].args, shifts(nodes[index]))]
+    )
+    return max([found[root] for root in roots], default=0)

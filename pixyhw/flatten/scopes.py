@@ -24,6 +24,7 @@ class Scopes:
         self.meaning: dict[tree.Syntax, Binding] = {}
         self.owner: dict[tree.Variant, tree.TypeDeclaration] = {}
         self.mentions: dict[tree.Syntax, list[tree.Name]] = {}  # the streams in each property and index
+        self.assertions: dict[tree.Property, tree.Operator | None] = {}  # each with the operator that it is in
         self.stateful: set[tree.Syntax] = set()
         self.recursive: set[tree.Syntax] = set()
         self._visible: dict[tuple[bool, str], list[tuple[tree.Syntax, int]]] = {}
@@ -140,6 +141,8 @@ class Scopes:
                         self._type(field)
             case tree.Property():
                 self._holds_state()
+                if not declaration.assumed:
+                    self.assertions[declaration] = self._operators[-1] if self._operators else None
                 self._noting_streams(declaration, declaration.body)
             case _:
                 raise error_at(declaration.span, "`import` belongs at the top level of a file")

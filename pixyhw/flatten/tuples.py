@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 from pixyhw import limits
 from pixyhw.errors import Span, count, error_at
 from pixyhw.flatten import declarations
-from pixyhw.flatten.context import Context, Frame
+from pixyhw.flatten.context import Context, Element, Frame
 from pixyhw.flatten.emitter import NUMBER, TRUE_NODE
-from pixyhw.flatten.program import leaves
+from pixyhw.flatten.program import ALWAYS, leaves
 from pixyhw.flatten.values import NIL, Lazy, Value
 from pixyhw.ir.interval import HUGE
 from pixyhw.ir.node import Origin
@@ -58,7 +58,8 @@ def comprehension(ev: Evaluator, expr: tree.Comprehension, context: Context) -> 
     def mapped(element: Value) -> Value:
         inner = context.inside(Frame(context.frame))
         for name, part in declarations.destructure(ev, expr.pattern, element, inner):
-            inner.frame.entries[name] = declarations.typed_part(ev, name, part, inner)
+            typed = declarations.typed_part(ev, name, part, inner)
+            inner.frame.entries[name] = typed if context.clock == ALWAYS else Element(typed, context.clock)
         return ev.value(expr.item, inner)
 
     def deferred(element: Value) -> Lazy:
@@ -86,6 +87,8 @@ def index(ev: Evaluator, expr: tree.Index, context: Context) -> Value:
                 emit.strict("shr", (subject, position), origin, clock, NUMBER), 0, BIT, origin, clock, BOOL
             )
         assert isinstance(subject, list)
+        if 0 <= emit.known_if_present.get(position, -1) < len(subject):
+            return ev.when(subject[emit.known_if_present[position]], position, origin, clock)
         if position not in emit.known:
             return _select(ev, subject, position, expr, context)
         if 0 <= emit.known[position] < len(subject):

@@ -13,6 +13,9 @@ Choosing hardware for memories and products replaces `ram` and adds:
 
     memory(as ram)         attr is a `Memory`; its writes are not delayed, and it may take a cycle to read
     product(a, b)          a * b in a DSP block, which takes two cycles
+
+It also adds the input RUNNING_INPUT, which is true at every step of a program. A circuit makes it false for the cycles
+that carry no step: those of a reset, and those before power-up. Every write to a `ram` depends on it.
 """
 
 from collections.abc import Mapping, Sequence
@@ -22,13 +25,19 @@ from pixyhw.ir.interval import Range
 from pixyhw.ir.node import Node, shifts
 from pixyhw.ir.order import components, is_cycle
 
+RUNNING_INPUT = -2
+
 
 class Memory(NamedTuple):
-    """A registered memory is block RAM. Reading the cell that is being written gives nothing that may be used."""
+    """A registered memory is block RAM. Reading the cell that is being written gives nothing that may be used.
+
+    One that `outlives_reset` is a `ram`. Any other holds constants, or a delay line whose old contents are hidden.
+    """
 
     depth: int
     registered: bool
     contents: tuple[int, ...] = ()
+    outlives_reset: bool = False
 
 
 class Graph(NamedTuple):

@@ -2,8 +2,9 @@
 
 from pixyhw.ir.builder import Builder, Rewrite
 from pixyhw.ir.differences import PositiveCycle, least_solution
-from pixyhw.ir.graph import Graph, Memory, gaps
-from pixyhw.ir.node import Node
+from pixyhw.ir.graph import RUNNING_INPUT, Graph, Memory, gaps
+from pixyhw.ir.interval import EITHER
+from pixyhw.ir.node import Node, shifts
 
 _SMALLEST_RAM_BITS = 33
 _SMALLEST_TABLE_BITS = 2048
@@ -28,13 +29,14 @@ def blocks_used(graph: Graph) -> int:
 
 def place_memories(graph: Graph, blocks: int | None) -> Graph:
     """`blocks` is how many block RAMs the chip has, or None to use none. The largest memories get them first."""
+    if not graph.has("ram", "table"):
+        return graph
+    graph = _with_writes_guarded(graph)
     sizes = {
         index: (node.attr if node.op == "ram" else len(node.attr), graph.ranges[index].shape.width)
         for index, node in enumerate(graph.nodes)
         if node.op in ("ram", "table")
     }
-    if not sizes:
-        return graph
     ways = dict.fromkeys(sizes, _IN_LOGIC)
     for index in sorted(sizes, key=lambda index: -sizes[index][0] * sizes[index][1]):
         node, (depth, width) = graph.nodes[index], sizes[index]
@@ -77,7 +79,38 @@ def place_memories(graph: Graph, blocks: int | None) -> Graph:
         (registered, bypassed), (read, *writes) = _WAYS[ways[index]], build.operands(index)
         if node.op == "table":
             return build.make("memory", [read], Memory(len(node.attr), registered, node.attr))
-        return _bypassed(build, Memory(node.attr, registered), read, writes, bypassed)
+        return _bypassed(build, Memory(node.attr, registered, outlives_reset=True), read, writes, bypassed)
+
+    return build.run(rule)
+
+
+def _with_writes_guarded(graph: Graph) -> Graph:
+    """A write is made only if its step is real, and so are the later steps whose inputs it looks ahead to."""
+    if not graph.has("ram"):
+        return graph
+    ahead = least_solution(
+        graph.outputs,
+        lambda index: [(arg, -shift) for arg, shift in zip(graph.args(index), shifts(graph.nodes[index]))],
+    )
+    # The parts of a tuple share an enable, and must be written together or not at all.
+    steps_ahead: dict[int, int] = {}
+    for node in graph.nodes:
+        for address, data, enable in zip(node.args[1::3], node.args[2::3], node.args[3::3]) if node.op == "ram" else ():
+            steps_ahead[enable] = max(steps_ahead.get(enable, 0), ahead[address], ahead[data], ahead[enable])
+    build = Rewrite(graph)
+
+    def guarded(enable: int) -> int:
+        running = build.raw("input", (), RUNNING_INPUT, EITHER)
+        for _ in range(steps_ahead[enable]):
+            running = build.all(running, build.make("ahead", [running]))
+        return build.all(build.new(enable), running)
+
+    def rule(index: int, node: Node) -> int | None:
+        if node.op != "ram":
+            return None
+        args = build.operands(index)
+        args[3::3] = [guarded(enable) for enable in node.args[3::3]]
+        return build.make("ram", args, node.attr)
 
     return build.run(rule)
 

@@ -18,6 +18,7 @@ from pixyhw.ir.types import INT, Shape, shape_of
 from pixyhw.passes.narrow_ranges import analysed_ranges
 from pixyhw.passes.simplify_control import simplify_control
 from pixyhw.prove import smt
+from pixyhw.prove.solver import Solver
 
 _STATE = ("delay", "ahead", "ram")
 _LARGEST = 20_000
@@ -71,7 +72,7 @@ def _holds(term: smt.Term, shape: Shape, values: Range) -> smt.Term:
 
 def _inductive(graph: Graph, guesses: dict[int, Range], deadline: float) -> dict[int, Range]:
     """Drops the guesses that one step can break, until the rest hold each other up."""
-    solver, shapes = z3.SolverFor("QF_BV"), [values.shape for values in graph.ranges]
+    solver, shapes = Solver(), [values.shape for values in graph.ranges]
     terms = smt.step_terms(graph, lambda index: z3.BitVec(f"v{index}", shapes[index].width))
     for index, node in enumerate(graph.nodes):
         if node.op in _STATE:
@@ -84,16 +85,10 @@ def _inductive(graph: Graph, guesses: dict[int, Range], deadline: float) -> dict
             sources = args[2::3] if op == "ram" else args
             kept[index] = z3.And([_holds(terms[source], shapes[source], values) for source in sources])
     while kept:
-        solver.push()
-        solver.add(
-            *[_holds(terms[index], shapes[index], guesses[index]) for index in kept],
-            z3.Not(z3.And(list(kept.values()))),
-        )
-        solver.set("timeout", max(1, int(1000 * (deadline - time.monotonic()))))
-        verdict = solver.check()
-        if verdict != z3.sat:
-            return {index: guesses[index] for index in kept} if verdict == z3.unsat else {}
+        assumed = [_holds(terms[index], shapes[index], guesses[index]) for index in kept]
+        broken = solver.possible(z3.And(*assumed, z3.Not(z3.And(list(kept.values())))), deadline)
+        if not broken:
+            return {} if broken is None else {index: guesses[index] for index in kept}
         model = solver.model()
         kept = {index: test for index, test in kept.items() if z3.is_true(model.eval(test, True))}
-        solver.pop()
     return {}

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 from pixyhw.design import Compilation
 from pixyhw.errors import Diagnostic, Span
-from pixyhw.flatten.program import Program, Property
+from pixyhw.flatten.program import Program, Property, steps_ahead
 from pixyhw.ir.builder import Builder
 from pixyhw.ir.graph import Graph
 from pixyhw.ir.types import Shape, shape_of, spell
 from pixyhw.lower import monitors
 from pixyhw.lower.encodings import inputs_well_formed
-from pixyhw.lower.lowering import Lowering, Signal
+from pixyhw.lower.lowering import Lowering, Signal, sometimes_nil
 from pixyhw.passes.unroll import unroll
 from pixyhw.prove.checked_facts import with_checked_facts, with_plain_ranges
 from pixyhw.prove.hazards import Hazard, HazardBits, find_hazards
@@ -48,6 +48,7 @@ class Claim(NamedTuple):
     warning: Diagnostic | None = None  # for a hazard, which is no failure even if it can happen
     lanes: int = 1
     limitation: str = ""  # why this claim cannot be decided, or may be hard to
+    has_value: Callable[[float], Posed] | None = None  # for an assertion that can be nil: is it ever anything else?
 
 
 def replay(program: Program, rows: Sequence[Row], step: int) -> tuple[dict[int, int | None], Interpreter]:
@@ -58,22 +59,35 @@ def replay(program: Program, rows: Sequence[Row], step: int) -> tuple[dict[int, 
 
 
 def broken_assumptions(lowering: Lowering) -> list[int]:
-    failures = [monitors.fails(lowering, claim) for claim in lowering.program.properties if claim.assumed]
-    return [lowering.build.no(inputs_well_formed(lowering)), *failures]
+    return [monitors.fails(lowering, claim) for claim in lowering.program.properties if claim.assumed]
 
 
-def pose(build: Builder, bad: int, broken: Sequence[int], seconds: float) -> Posed:
-    broken = [bit for bit in broken if bit != build.false]
-    graph = with_checked_facts(build.finish([bad, *broken], {}), seconds)
-    netlist, splice = plain_netlist(graph, [None] * len(graph.outputs), early=len(broken)), Splice()
-    failed, *assumed = splice.include(netlist)
-    return Posed(splice.question(failed, assumed, netlist.latency), None if broken else graph)
+def pose(sides: Sequence[Lowering], bad: int, ahead: int, seconds: float) -> Posed:
+    """A failure at step k, which looks `ahead` steps on, counts if no assumption has been broken by step k + `ahead`.
+
+    So the inputs that it reads keep to the assumptions, and no later step can excuse it.
+    """
+    build = sides[0].build
+    broken = build.tree("or", [bit for side in sides for bit in broken_assumptions(side)])
+    malformed = build.no(inputs_well_formed(sides[0]))
+    is_unconditional = broken == malformed == build.false
+    late = bad
+    if broken != build.false:
+        broken_by_now = build.op("or", broken, build.held(build.true, broken, 0))
+        for _ in range(ahead):
+            broken_by_now = build.make("ahead", [broken_by_now])
+        late = build.all(bad, build.no(broken_by_now))
+    graph = with_checked_facts(build.finish([late] if is_unconditional else [late, malformed], {}), seconds)
+    netlist, splice = plain_netlist(graph, [None] * len(graph.outputs), early=len(graph.outputs) - 1), Splice()
+    failed, *excuses = splice.include(netlist)
+    return Posed(splice.question(failed, excuses, netlist.latency), graph if is_unconditional else None)
 
 
-def _about(program: Program, bad: Callable[[Lowering], int]) -> Callable[[float], Posed]:
+def _about(program: Program, nodes: Sequence[int], bad: Callable[[Lowering], int]) -> Callable[[float], Posed]:
     def posed(seconds: float) -> Posed:
         lowering = Lowering(program)
-        return pose(lowering.build, bad(lowering), broken_assumptions(lowering), seconds)
+        ahead = steps_ahead(program, [*nodes, *[program.clocks[node] for node in nodes]])
+        return pose([lowering], bad(lowering), ahead, seconds)
 
     return posed
 
@@ -83,7 +97,7 @@ def _values(program: Program, values: dict[int, int | None], named: Sequence[tup
 
 
 def assertions(program: Program) -> list[Claim]:
-    plain = with_plain_ranges(program)
+    plain, may_be_nil = with_plain_ranges(program), sometimes_nil(program)
 
     def claim(asserted: Property) -> Claim:
         def explain(rows: Sequence[Row], step: int) -> list[str] | None:
@@ -91,9 +105,11 @@ def assertions(program: Program) -> list[Claim]:
             return _values(program, values, asserted.involved) if values[asserted.node] == 0 else None
 
         text = asserted.span.text + f" (in {asserted.call.name})" * bool(asserted.call.caller)
-        return Claim(
-            "assert", text, asserted.span, _about(plain, lambda lowering: monitors.fails(lowering, asserted)), explain
-        )
+        posed = _about(plain, [asserted.node], lambda lowering: monitors.fails(lowering, asserted))
+        has_value = None
+        if asserted.node in may_be_nil:
+            has_value = _about(plain, [asserted.node], lambda lowering: lowering[asserted.node].present)
+        return Claim("assert", text, asserted.span, posed, explain, has_value=has_value)
 
     return [claim(one) for one in program.properties if not one.assumed]
 
@@ -117,7 +133,7 @@ def hazards(program: Program) -> list[Claim]:
             hazard.kind,
             text,
             hazard.span,
-            _about(plain, lambda low: HazardBits(low).of(hazard)),
+            _about(plain, hazard.nodes, lambda low: HazardBits(low).of(hazard)),
             explain,
             hazard.warning,
         )
@@ -136,7 +152,11 @@ def events(program: Program, kinds: tuple[str, ...]) -> list[Claim]:
 
         text = f"`{watch.span.text[:60]}` {_EVENTS[watch.kind]}"
         return Claim(
-            watch.kind, text, watch.span, _about(plain, lambda lowering: monitors.happens(lowering, watch)), explain
+            watch.kind,
+            text,
+            watch.span,
+            _about(plain, watch.nodes, lambda lowering: monitors.happens(lowering, watch)),
+            explain,
         )
 
     return [claim(watch) for watch in monitors.watches(plain, kinds)]

@@ -9,7 +9,7 @@ import z3
 
 from pixyhw.design import Compilation
 from pixyhw.errors import PixyError
-from pixyhw.flatten.program import Port, Program
+from pixyhw.flatten.program import Port, Program, steps_ahead
 from pixyhw.ir.builder import Builder
 from pixyhw.ir.graph import Graph
 from pixyhw.ir.node import same_step_args
@@ -68,8 +68,16 @@ class _Pair:
             theirs.give(other[at], ours[mine[own]])
         return ours, theirs
 
+    def steps_ahead(self) -> int:
+        compared = [self.ours.results[at] for at in self.outputs]
+        return max(steps_ahead(self.ours, compared), steps_ahead(self.theirs, self.theirs.results))
+
     def their_rows(self, rows: Sequence[Row]) -> list[Row]:
         return [[row[at] for at in self.inputs] for row in rows]
+
+
+def side_by_side(design: Compilation, other: Compilation) -> Sequence[Lowering]:
+    return _Pair(design, other, may_omit=True).lower()
 
 
 def _input_nodes(program: Program) -> dict[int, int]:
@@ -93,12 +101,7 @@ def equivalence(design: Compilation, other: Compilation) -> Claim:
             differ(ours.build, ours[pair.ours.results[at]], theirs[node])
             for at, node in zip(pair.outputs, pair.theirs.results)
         ]
-        return pose(
-            ours.build,
-            ours.build.tree("or", differences),
-            broken_assumptions(ours) + broken_assumptions(theirs),
-            seconds,
-        )
+        return pose([ours, theirs], ours.build.tree("or", differences), pair.steps_ahead(), seconds)
 
     def explain(rows: Sequence[Row], step: int) -> list[str] | None:
         (mine, _), (others, _) = replay(pair.ours, rows, step), replay(pair.theirs, pair.their_rows(rows), step)
@@ -134,7 +137,7 @@ def refinement(design: Compilation, specification: Compilation) -> Claim:
             if at >= len(pair.inputs):
                 theirs.give(node, Signal(ours.build.false, ours.build.true))
         bad = ours.build.no(ours.build.tree("or", matches))
-        return pose(ours.build, bad, broken_assumptions(ours) + broken_assumptions(theirs), seconds)
+        return pose([ours, theirs], bad, pair.steps_ahead(), seconds)
 
     def explain(rows: Sequence[Row], step: int) -> list[str] | None:
         first, interpreter = replay(pair.ours, rows, 0)
@@ -242,4 +245,4 @@ def _can_give(spec: Program, rows: Sequence[Row], outputs: Sequence[Row]) -> boo
             facts.append(terms[2 * at + 1] == int(value is not None))
             if value is not None:
                 facts.append(z3.And(terms[2 * at] == smt.literal(value, shape.width), shape.wrap(value) == value))
-    return run.possible(z3.And(facts), time.monotonic() + _CONFIRMING_SECONDS)
+    return run.solver.possible(z3.And(facts), time.monotonic() + _CONFIRMING_SECONDS)

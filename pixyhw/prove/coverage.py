@@ -4,30 +4,37 @@ The question is asked of one step. Whatever holds state may have any value in it
 boolean or of a declared type may have any value of its type.
 """
 
+import time
 from collections.abc import Sequence
 from typing import Any
 
 import z3
 
 from pixyhw.errors import Diagnostic, PixyError, Span, error_at, warning_at
-from pixyhw.flatten.program import Bundle, CaseCheck, Program, leaves
+from pixyhw.flatten.program import ALWAYS, Bundle, CaseCheck, Program, leaves
 from pixyhw.ir.interval import ANYTHING, EITHER, FALSE, whole
 from pixyhw.ir.order import postorder
 from pixyhw.ir.ranges import RangeAnalysis
 from pixyhw.ir.types import Shape, shape_of, spell
 from pixyhw.lower.encodings import well_formed
 from pixyhw.lower.lowering import Lowering, Signal, sometimes_nil
+from pixyhw.passes.optimise import simplify
 from pixyhw.prove import smt
+from pixyhw.prove.solver import Solver
 
 _STATE = ("fby", "next", "ram", "after")
 _NEAR = 400  # nodes looked at behind the tests; past them, values count as unknown
-_EFFORT = 20_000_000  # Z3's resource units, which unlike seconds give the same verdict on every machine
+_EFFORT = 20_000_000
+_SECONDS = 30.0  # for one question; the effort runs out first unless the solver does not count some of its work
+_SPARE_BITS = 64
 
 
 def check_cases(program: Program, specification: bool) -> list[Diagnostic]:
     """Raises at the first incomplete or overlapping one. An arm draws a warning if no call can take it."""
     reached: dict[Span, bool] = {}
     may_be_nil = sometimes_nil(program)
+    nil_guards = _guards_that_may_be_nil(program, may_be_nil)
+    left_nil: dict[Span, Diagnostic] = {}
     for check in program.cases:
         unproven = [arm for arm in check.arms if not reached.get(arm.span)] if check.all_arms_count else []
         if check.ordered and not unproven and any(arm.taken == 0 for arm in check.arms):
@@ -36,10 +43,31 @@ def check_cases(program: Program, specification: bool) -> list[Diagnostic]:
         question.require_complete()
         if not check.ordered and not specification:
             question.require_apart()
+        if check.span not in left_nil and (warning := question.left_nil(nil_guards)):
+            left_nil[check.span] = warning
         for at, arm in enumerate(check.arms):
             reached[arm.span] = arm not in unproven or question.can_take(at)
     advice = "the arms before it, or the subject's range, leave it no value: remove it, or move it up"
-    return [warning_at(span, "this arm can never be taken", "", advice) for span, taken in reached.items() if not taken]
+    unreached = [span for span, taken in reached.items() if not taken]
+    return [*left_nil.values(), *[warning_at(span, "this arm can never be taken", "", advice) for span in unreached]]
+
+
+def _guards_that_may_be_nil(program: Program, may_be_nil: set[int]) -> set[int]:
+    """Their arms' `decided` nodes. Presence is followed through state here, which one step alone cannot do."""
+    guarded = [
+        (check.clock, arm.decided)
+        for check in program.cases
+        if not any(arm.taken == ALWAYS for arm in check.arms)
+        for arm in check.arms
+        if arm.decided != ALWAYS
+    ]
+    if not guarded:
+        return set()
+    lowering = Lowering(program, may_be_nil)
+    build = lowering.build
+    undecided = [build.all(lowering[clock].data, build.no(lowering[decided].data)) for clock, decided in guarded]
+    graph = simplify(build.finish(undecided, {}))
+    return {decided for (_, decided), bit in zip(guarded, graph.outputs) if graph.constant(bit) != 0}
 
 
 class _Question:
@@ -53,8 +81,7 @@ class _Question:
         formed = [well_formed(build, lowering[node].data, program.types[node]) for node in self.unknown]
         bits = [build.all(*formed), *[build.all(*lowering[node]) for node in tests]]
         graph = build.finish([*bits, *[lowering[node].data for node in shown]], {})
-        self.solver = z3.SolverFor("QF_BV")
-        self.solver.set("rlimit", _EFFORT)
+        self.solver = Solver(effort=_EFFORT)
 
         def variable(index: int) -> Any:
             term = z3.BitVec(f"v{index}", graph.ranges[index].shape.width)
@@ -83,7 +110,12 @@ class _Question:
         ranges = RangeAnalysis(nodes, lambda index: ANYTHING, follow_conditions=False)
         for index in unknown:
             ranges.ranges[index] = whole(shape_of(program.types[index])) if index in free else program.ranges[index]
-        ranges.solve(postorder(near, lambda index: nodes[index].args, ranges.ranges))
+        for index in postorder(near, lambda index: nodes[index].args, ranges.ranges):
+            ranges.solve([index])
+            # Without its condition, `1 << n` can be thousands of bits wide.
+            found, proven = ranges.ranges[index] or FALSE, program.ranges[index] or FALSE
+            if nodes[index].op == "narrow" or found.shape.width > proven.shape.width + _SPARE_BITS:
+                ranges.ranges[index] = program.ranges[index]
         lowering = Lowering(program._replace(ranges=ranges.ranges), may_be_nil)
         for at, index in enumerate(unknown):
             build, values = lowering.build, ranges.ranges[index] or FALSE
@@ -95,15 +127,11 @@ class _Question:
 
     def _witness(self, *facts: Any) -> Any:
         """A model, or None if there is none."""
-        self.solver.push()
-        self.solver.add(*facts)
-        verdict = self.solver.check()
-        model = self.solver.model() if verdict == z3.sat else None
-        self.solver.pop()
-        if verdict == z3.unknown:
+        possible = self.solver.possible(z3.And(facts), time.monotonic() + _SECONDS)
+        if possible is None:
             advice = "use `case`, and end with an arm `_ -> …`"
             raise error_at(self.check.span, f"the guards of this `{self.word}` are too hard to check", "", advice)
-        return model
+        return self.solver.model() if possible else None
 
     def _value(self, model: Any, node: int) -> str:
         return spell(smt.number(model, *self.shown[node]), self.program.types[node])
@@ -135,6 +163,20 @@ class _Question:
                 f"add an arm for it{', or `_ -> …` for all the rest' * self.check.ordered}",
             ]
             raise error_at(self.check.span, f"this `{self.word}` does not cover `{value}`", "", *notes)
+
+    def left_nil(self, nil_guards: set[int]) -> Diagnostic | None:
+        """A warning if a guard that is nil can leave no arm to take."""
+        for arm, decided in zip(self.check.arms, self.decided):
+            if arm.guard is None or arm.decided not in nil_guards:
+                continue
+            stranded = z3.And(self.live, z3.Not(decided), *[z3.Not(taken) for taken in self.taken])
+            if self.solver.possible(stranded, time.monotonic() + _SECONDS):
+                value = self._spelled(self.solver.model(), self.check.subject)
+                message = f"this `{self.word}` is `nil` for `{value}` when a guard is `nil`"
+                labels = [(self.check.span, "no arm is taken then"), (arm.guard, "this guard can be `nil`")]
+                advice = "end with an arm `_ -> …`, which may be `_ -> nil`, or give the guard a value with `merge`"
+                return Diagnostic("warning", message, labels, [advice])
+        return None
 
     def require_apart(self) -> None:
         model = self._witness(self.live, z3.AtLeast(*self.taken, 2)) if len(self.taken) > 1 else None

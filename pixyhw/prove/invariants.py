@@ -3,7 +3,6 @@
 As in van Eijk's method, all are guessed, and those that one cycle can break are dropped until none is left to drop.
 """
 
-import time
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -11,6 +10,7 @@ import z3
 
 from pixyhw.ir.interval import Range, whole
 from pixyhw.prove import smt
+from pixyhw.prove.solver import Solver
 from pixyhw.schedule.netlist import Netlist
 
 
@@ -35,13 +35,11 @@ def find_invariants(netlist: Netlist, deadline: float) -> Invariants:
         if values.low <= attr.initial <= values.high
     }
     guess = Invariants(bounds, _split([list(initial)], {index: term.get_id() for index, term in initial.items()}))
-    solver = z3.Solver()
-    while (remaining := deadline - time.monotonic()) > 0:
-        solver.reset()
-        solver.set("timeout", max(1, int(1000 * remaining)))
-        solver.add(guess.of(before), z3.Not(guess.of(after)))
-        if (verdict := solver.check()) != z3.sat:
-            return guess if verdict == z3.unsat else Invariants({}, [])
+    while True:
+        solver = Solver(has_arrays=True)
+        broken = solver.possible(z3.And(guess.of(before), z3.Not(guess.of(after))), deadline)
+        if not broken:
+            return Invariants({}, []) if broken is None else guess
         model = solver.model()
         kept = {
             at: values
@@ -50,7 +48,6 @@ def find_invariants(netlist: Netlist, deadline: float) -> Invariants:
         }
         seen = {index: model.eval(after[index], True).sexpr() for members in guess.classes for index in members}
         guess = Invariants(kept, _split(guess.classes, seen))
-    return Invariants({}, [])
 
 
 def _split(classes: list[list[int]], keys: Mapping[int, object]) -> list[list[int]]:

@@ -4,29 +4,17 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import z3
-
 from pixyhw.build.tools import Progress
-from pixyhw.errors import PixyError
 from pixyhw.flatten.program import Program
-from pixyhw.ir.graph import Graph
-from pixyhw.ir.types import BIT, spell
+from pixyhw.ir.types import spell
 from pixyhw.limits import deep_recursion
-from pixyhw.lower import monitors
-from pixyhw.lower.encodings import inputs_well_formed
-from pixyhw.lower.lowering import Lowering
-from pixyhw.passes.optimise import Resources, for_hardware, simplify
 from pixyhw.prove import z3_engine
 from pixyhw.prove.claims import Claim, Posed
+from pixyhw.prove.long_runs import SIMULATED_STEPS, first_failure
 from pixyhw.prove.question import FALSE, PROVEN, UNDECIDED, Answer, Frames
 from pixyhw.reference.interpreter import Row
-from pixyhw.schedule.offsets import earliest
-from pixyhw.schedule.place_registers import place_registers
-from pixyhw.schedule.plain import plain_netlist
 
 _QUICK_SECONDS = 1.0
-_ASSUMPTION_STEPS = 64
-_SIMULATED_STEPS = 100_000
 _REPLAYED_NODES_PER_SECOND = 300_000  # a failure must not lie so deep that replaying it overruns the time limit
 
 
@@ -51,7 +39,7 @@ def settle(program: Program, claims: Sequence[Claim], deadline: float, progress:
     for at, claim in enumerate(claims):
         started = time.monotonic()
         share = (deadline - started) / (len(claims) - at)
-        replayable = min(_SIMULATED_STEPS, int((deadline - started) * _REPLAYED_NODES_PER_SECOND / len(program.order)))
+        replayable = min(SIMULATED_STEPS, int((deadline - started) * _REPLAYED_NODES_PER_SECOND / len(program.order)))
         answer, posed = Answer(UNDECIDED), None
         if claim.pose and share > 0:
             with deep_recursion():
@@ -63,7 +51,7 @@ def settle(program: Program, claims: Sequence[Claim], deadline: float, progress:
             if (
                 answer.verdict == UNDECIDED
                 and posed.graph
-                and (step := _first_failure(posed.graph, replayable, deadline)) is not None
+                and (step := first_failure(posed.graph, replayable, deadline)) is not None
             ):
                 answer = Answer(FALSE, "simulation", step, [{}] * (step + posed.netlist.latency + 1))
             if answer.verdict == UNDECIDED:
@@ -85,24 +73,6 @@ def _deep_check(posed: Posed, deadline: float, progress: Progress) -> Answer:
     if deadline - time.monotonic() < (2.5 if is_prepared("yosys") else 50):
         return z3_engine.check(posed.netlist, deadline)
     return abc_engine.check(posed.netlist, deadline, progress)
-
-
-def _first_failure(graph: Graph, steps: int, deadline: float) -> int | None:
-    """A graph with no inputs has only one run, and simulating it goes far deeper than any solver."""
-    if graph.has("input") or time.monotonic() >= deadline:
-        return None
-    from pixyhw.simulate.jit_engine import JitEngine
-
-    with deep_recursion():
-        graph = for_hardware(graph, Resources())
-        netlist = place_registers(graph, earliest(graph), [None])
-    engine, cycle = JitEngine(netlist), 0
-    while cycle < steps and time.monotonic() < deadline:
-        (failed,) = engine.run({}, min(engine.block, steps - cycle))
-        if failed.any():
-            return cycle + int(failed.argmax()) - netlist.latency
-        cycle += engine.block
-    return None
 
 
 def _rows(program: Program, frames: Frames, lanes: int) -> list[Row]:
@@ -132,35 +102,6 @@ def _result(program: Program, claim: Claim, answer: Answer, posed: Posed | None,
         )
         return Result(claim, UNDECIDED, "", depth, seconds, notes=[reason])
     return Result(claim, FALSE, answer.method, depth, seconds, step, rows, answer.shortest, explained)
-
-
-def check_assumptions(program: Program, deadline: float) -> None:
-    """Refuses assumptions that no input can keep up, since they would make every claim true.
-
-    This looks at the first steps for any input, and far further at an assumption that no input affects.
-    """
-    assumed = [claim for claim in program.properties if claim.assumed]
-    if not assumed:
-        return
-    with deep_recursion():
-        lowering = Lowering(program)
-        roots = [monitors.fails(lowering, claim) for claim in assumed] + [inputs_well_formed(lowering)]
-        netlist = plain_netlist(simplify(lowering.build.finish(roots, {})), [*[None] * len(assumed), BIT], early=1)
-        alone = [simplify(lowering.build.finish([root], {})) for root in roots[:-1]]
-    run, stuck = z3_engine.Unrolling(netlist, from_power_up=True), None
-    for cycle in range(_ASSUMPTION_STEPS + netlist.latency):
-        *failures, formed = run.advance()
-        run.solver.add(formed == 1, *[failure == 0 for failure in failures])
-        if (possible := run.possible(z3.BoolVal(True), deadline)) is not True:
-            stuck = None if possible is None else cycle - netlist.latency
-            break
-    for claim, graph in zip(assumed, alone):
-        if (step := _first_failure(graph, _SIMULATED_STEPS, deadline)) is not None and (stuck is None or step <= stuck):
-            stuck, assumed = step, [claim]
-    if stuck is not None:
-        labels = [(claim.span, "assumed here") for claim in assumed[:8]]
-        notes = ["every assertion would then hold for no reason; weaken or remove an assumption"]
-        raise PixyError(f"the assumptions are contradictory: no input satisfies them at step {stuck}", labels, notes)
 
 
 def trace_rows(program: Program, rows: Sequence[Row]) -> list[list[str]]:

@@ -8,6 +8,7 @@ import z3
 from pixyhw.prove import smt
 from pixyhw.prove.invariants import find_invariants
 from pixyhw.prove.question import FALSE, PROVEN, UNDECIDED, Answer
+from pixyhw.prove.solver import Solver
 from pixyhw.schedule.netlist import Netlist
 
 _LARGEST = 20_000
@@ -29,7 +30,7 @@ class Unrolling:
         self._state = list((initial if from_power_up else self._template_state).values())
         self.inputs: list[dict[int, Any]] = []
         has_arrays = any(z3.is_array(term) for term in initial.values())
-        self.solver = z3.Solver() if has_arrays else z3.SolverFor("QF_BV")
+        self.solver = Solver(has_arrays)
 
     @property
     def state(self) -> dict[int, Any]:
@@ -54,16 +55,6 @@ class Unrolling:
                 self.solver.add(self._state[at] == term)
         return parts[count:]
 
-    def possible(self, fact: Any, deadline: float) -> bool | None:
-        remaining = deadline - time.monotonic()
-        if remaining <= 0:
-            return None
-        self.solver.set("timeout", max(1, int(1000 * remaining)))
-        wanted = z3.FreshBool()
-        self.solver.add(z3.Implies(wanted, fact))
-        verdict = self.solver.check(wanted)
-        return None if verdict == z3.unknown else verdict == z3.sat
-
     def frames(self) -> list[dict[int, int]]:
         model = self.solver.model()
         return [
@@ -83,13 +74,13 @@ def check(netlist: Netlist, deadline: float) -> Answer:
         if inducting:  # the first `depth` cycles are clear: does any such stretch lead to another clear one?
             step.solver.add(invariants.of(step.state))
             bad = step.advance()[0] == 1
-            escapes = step.possible(bad, (time.monotonic() + deadline) / 2)
+            escapes = step.solver.possible(bad, (time.monotonic() + deadline) / 2)
             if escapes is False:
                 return Answer(PROVEN, f"{depth}-induction" if depth else "one-step reasoning", depth)
             step.solver.add(z3.Not(bad))
             inducting = bool(escapes) and depth < _DEEPEST_INDUCTION
         bad = base.advance()[0] == 1
-        reached = base.possible(bad, deadline)
+        reached = base.solver.possible(bad, deadline)
         if reached is None:
             return Answer(UNDECIDED, depth=depth)
         if reached:

@@ -15,6 +15,15 @@ _LARGEST_GRAPH = 8000
 _MOST_ROUNDS = 200
 _SHARED_CELL = 0.95  # how much of a register is free when it sits in the cell of the LUT that feeds it
 _EARLINESS = 1e-4  # breaks ties
+# Past a limit the earliest schedule is kept. The size of the graph bounds the memory, and the count of iterations,
+# which is the same on every machine, is reached long before the time.
+_OPTIONS: dict[str, bool | float | str] = {
+    "output_flag": False,
+    "solver": "simplex",
+    "threads": 1,
+    "simplex_iteration_limit": 2_000_000,
+    "time_limit": 600.0,
+}
 
 Row = tuple[int, int, float]  # later - earlier ≥ gap
 
@@ -71,7 +80,7 @@ class _Solver:
 
         self._optimal = highspy.HighsModelStatus.kOptimal
         self._highs = highs = highspy.Highs()
-        for option, value in (("output_flag", False), ("solver", "simplex"), ("threads", 1)):
+        for option, value in _OPTIONS.items():
             highs.setOptionValue(option, value)
         highs.addVars(len(costs), lower, upper)
         highs.changeColsCost(len(costs), list(range(len(costs))), costs)

@@ -3,12 +3,15 @@
 A node at offset t spends its first t cycles on steps that do not exist. State must not take those in. Where the
 circuit at rest, with zero inputs and every delay at its initial value, already feeds a delay that same value, it is
 enough to start the registers before it at rest. Any other delay is held at its initial value until its time comes.
+
+A reset restarts the whole circuit at once, except for what leads to the writes of a `ram`. That part *drains*: the
+reset passes through it as a gap between steps, so every step before it still makes its writes, and whole.
 """
 
 from collections.abc import Sequence
 from typing import Any
 
-from pixyhw.ir.graph import Graph, cycles_taken
+from pixyhw.ir.graph import RUNNING_INPUT, Graph, cycles_taken
 from pixyhw.ir.node import Origin, shifts
 from pixyhw.ir.ops import OPS, value_of
 from pixyhw.ir.order import postorder
@@ -53,15 +56,36 @@ class _Placement:
         self.true = self._const(1)
         self.enable = self._add("input", (), ENABLE_INPUT, BIT) if stalls else self.true
         self.lines: dict[int, list[int]] = {}
+        self.draining, self.pending_writes = self._nodes_that_drain()
+        self.running: list[int] = []
+        if self.draining:
+            reset = self._add("reset", (), None, BIT)
+            self.running.append(self._add("not", (reset,), None, BIT))
+            if stalls:
+                self.enable = self._add("or", (self.enable, reset), None, BIT)
         self.warm_up = [self.true]
         self.rest = self._values_at_rest()
         self.quiet = self._nodes_kept_at_rest()
 
+    def _nodes_that_drain(self) -> tuple[set[int], set[int]]:
+        """What the writes of each `ram` depend on, and among those the delays that hold an enable on its way in."""
+        nodes, written, pending = self.graph.nodes, list[int](), set[int]()
+        for node in nodes:
+            if node.op == "memory" and node.attr.outlives_reset:
+                written += node.args[1:]
+                for enable in node.args[3::3]:
+                    while nodes[enable].op == "delay":
+                        pending.add(enable)
+                        enable = nodes[enable].args[0]
+        return {index for index in postorder(written, self.graph.args) if nodes[index].op != "const"}, pending
+
     def _values_at_rest(self) -> list[int | None]:
         rest: list[int | None] = []
-        for (op, args, attr, _), shape in zip(self.graph.nodes, self.shapes):
+        for index, ((op, args, attr, _), shape) in enumerate(zip(self.graph.nodes, self.shapes)):
             value = None
-            if op in ("const", "delay"):
+            if index in self.draining:
+                pass  # it is still busy with old steps after a reset
+            elif op in ("const", "delay"):
                 value = attr
             elif op == "input" or not shape.width:
                 value = 0
@@ -95,8 +119,6 @@ class _Placement:
         for index, node in enumerate(graph.nodes):
             if node.op == "delay" and self.shapes[index].width:
                 roots += relies_on(index)
-            elif node.op == "memory":
-                gated += node.args[3::3]
         return set(postorder(roots + [bit for bit in gated if self.rest[bit] == 0], relies_on))
 
     def _add(self, op: str, args: tuple[int, ...], attr: Any, shape: Shape) -> int:
@@ -119,6 +141,8 @@ class _Placement:
         """A node's value from some cycles ago."""
         if (constant := self.graph.constant(index)) is not None or not self.shapes[index].width:
             return self._const(constant or 0)
+        if self.graph.nodes[index].op == "input" and self.graph.nodes[index].attr == RUNNING_INPUT:
+            return self._running(cycles)
         line = self.lines.setdefault(index, [index])
         user, self.origin = self.origin, self.graph.nodes[index].origin
         while len(line) <= cycles:
@@ -134,6 +158,14 @@ class _Placement:
         self.origin = user
         return self.warm_up[cycle]
 
+    def _running(self, cycles: int) -> int:
+        """A bit that is true if the step that came in so many cycles ago is a real one."""
+        user, self.origin = self.origin, None
+        while len(self.running) <= cycles:
+            self.running.append(self._register(self.running[-1], BIT, None))
+        self.origin = user
+        return self.running[cycles]
+
     def _low_until(self, bit: int, cycle: int) -> int:
         tapped = self._tap(bit, cycle - self.offsets[bit])
         return tapped if self.rest[bit] == 0 else self._both(tapped, self._started(cycle))
@@ -146,7 +178,7 @@ class _Placement:
         reads_at = offset - (0 if op == "stage" else cycles_taken(node))
         args = [self._tap(arg, reads_at + shift - self.offsets[arg]) for arg, shift in zip(node.args, shifts(node))]
         if op == "memory":
-            args[3::3] = [self._write_enable(enable, reads_at) for enable in node.args[3::3]]
+            args[3::3] = [self._both(enable, self.enable) for enable in args[3::3]]
             args.insert(1, self.enable)
         elif op == "product":
             held = [
@@ -160,29 +192,27 @@ class _Placement:
 
     def _delay(self, index: int) -> int:
         (source,), shape, offset = self.graph.args(index), self.shapes[index], self.offsets[index]
-        cycles, initial = offset + 1 - self.offsets[source], self.rest[index]
+        cycles, initial = offset + 1 - self.offsets[source], self.graph.nodes[index].attr
         if self.graph.constant(source) is not None:
             cycles = 1
-        if initial is None or (self._starts_by_itself(index) and (offset or not cycles)):
+        if (
+            initial is None
+            or index in self.pending_writes
+            or (self._starts_by_itself(index) and (offset or not cycles))
+        ):
             return self._tap(source, cycles)
+        initial, drains = shape.wrap(initial), index in self.draining
         value = self._tap(source, max(0, cycles - 1))
         if offset or not cycles:
-            value = self._add("mux", (self._started(offset + (not cycles)), value, self._const(initial)), None, shape)
+            cycle = offset if cycles else offset + 1
+            is_real = self._running(cycle) if drains else self._started(cycle)
+            value = self._add("mux", (is_real, value, self._const(initial)), None, shape)
         if not cycles:
             return value
-        register = self._register(value, shape, initial)
+        register = self._add("register", (value, self.enable), Flop(initial, not (drains and offset)), shape)
         cell = self.cells[register]
         self.cells[register] = cell._replace(attr=cell.attr._replace(likely=self.graph.ranges[index]))
         return register
-
-    def _write_enable(self, enable: int, cycle: int) -> int:
-        """A register holds a write that was made before a reset came. Anything else must not write during one."""
-        bit = self._low_until(enable, cycle)
-        source = self.graph.nodes[enable]
-        registered = source.op == "delay" and source.attr == 0 and cycle >= self.offsets[source.args[0]]
-        if not registered:
-            bit = self._both(bit, self._add("not", (self._add("reset", (), None, BIT),), None, BIT))
-        return self._both(bit, self.enable)
 
     def netlist(self) -> Netlist:
         for index, node in enumerate(self.graph.nodes):

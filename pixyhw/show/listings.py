@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from pixyhw.design import Compilation
 from pixyhw.flatten.program import ALWAYS, Program
-from pixyhw.ir.graph import Memory, gaps
+from pixyhw.ir.graph import RUNNING_INPUT, Memory, gaps
 from pixyhw.ir.node import Node
 from pixyhw.ir.order import postorder
 from pixyhw.ir.types import spell
@@ -77,7 +77,9 @@ def graph_names(design: Compilation) -> dict[int, str]:
     graph, inputs, lanes = design.scheduled.graph, design.program.inputs, design.options.unroll
     names = {index: name for name, index in reversed(list(graph.labels.items()))}
     for index, node in enumerate(graph.nodes):
-        if node.op == "input":
+        if node.op == "input" and node.attr == RUNNING_INPUT:
+            names[index] = "running"
+        elif node.op == "input":
             lane, at = divmod(node.attr // 2, len(inputs))
             names[index] = inputs[at].name + f"_{lane}" * (lanes > 1) + "_valid" * (node.attr % 2)
     return names

@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 from pixyhw.design import Compilation
 from pixyhw.errors import Diagnostic, PixyError, UsageError, warning_at
-from pixyhw.flatten.program import Program, Property
+from pixyhw.flatten.program import Program, Property, steps_ahead
 from pixyhw.ir.types import BIT, Shape, shape_of, spell
 from pixyhw.limits import deep_recursion
 from pixyhw.lower import monitors
@@ -111,12 +111,23 @@ class Simulation:
             watched = Block(done, stop, [part[:stop] for part in probes.columns[: 2 * self._probe_count]])
             yield Slice(outputs.between(done, done + stop), watched)
             if failure:
-                raise self._failure(
-                    self._program.properties[failure[1]], probes.between(done + failure[0], done + stop)
-                )
+                raise self._blame(self._program.properties[failure[1]], done + failure[0], events, probes)
             if not (waiting or self._probes or self._program.properties):
                 source.stop_observing()
             done, size = done + stop, min(4 * size, source.block)
+
+    def _blame(self, failed: Property, step: int, events: Sequence[Column], probes: Block) -> PropertyFailed:
+        """An assertion that looks ahead is not at fault if the steps that it looks at break an assumption."""
+        properties, own = self._program.properties, self._failure(failed, probes.between(step, step + 1))
+        if failed.assumed or not any(claim.assumed for claim in properties):
+            return own
+        for later in range(step + 1, step + 1 + steps_ahead(self._program, [failed.node])):
+            if later == probes.start + probes.length:
+                _, events, probes = self._source.take(self._lanes)
+            for claim, flags in zip(properties, events[len(self._watches) :]):
+                if claim.assumed and flags[later - probes.start]:
+                    return self._failure(claim, probes.between(later, later + 1))
+        return own
 
     def _failure(self, claim: Property, moment: Block) -> PropertyFailed:
         types = self._program.types

@@ -3,6 +3,7 @@
 from functools import cache, partial
 
 from pixyhw.ir.builder import Builder
+from pixyhw.ir.graph import RUNNING_INPUT
 from pixyhw.ir.interval import between
 from pixyhw.ir.ops import value_of
 from pixyhw.ir.types import shape_of
@@ -24,6 +25,8 @@ def run_graph(graph, rows, steps):
     @cache
     def value(index, step):
         op, args, attr, _ = graph.nodes[index]
+        if op == "input" and attr == RUNNING_INPUT:
+            return 1
         if op in ("const", "input"):
             return attr if op == "const" else rows[step][attr]
         if op == "delay":
