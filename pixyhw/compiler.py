@@ -59,7 +59,7 @@ def read_program(
 
 def schedule_program(program: Program, options: Options) -> Scheduled:
     hz, chip = options.target_hz, options.chip
-    resources = Resources(chip.block_rams, chip.dsps if (hz or options.clock_hz) <= DSP_MAX_HZ else 0)
+    resources = Resources(chip.block_rams, chip.dsps if (hz or options.fastest_hz) <= DSP_MAX_HZ else 0)
     with deep_recursion():
         graph = simplify(lower(program))
         if options.unroll > 1:

@@ -55,7 +55,11 @@ class Options(NamedTuple):
     @property
     def target_hz(self) -> float | None:
         """The rate to pipeline for."""
-        return self.freq and max(self.freq, self.clock_hz)
+        return self.freq and max(self.freq, self.fastest_hz)
+
+    @property
+    def fastest_hz(self) -> float:
+        return self.clock_hz * (1 + self.board.clock_tolerance) if self.board else self.clock_hz
 
 
 def parse_rate(text: str) -> float:

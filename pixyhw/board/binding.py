@@ -1,7 +1,7 @@
 """Decides which pin each bit of each port goes to."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from pixyhw.backend.ports import Terminal, Terminals
@@ -33,6 +33,12 @@ class Binding(NamedTuple):
     console: Pin | None
     real_time: bool  # whether any port was bound by its name or on request
     notes: Sequence[str]
+    held: Mapping[str, bool]  # the level of each pin that the board wants driven and the program does not use
+
+    @property
+    def pins(self) -> list[str]:
+        console = [self.console.number] if self.console else []
+        return [*[wire.pin.number for wire in self.wires], *console, *self.held]
 
 
 def bind(board: Board, ports: Terminals, requests: Sequence[str], console: bool) -> Binding:
@@ -70,7 +76,9 @@ def bind(board: Board, ports: Terminals, requests: Sequence[str], console: bool)
         )
     _check_clashes(board, bound, console_pin)
     shown, notes = _unbound_outputs(board, ports, bound, console_pin)
-    return Binding(bound + shown, console_pin, bool(bound), notes)
+    binding = Binding(bound + shown, console_pin, bool(bound), notes, {})
+    taken = {*binding.pins, board.clock_pin}
+    return binding._replace(held={pin: level for pin, level in board.idle.items() if pin not in taken})
 
 
 def _named(board: Board, name: str) -> list[Pin]:

@@ -8,14 +8,19 @@ from typing import Any, NamedTuple
 
 from pixyhw.chips import CHIPS, Chip
 from pixyhw.errors import PixyError, Source, Span, UsageError, suggestion
+from pixyhw.families.ice40.led_driver import CURRENTS_MA
 from pixyhw.files import read_text
 
-FORMAT = 1
+FORMAT = 2
 OSCILLATOR_HZ = 48_000_000
+OSCILLATOR_TOLERANCE = 0.1
 PACKAGE_PIN = re.compile(r"[A-Za-z]{0,2}[0-9]{1,3}")
 _KEYS: dict[str, Any] = {"format": int, "title": str, "base": str, "platform": str, "platform_extras": list}
 _KEYS |= {"device": str, "package": str, "pll": str, "clock": dict, "pins": dict, "connectors": dict}
-_KEYS |= {"programmer": list, "openfpgaloader": str}
+_KEYS |= {"programmer": list, "openfpgaloader": str, "openfpgaloader_cable": str}
+_KEYS |= {"idle": dict, "led_current_ma": int, "notes": list}
+_PLAIN_KEYS = ("package", "pll", "programmer", "openfpgaloader", "openfpgaloader_cable", "led_current_ma", "notes")
+_QUIRKS = ("idle", "led_current_ma", "openfpgaloader_cable", "notes")
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
 
 
@@ -40,6 +45,11 @@ class Board(NamedTuple):
     connectors: Mapping[str, Mapping[str, str]]
     programmer: Sequence[str] = ()
     openfpgaloader: str | None = None
+    openfpgaloader_cable: str | None = None
+    clock_tolerance: float = 0.0  # as a share of the rate
+    idle: Mapping[str, bool] = {}  # the level to hold each of these pins at, unless the program uses it
+    led_current_ma: int = 0  # if not 0, the limit for the pins that have a current driver
+    notes: Sequence[str] = ()
 
 
 def board_files() -> dict[str, Path]:
@@ -58,6 +68,16 @@ def load_board(name: str) -> Board:
         notes = [*suggestion(name, known), "`pixyhw boards` lists them, and `--board FILE.toml` describes your own"]
         raise UsageError(f"there is no board `{name}`", notes=notes)
     return _BoardFile(known[key]).board()
+
+
+def _with_known_quirks(data: dict[str, Any]) -> dict[str, Any]:
+    """Format 1 could not state a board's quirks. A file for the platform of one of our boards gets that board's."""
+    for path in board_files().values() if "platform" in data and "base" not in data else ():
+        ours = tomllib.loads(path.read_text(encoding="utf-8"))
+        if ours.get("platform") == data["platform"] and not data.keys() & {"device", "package"}:
+            quirks = {key: ours[key] for key in _QUIRKS if key in ours}
+            return quirks | data | {"pins": ours.get("pins", {}) | data.get("pins", {})}
+    return data
 
 
 class _BoardFile:
@@ -89,14 +109,17 @@ class _BoardFile:
 
     def board(self) -> Board:
         data = self.data
-        if isinstance(data.get("format"), int) and data["format"] != FORMAT:
-            raise self._fault("format", f"this pixyhw reads board files of format {FORMAT}", "upgrade pixyhw")
+        if isinstance(data.get("format"), int) and not 1 <= data["format"] <= FORMAT:
+            raise self._fault("format", f"this pixyhw reads board files of formats 1 to {FORMAT}", "upgrade pixyhw")
         self._check(data, _KEYS)
-        fields: dict[str, Any] = self._inherited() | {
+        if data.get("format", 1) == 1:
+            data = _with_known_quirks(data)
+        inherited = self._inherited()
+        fields: dict[str, Any] = inherited | {
             "name": self.path.stem,
             "title": data.get("title", self.path.stem),
         }
-        fields |= {key: data[key] for key in ("package", "pll", "programmer", "openfpgaloader") if key in data}
+        fields |= {key: data[key] for key in _PLAIN_KEYS if key in data}
         if "device" in data:
             fields["chip"] = self._chip(data["device"])
         if "clock" in data:
@@ -114,7 +137,13 @@ class _BoardFile:
         }
         added = {self._name(name): self._connector(name, pins) for name, pins in data.get("connectors", {}).items()}
         fields["connectors"] = {**fields["connectors"], **added}
+        is_same_chip = all(fields[key] == inherited.get(key) for key in ("chip", "package"))
+        idle = inherited.get("idle", {}) if is_same_chip else {}
+        fields["idle"] = self._idle(data.get("idle", {}), idle, fields["resources"])
         board = Board(**fields)
+        if board.led_current_ma not in (0, *CURRENTS_MA):
+            allowed = ", ".join(map(str, CURRENTS_MA))
+            raise self._fault("led_current_ma", f"`led_current_ma` must be one of {allowed}, or 0 for no limit")
         if board.pll not in ("core", "pad", "none"):
             raise self._fault("pll", '`pll` must be "core", "pad" or "none"')
         if not re.fullmatch(r"[A-Za-z0-9]{2,12}", board.package):
@@ -147,14 +176,34 @@ class _BoardFile:
         raise self._fault("device", f"there is no device `{device}`", "the devices are " + ", ".join(CHIPS))
 
     def _clock(self, table: dict[str, Any]) -> dict[str, Any]:
-        self._check(table, {"pin": str | int, "mhz": int | float, "oscillator": bool})
+        self._check(table, {"pin": str | int, "mhz": int | float, "oscillator": bool, "percent": int | float})
         mhz = table.get("mhz", 0)
         if table.get("oscillator"):
             if "pin" in table or mhz not in (48, 24, 12, 6):
                 raise self._fault("clock", "the chip's oscillator has no `pin`, and its `mhz` is 48, 24, 12 or 6")
         elif "pin" not in table or not 0.001 <= mhz <= 500:
             raise self._fault("clock", "a clock needs its `pin`, and its `mhz` from 0.001 to 500")
-        return {"clock_hz": mhz * 1e6, "clock_pin": self._number("pin", table["pin"]) if "pin" in table else None}
+        percent = table.get("percent", 100 * OSCILLATOR_TOLERANCE if table.get("oscillator") else 0)
+        if not 0 <= percent <= 50:
+            raise self._fault("clock", "`percent` is how far off the clock may be, from 0 to 50")
+        pin = self._number("pin", table["pin"]) if "pin" in table else None
+        return {"clock_hz": mhz * 1e6, "clock_pin": pin, "clock_tolerance": percent / 100}
+
+    def _idle(self, table: dict[str, Any], before: Mapping[str, bool], resources: Mapping[str, Pin]) -> dict[str, bool]:
+        idle = dict(before)
+        for name, level in table.items():
+            if name not in resources and not PACKAGE_PIN.fullmatch(name):
+                raise self._fault(
+                    name, f"`{name}` is neither a resource nor a package pin", *suggestion(name, resources)
+                )
+            if level not in ("low", "high", "free"):
+                raise self._fault(name, f'`{name}` must be held "low" or "high", or left "free"')
+            pin = resources[name].number if name in resources else name.upper()
+            if level == "free":
+                idle.pop(pin, None)
+            else:
+                idle[pin] = level == "high"
+        return idle
 
     def _name(self, name: str) -> str:
         if not _NAME.fullmatch(name):

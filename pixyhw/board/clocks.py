@@ -26,16 +26,21 @@ class ClockPlan(NamedTuple):
     source_hz: float  # after the PLL, if there is one
     pll: Pll | None
     divider: int
+    tolerance: float = 0.0  # how far off the board's clock may be, as a share
 
     @property
     def hz(self) -> float:
         return self.source_hz / self.divider
 
+    @property
+    def fastest_hz(self) -> float:
+        return self.hz * (1 + self.tolerance)
+
 
 def plan_clock(board: Board, wanted: float | None) -> ClockPlan | None:
     """The nearest rate, without the PLL if that comes near enough. None if the board can make nothing like it."""
     if wanted is None:
-        return ClockPlan(board.clock_hz, None, 1)
+        return ClockPlan(board.clock_hz, None, 1, board.clock_tolerance)
 
     def error(plan: ClockPlan) -> float:
         return abs(plan.hz / wanted - 1)
@@ -46,7 +51,7 @@ def plan_clock(board: Board, wanted: float | None) -> ClockPlan | None:
             plans.append(
                 ClockPlan(hz, pll, max(1, round(hz / wanted)) if hz <= _FASTEST_DIVIDED and wanted < _OUTPUT[0] else 1)
             )
-    best = min(plans, key=lambda plan: round(error(plan), 9))
+    best = min(plans, key=lambda plan: round(error(plan), 9))._replace(tolerance=board.clock_tolerance)
     return best if error(best) <= _FURTHEST and wanted <= 1.02 * max(plan.source_hz for plan in plans) else None
 
 

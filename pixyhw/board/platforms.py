@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from pixyhw.board.board import OSCILLATOR_HZ, Pin
+from pixyhw.board.board import OSCILLATOR_HZ, OSCILLATOR_TOLERANCE, Pin
 from pixyhw.chips import CHIPS
 
 _DIRECTIONS = {"i": "in", "o": "out", "oe": "out"}
@@ -32,10 +32,12 @@ def platform_fields(path: str, extras: Sequence[str]) -> dict[str, Any]:
             connectors.setdefault("".join(connector.rsplit("_", 1)), {})[place] = number
     fields: dict[str, Any] = {"chip": chip, "package": platform.package, "connectors": connectors, "pll": "core"}
     fields |= {"clock_pin": None, "clock_hz": OSCILLATOR_HZ >> getattr(platform, "hfosc_div", 0)}
+    fields["clock_tolerance"] = OSCILLATOR_TOLERANCE
     resources: dict[str, Pin] = {}
     for resource in declared:
         if resource.name == platform.default_clk:
             fields |= {"clock_pin": resource.ios[0].names[0], "clock_hz": resource.clock.frequency}
+            fields["clock_tolerance"] = 0.0
         elif resource.clock is None and not re.fullmatch(r"spi_flash_[24]x", resource.name):
             single = not hasattr(resource.ios[0], "ios")
             stem = resource.name.replace("_1x", "") + (str(resource.number) if single or resource.number else "")

@@ -1,8 +1,11 @@
 """Sends a bitstream to a board, through the board's own programmer or openFPGALoader."""
 
+import os
 import shutil
 import subprocess
 import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from pixyhw.board.board import Board
@@ -20,7 +23,9 @@ _INSTALL = {
 
 def program(board: Board, bitstream: Path) -> None:
     commands = [list(board.programmer)] if board.programmer else []
-    commands += [["openFPGALoader", "-b", board.openfpgaloader, "{bitstream}"]] if board.openfpgaloader else []
+    if board.openfpgaloader:
+        cable = ["-c", board.openfpgaloader_cable] if board.openfpgaloader_cable else []
+        commands.append(["openFPGALoader", "-b", board.openfpgaloader, *cable, "{bitstream}"])
     ready = f"the bitstream is ready in {bitstream}"
     for name, *arguments in commands:
         if found := shutil.which(name):
@@ -29,7 +34,8 @@ def program(board: Board, bitstream: Path) -> None:
                 raise PixyError(f"{missing[0]} is not there", notes=["plug the board in", ready])
             try:
                 words = [word.replace("{bitstream}", str(bitstream.resolve())) for word in arguments]
-                status = subprocess.run([found, *words], stdout=sys.stderr.fileno()).returncode
+                with _raw_terminals(arguments, ready):
+                    status = subprocess.run([found, *words], stdout=sys.stderr.fileno()).returncode
             except OSError as error:
                 raise PixyError(f"cannot run {found}: {error.strerror}", notes=[ready]) from None
             if status:
@@ -43,3 +49,28 @@ def program(board: Board, bitstream: Path) -> None:
         f"cannot program {board.name}: " + " and ".join(c[0] for c in commands) + " not found on PATH",
         notes=[*notes, ready],
     )
+
+
+@contextmanager
+def _raw_terminals(words: Sequence[str], ready: str) -> Iterator[None]:
+    """Makes each serial port among a command's words pass bytes as they are. By default, 0x0A becomes two.
+
+    The port is held open meanwhile, since some drivers forget the setting when the last user closes it.
+    """
+    with ExitStack() as ports:
+        for word in words:
+            path = Path(word.removeprefix("of="))
+            if not path.is_char_device():
+                continue
+            import termios
+            import tty
+
+            try:
+                port = os.open(path, os.O_WRONLY | os.O_NOCTTY | os.O_NONBLOCK)
+                ports.callback(os.close, port)
+                if os.isatty(port):
+                    tty.setraw(port, termios.TCSANOW)
+            except (OSError, termios.error) as error:
+                advice = "check that you may use it; on Debian, that takes the group `dialout`"
+                raise PixyError(f"cannot set up {path}: {error.args[-1]}", notes=[advice, ready]) from None
+        yield

@@ -4,15 +4,14 @@ import json
 import os
 import re
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from pixyhw.board.board import Board
 from pixyhw.board.clocks import ClockPlan
-from pixyhw.build.shell import TOP
 from pixyhw.build.tools import ToolFailed, Workshop
-from pixyhw.build.untangle import untangle
 from pixyhw.chips import DSP_MAX_HZ
 from pixyhw.errors import PixyError
+from pixyhw.families.ice40.dsp_timing import slowest_path_from_dsps
 from pixyhw.options import spell_rate
 
 SEEDS = 8
@@ -34,26 +33,12 @@ class Routed(NamedTuple):
     critical_nets: list[str]
 
     @property
-    def asc(self) -> str:
-        return f"seed{self.seed}.asc"
+    def stem(self) -> str:
+        return f"seed{self.seed}"
 
 
 class DoesNotFit(PixyError):
     pass
-
-
-def synthesise(shop: Workshop, files: Mapping[str, str]) -> None:
-    for name, text in files.items():
-        shop.write(name, text)
-    shop.progress("synthesising")
-    shop.yosys("read_verilog core.v", "read_rtlil shell.il", f"synth_ice40 -top {TOP} -json net.json")
-    prepare_for_routing(shop, TOP)
-
-
-def prepare_for_routing(shop: Workshop, top: str) -> None:
-    synthesised = json.loads(shop.read("net.json"))
-    if untangle(synthesised["modules"][top]):
-        shop.write("net.json", json.dumps(synthesised))
 
 
 def route(shop: Workshop, board: Board, clock: ClockPlan, retry: bool) -> Routed:
@@ -69,22 +54,33 @@ def route(shop: Workshop, board: Board, clock: ClockPlan, retry: bool) -> Routed
 
 
 def _place(shop: Workshop, board: Board, clock: ClockPlan, seeds: list[int]) -> list[Routed]:
-    mhz = max(clock.hz / 1e6, _SLOWEST_CONSTRAINT_MHZ)
+    mhz = max(clock.fastest_hz / 1e6, _SLOWEST_CONSTRAINT_MHZ)
     common = [f"--{board.chip.flag}", "--package", board.package.lower(), "--json", "net.json", "--pcf", "pins.pcf"]
     common += ["--freq", f"{mhz:.6f}", "--timing-allow-fail"]
     try:
-        shop.run(
-            "nextpnr-ice40",
-            *[[*common, f"--seed={n}", "--asc", f"seed{n}.asc", "--report", f"seed{n}.json"] for n in seeds],
-        )
-        return [_read(json.loads(shop.read(f"seed{seed}.json")), seed, clock) for seed in seeds]
+        shop.run("nextpnr-ice40", *[[*common, f"--seed={seed}", *_results(f"seed{seed}")] for seed in seeds])
+        return [_read(shop, seed, clock) for seed in seeds]
     except ToolFailed as failure:
         raise _explained(failure, board) from None
     except (ValueError, KeyError):
         raise PixyError("nextpnr left no report that can be read", notes=["the disk may be full"]) from None
 
 
-def _read(report: dict[str, Any], seed: int, clock: ClockPlan) -> Routed:
+def _results(stem: str) -> list[str]:
+    return [
+        "--asc",
+        f"{stem}.asc",
+        "--report",
+        f"{stem}.json",
+        "--write",
+        f"{stem}.routed.json",
+        "--sdf",
+        f"{stem}.sdf",
+    ]
+
+
+def _read(shop: Workshop, seed: int, clock: ClockPlan) -> Routed:
+    report = json.loads(shop.read(f"seed{seed}.json"))
     used = {name: part["used"] for name, part in report["utilization"].items()}
     if any("PACKER" in name for name in report["fmax"]):
         raise PixyError(
@@ -94,16 +90,20 @@ def _read(report: dict[str, Any], seed: int, clock: ClockPlan) -> Routed:
     for net, timing in report["fmax"].items():
         reached = timing["achieved"] * 1e6
         if clock.divider > 1 and abs(timing["constraint"] * 1e6 / clock.source_hz - 1) < 0.02:
-            headroom = min(headroom, reached / clock.source_hz)
+            headroom = min(headroom, reached / (clock.fastest_hz * clock.divider))
         elif fmax is None or reached < fmax:
             fmax, name = reached, net
-    if used.get("ICESTORM_DSP"):
-        fmax = min(fmax or DSP_MAX_HZ, DSP_MAX_HZ)
     paths = [
         path["path"] for path in report.get("critical_paths", ()) if path["from"] == path["to"] == f"posedge {name}"
     ]
     nets = [step["net"] for step in paths[0] if step.get("net")] if paths else []
-    return Routed(seed, used, fmax, min(headroom, fmax / clock.hz) if fmax else headroom, nets)
+    if used.get("ICESTORM_DSP"):
+        (module,) = json.loads(shop.read(f"seed{seed}.routed.json"))["modules"].values()
+        slowest = slowest_path_from_dsps(shop.read(f"seed{seed}.sdf"), module)
+        if slowest and (fmax is None or slowest.hz < fmax):
+            fmax, nets = slowest
+        fmax = min(fmax or DSP_MAX_HZ, DSP_MAX_HZ)
+    return Routed(seed, used, fmax, min(headroom, fmax / clock.fastest_hz) if fmax else headroom, nets)
 
 
 def _explained(failure: ToolFailed, board: Board) -> PixyError:

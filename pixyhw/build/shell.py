@@ -12,10 +12,11 @@ from pixyhw.board.binding import Binding
 from pixyhw.board.board import OSCILLATOR_HZ, Board, Pin
 from pixyhw.board.clocks import ClockPlan
 from pixyhw.compiler import Circuit
+from pixyhw.families.ice40.led_driver import led_driver, sinking_pins
 from pixyhw.flatten.program import Port
 from pixyhw.schedule.place_registers import ENABLE_INPUT
 
-CORE, TOP, CLOCK_PORT = "pixy_core", "top", "clock_pin"
+CORE, TOP, CLOCK_PORT, RUNNING = "pixy_core", "top", "clock_pin", "running"
 # Block RAM reads zero for about 3 µs after configuration, and the chip's oscillator needs 100 µs to settle.
 _RAM_SECONDS, _OSCILLATOR_SECONDS = 15e-6, 100e-6
 _SYNCHRONISER_CYCLES = 3
@@ -28,14 +29,13 @@ class Pacing(NamedTuple):
     bit: int = 0
 
 
-def port_name(pin: Pin) -> str:
-    return f"pin_{pin.number}"
+def port_name(pin: str) -> str:
+    return f"pin_{pin}"
 
 
 def pin_constraints(board: Board, binding: Binding) -> str:
-    pins = [wire.pin._replace(pullup=wire.pin.pullup and not wire.is_output) for wire in binding.wires]
-    pins += [binding.console._replace(pullup=False)] if binding.console else []
-    lines = [f"set_io {'-pullup yes ' * pin.pullup}{port_name(pin)} {pin.number}" for pin in pins]
+    pulled_up = {wire.pin.number for wire in binding.wires if wire.pin.pullup and not wire.is_output}
+    lines = [f"set_io {'-pullup yes ' if pin in pulled_up else ''}{port_name(pin)} {pin}" for pin in binding.pins]
     if board.clock_pin:
         lines += [f"set_io {CLOCK_PORT} {board.clock_pin}", f"set_frequency {CLOCK_PORT} {board.clock_hz / 1e6}"]
     return "\n".join(lines) + "\n"
@@ -53,6 +53,8 @@ class Shell:
     ):
         self.m, self.pins = Module(), list[Any]()
         self.m.domains.sync = ClockDomain()
+        self.start_cycle = 0  # of the first step, if the PLL is locked from the start
+        self._levels: dict[str, Any] = {pin: Const(level, 1) for pin, level in binding.held.items()}
         steady = self._clock(board, clock)
         has_ram = any(cell.op == "memory" for cell in circuit.netlist.cells)
         seconds = _OSCILLATOR_SECONDS if board.clock_pin is None else _RAM_SECONDS if has_ram or clock.pll else 0
@@ -82,6 +84,14 @@ class Shell:
                 )
             else:
                 self.m.d.comb += given[index][wire.bit].eq(self._sense(wire.pin, sample if binding.console else None))
+        self._drive_pads(board)
+
+    def _drive_pads(self, board: Board) -> None:
+        limited = sinking_pins(board.chip, board.package) if board.led_current_ma else ()
+        pads = {pin: (self._port(port_name(pin)), level) for pin, level in self._levels.items()}
+        self.m.d.comb += [port.eq(level) for pin, (port, level) in pads.items() if pin not in limited]
+        if any(pin in pads for pin in limited):
+            self.m.submodules.led_driver = led_driver(limited, board.led_current_ma, pads)
 
     def rtlil(self) -> str:
         return str(rtlil.convert(self.m, name=TOP, ports=self.pins, emit_src=False))
@@ -138,7 +148,8 @@ class Shell:
         if not cycles:
             m.d.comb += ResetSignal().eq(0)
             return
-        timer, running = Signal((cycles - 1).bit_length() + 1, reset_less=True), Signal(reset_less=True)
+        timer, running = Signal((cycles - 1).bit_length() + 1, reset_less=True), Signal(reset_less=True, name=RUNNING)
+        self.start_cycle = (1 << len(timer) - 1) + (1 if isinstance(steady, Const) else 3)
         with m.If(~(steady if isinstance(steady, Const) else self._synchronised(steady))):
             m.d.sync += timer.eq(0)
         with m.Elif(~timer[-1]):
@@ -169,7 +180,7 @@ class Shell:
 
         m = self.m
         m.submodules.console = console = Console(ports, values, bit)
-        m.d.comb += self._port(port_name(pin)).eq(console.tx ^ pin.invert)
+        self._levels[pin.number] = console.tx ^ pin.invert
         sample, step, due, filling = Signal(), Signal(), Signal(), Signal(range(latency + 2), init=latency)
         m.d.sync += [due.eq(tick | (due & ~sample)), step.eq(0)]
         with m.FSM():
@@ -183,7 +194,7 @@ class Shell:
         return sample, step
 
     def _sense(self, pin: Pin, sample: Any) -> Any:
-        bit = self._synchronised(self._port(port_name(pin))) ^ pin.invert
+        bit = self._synchronised(self._port(port_name(pin.number))) ^ pin.invert
         if sample is None:
             return bit
         held = Signal()
@@ -195,4 +206,4 @@ class Shell:
         level = Signal(init=idle != pin.invert, name=f"level_{pin.number}")
         with self.m.If(valid):
             self.m.d.sync += level.eq(bit ^ pin.invert)
-        self.m.d.comb += self._port(port_name(pin)).eq(level)
+        self._levels[pin.number] = level

@@ -2,27 +2,33 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from math import ceil
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pixyhw.board.binding import CONSOLE, Binding, bind
 from pixyhw.board.board import Board
+from pixyhw.board.cautions import BAUD_TOLERANCE, cautions
 from pixyhw.board.clocks import ClockPlan, plan_clock
 from pixyhw.build import outputs, routing, tools
 from pixyhw.build.critical_path import critical_origins
-from pixyhw.build.shell import CORE, Pacing, Shell, pin_constraints
+from pixyhw.build.shell import CORE, TOP, Pacing, Shell, pin_constraints
 from pixyhw.design import Compilation
 from pixyhw.errors import Diagnostic, PixyError
+from pixyhw.families.ice40.bitstream import pack
+from pixyhw.families.ice40.synthesis import synthesise
 from pixyhw.ir.node import Origin
 from pixyhw.options import spell_rate
 from pixyhw.passes.place_memories import blocks_used
 from pixyhw.show.costs import Estimates, describe_path, path_lines
 from pixyhw.version import __version__
 
+if TYPE_CHECKING:
+    from pixyhw.build.checking import BuildCheck
+
 DEFAULT_BAUD = 115_200
-_BAUD_TOLERANCE = 0.025
 _DIVISION_MARGIN = 0.9
 _MOST_DIVISIONS = 4
 _HOPELESS = 8
@@ -34,6 +40,7 @@ class Request(NamedTuple):
     step_hz: float | None = None
     console: bool = False
     baud: int = DEFAULT_BAUD
+    checks: bool = True
 
     @property
     def stalls(self) -> bool:
@@ -50,6 +57,13 @@ class Prepared(NamedTuple):
     pacing: Pacing
     files: dict[str, str]
     names: dict[str, int]
+    start_cycle: int
+
+
+class _Met(NamedTuple):
+    prepared: Prepared
+    routed: routing.Routed
+    check: "BuildCheck | None"
 
 
 def prepare(design: Compilation, request: Request) -> Prepared:
@@ -76,7 +90,7 @@ def prepare(design: Compilation, request: Request) -> Prepared:
     core = design.module(CORE, request.stalls, primitives=True)
     shell = Shell(board, clock, binding, circuit, design.program.outputs, pacing)
     files = {"core.v": core.text, "shell.il": shell.rtlil(), "pins.pcf": pin_constraints(board, binding)}
-    return Prepared(design, board, clock, binding, pacing, files, core.cells)
+    return Prepared(design, board, clock, binding, pacing, files, core.cells, shell.start_cycle)
 
 
 def _pacing(request: Request, hz: float) -> Pacing:
@@ -84,16 +98,19 @@ def _pacing(request: Request, hz: float) -> Pacing:
         message = f"`--step-rate` {spell_rate(request.step_hz)} is faster than the clock, {spell_rate(hz)}"
         raise PixyError(message, notes=["lower it, or raise the clock with `--freq`"])
     bit = round(hz / request.baud) if request.console else 0
-    if request.console and (bit < 2 or abs(hz / bit / request.baud - 1) > _BAUD_TOLERANCE):
+    if request.console and (bit < 2 or abs(hz / bit / request.baud - 1) > BAUD_TOLERANCE):
         raise PixyError(f"a clock of {spell_rate(hz)} cannot make {request.baud} baud", notes=["try `--baud 9600`"])
     return Pacing(round(hz / request.step_hz) if request.step_hz else 0, bit)
 
 
-def build(design: Compilation, request: Request, progress: tools.Progress) -> dict[str, Any]:
+def build(
+    design: Compilation, request: Request, progress: tools.Progress, warn: Callable[[Sequence[Diagnostic]], None]
+) -> dict[str, Any]:
     """Returns the report. If the folder already holds this very build, no tool is run."""
     outputs.check_ours(request.folder, design.stem)
     prepared = prepare(design, request)
     board = prepared.board
+    warn(cautions(board, prepared.binding))
     identity: list[object] = [
         __version__,
         tools.versions(),
@@ -102,33 +119,45 @@ def build(design: Compilation, request: Request, progress: tools.Progress) -> di
         design.stem,
         prepared.files,
     ]
-    identity += [board.name, board.chip, board.package, prepared.clock, prepared.binding.real_time]
+    identity += [board.name, board.chip, board.package, prepared.clock, prepared.binding.real_time, request.checks]
     fingerprint = hashlib.sha256(json.dumps(identity).encode()).hexdigest()
     if report := outputs.finished_build(request.folder, fingerprint):
         progress("nothing has changed since the last build")
         return report
     with tools.workshop(progress) as shop:
-        prepared, routed = _meet_clock(shop, prepared, request)
+        prepared, routed, check = _meet_clock(shop, prepared, request)
         path = _critical_path(shop, prepared, routed)
         if routed.headroom < 1:
             raise _missed_clock(prepared, routed, path)
         progress("packing the bitstream")
-        asc = shop.read(routed.asc)
-        asc = f".comment\n{outputs.MARK}\n" + asc[asc.index(".device") :]
-        shop.write("final.asc", asc)
-        shop.run("icepack", ["final.asc", "final.bin"])
-        files = {f"{design.stem}.bin": (shop.folder / "final.bin").read_bytes(), f"{design.stem}.asc": asc.encode()}
-    return outputs.publish(
-        request.folder, files, _report(prepared, routed, path, request) | {"fingerprint": fingerprint}
-    )
+        packed, text = pack(shop, routed.stem, outputs.MARK)
+        checked = check.report(routed.stem) if check else None
+    files = {f"{design.stem}.bin": packed, f"{design.stem}.asc": text.encode()}
+    report = _report(prepared, routed, path, request) | {"checked": checked, "fingerprint": fingerprint}
+    return outputs.publish(request.folder, files, report)
 
 
-def _meet_clock(shop: tools.Workshop, prepared: Prepared, request: Request) -> tuple[Prepared, routing.Routed]:
+def _meet_clock(shop: tools.Workshop, prepared: Prepared, request: Request) -> _Met:
     """A program with no bound port has no real-time meaning, so its clock is divided until it keeps up."""
     may_divide = not prepared.binding.real_time and prepared.design.options.freq is None
+    check = None
+
+    def check_netlist(prepared: Prepared) -> None:
+        from pixyhw.build.checking import BuildCheck
+        from pixyhw.selfcheck.power_up import ShellTiming
+
+        nonlocal check
+        timing = ShellTiming(prepared.start_cycle, *prepared.pacing, prepared.clock.divider)
+        netlist = prepared.design.circuit(request.stalls).netlist
+        check = BuildCheck(shop, prepared.design, netlist, prepared.names, prepared.binding, timing)
+
     for attempt in range(_MOST_DIVISIONS + 1):
         design, board = prepared.design, prepared.board
-        routing.synthesise(shop, prepared.files)
+        for name, text in prepared.files.items():
+            shop.write(name, text)
+        synthesise(shop, ["read_verilog core.v", "read_rtlil shell.il"], TOP)
+        if request.checks:
+            shop.meanwhile.append(partial(check_netlist, prepared))
         try:
             routed = routing.route(shop, board, prepared.clock, retry=not may_divide)
         except routing.DoesNotFit as error:
@@ -144,7 +173,7 @@ def _meet_clock(shop: tools.Workshop, prepared: Prepared, request: Request) -> t
         divider = max(design.options.divider + 1, ceil(design.options.divider / routed.headroom / _DIVISION_MARGIN))
         shop.progress(f"reached {spell_rate(routed.fmax_hz or 0)}; building again with the clock divided by {divider}")
         prepared = prepare(Compilation(design.source, design.path, design.options._replace(divider=divider)), request)
-    return prepared, routed
+    return _Met(prepared, routed, check)
 
 
 def _critical_path(shop: tools.Workshop, prepared: Prepared, routed: routing.Routed) -> list[Origin]:
@@ -154,8 +183,13 @@ def _critical_path(shop: tools.Workshop, prepared: Prepared, routed: routing.Rou
 
 def _missed_clock(prepared: Prepared, routed: routing.Routed, path: list[Origin]) -> PixyError:
     design, hz = prepared.design, prepared.clock.hz
-    reached = hz * routed.headroom
+    usable = hz * routed.headroom  # the fastest clock that would do, with its tolerance
+    reached = prepared.clock.fastest_hz * routed.headroom
     notes = []
+    if tolerance := prepared.clock.tolerance:
+        notes.append(
+            f"that clock may run {tolerance:.0%} fast, so the design must reach {spell_rate(prepared.clock.fastest_hz)}"
+        )
     if design.options.freq is None:
         pipelined = Compilation(design.source, design.path, design.options._replace(freq=hz))
         if not pipelined.scheduled.warnings and pipelined.latency > design.latency:
@@ -168,7 +202,7 @@ def _missed_clock(prepared: Prepared, routed: routing.Routed, path: list[Origin]
         (
             plan
             for share in (0.9, 0.7, 0.5)
-            if (plan := plan_clock(prepared.board, share * reached)) and plan.hz < 0.95 * reached
+            if (plan := plan_clock(prepared.board, share * usable)) and plan.hz < 0.95 * usable
         ),
         None,
     )
@@ -206,6 +240,7 @@ def _report(prepared: Prepared, routed: routing.Routed, path: list[Origin], requ
         "block_rams": routed.used.get("ICESTORM_RAM", 0),
         "dsps": routed.used.get("ICESTORM_DSP", 0),
         "clock_mhz": round(clock.hz / 1e6, 9),
+        "clock_tolerance": clock.tolerance,
         "fmax_mhz": routed.fmax_hz and round(routed.fmax_hz / 1e6, 3),
         "pll": clock.pll and clock.pll._asdict(),
         "clock_divider": clock.divider,
@@ -213,6 +248,7 @@ def _report(prepared: Prepared, routed: routing.Routed, path: list[Origin], requ
         "baud": request.baud if binding.console else None,
         "seed": routed.seed,
         "pins": pins | ({CONSOLE: binding.console.number} if binding.console else {}),
+        "held_pins": {pin: "high" if level else "low" for pin, level in binding.held.items()},
         "critical_path": describe_path(path),
         "costliest_streams": Estimates(design).costliest_streams(),
         "notes": notes,

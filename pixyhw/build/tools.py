@@ -61,6 +61,7 @@ class Workshop:
     def __init__(self, folder: Path, progress: Progress) -> None:
         self.folder, self.progress = folder, progress
         self._started = 0
+        self.meanwhile: list[Callable[[], None]] = []  # work to do while the next tool runs
 
     def write(self, name: str, text: str) -> None:
         (self.folder / name).write_text(text, encoding="utf-8", newline="\n")
@@ -80,17 +81,20 @@ class Workshop:
         name = f"{tool}-{self._started}.log"
         with open(self.folder / name, "wb") as log:
             command = [*runner, str(_package_folder(package) / f"{tool}.wasm"), str(compiled), *arguments]
-            process = subprocess.Popen(command, cwd=self.folder, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
-        try:
-            yield process, name
-        finally:
-            process.kill()
-            process.wait()
+            process = subprocess.Popen(command, cwd=self.folder, stdin=subprocess.PIPE, stdout=log, stderr=log)
+        with process:
+            try:
+                yield process, name
+            finally:
+                process.kill()
 
     def run(self, tool: str, *runs: Sequence[str]) -> None:
         """Runs a tool to its end, once for each list of arguments, side by side."""
         with ExitStack() as stack:
-            for process, log in [stack.enter_context(self.start(tool, arguments)) for arguments in runs]:
+            started = [stack.enter_context(self.start(tool, arguments)) for arguments in runs]
+            while self.meanwhile:
+                self.meanwhile.pop()()
+            for process, log in started:
                 if status := process.wait():
                     self._check_room()
                     raise ToolFailed(tool, status, self.read(log))

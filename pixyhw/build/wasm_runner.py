@@ -3,7 +3,8 @@
 Usage: wasm_runner.py TOOL.wasm COMPILED ARGUMENT...
 
 It stands in for YoWASP's own launcher, whose stack is too small for deep logic, whose cache two first runs can
-corrupt, and which shows a tool the whole file system.
+corrupt, and which shows a tool the whole file system. It ends when its standard input does, so it never outlives the
+process that started it, however that one ends.
 """
 
 import os
@@ -29,8 +30,10 @@ def _engine() -> wasmtime.Engine:
 
 def _cached(engine: wasmtime.Engine, compiled: Path) -> wasmtime.Module | None:
     try:
-        return wasmtime.Module.deserialize_file(engine, str(compiled))
-    except (wasmtime.WasmtimeError, UnicodeError):
+        if str(compiled).isascii():
+            return wasmtime.Module.deserialize_file(engine, str(compiled))
+        return wasmtime.Module.deserialize(engine, compiled.read_bytes())  # Wasmtime takes only paths in UTF-8
+    except (wasmtime.WasmtimeError, OSError):
         return None
 
 
@@ -89,10 +92,9 @@ def main() -> None:
         os._exit(status)
 
     threading.stack_size(2 * _STACK)
-    thread = threading.Thread(target=work, daemon=True)
-    thread.start()
+    threading.Thread(target=work, daemon=True).start()
     with suppress(KeyboardInterrupt):
-        thread.join()
+        os.read(sys.stdin.fileno(), 1)
     os._exit(130)
 
 

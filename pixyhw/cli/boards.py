@@ -6,6 +6,7 @@ from argparse import Namespace
 from pixyhw.board.board import Board, board_files, load_board
 from pixyhw.cli.common import columns
 from pixyhw.cli.terminal import Terminal
+from pixyhw.families.ice40.led_driver import sinking_pins
 from pixyhw.options import spell_rate
 
 
@@ -26,6 +27,8 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
 
 def _details(board: Board) -> str:
     chip, source = board.chip, f"on pin {board.clock_pin}" if board.clock_pin else "from the chip's oscillator"
+    if board.clock_tolerance:
+        source += f", good to {board.clock_tolerance:.0%}"
     facts = [
         (
             "chip",
@@ -40,6 +43,17 @@ def _details(board: Board) -> str:
             " or ".join([*board.programmer[:1], *["openFPGALoader"] * bool(board.openfpgaloader)]) or "none",
         ),
     ]
+    if sinking := sinking_pins(chip, board.package):
+        limit = f", {board.led_current_ma} mA at most" if board.led_current_ma else ""
+        facts.append(("RGB pins", f"{', '.join(sinking)} can only pull low{limit}"))
+    if board.idle:
+        facts.append(
+            (
+                "unless used",
+                ", ".join(f"pin {pin} is held {'high' if high else 'low'}" for pin, high in board.idle.items()),
+            )
+        )
+    facts += [("note", note) for note in board.notes]
     resources = [
         (name, f"pin {pin.number}", pin.direction, ", ".join(["active low"] * pin.invert + ["pull-up"] * pin.pullup))
         for name, pin in board.resources.items()

@@ -10,7 +10,7 @@ from pixyhw.cli.check import cost_lines
 from pixyhw.cli.common import columns, compile_source
 from pixyhw.cli.terminal import Terminal
 from pixyhw.design import Compilation
-from pixyhw.errors import PixyError
+from pixyhw.errors import PixyError, count
 from pixyhw.options import spell_rate
 
 
@@ -20,9 +20,10 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
     try:
         design = compile_source(arguments)
         terminal.warn(design.warnings)
-        report = build(
-            design, Request(folder, arguments.pin, arguments.step_rate, arguments.console, arguments.baud), terminal.say
+        request = Request(
+            folder, arguments.pin, arguments.step_rate, arguments.console, arguments.baud, not arguments.no_check
         )
+        report = build(design, request, terminal.say, terminal.warn)
     except PixyError as error:
         if bitstream.exists() and (folder / REPORT).exists():
             notes = [*error.diagnostic.notes, f"{bitstream} is from an earlier build, and was left as it is"]
@@ -45,6 +46,8 @@ def _summary(design: Compilation, report: dict[str, Any], bitstream: Path) -> st
     cells += [f"{report['block_rams']} of {chip.block_rams} block RAMs"] * bool(report["block_rams"])
     cells += [f"{report['dsps']} of {chip.dsps} DSP blocks"] * bool(report["dsps"])
     clock = spell_rate(report["clock_mhz"] * 1e6) + " from the PLL" * bool(report["pll"])
+    if report["clock_tolerance"]:
+        clock += f", give or take {report['clock_tolerance']:.0%}"
     clock += f" (divided by {report['clock_divider']})" * (report["clock_divider"] > 1)
     rows = [("board", f"{report['board']} ({report['device']})"), ("cells", ", ".join(cells))]
     rows.append(("clock", clock + (f"; the design could run at {fmax:.1f} MHz" if fmax else "")))
@@ -54,4 +57,21 @@ def _summary(design: Compilation, report: dict[str, Any], bitstream: Path) -> st
         ("latency", report["latency"]),
         ("pins", ", ".join(f"{port}={pin}" for port, pin in report["pins"].items())),
     ]
+    first, *more = _checks(report["checked"])
+    rows += [("checked", first), *[("", line) for line in more]]
     return "\n".join([*cost_lines(report), columns([*rows, ("bitstream", bitstream)])])
+
+
+def _checks(checked: dict[str, Any] | None) -> list[str]:
+    if checked is None:
+        return ["nothing, as `--no-check` is given"]
+    ran, compared, contents = checked["from_power_up"], checked["from_any_state"], checked["contents"]
+    lines = [
+        f"the netlist's pins for {count(ran['steps'], 'step')} from power-up, "
+        f"in which {ran['pins_that_changed']} of {count(ran['pins'], 'output')} changed",
+        f"{compared['flip_flops']:,} of its {count(compared['all_flip_flops'], 'flip-flop')} "
+        f"from {count(compared['states'], 'random state')}",
+    ]
+    if contents["block_rams"]:
+        lines.append(f"the first contents of {count(contents['block_rams'], 'block RAM')} in the bitstream")
+    return lines

@@ -73,7 +73,7 @@ def _labels(assumed: Sequence[Property]) -> list[tuple[Span, str]]:
 
 
 def _contradiction(assumed: Sequence[Property], step: int) -> PixyError:
-    notes = ["every claim would then hold for no reason; weaken or remove an assumption"]
+    notes = ["every assertion would then hold for no reason; weaken or remove an assumption"]
     return PixyError(
         f"the assumptions are contradictory: no input satisfies them at step {step}", _labels(assumed), notes
     )

@@ -42,6 +42,15 @@ class JitEngine:
     def _column(self, address: int, length: int) -> Column:
         return self._words[address // 8 : address // 8 + length]
 
+    def run_all(self, inputs: Mapping[int, Column], cycles: int) -> list[Column]:
+        """Like `run`, for any number of cycles, into columns of their own."""
+        parts = []
+        for start in range(0, cycles, self.block):
+            stop = min(cycles, start + self.block)
+            outputs = self.run({index: values[start:stop] for index, values in inputs.items()}, stop - start)
+            parts.append([values.copy() for values in outputs])
+        return [np.concatenate(pieces) for pieces in zip(*parts)]
+
     def run(self, inputs: Mapping[int, Column], cycles: int) -> list[Column]:
         for index, addresses in self._code.inputs.items():
             for address, words in zip(addresses, to_words(inputs[index], self._input_shapes[index])):

@@ -150,11 +150,10 @@ class _Circuits:
     ) -> None:
         netlist = design.circuit().netlist
         if engine == "netlist":
-            from pixyhw.simulate.gate_engine import GateEngine
+            from pixyhw.simulate.gate_engine import synthesised_netlist
 
-            self._main = Stepper(GateEngine(design, progress), netlist.latency, design.options.unroll, stimulus)
-        else:
-            self._main = Stepper(engine_class(engine)(netlist), netlist.latency, design.options.unroll, stimulus)
+            netlist = synthesised_netlist(design, progress)
+        self._main = Stepper(engine_class(engine)(netlist), netlist.latency, design.options.unroll, stimulus)
         self.block, self.warm_up = self._main.block, self._main.warm_up
         program = design.program
         self._event_count = len(watches) + len(program.properties)

@@ -166,7 +166,7 @@ def memories(text, **options):
 
 
 def test_where_memories_go():
-    assert memories("main(i: u12) = (k * k % 251 for k in range(3000))[i]") == [True]
+    assert memories("main(i: u12) = (k * k % 251 for k in range(3000))[i]") == [True] * 6
     assert memories("main(i: u4) = (k * k for k in range(16))[i]") == [False]
     assert memories("main(x: u8) = p where { p: u8 = 0 fby ram(256, x, x + 1, p) }") == [True]
     chased_twice = "main(x: u8) = p where { p: u8 = 0 fby ram(256, x, x + 1, ram(16, x % 16, x, p % 16)) }"

@@ -1,0 +1,1 @@
+"""Lattice iCE40 LP, HX and UltraPlus."""

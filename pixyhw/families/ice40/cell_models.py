@@ -1,0 +1,217 @@
+"""What each iCE40 cell does, after Yosys's simulation models, to which the tests hold these.
+
+Every clocked cell takes one step in each cycle, whichever clock it is on. That is enough, since no data passes between
+the clock divider and the rest.
+"""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pixyhw.families.gates import HIGH, LOW, BlockBit, Gates, StateBit, WrongCircuit
+from pixyhw.ir.graph import Memory
+from pixyhw.ir.order import components, is_cycle
+from pixyhw.ir.types import BIT, Shape
+from pixyhw.schedule.netlist import Cell, Flop
+
+Json = Mapping[str, Any]
+BLOCK_RAM = "SB_RAM40_4K"
+WORDS, LANES = 256, 16
+_FLIP_FLOP = re.compile(r"SB_DFF(E?)(SR|SS|)")
+_CLOCK_OUTPUTS = {
+    "SB_HFOSC": "CLKHF",
+    "SB_PLL40_CORE": "PLLOUTGLOBAL",
+    "SB_PLL40_PAD": "PLLOUTGLOBAL",
+    "SB_GB": "GLOBAL_BUFFER_OUTPUT",
+}
+_LOGIC = ("SB_LUT4", "SB_CARRY", "SB_RGBA_DRV")
+_PRODUCT = {"A_REG": 1, "B_REG": 1, "PIPELINE_16x16_MULT_REG2": 1, "TOPOUTPUT_SELECT": 3, "BOTOUTPUT_SELECT": 3}
+# By a block RAM's mode, the place of the pin that carries the data within each group of lanes.
+_DATA_PIN = (0, 0, 1, 3)
+
+
+def number(cell: Json, parameter: str) -> int:
+    """As for nextpnr, an undefined bit is 0."""
+    return int(re.sub("[xz]", "0", cell["parameters"].get(parameter, "0")), 2)
+
+
+def first_words(lines: Sequence[int]) -> list[int]:
+    """A block RAM's words, from its 16 lines of 256 bits."""
+    return [line >> LANES * at & 0xFFFF for line in lines for at in range(WORDS // len(lines))]
+
+
+def read_gates(mapped: Json, named: Json, clock: str, inputs: Mapping[str, tuple[int, Shape]]) -> Gates:
+    """`named` is the same module before its logic was mapped. `inputs` numbers the ports; any other is low."""
+    return _Reader(mapped, clock, inputs).gates(named)
+
+
+class _Reader:
+    def __init__(self, module: Json, clock: str, inputs: Mapping[str, tuple[int, Shape]]) -> None:
+        self._module, self._gates = module, Gates()
+        self._cells = {name: cell for name, cell in module["cells"].items() if cell["type"] != "$scopeinfo"}
+        self._nets: dict[int | str, int] = {"1": HIGH}
+        self._clocks = set(module["ports"].get(clock, {}).get("bits", ()))
+        for cell in self._cells.values():
+            if port := _CLOCK_OUTPUTS.get(cell["type"]):
+                self._clocks.update(cell["connections"][port])
+        for name, (position, shape) in inputs.items():
+            word = self._gates.add("input", (), shape, position)
+            for place, net in enumerate(module["ports"][name]["bits"]):
+                self._nets[net] = self._gates.bit(word, place)
+
+    def _bits(self, cell: Json, port: str, width: int = 1) -> list[int]:
+        return [self._nets.get(net, LOW) for net in cell["connections"].get(port) or ["0"] * width]
+
+    def _bit(self, cell: Json, port: str) -> int:
+        return self._bits(cell, port)[0]
+
+    def _drive(self, cell: Json, port: str, bits: Sequence[int]) -> None:
+        self._nets.update(zip(cell["connections"].get(port, ()), bits))
+
+    def gates(self, named: Json) -> Gates:
+        gates, clocked = self._gates, dict[str, list[int]]()
+        for name, cell in self._cells.items():
+            if cell["type"] in _CLOCK_OUTPUTS:
+                self._drive(cell, "LOCK", [HIGH])
+            elif cell["type"] not in _LOGIC:
+                port, width = _state_port(cell)
+                clocked[name] = [gates.reserve() for _ in range(width)]
+                self._drive(cell, port, clocked[name])
+        for cell in self._logic_in_order():
+            self._logic(cell)
+        for name, outputs in clocked.items():
+            self._state(name, outputs)
+        for cell in self._cells.values():
+            if cell["type"] == "SB_GB":
+                gates.divided_clock = self._bit(cell, "USER_SIGNAL_TO_GLOBAL_BUFFER")
+        gates.outputs = {
+            name: [self._nets.get(net, LOW) for net in port["bits"]]
+            for name, port in self._module["ports"].items()
+            if port["direction"] == "output"
+        }
+        gates.wires = _wires(named, clocked)
+        return gates
+
+    def _logic_in_order(self) -> list[Json]:
+        logic = [cell for cell in self._cells.values() if cell["type"] in _LOGIC]
+        drivers = {net: at for at, cell in enumerate(logic) for net in _nets(cell, "output")}
+        sources = [[drivers[net] for net in _nets(cell, "input") if net in drivers] for cell in logic]
+        order = components(range(len(logic)), sources.__getitem__)
+        if any(is_cycle(component, sources.__getitem__) for component in order):
+            raise WrongCircuit("the synthesised circuit has a loop with no register on it")
+        return [logic[at] for (at,) in order]
+
+    def _logic(self, cell: Json) -> None:
+        gates = self._gates
+        if cell["type"] == "SB_LUT4":
+            table = number(cell, "LUT_INIT")
+            selects = [self._bit(cell, f"I{at}") for at in range(4)]
+            self._drive(cell, "O", [gates.choose(selects, [table >> row & 1 for row in range(16)])])
+        elif cell["type"] == "SB_CARRY":
+            a, b, carry = (self._bit(cell, port) for port in ("I0", "I1", "CI"))
+            self._drive(cell, "CO", [gates.mux(carry, gates.either(a, b), gates.both(a, b))])
+        else:
+            powered = gates.both(self._bit(cell, "CURREN"), self._bit(cell, "RGBLEDEN"))
+            for pad in ("RGB0", "RGB1", "RGB2"):
+                self._drive(cell, pad, [gates.no(gates.both(powered, self._bit(cell, f"{pad}PWM")))])
+
+    def _state(self, name: str, outputs: list[int]) -> None:
+        cell, gates = self._cells[name], self._gates
+        if flip_flop := _FLIP_FLOP.fullmatch(cell["type"]):
+            self._check_clock(cell, "C")
+            value = self._bit(cell, "D")
+            if flip_flop[2] == "SR":
+                value = gates.mux(self._bit(cell, "R"), LOW, value)
+            elif flip_flop[2] == "SS":
+                value = gates.mux(self._bit(cell, "S"), HIGH, value)
+            enable = self._bit(cell, "E") if flip_flop[1] else HIGH
+            gates.cells[outputs[0]] = Cell("register", (value, enable), Flop(0, False), BIT)
+            return
+        bits = self._block_ram(cell) if cell["type"] == BLOCK_RAM else self._product(cell)
+        for pin, (output, bit) in enumerate(zip(outputs, bits)):
+            gates.cells[output] = Cell("resize", (bit,), None, BIT)
+            if cell["type"] == BLOCK_RAM:
+                gates.block_bits[output] = BlockBit(name, pin)
+
+    def _check_clock(self, cell: Json, port: str) -> None:
+        if cell["connections"][port][0] not in self._clocks:
+            raise WrongCircuit(f"the synthesised circuit has a cell {cell['type']} that is not on the clock")
+
+    def _register(self, value: int, enable: int) -> int:
+        return self._gates.add("register", (value, enable), self._gates.cells[value].shape, Flop(0, False))
+
+    def _product(self, cell: Json) -> list[int]:
+        gates = self._gates
+        settings = {name: number(cell, name) for name in cell["parameters"] if not name.endswith("_SIGNED")}
+        controls = [self._bit(cell, port) for port in ("AHOLD", "BHOLD", "IRSTTOP", "IRSTBOT")]
+        if {name: value for name, value in settings.items() if value} != _PRODUCT or set(controls) != {LOW}:
+            raise WrongCircuit("the synthesised circuit has a DSP block that is not set up as a plain product")
+        self._check_clock(cell, "CLK")
+        enable = self._bit(cell, "CE")
+        operands = [
+            self._register(gates.word(self._bits(cell, port), bool(number(cell, f"{port}_SIGNED"))), enable)
+            for port in "AB"
+        ]
+        product = self._register(gates.add("mul", operands, Shape(32)), enable)
+        return [gates.bit(product, place) for place in range(32)]
+
+    def _block_ram(self, cell: Json) -> list[int]:
+        """It has 16 lanes of 256 bits. In mode m, a port uses one lane of each 2**m, by address bits 8 and up."""
+        gates, mode = self._gates, number(cell, "READ_MODE")
+        self._check_clock(cell, "RCLK")
+        address = self._bits(cell, "RADDR", 11)
+        read = (gates.word(address[:8]), gates.both(self._bit(cell, "RE"), self._bit(cell, "RCLKE")))
+        words = first_words([number(cell, f"INIT_{line:X}") for line in range(16)])
+        writes = gates.both(self._bit(cell, "WE"), self._bit(cell, "WCLKE"))
+        if writes == LOW:
+            table = gates.add("memory", read, Shape(LANES), Memory(WORDS, True, tuple(words)))
+            lanes = [gates.bit(table, lane) for lane in range(LANES)]
+        else:
+            self._check_clock(cell, "WCLK")
+            lanes = []
+            for lane in range(LANES):
+                column = tuple(word >> lane & 1 for word in words)
+                memory = Memory(WORDS, True, column if any(column) else ())
+                lanes.append(gates.add("memory", (*read, *self._write_port(cell, lane, writes)), BIT, memory))
+        selects = [self._register(bit, read[1]) for bit in address[8 : 8 + mode]]
+        pins = [LOW] * LANES
+        for first in range(0, LANES, 1 << mode):
+            pins[first + _DATA_PIN[mode]] = gates.choose(selects, lanes[first : first + (1 << mode)])
+        return pins
+
+    def _write_port(self, cell: Json, lane: int, writes: int) -> tuple[int, int, int]:
+        gates, mode, address = self._gates, number(cell, "WRITE_MODE"), self._bits(cell, "WADDR", 11)
+        first, place = lane >> mode << mode, lane % (1 << mode)
+        if mode:
+            chosen = gates.choose(address[8 : 8 + mode], [int(other == place) for other in range(1 << mode)])
+        else:
+            chosen = gates.no(self._bits(cell, "MASK", LANES)[lane])
+        data = self._bits(cell, "WDATA", LANES)[first + _DATA_PIN[mode]]
+        return gates.word(address[:8]), data, gates.both(writes, chosen)
+
+
+def _nets(cell: Json, direction: str) -> list[int | str]:
+    return [
+        net for port, nets in cell["connections"].items() if cell["port_directions"][port] == direction for net in nets
+    ]
+
+
+def _state_port(cell: Json) -> tuple[str, int]:
+    """A clocked cell's output, and its width."""
+    if _FLIP_FLOP.fullmatch(cell["type"]):
+        return "Q", 1
+    if cell["type"] not in (BLOCK_RAM, "SB_MAC16"):
+        raise WrongCircuit(f"the synthesised circuit has a cell {cell['type']}, which pixyhw never asks for")
+    return ("RDATA", LANES) if cell["type"] == BLOCK_RAM else ("O", 32)
+
+
+def _wires(named: Json, clocked: Mapping[str, Sequence[int]]) -> dict[str, list[StateBit | None]]:
+    """A flip-flop starts low, so one that is to start high is stored inverted. Mapping loses the name of that."""
+    held: dict[int | str, StateBit] = {"0": StateBit(LOW), "1": StateBit(HIGH)}
+    for name, outputs in clocked.items():
+        if cell := named["cells"].get(name):
+            held.update(zip(cell["connections"].get(_state_port(cell)[0], ()), map(StateBit, outputs)))
+    for cell in named["cells"].values():
+        if cell["type"] == "$_NOT_" and (source := held.get(cell["connections"]["A"][0])):
+            held[cell["connections"]["Y"][0]] = StateBit(source.cell, not source.inverted)
+    return {name: [held.get(net) for net in wire["bits"]] for name, wire in named["netnames"].items()}

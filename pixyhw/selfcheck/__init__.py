@@ -1,0 +1,1 @@
+"""Holds what the tools have made against the program."""

@@ -1,0 +1,48 @@
+"""Compares each block RAM's first contents, entry by entry, with what the packed bitstream holds."""
+
+from collections.abc import Mapping
+from typing import NamedTuple, Protocol
+
+from pixyhw.families.gates import Gates, WrongCircuit
+from pixyhw.schedule.netlist import Netlist
+
+_DIFFERS = "the bitstream does not hold the first contents that the program gives a memory"
+
+
+class Block(Protocol):
+    @property
+    def is_blank(self) -> bool: ...
+
+    def bit(self, entry: int, pin: int) -> int | None: ...
+
+
+class Contents(NamedTuple):
+    block_rams: int
+    table_entries: int
+    memories_in_logic: int  # these have no contents in a bitstream, only gates and flip-flops
+
+
+def compare_contents(netlist: Netlist, names: Mapping[int, str], gates: Gates, blocks: Mapping[str, Block]) -> Contents:
+    """Every block must be part of a table, or be blank as a `ram` is. A table that reaches no pin has no block."""
+    unclaimed, entries, in_logic = set(blocks), 0, 0
+    for index, cell in enumerate(netlist.cells):
+        if cell.op != "memory":
+            continue
+        in_logic += not cell.attr.registered
+        wires = gates.wires.get(names[index], ()) if cell.attr.registered and cell.attr.contents else ()
+        places = {
+            place: gates.block_bits[where.cell]
+            for place, where in enumerate(wires)
+            if where and where.cell in gates.block_bits
+        }
+        for entry, value in enumerate(cell.attr.contents if places else ()):
+            for place, (block, pin) in places.items():
+                if blocks[block].bit(entry, pin) != value >> place & 1:
+                    table = f"the table of `{cell.origin.stream}`, at {cell.origin.span}" if cell.origin else "a table"
+                    raise WrongCircuit(_DIFFERS, f"bit {place} of entry {entry} is wrong in a block RAM for {table}")
+            entries += 1
+        unclaimed -= {block for block, _ in places.values()}
+    for name in sorted(unclaimed):
+        if not blocks[name].is_blank:
+            raise WrongCircuit(_DIFFERS, f"the block RAM {name} should start with every cell 0, and does not")
+    return Contents(len(blocks), entries, in_logic)

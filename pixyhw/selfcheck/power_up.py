@@ -1,0 +1,192 @@
+"""Runs the synthesised design, shell and all, from power-up, and holds its pins to the program's streams."""
+
+import csv
+import io
+import random
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from pixyhw.board.binding import Binding, Wire
+from pixyhw.design import Compilation
+from pixyhw.families.gates import Gates, WrongCircuit
+from pixyhw.ir.types import BIT, shape_of, spell
+from pixyhw.reference.interpreter import Interpreter
+from pixyhw.selfcheck.values import compared_constants, telling_values
+from pixyhw.simulate.columns import Block, Column, column
+from pixyhw.simulate.jit_engine import JitEngine
+from pixyhw.simulate.steppers import Stepper
+from pixyhw.simulate.stimulus import Stimulus, from_columns
+
+_GATE_CYCLES = 150_000_000  # gates times cycles, which keeps the run well within the time that routing takes
+_FEWEST_CYCLES, _MOST_CYCLES = 8192, 1 << 19
+_INTERPRETED_NODES, _MOST_INTERPRETED = 20_000, 256
+_SYNCHRONISER = 2
+_DIFFERS = "the synthesised circuit differs from the program"
+
+
+class ShellTiming(NamedTuple):
+    """In cycles: until the first step, from one step to the next, of a console's bit, and of a divided clock."""
+
+    start: int
+    step: int
+    bit: int
+    divider: int
+
+
+class Ran(NamedTuple):
+    cycles: int
+    steps: int
+    interpreted_steps: int
+    pins_that_changed: int
+    pins: int
+
+
+def run_from_power_up(
+    design: Compilation, binding: Binding, timing: ShellTiming, gates: Gates, ports: Mapping[str, str]
+) -> Ran:
+    """`ports` names the port of each pin. Input i of the gates is the i-th input wire of the binding."""
+    lanes, period = design.options.unroll, max(1, timing.step)
+    observed = {pin: gates.outputs[port][0] for pin, port in ports.items() if port in gates.outputs}
+    netlist = gates.netlist([*observed.values(), gates.divided_clock or 0])
+    cycles = timing.start + min(max(_GATE_CYCLES // len(netlist.cells), _FEWEST_CYCLES), _MOST_CYCLES)
+    turns = -(-(cycles - timing.start) // period)
+    if timing.bit:  # each row takes more than one character
+        turns = min(turns, cycles // (10 * timing.bit) + design.latency + 1)
+    stimulus = _stimulus(design, binding, turns * lanes, is_steady=bool(timing.bit))
+    stepper = Stepper(JitEngine(design.circuit().netlist), design.latency, lanes, stimulus)
+    streams = stepper.take(turns * lanes)
+    interpreted = _hold_to_interpreter(design, stimulus, streams)
+
+    given = stimulus.block(0, turns * lanes)
+    turn_at = np.clip((np.arange(cycles) + _SYNCHRONISER - timing.start) // period, 0, turns - 1)
+    inputs = [wire for wire in binding.wires if not wire.is_output]
+    levels = {at: _bits(given, wire, lanes)[turn_at] ^ wire.pin.invert for at, wire in enumerate(inputs)}
+    *found, divided = JitEngine(netlist).run_all(levels, cycles)
+    pins = dict(zip(observed, found))
+
+    _check_divider(divided, timing.divider)
+    for pin, level in binding.held.items():
+        if (pins[pin] != level).any():
+            raise WrongCircuit(_DIFFERS, f"pin {pin} is not held {'high' if level else 'low'}")
+    outputs = [wire for wire in binding.wires if wire.is_output]
+    for wire in outputs:
+        _check_pin(wire, pins[wire.pin.number], _levels(streams, wire, lanes, design.latency), timing)
+    steps = max(0, turns - design.latency) * lanes
+    if binding.console:
+        steps = _check_console(design, streams, pins[binding.console.number] ^ binding.console.invert, timing)
+    driven = [levels for pin, levels in pins.items() if pin not in binding.held]
+    changed = sum(bool(levels.min() != levels.max()) for levels in driven)
+    return Ran(cycles, steps, min(steps, interpreted), changed, len(driven))
+
+
+def _stimulus(design: Compilation, binding: Binding, steps: int, is_steady: bool) -> Stimulus:
+    """Inputs change quickly at first, then hold for stretches of every length, as a button or a serial line does.
+
+    A console samples them at times that depend on what it prints, so under one they hold throughout.
+    """
+    rng, lanes, ports = random.Random(1), design.options.unroll, design.program.inputs
+    draws, constants = np.random.default_rng(1), compared_constants(design.circuit().netlist)
+    bound = {wire.terminal.position for wire in binding.wires if not wire.is_output}
+
+    def stretches(pool: Column) -> Column:
+        longest = np.minimum(np.log2(1 + np.arange(steps) / 64), np.log2(1 + steps / 8))
+        # One step in every 2**n starts a stretch, with a new n now and then.
+        paces = np.repeat(draws.random(steps // 512 + 1), 512)[:steps] * longest
+        starts = np.zeros(steps, bool) if is_steady else draws.random(steps) < 2.0**-paces
+        stretch = np.cumsum(starts)
+        picked: Column = pool[draws.integers(len(pool), size=stretch[-1] + 1)][stretch]
+        return picked
+
+    columns = []
+    for at, port in enumerate(ports):
+        present = stretches(column([1] if is_steady else [0, 1, 1], BIT))
+        for lane in range(lanes):
+            if 2 * (lane * len(ports) + at) + 1 not in bound:
+                present[lane::lanes] = 1
+        columns += [stretches(column(telling_values(rng, port.type, constants), shape_of(port.type))), present]
+    return from_columns(ports, steps, columns)
+
+
+def _hold_to_interpreter(design: Compilation, stimulus: Stimulus, streams: Block) -> int:
+    """The streams come from our own netlist, since it is fast. Their start must be what the language's rules give."""
+    program = design.program
+    steps = min(streams.length, _MOST_INTERPRETED, max(4, _INTERPRETED_NODES // len(program.order)))
+    interpreter, start = Interpreter(program, stimulus.each_row()), streams.between(0, steps)
+    for step, row in enumerate(zip(*[start.values(at) for at in range(len(program.outputs))])):
+        values = interpreter.step()
+        for port, node, found in zip(program.outputs, program.results, row):
+            if found != values[node]:
+                finding = f"at step {step}, `{port.name}` is {spell(found, port.type)}"
+                raise WrongCircuit(
+                    "the compiled circuit differs from the program", f"{finding}, not {spell(values[node], port.type)}"
+                )
+    return steps
+
+
+def _column(block: Block, position: int, lanes: int) -> Column:
+    """What one port of the module carries in each of its turns."""
+    lane, at = divmod(position, len(block.columns))
+    return block.columns[at][lane::lanes]
+
+
+def _bits(block: Block, wire: Wire, lanes: int) -> Column:
+    return (_column(block, wire.terminal.position, lanes) >> wire.bit & 1).astype(np.int64)
+
+
+def _levels(streams: Block, wire: Wire, lanes: int, latency: int) -> Column:
+    """An output pin's level before the first turn, and then after each."""
+    position, bits = wire.terminal.position, _bits(streams, wire, lanes)
+    if position % 2:
+        shown = np.concatenate([[wire.idle], np.zeros(latency, np.int64), bits])
+    else:
+        latest = np.maximum.accumulate(np.arange(1, len(bits) + 1) * (_column(streams, position + 1, lanes) != 0))
+        shown = np.concatenate([np.full(1 + latency, wire.idle), np.concatenate([[wire.idle], bits])[latest]])
+    levels: Column = shown.astype(np.int64) ^ wire.pin.invert
+    return levels
+
+
+def _check_pin(wire: Wire, found: Column, levels: Column, timing: ShellTiming) -> None:
+    if timing.bit:  # the console sets the pace, so only the order of the levels is known
+        changes, expected = ([level for level, _ in groupby(one.tolist())] for one in (found, levels))
+        if changes != expected[: len(changes)]:
+            raise WrongCircuit(_DIFFERS, f"`{wire.label}`, on pin {wire.pin.number}, changes when it should not")
+        return
+    turns_done = np.maximum(0, -(-(np.arange(len(found)) - timing.start) // max(1, timing.step)))
+    if len(wrong := np.flatnonzero(found != levels[turns_done])):
+        level = "high" if found[wrong[0]] else "low"
+        finding = f"`{wire.label}`, on pin {wire.pin.number}, is wrongly {level} in cycle {wrong[0]:,} after power-up"
+        raise WrongCircuit(_DIFFERS, finding)
+
+
+def _check_divider(level: Column, divider: int) -> None:
+    rises = np.flatnonzero(level[1:] > level[:-1])
+    if divider > 1 and ((np.diff(rises) != divider).any() or len(rises) < len(level) // divider - 1):
+        raise WrongCircuit(_DIFFERS, f"its clock is not divided by {divider}")
+
+
+def _check_console(design: Compilation, streams: Block, line: Column, timing: ShellTiming) -> int:
+    """Returns how many whole rows were printed."""
+    ports, text = design.program.outputs, io.StringIO()
+    rows = csv.writer(text)
+    rows.writerow(["step", *[port.name for port in ports]])
+    for step, row in enumerate(zip(*[streams.values(at) for at in range(len(ports))])):
+        rows.writerow([step, *[spell(value, port.type) for value, port in zip(row, ports)]])
+    printed, expected = bytes(_characters(line, timing.bit)), text.getvalue().encode()
+    first_due = timing.start + (design.latency + 1) * max(timing.step, 4) + 30 * timing.bit + 16
+    if printed != expected[: len(printed)] or (not printed and len(line) > first_due):
+        last = printed.decode(errors="replace").splitlines()[-1:]
+        raise WrongCircuit(_DIFFERS, f"the console does not print the program's rows; it ends with {last}")
+    return max(0, printed.count(b"\n") - 1)
+
+
+def _characters(line: Column, bit: int) -> Sequence[int]:
+    characters, free_from = [], 0
+    for fall in (np.flatnonzero(line[1:] < line[:-1]) + 1).tolist():
+        if fall >= free_from and fall + 10 * bit <= len(line):
+            samples = line[fall + bit + bit // 2 : fall + 9 * bit : bit].tolist()
+            characters.append(sum(level << place for place, level in enumerate(samples)))
+            free_from = fall + 9 * bit + bit // 2
+    return characters
