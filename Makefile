@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 BOARDS := $(basename $(notdir $(wildcard boards/*.toml)))
 
-.PHONY: demo test soak lint boards bench clean
+.PHONY: demo test test-toolchain soak lint boards bench clean
 
 demo: .venv/installed
 	$(BIN)/pixyhw sim examples/fibonacci.px --steps 12 --wave
@@ -12,8 +12,11 @@ demo: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest -n auto --dist worksteal -q -ra
 
+test-toolchain: .venv/installed-dev
+	$(BIN)/pytest -n auto --dist worksteal -q -ra -m toolchain
+
 soak: .venv/installed-dev
-	SOAK=20 $(BIN)/pytest -n auto --dist worksteal -q -ra -m hypothesis
+	SOAK=20 $(BIN)/pytest -n auto --dist worksteal -q -ra -m "hypothesis and not toolchain"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -184,22 +184,24 @@ def scaling() -> None:
 
 
 def build() -> None:
-    """Our share is the whole command less the time for which it waits on a tool."""
-    for name in ("blink", "uart_echo", "audio_filter"):
-        shares = []
+    """Our share is the whole command less the time for which it waits on a tool, without the check."""
+    for name in ("blink", "uart_echo", "audio_filter", "voice"):
+        shares, costs = [], []
         for attempt in range(3):
-            words = [
-                "synth",
-                HERE.parent / "examples" / f"{name}.px",
-                "--board",
-                "icebreaker",
-                "-o",
-                f"{name}{attempt}",
-            ]
+            words = ["synth", HERE.parent / "examples" / f"{name}.px", "--board", "icebreaker"]
+            words += ["--pin", "audio=pmod0.1"] if name == "voice" else []
             started = time.perf_counter()
-            tools = float(run(sys.executable, "-c", TIMED_COMMAND, *words).split()[-1])
-            shares.append(1 - tools / (time.perf_counter() - started))
-        print(f"our share of building examples/{name}.px: {sorted(shares)[1]:.0%}", flush=True)
+            tools = float(
+                run(sys.executable, "-c", TIMED_COMMAND, *words, "-o", f"{name}{attempt}", "--no-check").split()[-1]
+            )
+            unchecked = time.perf_counter() - started
+            run(sys.executable, "-c", TIMED_COMMAND, *words, "-o", f"{name}{attempt}checked")
+            shares.append(1 - tools / unchecked)
+            costs.append((time.perf_counter() - started - unchecked) / unchecked)
+        print(
+            f"examples/{name}.px: our share is {sorted(shares)[1]:.0%}; the check makes it {sorted(costs)[1]:.2f} times as long",
+            flush=True,
+        )
 
 
 def main() -> None:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict, Unpack
 
 from pixyhw.design import Compilation
 from pixyhw.errors import Source
+from pixyhw.limits import long_numbers
 from pixyhw.options import Options, parse_rate
 
 if TYPE_CHECKING:
@@ -52,6 +53,7 @@ class Trace(Mapping[str, "np.ma.MaskedArray[Any, Any]"]):
     def __len__(self) -> int:
         return len(self._outputs)
 
+    @long_numbers()
     def __repr__(self) -> str:
         return f"Trace({dict(self._outputs)!r})"
 
@@ -71,36 +73,44 @@ class Design:
         return [PortInfo(port.name, port.type_name, port.width) for port in self._compilation.program.outputs]
 
     @property
+    @long_numbers()
     def latency(self) -> int:
         return self._compilation.latency
 
     @property
+    @long_numbers()
     def warnings(self) -> list[str]:
         """Those that `pixyhw check` prints."""
         from pixyhw.prove.hazards import hazard_warnings
 
         return [str(warning) for warning in (*self._compilation.warnings, *hazard_warnings(self._compilation.program))]
 
+    @long_numbers()
     def simulate(
         self, inputs: Mapping[str, Any] | None = None, *, steps: int | None = None, engine: str | None = None
     ) -> Trace:
         """Runs the program. An input is an array, a sequence, or one value for all steps. None or a mask is nil.
 
+        A pandas DataFrame or a structured array can stand for the mapping.
+
         `steps` defaults to the inputs' length. A failed assertion raises `PixyError`.
         """
         from pixyhw.simulate.arrays import simulate_arrays
 
-        return Trace(*simulate_arrays(self._compilation, inputs or {}, steps, engine))
+        return Trace(*simulate_arrays(self._compilation, {} if inputs is None else inputs, steps, engine))
 
+    @long_numbers()
     def verilog(self, *, name: str | None = None, enable: bool = False) -> str:
         return self._compilation.verilog(name, enable)
 
+    @long_numbers()
     def component(self, *, enable: bool = False) -> Any:
         """A new `amaranth.lib.wiring.Component` in the `sync` domain, with the ports of the Verilog module."""
         from pixyhw.backend.component import PixyComponent
 
         return PixyComponent(*self._compilation.circuit(enable))
 
+    @long_numbers()
     def stream_component(self) -> Any:
         """A new component whose inputs are the `amaranth.lib.stream` interface `i`, and whose outputs are `o`."""
         from pixyhw.backend.stream import PixyStream
@@ -108,11 +118,13 @@ class Design:
         return PixyStream(*self._compilation.circuit(stalls=True))
 
 
+@long_numbers()
 def compile_file(path: str | os.PathLike[str], **options: Unpack[CompileOptions]) -> Design:
     """Raises `PixyError` if the program is refused."""
     return Design(Compilation.of_file(Path(path), _options(options)))
 
 
+@long_numbers()
 def compile_source(text: str, *, name: str = "<source>", **options: Unpack[CompileOptions]) -> Design:
     """`name` stands for the file in messages. Imports are looked for in the current folder."""
     return Design(Compilation(Source(name, text), None, _options(options)))

@@ -3,8 +3,9 @@
 import codecs
 import io
 import os
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import IO, Any, BinaryIO
 
@@ -29,6 +30,24 @@ def reading(path: Path) -> Iterator[BinaryIO]:
         raise PixyError(f"cannot read {path}: {error.strerror}") from None
     with file:
         yield file
+
+
+@contextmanager
+def seekable(path: Path) -> Iterator[IO[bytes]]:
+    """A file that can be read more than once, even if it is a pipe. The path `-` is standard input."""
+    import shutil
+    from tempfile import SpooledTemporaryFile
+
+    if str(path) == "-" and sys.stdin is None:
+        raise PixyError("cannot read standard input: it is closed", notes=["name a file, or pipe one in"])
+    with nullcontext(sys.stdin.buffer) if str(path) == "-" else reading(path) as file:
+        if str(path) != "-" and file.seekable():
+            yield file
+            return
+        with SpooledTemporaryFile(max_size=1 << 22) as copy:
+            shutil.copyfileobj(file, copy)
+            copy.seek(0)
+            yield copy
 
 
 def _not_text(path: Path) -> PixyError:
@@ -77,7 +96,7 @@ def read_text(path: Path) -> str:
 @contextmanager
 def writing(path: Path, mode: str = "w") -> Iterator[IO[Any]]:
     """A file that takes the place of `path` only once the block has ended well."""
-    options: dict[str, Any] = {} if "b" in mode else {"encoding": "utf-8", "newline": "\n"}
+    options: dict[str, Any] = {} if "b" in mode else {"encoding": "utf-8", "errors": "surrogateescape", "newline": "\n"}
     scratch = None
     try:
         if path.exists() and not path.is_file():  # a device or a pipe must not be renamed over

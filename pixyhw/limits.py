@@ -31,12 +31,32 @@ def deep_recursion() -> Iterator[None]:
     comprehensions only, never through a generator, `map` or `f(*args)`. The cycle collector is paused because
     it would scan the growing, all-live program again and again.
     """
-    frames, collecting = sys.getrecursionlimit(), gc.isenabled()
+    frames = sys.getrecursionlimit()
     sys.setrecursionlimit(max(frames, _PYTHON_FRAMES))
+    try:
+        with paused_collector():
+            yield
+    finally:
+        sys.setrecursionlimit(frames)
+
+
+@contextmanager
+def paused_collector() -> Iterator[None]:
+    was_collecting = gc.isenabled()
     gc.disable()
     try:
         yield
     finally:
-        sys.setrecursionlimit(frames)
-        if collecting:
+        if was_collecting:
             gc.enable()
+
+
+@contextmanager
+def long_numbers() -> Iterator[None]:
+    """Python refuses by default to convert more than 4,300 digits, and the widest value here has 4,933."""
+    before = sys.get_int_max_str_digits()
+    sys.set_int_max_str_digits(0)
+    try:
+        yield
+    finally:
+        sys.set_int_max_str_digits(before)

@@ -109,9 +109,11 @@ def test_the_filter_over_the_uart():
 @pytest.mark.parametrize("name", ["button_counter", "sample_hold", "adsr", "arma", "primes", "voice", "audio_filter"])
 def test_it_builds_for_the_icebreaker(installed, name):
     """The other examples are built in tests/build."""
-    installed.run("synth", EXAMPLES / f"{name}.px", "--board", "icebreaker")
+    pins = ["--pin", "audio=pmod0.1"] if name == "voice" else []
+    installed.run("synth", EXAMPLES / f"{name}.px", "--board", "icebreaker", *pins)
     report = json.loads(installed.read(f"build/{name}/report.json"))
     assert report["fmax_mhz"] >= report["clock_mhz"] == 12
+    assert report["checked"]["from_power_up"]["steps"] > 10_000
 
 
 def test_embedding_in_amaranth():

@@ -8,8 +8,8 @@ from pathlib import Path
 import pixyhw
 from pixyhw.board.board import load_board
 from pixyhw.simulate.stimulus import from_rows
+from pixyhw.simulate.stimulus_files import read_stimulus
 from pixyhw.simulate.table_reader import open_table
-from pixyhw.simulate.wav import read_wav
 from tests.support.command import EXAMPLES, ROOT
 from tests.support.random_programs import compile_text, for_random_seeds
 
@@ -125,7 +125,7 @@ WAV = bytes.fromhex(
 @for_random_seeds(ROUNDS)
 def test_sound_files(rng):
     with tempfile.TemporaryDirectory() as folder, suppress(pixyhw.PixyError):
-        stimulus = read_wav(as_file(WAV, rng, folder, "in.wav"), PORTS[:1], print)
+        stimulus = read_stimulus(as_file(WAV, rng, folder, "in.wav"), PORTS[:1], None, 1e6, print)
         assert all(-128 <= x <= 127 for x in stimulus.block(0, stimulus.rows).values(0))
 
 

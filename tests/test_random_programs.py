@@ -40,7 +40,7 @@ def as_text(value):
     return "nil" if value is None else str(value).lower()
 
 
-@for_random_seeds(80)
+@for_random_seeds(120)
 def test_the_interpreter_follows_the_rules(rng):
     text = draw_program(rng, features=("next", "ram", "wide"))
     design = compile_text(text)

@@ -44,9 +44,14 @@ class Names:
         return name
 
 
+def in_ascii(name: str) -> str:
+    """Accents are dropped, and other letters spelt by their code points."""
+    letters = unicodedata.normalize("NFKD", name)
+    return "".join(c if c.isascii() else "" if unicodedata.combining(c) else f"u{ord(c):04x}" for c in letters)
+
+
 def identifier(name: str) -> str:
-    plain = unicodedata.normalize("NFKD", name[:200].replace("'", "_prime").replace("]", "").replace("()", ""))
-    plain = "".join(c if c.isascii() else "" if unicodedata.combining(c) else f"u{ord(c):04x}" for c in plain)
+    plain = in_ascii(name[:200].replace("'", "_prime").replace("]", "").replace("()", ""))
     plain = re.sub(r"\W", "_", plain)
     return plain if plain[:1].isalpha() else f"n{plain}"
 

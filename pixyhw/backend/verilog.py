@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 from pixyhw.backend.keywords import KEYWORDS
 from pixyhw.backend.ports import Names, Terminal, Terminals
+from pixyhw.errors import Diagnostic
 from pixyhw.ir.types import Shape, shape_for
 from pixyhw.schedule.netlist import Cell, Netlist
 
 _SYMBOLS = {"add": "+", "sub": "-", "mul": "*", "and": "&", "or": "|", "xor": "^", "lt": "<", "eq": "=="}
 _WIRING = ("resize", "shl", "shr")
+_VERILATOR_REFUSES = ("mailbox", "process", "semaphore", "super", "this")
 _INLINE_DEPTH = 4
 _CELLS_PER_BLOCK = 128  # Yosys's time for one `initial` block grows with the square of its length
 _PADDING = "  // A _pad bit keeps a sum on its own carry chain. Yosys would merge it with the next, into more LUTs."
@@ -37,10 +39,29 @@ def verilog(
     """With `primitives`, DSP blocks are instantiated. Without, they are left for a synthesiser to infer."""
     comments = ["// " + "".join(c if " " <= c <= "~" else "?" for c in line) for line in header]
     restored = [line.replace("lint_off", "lint_on") for line in _LINT.splitlines() if "lint_off" in line]
-    writer = _Writer(netlist, ports, primitives)
+    writer = _Writer(netlist, ports, primitives, name)
     lines = [*comments, "", _LINT, *writer.module(escaped(name)), *restored]
     cells = {text.strip("\\ "): index for index, text in writer.names.items() if index >= 0}
     return VerilogModule("\n".join(line.rstrip() for line in lines).lstrip() + "\n", cells)
+
+
+def lint_warnings(ports: Terminals, module: str) -> list[Diagnostic]:
+    """The names that are legal Verilog, and are the user's to keep, but that Verilator 5 cannot take."""
+    names = ["clk", "rst", *[port.name for side in ports for port in side]]
+    warnings = [
+        Diagnostic(
+            "warning", f"Verilator cannot read a port named `{name}`, even escaped", (), ["rename it in the program"]
+        )
+        for name in names
+        if name in _VERILATOR_REFUSES
+    ]
+    if module in names:
+        message = f"the module and one of its ports are both named `{module}`, which Verilator refuses in a top module"
+        warnings.append(Diagnostic("warning", message, (), [f"name the module with `--name {module}_core`"]))
+    elif module in _VERILATOR_REFUSES:
+        message = f"Verilator cannot read a module named `{module}`, even escaped"
+        warnings.append(Diagnostic("warning", message, (), [f"name the module with `--name {module}_core`"]))
+    return warnings
 
 
 def escaped(name: str) -> str:
@@ -74,10 +95,10 @@ def _inner_sums(netlist: Netlist, uses: Sequence[int]) -> set[int]:
 
 
 class _Writer:
-    def __init__(self, netlist: Netlist, ports: Terminals, primitives: bool) -> None:
+    def __init__(self, netlist: Netlist, ports: Terminals, primitives: bool, module: str) -> None:
         self.netlist, self.cells, self.ports, self.primitives = netlist, netlist.cells, ports, primitives
         self.uses = netlist.use_counts()
-        self.identifiers = Names([*KEYWORDS, "clk", "rst", *[port.name for side in ports for port in side]])
+        self.identifiers = Names([*KEYWORDS, "clk", "rst", module, *[port.name for side in ports for port in side]])
         inputs = {port.position: port for port in ports.inputs}
         self.in_port: dict[int, Terminal] = {
             at: inputs[cell.attr] for at, cell in enumerate(self.cells) if cell.op == "input"

@@ -33,6 +33,10 @@ def port_name(pin: str) -> str:
     return f"pin_{pin}"
 
 
+def level_name(pin: str) -> str:
+    return f"level_{pin}"
+
+
 def pin_constraints(board: Board, binding: Binding) -> str:
     pulled_up = {wire.pin.number for wire in binding.wires if wire.pin.pullup and not wire.is_output}
     lines = [f"set_io {'-pullup yes ' if pin in pulled_up else ''}{port_name(pin)} {pin}" for pin in binding.pins]
@@ -203,7 +207,7 @@ class Shell:
         return held
 
     def _drive(self, pin: Pin, bit: Any, valid: Any, idle: bool) -> None:
-        level = Signal(init=idle != pin.invert, name=f"level_{pin.number}")
+        level = Signal(init=idle != pin.invert, name=level_name(pin.number))
         with self.m.If(valid):
             self.m.d.sync += level.eq(bit ^ pin.invert)
         self._levels[pin.number] = level

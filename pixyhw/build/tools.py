@@ -76,7 +76,7 @@ class Workshop:
         package, compiled = _PACKAGES[tool], _compiled(tool)
         if not compiled.exists() and tool != "icepack":
             self.progress(f"preparing {tool} for this machine; this happens once and takes up to a minute")
-        runner = [sys.executable, "-P", str(Path(__file__).with_name("wasm_runner.py"))]
+        runner = [sys.executable, "-P", "-X", "utf8", str(Path(__file__).with_name("wasm_runner.py"))]
         self._started += 1
         name = f"{tool}-{self._started}.log"
         with open(self.folder / name, "wb") as log:

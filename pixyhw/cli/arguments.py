@@ -141,7 +141,12 @@ def _sim_flags(add: Any) -> None:
         "--input",
         type=Path,
         metavar="FILE",
-        help="a CSV file with a column for each input, a WAV file, or - for standard input",
+        help="a CSV file with a column for each input, a WAV or VCD file, or - for standard input",
+    )
+    add(
+        "--resample",
+        metavar="WHEN",
+        help="follow the input's times, with a step at: clock (the program's), a rate, a period, or a signal's edges",
     )
     add(
         "--set",

@@ -9,6 +9,7 @@ import shtab
 from pixyhw.board.board import board_files
 from pixyhw.cli.arguments import parser
 from pixyhw.cli.terminal import Terminal
+from pixyhw.errors import PixyError
 
 
 def run(arguments: argparse.Namespace, terminal: Terminal) -> int:
@@ -19,5 +20,8 @@ def run(arguments: argparse.Namespace, terminal: Terminal) -> int:
             action.choices = list(board_files())
         elif action.type is Path:
             action.complete = shtab.DIRECTORY if action.metavar == "DIR" else shtab.FILE
+    if arguments.shell not in shtab.SUPPORTED_SHELLS:
+        advice = "upgrade it with `pip install --upgrade shtab`"
+        raise PixyError(f"the shtab that is installed cannot write completions for {arguments.shell}", notes=[advice])
     print(shtab.complete(top, arguments.shell))
     return 0

@@ -17,10 +17,15 @@ from pixyhw.errors import Diagnostic, PixyError, UsageError
 FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130
 
 
+class NoMoreRowsWanted(Exception):
+    """Whatever reads `sim`'s rows has closed the pipe, as `head` does. Any other result that is lost is a failure."""
+
+
 def main(words: Sequence[str] | None = None) -> int:
     sys.set_int_max_str_digits(0)
     # Nothing here multiplies matrices, and NumPy's threads would reserve memory by the gigabyte on a large machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _stand_in_for_closed_streams()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
@@ -37,7 +42,7 @@ def main(words: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         terminal.say("interrupted")
         return INTERRUPTED
-    except BrokenPipeError:
+    except NoMoreRowsWanted:
         discard_output()
         return 0
     except OSError as error:
@@ -49,6 +54,14 @@ def main(words: Sequence[str] | None = None) -> int:
         return FAILED
     finally:
         signal.signal(signal.SIGTERM, before)
+
+
+def _stand_in_for_closed_streams() -> None:
+    """Messages to a closed standard error are dropped. A result for a closed standard output fails when written."""
+    if sys.stdout is None:
+        sys.stdout = os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
+    if sys.stderr is None:
+        sys.stderr = os.fdopen(os.open(os.devnull, os.O_WRONLY), "w")
 
 
 def run_and_exit() -> NoReturn:

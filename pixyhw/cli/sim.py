@@ -2,13 +2,13 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 
 import numpy as np
 
 from pixyhw.cli.common import compile_source
-from pixyhw.cli.main import discard_output
+from pixyhw.cli.main import NoMoreRowsWanted, discard_output
 from pixyhw.cli.terminal import Terminal
 from pixyhw.cli.waveforms import Waveforms
 from pixyhw.design import Compilation
@@ -21,7 +21,7 @@ from pixyhw.simulate.cycles import by_cycle, lane_ports
 from pixyhw.simulate.expectation import Expectation
 from pixyhw.simulate.run import Simulation, default_engine
 from pixyhw.simulate.stimulus import Stimulus, from_rows
-from pixyhw.simulate.table_reader import open_table
+from pixyhw.simulate.stimulus_files import read_stimulus
 from pixyhw.simulate.trace_writers import TraceWriter
 
 _DEFAULT_STEPS = 16
@@ -31,7 +31,7 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
     design = compile_source(arguments, arguments.vcd, arguments.svg, arguments.wav)
     program = design.program
     terminal.warn(design.program_warnings if arguments.engine == "reference" else design.warnings)
-    stimulus = _stimulus(arguments, program, terminal)
+    stimulus = _stimulus(arguments, design, terminal)
     expected = _expectation(arguments, program, terminal)
     steps = arguments.steps
     if steps is None:
@@ -61,12 +61,13 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
     if failure:
         raise failure
     if expected:
-        print(expected.summary(), file=sys.stderr if arguments.format else sys.stdout)
+        (terminal.say if arguments.format else print)(expected.summary())
     terminal.warn()
     return 0
 
 
-def _stimulus(arguments: Namespace, program: Program, terminal: Terminal) -> Stimulus:
+def _stimulus(arguments: Namespace, design: Compilation, terminal: Terminal) -> Stimulus:
+    program = design.program
     by_name, fixed = {port.name: port for port in program.inputs}, dict[Port, int | None]()
     for name, text in arguments.set:
         if name not in by_name:
@@ -76,15 +77,13 @@ def _stimulus(arguments: Namespace, program: Program, terminal: Terminal) -> Sti
         except BadCell as error:
             raise PixyError(f"--set {name}: {error.args[0]}", notes=error.args[1:]) from None
     ports, path = [port for port in program.inputs if port not in fixed], arguments.input
+    if arguments.resample and (path is None or path.suffix.lower() == ".wav"):
+        raise UsageError("`--resample` needs a CSV or VCD file as `--input`")
     if path is None:
         given = from_rows(ports, iter(()))
-    elif path.suffix.lower() == ".wav":
-        from pixyhw.simulate.wav import read_wav
-
-        given = read_wav(path, ports, terminal.note)
     else:
-        with open_table(path, ports) as table:
-            given = from_rows(ports, (values for _, _, values in table.rows()))
+        step_hz = design.options.clock_hz * design.options.unroll
+        given = read_stimulus(path, ports, arguments.resample, step_hz, terminal.report)
     if path and not given.rows:
         raise PixyError(f"{path} has no rows of values", notes=["add one for each step, under the header"])
     if needed := [port.name for port in ports if not port.optional and not path]:
@@ -134,23 +133,31 @@ def _rows(
     lanes, latency = (design.options.unroll, design.latency) if arguments.cycles else (1, 0)
     ports, index = lane_ports(design.program.outputs, lanes), "cycle" if arguments.cycles else "step"
     writer = TraceWriter(sys.stdout, arguments.format or "table", ports, index, steps + latency, arguments.last)
-    finishes_files = arguments.vcd or arguments.svg or arguments.wav or arguments.expect
+    finishes_files = bool(arguments.vcd or arguments.svg or arguments.wav or arguments.expect)
+
+    @contextmanager
+    def while_rows_are_wanted(has_more_to_do: bool) -> Iterator[None]:
+        try:
+            yield
+        except BrokenPipeError:
+            if not has_more_to_do:
+                raise NoMoreRowsWanted from None
+            discard_output()
 
     def add(block: Block) -> None:
         if sys.stdout.isatty() and arguments.last is None:
             terminal.clear_meter()
-        try:
+        with while_rows_are_wanted(finishes_files):
             writer.add(block)
-        except BrokenPipeError:
-            if not finishes_files:
-                raise
-            discard_output()
 
     def close(failed: type[BaseException] | None, *_: object) -> None:
-        with suppress(BrokenPipeError):
-            if failed is None:
+        if failed is None:
+            with while_rows_are_wanted(has_more_to_do=True):
                 writer.close()
+                sys.stdout.flush()
 
+    with while_rows_are_wanted(finishes_files):
+        writer.start()
     files.push(close)
     if latency:
         unknown = Block(0, latency * lanes, [np.zeros(latency * lanes, np.int64)] * (2 * len(design.program.outputs)))

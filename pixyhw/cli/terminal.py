@@ -5,11 +5,18 @@ import re
 import sys
 import time
 from collections.abc import Iterable
+from contextlib import suppress
 
 from pixyhw.errors import Diagnostic, PixyError, count
 
 _COLOURS = {"error": "1;31", "warning": "1;33", "note": "1;36"}
 _QUIET_SECONDS, _REDRAW_SECONDS, _LOG_SECONDS = 1.0, 0.2, 5.0
+
+
+def _write(text: str) -> None:
+    """The work goes on, and its exit status stands, when nobody reads the messages any more."""
+    with suppress(OSError):
+        print(text, end="", file=sys.stderr, flush=True)
 
 
 class Terminal:
@@ -22,7 +29,7 @@ class Terminal:
 
     def say(self, text: str) -> None:
         self.clear_meter()
-        print(text, file=sys.stderr, flush=True)
+        _write(f"{text}\n")
 
     def report(self, diagnostic: Diagnostic) -> None:
         text = str(diagnostic)
@@ -51,9 +58,9 @@ class Terminal:
             self._next_meter = time.monotonic() + (_REDRAW_SECONDS if self._interactive else _LOG_SECONDS)
             text = f"step {done:,} of {total:,} ({100 * done // total}%)"
             self._meter_shown = self._interactive
-            print(f"\r{text}" if self._interactive else f"{text}\n", end="", file=sys.stderr, flush=True)
+            _write(f"\r{text}" if self._interactive else f"{text}\n")
 
     def clear_meter(self) -> None:
         if self._meter_shown:
             self._meter_shown = False
-            print("\r\033[K", end="", file=sys.stderr, flush=True)
+            _write("\r\033[K")

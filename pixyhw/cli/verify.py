@@ -34,7 +34,7 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
     design = compile_source(arguments, arguments.trace)
     terminal.warn(design.warnings if arguments.compiled or arguments.synthesised else design.program_warnings)
     with deep_recursion():
-        wanted, others = _claims(arguments, design)
+        wanted, others = _claims(arguments, design, terminal)
         sides = comparison.side_by_side(design, others[0]) if others else [Lowering(design.program)]
     terminal.warn(check_assumptions(sides, time.monotonic() + arguments.timeout / 10))
     results = settle(design.program, wanted, deadline, terminal.say)
@@ -65,13 +65,19 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
     return {PROVEN: 0, FALSE: 1, UNDECIDED: _UNDECIDED_STATUS}[verdict]
 
 
-def _claims(arguments: Namespace, design: Compilation) -> tuple[list[claims.Claim], list[Compilation]]:
+def _claims(
+    arguments: Namespace, design: Compilation, terminal: Terminal
+) -> tuple[list[claims.Claim], list[Compilation]]:
     program, wanted, others = design.program, [], []
     if path := arguments.equivalent or arguments.refines:
         others.append(Compilation.of_file(path, design.options._replace(shares_options=True), bool(arguments.refines)))
         wanted.append((comparison.refinement if arguments.refines else comparison.equivalence)(design, others[0]))
     if arguments.compiled:
         wanted.append(claims.compiled(design))
+    if arguments.synthesised:
+        from pixyhw.prove.synthesised import synthesised
+
+        wanted.append(synthesised(design, terminal.say))
     if not wanted:
         wanted = claims.assertions(program) + claims.hazards(program)
     return wanted + claims.events(program, _KINDS if "all" in arguments.check else tuple(arguments.check)), others

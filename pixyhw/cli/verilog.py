@@ -2,6 +2,8 @@
 
 from argparse import Namespace
 
+from pixyhw.backend.ports import identifier
+from pixyhw.backend.verilog import lint_warnings
 from pixyhw.cli.common import compile_source, emit
 from pixyhw.cli.terminal import Terminal
 
@@ -9,5 +11,7 @@ from pixyhw.cli.terminal import Terminal
 def run(arguments: Namespace, terminal: Terminal) -> int:
     design = compile_source(arguments, arguments.output)
     terminal.warn(design.warnings)
-    emit(design.verilog(arguments.name, arguments.enable), arguments.output)
+    text = design.verilog(arguments.name, arguments.enable)
+    terminal.warn(lint_warnings(design.circuit(arguments.enable).ports, arguments.name or identifier(design.stem)))
+    emit(text, arguments.output)
     return 0

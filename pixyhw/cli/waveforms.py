@@ -1,6 +1,7 @@
 """The waveforms that `pixyhw sim` is asked for: which streams and steps each shows, and where it goes."""
 
 import shutil
+import sys
 from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -92,7 +93,8 @@ class Waveforms:
                 self._arguments.svg, waves.svg_wave(tracks, start, [probe.path for probe in self._curves], index)
             )
         if self._arguments.wave:
-            print(waves.terminal_wave(tracks, start, shutil.get_terminal_size((100, 24)).columns, index), end="")
+            wave = waves.terminal_wave(tracks, start, shutil.get_terminal_size((100, 24)).columns, index)
+            print(waves.drawn_for(sys.stdout.encoding or "utf-8", wave), end="")
 
     def _tracks(self) -> Sequence[waves.Track]:
         block, place = (

@@ -173,7 +173,7 @@ class Evaluator:
         if context.static or self.emit.ticks_within(context.clock, clock):
             return value
         # A `next` or a `where` can look at the variable at a step where its comprehension is choked.
-        return self._nil_at_times("argument", value, clock, origin, context.clock)
+        return self._nil_at_times("argument", value, clock, origin, clock)
 
     def when(self, value: Value, condition: int, origin: Origin, clock: int) -> Value:
         """A value where a condition is present."""

@@ -15,7 +15,7 @@ from pixyhw.lower.lowering import Lowering, Signal, sometimes_nil
 from pixyhw.passes.unroll import unroll
 from pixyhw.prove.checked_facts import with_checked_facts, with_plain_ranges
 from pixyhw.prove.hazards import Hazard, HazardBits, find_hazards
-from pixyhw.prove.question import Splice
+from pixyhw.prove.question import Frames, Splice
 from pixyhw.reference.interpreter import Interpreter, Row
 from pixyhw.schedule.netlist import Netlist
 from pixyhw.schedule.plain import plain_netlist
@@ -49,6 +49,7 @@ class Claim(NamedTuple):
     lanes: int = 1
     limitation: str = ""  # why this claim cannot be decided, or may be hard to
     has_value: Callable[[float], Posed] | None = None  # for an assertion that can be nil: is it ever anything else?
+    replay_cycles: Callable[[Frames], list[str] | None] | None = None  # for a claim about cycles, in place of `explain`
 
 
 def replay(program: Program, rows: Sequence[Row], step: int) -> tuple[dict[int, int | None], Interpreter]:
@@ -192,11 +193,7 @@ def compiled(design: Compilation) -> Claim:
             [splice.delayed(output, latency - reference.latency) for output in theirs[: len(ours)]],
             theirs[len(ours) :],
         )
-        differences = []
-        for data, valid, right_data, right_valid in zip(ours[0::2], ours[1::2], theirs[0::2], theirs[1::2]):
-            unequal = splice.add("not", (splice.add("eq", (data, right_data)),))
-            differences += [splice.add("xor", (valid, right_valid)), splice.add("and", (valid, unequal))]
-        return Posed(splice.question(splice.any(differences), broken, latency))
+        return Posed(splice.question(splice.streams_differ(ours, theirs), broken, latency))
 
     def explain(rows: Sequence[Row], step: int) -> list[str] | None:
         from pixyhw.simulate.jit_engine import JitEngine

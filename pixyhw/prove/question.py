@@ -58,6 +58,14 @@ class Splice:
             result = self.add("or", (result, bit))
         return result
 
+    def streams_differ(self, ours: Sequence[int], theirs: Sequence[int]) -> int:
+        """A bit for two lists of outputs, each of which is data and then its valid bit."""
+        differences = []
+        for data, valid, other_data, other_valid in zip(ours[0::2], ours[1::2], theirs[0::2], theirs[1::2]):
+            unequal = self.add("not", (self.add("eq", (data, other_data)),))
+            differences += [self.add("xor", (valid, other_valid)), self.add("and", (valid, unequal))]
+        return self.any(differences)
+
     def never_yet(self, broken: Sequence[int]) -> int:
         """A bit that is true until the first cycle in which one of these is."""
         before = self.add("register", (), Flop(0, True))

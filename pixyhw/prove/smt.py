@@ -112,14 +112,20 @@ def _address_width(cell: Cell) -> int:
     return shape_for(0, cell.attr.depth - 1).width
 
 
+def _is_table(memory: Cell) -> bool:
+    return bool(memory.attr.contents) and not list(memory.write_ports())
+
+
 def initial_state(netlist: Netlist) -> dict[int, Term]:
     """Each register and each memory that can be written, at power-up. Memories must be unregistered."""
     state = {}
     for index, cell in enumerate(netlist.cells):
         if cell.op == "register":
             state[index] = literal(cell.attr.initial, cell.shape.width)
-        elif cell.op == "memory" and not cell.attr.contents:
+        elif cell.op == "memory" and not _is_table(cell):
             state[index] = z3.K(z3.BitVecSort(_address_width(cell)), literal(0, cell.shape.width))
+            for address, value in enumerate(cell.attr.contents):
+                state[index] = z3.Store(state[index], address, literal(value, cell.shape.width))
     return state
 
 
@@ -144,7 +150,7 @@ def cycle(
             terms.append(literal(attr or 0, shape.width))
         elif op in ("input", "register"):
             terms.append(inputs[attr] if op == "input" else state[index])
-        elif op == "memory" and not attr.contents:
+        elif op == "memory" and not _is_table(cell):
             terms.append(named(index, z3.Select(state[index], sized(args[0], _address_width(cell)))))
         else:
             op, attr = ("table", attr.contents) if op == "memory" else ("wrap" if op == "resize" else op, attr)

@@ -6,8 +6,10 @@ from typing import Any
 
 import z3
 
+from pixyhw.limits import paused_collector
+
 MEGABYTES = 2048
-_GRACE_SECONDS = 1.0
+_GRACE_SECONDS, _RETRY_SECONDS = 1.0, 0.05
 
 
 class Solver:
@@ -32,22 +34,26 @@ class Solver:
         wanted = z3.FreshBool()
         self._solver.add(z3.Implies(wanted, fact))
         verdicts: list[Any] = []
+        done = threading.Event()
 
         def ask() -> None:
             try:
                 verdicts.append(self._solver.check(wanted))
             except (z3.Z3Exception, MemoryError):
                 self._has_failed = True
+            finally:
+                done.set()
 
-        # Python handles a signal only in its main thread, and only between calls of C.
-        worker = threading.Thread(target=ask, daemon=True)
-        worker.start()
-        try:
-            worker.join(remaining + _GRACE_SECONDS)
-        finally:
-            if worker.is_alive():
-                self._solver.interrupt()
-        worker.join()
+        # Python handles a signal only in its main thread, and only between calls of C. Z3 allows one thread at a time,
+        # so the collector, which could free a term from this one, is paused.
+        with paused_collector():
+            threading.Thread(target=ask, daemon=True).start()
+            try:
+                done.wait(remaining + _GRACE_SECONDS)
+            finally:
+                while not done.is_set():
+                    self._solver.interrupt()
+                    done.wait(_RETRY_SECONDS)
         return None if not verdicts or verdicts[0] == z3.unknown else bool(verdicts[0] == z3.sat)
 
     def model(self) -> Any:

@@ -95,7 +95,7 @@ def _result(program: Program, claim: Claim, answer: Answer, posed: Posed | None,
         notes = [claim.limitation] if claim.limitation and answer.verdict != PROVEN else []
         return Result(claim, answer.verdict, answer.method, depth, seconds, notes=notes)
     rows, step = _rows(program, answer.frames, claim.lanes), max(0, len(answer.frames) - 1 - latency) * claim.lanes
-    explained = claim.explain(rows, step)
+    explained = claim.replay_cycles(answer.frames) if claim.replay_cycles else claim.explain(rows, step)
     if explained is None:
         reason = (
             claim.limitation if claim.kind == "refines" else "a counterexample did not replay; this is a bug in pixyhw"

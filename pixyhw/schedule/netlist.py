@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 from pixyhw.ir.interval import Range
 from pixyhw.ir.node import Origin
 from pixyhw.ir.order import postorder
-from pixyhw.ir.types import Shape, shape_for
+from pixyhw.ir.types import BIT, Shape, shape_for
 
 
 class Flop(NamedTuple):
@@ -84,3 +84,22 @@ def tidy(cells: Sequence[Cell], outputs: Sequence[int], latency: int, names: Map
     kept = [cells[old]._replace(args=tuple([number[arg] for arg in cells[old].args])) for old in order]
     named = {number[index]: name for index, name in names.items() if index in number}
     return Netlist(kept, [number[output] for output in outputs], latency, named)
+
+
+def with_reset_as_input(netlist: Netlist, position: int) -> Netlist:
+    """The engines and the solvers keep the reset line low. Here it is an input, which loads each initial value."""
+    cells, reset = list(netlist.cells), len(netlist.cells)
+
+    def add(cell: Cell) -> int:
+        cells.append(cell)
+        return len(cells) - 1
+
+    add(Cell("input", (), position, BIT))
+    for index, cell in enumerate(netlist.cells):
+        if cell.op == "reset":
+            cells[index] = Cell("resize", (reset,), None, BIT)
+        elif cell.op == "register" and cell.attr.resets:
+            initial = add(Cell("const", (), cell.attr.initial, cell.shape))
+            value = add(Cell("mux", (reset, initial, cell.args[0]), None, cell.shape))
+            cells[index] = cell._replace(args=(value, add(Cell("or", (reset, cell.args[1]), None, BIT))))
+    return tidy(cells, netlist.outputs, netlist.latency, netlist.names)

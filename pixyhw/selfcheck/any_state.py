@@ -68,7 +68,9 @@ def compare_next_states(netlist: Netlist, names: Mapping[int, str], reset: State
         found = (value & enable | loaded[flop] & ~enable) ^ (_ALL if inverted else 0)
         if wrong := (found ^ expected) & inside[0]:
             origin = cells[index].origin
-            what = f"bit {place} of a register" + (f" of `{origin.stream}`, at {origin.span}," if origin else "")
+            what = f"bit {place} of " + (
+                f"a register of `{origin.stream}`, at {origin.span}," if origin else names[index]
+            )
             finding = f"{what} takes the wrong value in {wrong.bit_count():,} of {STATES:,} states tried"
             raise WrongCircuit("the synthesised circuit differs from the program", finding)
         compared += 1

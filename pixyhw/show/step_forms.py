@@ -94,10 +94,19 @@ def logic_form(program: Program) -> str:
         *[f"; {remark}" for remark in step.remarks],
     ]
 
+    # A memory's first state needs a quantifier.
+    lines.append(f"(set-logic {'ALL' if any(map(z3.is_array, smt.initial_state(step.netlist).values())) else 'QF_BV'})")
+
     def declared(name: str, sort: object) -> smt.Term:
         term = z3.Const(name, sort)
         lines.append(f"(declare-const {name} {term.sort().sexpr()})")
         return term
+
+    def starts(state: smt.Term, value: smt.Term) -> smt.Term:
+        if not z3.is_array(state):
+            return state == value
+        address = z3.Const("address", state.domain())
+        return z3.ForAll([address], state[address] == smt.literal(0, state.range().size()))
 
     def defined(index: int, term: smt.Term) -> smt.Term:
         lines.append(f"(define-fun let.{names[index]} () {term.sort().sexpr()} {term.sexpr()})")
@@ -119,6 +128,6 @@ def logic_form(program: Program) -> str:
             result
             == (shown if index % 2 else z3.If(terms[outputs[index + 1]] == 1, shown, smt.literal(0, shown.size())))
         )
-    for name, parts in (("init", [pre[index] == term for index, term in initial.items()]), ("step", relation)):
-        lines += [f"(define-fun {name} () Bool (and true", *[f"  {part.sexpr()}" for part in parts], "))"]
+    for name, parts in (("init", [starts(pre[index], term) for index, term in initial.items()]), ("step", relation)):
+        lines += [f"(define-fun {name} () Bool (and true true", *[f"  {part.sexpr()}" for part in parts], "))"]
     return "\n".join([*lines, "(assert step)"]) + "\n"

@@ -11,6 +11,7 @@ MOST_STEPS = 50_000
 _INK, _FAINT, _NIL, _FILL = "#1d4f91", "#d5dbe3", "#c0392b", "#e8f0fb"
 _CHARACTER = 7.3
 _WIDEST_SVG = 1100
+_IN_ASCII = {"█": "#", "▁": "_", "│": "|", "·": ".", "…": "~"}
 
 
 class Track(NamedTuple):
@@ -61,6 +62,15 @@ def terminal_wave(tracks: Sequence[Track], start: int, columns: int, index: str)
         ]
         lines.append("")
     return "\n".join(line.rstrip() for line in lines)
+
+
+def drawn_for(encoding: str, wave: str) -> str:
+    """In ASCII, if the terminal's encoding lacks a character of the drawing."""
+    try:
+        "".join(_IN_ASCII).encode(encoding)
+    except UnicodeError:
+        return wave.translate(str.maketrans(_IN_ASCII))
+    return wave
 
 
 def _text_row(track: Track, width: int) -> str:

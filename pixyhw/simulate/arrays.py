@@ -1,6 +1,6 @@
 """Simulation from NumPy arrays to NumPy arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from typing import Any
 
 import numpy as np
@@ -16,12 +16,13 @@ from pixyhw.simulate.stimulus import from_columns
 
 
 def simulate_arrays(
-    design: Compilation, given: Mapping[str, Any], steps: int | None, engine: str | None
+    design: Compilation, inputs: Any, steps: int | None, engine: str | None
 ) -> tuple[dict[str, Any], list[str]]:
     program = design.program
     names = [port.name for port in program.inputs]
-    for name in given.keys() - set(names):
-        raise PixyError(f"the program has no input `{name}`", notes=suggestion(name, names))
+    given = _by_name(inputs)
+    for name in given.keys() - {*names, "step"}:
+        raise PixyError(f"the program has no input `{name}`", notes=suggestion(str(name), names))
     for port in program.inputs:
         if port.name not in given and not port.optional:
             raise PixyError(f"the input `{port.name}` has no values", notes=[f"pass `{{'{port.name}': [...]}}`"])
@@ -51,6 +52,26 @@ def simulate_arrays(
                 np.logical_not(found[2 * at + 1], out=missing[at][start : start + length])
     outputs = {port.name: _output(port, values, mask) for port, values, mask in zip(program.outputs, data, missing)}
     return outputs, [str(warning) for warning in warnings]
+
+
+def _by_name(inputs: Any) -> dict[Any, Any]:
+    fields = inputs.dtype.names if isinstance(inputs, np.ndarray) else None
+    if not fields and not hasattr(inputs, "keys"):
+        advice = "pass a mapping from each input's name to its values, as in `{'x': [1, 2, 3]}`"
+        raise PixyError(f"the inputs cannot be given as a {type(inputs).__name__}", notes=[advice])
+    return {name: _in_order(name, inputs[name]) for name in fields or inputs.keys()}
+
+
+def _in_order(name: object, values: Any) -> Any:
+    """One input's values, in the order of their steps."""
+    if isinstance(values, Mapping) and values.keys() == set(range(len(values))):
+        return [values[step] for step in range(len(values))]
+    if isinstance(values, Mapping | Set):
+        advice = "pass a list, or a mapping that has every step from 0"
+        raise PixyError(f"the input `{name}` does not give one value for each step in turn", notes=[advice])
+    if hasattr(values, "isna"):  # pandas has its own marks for a missing value
+        return [None if missing else value for value, missing in zip(values, values.isna())]
+    return values
 
 
 def _is_single(values: Any) -> bool:

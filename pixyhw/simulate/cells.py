@@ -3,6 +3,7 @@
 import re
 from decimal import Decimal
 
+from pixyhw import limits
 from pixyhw.flatten.program import Port
 from pixyhw.ir.types import BoolType, DataType, Shape, TupleOf, Type, width_of
 
@@ -11,7 +12,7 @@ _BASED = re.compile(r"[+-]?0(x[0-9a-f]+|b[01]+)")
 _DECIMAL = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[+-]?[0-9]{1,3})?")
 _ONE_GROUP = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _GROUPS = re.compile(r"[+-]?[1-9][0-9]{0,2}([ .,'’])[0-9]{3}(\1[0-9]{3})*")
-_LONGEST = 4300
+_LONGEST = 2 * limits.WIDTH  # characters; room for any value in binary, with marks between the digits
 
 
 class BadCell(ValueError):
@@ -61,7 +62,7 @@ def _number(text: str) -> int:
             f"`{text}` is ambiguous: the mark may group thousands or start a fraction", "write the digits alone"
         )
     if len(word) > _LONGEST:
-        raise BadCell("the number is too long", "write it in hexadecimal")
+        raise BadCell("the number is too long", f"no value has more than {limits.WIDTH:,} bits")
     if _GROUPS.fullmatch(word):
         return int(re.sub(r"[ .,'’]", "", word))
     if _BASED.fullmatch(word):

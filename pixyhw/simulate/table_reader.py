@@ -3,26 +3,28 @@
 import csv
 import io
 import re
-import shutil
-import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from fractions import Fraction
 from itertools import islice
 from pathlib import Path
-from tempfile import SpooledTemporaryFile
 from typing import IO, NamedTuple
 
 from pixyhw import limits
 from pixyhw.errors import PixyError, suggestion
-from pixyhw.files import FALLBACK_ENCODING, detect_encoding, reading
+from pixyhw.files import FALLBACK_ENCODING, detect_encoding, seekable
 from pixyhw.flatten.program import Port
 from pixyhw.ir.types import DataType, Shape
 from pixyhw.simulate.cells import BadCell, clean, read_cell
+from pixyhw.simulate.resampling import SECONDS
 
 _DELIMITERS = ",;\t|"
 _TITLE_LINES = 50
 _STEP = Port("step", Shape(63), False)
 _REMEMBERED = 4096
+_COMMENT = re.compile(r"\s*(#|//|%|; )")
+_NUMPY_HEADER = re.compile(r"\s*#\s")
+_TIME = re.compile(r"(?i)time(?:stamp)?(?:[ _]*[\[(]?\s*([munpfµμ]?s)\s*[\])]?)?")
 
 
 class _Header(NamedTuple):
@@ -44,6 +46,7 @@ class Table:
         used = {*steps, *self._header.columns.values()}
         self.unknown = [name for at, name in enumerate(self._header.names) if name and at not in used]
         self._step = next((at for at in steps if at not in self._header.columns.values()), None)
+        self.time_column = next((name for name in self.unknown if _TIME.fullmatch(name)), None)
 
     def _lines(self) -> Iterator[str]:
         self._file.seek(0)
@@ -53,15 +56,20 @@ class Table:
             yield line
 
     def _find_header(self, ports: Sequence[Port], needs_all: bool) -> _Header:
-        """The first line that names the most ports, so a title above it may mention some too."""
+        """The first line that names the most ports, so a title above it may mention some too.
+
+        A comment counts only if no other line names a port. NumPy writes its header as one.
+        """
         options = []
         for number, line in enumerate(islice(self._lines(), _TITLE_LINES), start=1):
             for delimiter in _DELIMITERS:
-                names = [clean(cell) for cell in self._split(line[:100_000], delimiter)]
+                text = line[marked.end() :] if (marked := _NUMPY_HEADER.match(line)) else line
+                names = [clean(cell) for cell in self._split(text[:100_000], delimiter)]
                 folded = {name.casefold() for name in names}
-                score = (sum(port.name.casefold() in folded for port in ports), "step" in folded, any(names))
+                named = sum(port.name.casefold() in folded for port in ports)
+                score = (named > 0 and not _COMMENT.match(line), named, "step" in folded, any(names))
                 options.append((score, -number, len(names), delimiter == ",", delimiter, names))
-        if not options or not max(options)[0][2]:
+        if not options or not max(options)[0][-1]:
             raise PixyError(f"{self._path} is empty", notes=["its first row names the columns: " + _header_of(ports)])
         _, line_number, _, _, delimiter, names = max(options)
         header = _Header(-line_number, delimiter, names, {})
@@ -115,7 +123,7 @@ class Table:
                 row = header.line + reader.line_num
                 if not clean("".join(cells)) and not (all_optional and (len(cells) > 1 or cells == [""])):
                     blank = blank or (row if all_optional and len(header.names) == 1 else None)
-                elif not cells[0].startswith("#") or re.match(r"#(N/A|NUM|DIV|REF|VALUE|NAME|#)", cells[0]):
+                elif not _is_comment(cells[0]):
                     if blank:
                         raise self._fault(
                             blank, 0, header, "this empty row may be a `nil` or only a gap", "write nil, or remove it"
@@ -126,8 +134,28 @@ class Table:
                 f"{self._path}:{header.line + reader.line_num}: {error}", notes=["check this row's quotes"]
             ) from None
 
+    def timed_rows(self) -> Iterator[tuple[Fraction, list[int | None]]]:
+        """The time in seconds and the values of each row."""
+        header, last = self._header, None
+        if self.time_column is None:
+            advice = "name it `time`, for seconds, or with its unit, as in `time [us]`"
+            raise PixyError(f"{self._path}:{header.line}: there is no column of times to resample by", notes=[advice])
+        column, named = header.names.index(self.time_column), _TIME.fullmatch(self.time_column)
+        unit = SECONDS[named[1].lower() if named and named[1] else "s"]
+        for row, _, values, cells in self._rows_with_cells(consecutive=True):
+            text = clean(cells[column]).replace(",", ".")
+            if not re.fullmatch(r"[+-]?([0-9]{1,20}\.?[0-9]{0,30}|\.[0-9]{1,30})([eE][+-]?[0-9]{1,2})?", text):
+                raise self._fault(row, column, header, f"`{text[:40]}` is not a time", "times look like 0.0015")
+            time = Fraction(text) * unit
+            if last is not None and time < last:
+                raise self._fault(row, column, header, "time goes backwards here", "sort the rows by time")
+            yield (last := time), values
+
     def rows(self, consecutive: bool = True) -> Iterator[tuple[int, int, list[int | None]]]:
         """The line, the step and the values of each row. Steps must rise, and unless told otherwise, by one from 0."""
+        return ((row, step, values) for row, step, values, _ in self._rows_with_cells(consecutive))
+
+    def _rows_with_cells(self, consecutive: bool) -> Iterator[tuple[int, int, list[int | None], list[str]]]:
         header, step = self._header, -1
         width = len(header.names)
         known: list[dict[str, int | None]] = [{} for _ in self._wanted]
@@ -159,7 +187,12 @@ class Table:
             except BadCell as error:
                 raise self._fault(row, column, header, *error.args) from None
             step = given
-            yield row, step, values
+            yield row, step, values, cells
+
+
+def _is_comment(first_cell: str) -> bool:
+    is_spreadsheet_error = re.match(r"#(N/A|NUM|DIV|REF|VALUE|NAME|#)", first_cell)
+    return first_cell.startswith(("#", "; ", "//")) and not is_spreadsheet_error
 
 
 def _header_of(ports: Sequence[Port]) -> str:
@@ -180,27 +213,14 @@ def _rejoined(cells: list[str]) -> list[str]:
 
 
 @contextmanager
-def open_table(path: Path, ports: Sequence[Port], needs_all: bool = True) -> Iterator[Table]:
+def open_table(
+    path: Path, ports: Sequence[Port], needs_all: bool = True, opened: IO[bytes] | None = None
+) -> Iterator[Table]:
     """The path `-` is standard input."""
-    with _seekable(path) as raw:
+    with nullcontext(opened) if opened else seekable(path) as raw:
         encoding = detect_encoding(raw, path)
         errors = "replace" if encoding == FALLBACK_ENCODING else "strict"
         try:
             yield Table(io.TextIOWrapper(raw, encoding, errors, newline=""), path, ports, needs_all)
         except UnicodeError:
             raise PixyError(f"{path} is not valid {encoding.upper()}", notes=["save it as CSV in UTF-8"]) from None
-
-
-@contextmanager
-def _seekable(path: Path) -> Iterator[IO[bytes]]:
-    with SpooledTemporaryFile(max_size=1 << 22) as copy:
-        if str(path) == "-":
-            shutil.copyfileobj(sys.stdin.buffer, copy)
-        else:
-            with reading(path) as file:
-                if file.seekable():
-                    yield file
-                    return
-                shutil.copyfileobj(file, copy)
-        copy.seek(0)
-        yield copy

@@ -40,8 +40,10 @@ class TraceWriter:
         self._csv = csv.writer(out, lineterminator="\n")
         self._kept: deque[Block] = deque()
         self._separator = "\n"
-        if form == "json":
-            out.write("[")
+
+    def start(self) -> None:
+        if self._form == "json":
+            self._out.write("[")
         else:
             self._rows([self._names])
 

@@ -9,6 +9,7 @@ import numpy as np
 from vcd import VCDWriter
 from vcd.gtkw import GTKWSave
 
+from pixyhw.backend.ports import in_ascii
 from pixyhw.files import writing
 from pixyhw.ir.types import DataType, Shape, shape_of, spell
 from pixyhw.simulate.columns import Block
@@ -19,15 +20,15 @@ _DEEPEST_SCOPE = 32
 _MARK = "made by pixyhw; a layout that you save over this one is kept"
 
 
-def _plain(name: str) -> str:
-    """Brackets would make a viewer take the name for a bit of a vector."""
-    return re.sub(r"[\[#.]", "_", name.replace("]", ""))
+def plain_name(name: str) -> str:
+    """Viewers read only ASCII, and brackets would make one take the name for a bit of a vector."""
+    return re.sub(r"[\[#.]", "_", in_ascii(name).replace("]", ""))
 
 
 def _scope(probe: Probe, top: str) -> tuple[str, ...]:
     names, call = list[str](), probe.call
     while call and call.caller and len(names) < _DEEPEST_SCOPE:
-        names.append(_plain(call.name))
+        names.append(plain_name(call.name))
         call = call.caller
     # A second stream of one name in one call, from another `where`, gets a scope to itself.
     again = re.search(r"#(\d+)$", probe.path)
@@ -43,7 +44,7 @@ class VcdWriter:
         self._paths: dict[tuple[str, ...], Probe] = {}
         self._variables: list[Any] = []
         for probe in probes:
-            scope, name = _scope(probe, _plain(top)), _plain(probe.name)
+            scope, name = _scope(probe, plain_name(top)), plain_name(probe.name)
             while (*scope, name) in self._paths:
                 name += "_"
             self._paths[(*scope, name)] = probe
@@ -60,7 +61,7 @@ class VcdWriter:
         for row, at, value in sorted(changes, key=lambda change: change[0]):
             type_ = self._probes[at].type
             if isinstance(type_, DataType):
-                shown: int | str = spell(value, type_).replace(" ", "").encode("ascii", "replace").decode()
+                shown: int | str = in_ascii(spell(value, type_).replace(" ", ""))
             else:
                 shown = "x" if value is None else value & (1 << shape_of(type_).width) - 1
             self._writer.change(self._variables[at], block.start + row, shown)
@@ -85,4 +86,6 @@ class VcdWriter:
             save.savefile(path.name, abspath=False)
             for names, probe in self._paths.items():
                 signed = isinstance(probe.type, Shape) and probe.type.signed
-                save.trace(".".join(names), datafmt="signed" if signed else "dec")
+                is_vector = isinstance(probe.type, Shape) and probe.type.width > 1
+                bits = f"[{shape_of(probe.type).width - 1}:0]" if is_vector else ""
+                save.trace(".".join(names) + bits, datafmt="signed" if signed else "dec")

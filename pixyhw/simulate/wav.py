@@ -1,16 +1,15 @@
 """Sound files as stimuli and as traces: one sample for each step, one channel for each number."""
 
-import io
-import struct
+import os
+import re
 import wave
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
-from pixyhw.errors import PixyError, count
-from pixyhw.files import reading
+from pixyhw.errors import Diagnostic, PixyError, count
 from pixyhw.flatten.program import Port
 from pixyhw.ir.types import BoolType, Shape, shape_of
 from pixyhw.simulate.columns import Block, Column, is_narrow
@@ -19,67 +18,67 @@ from pixyhw.simulate.stimulus import Stimulus, from_blocks
 DEFAULT_RATE = 48_000
 _FRAMES_AT_ONCE = 1 << 15
 _MOST_BYTES = (1 << 32) - 64
+_SAMPLE_BITS = {"PCM_S8": 8, "PCM_U8": 8, "PCM_24": 24, "PCM_32": 32}  # any other kind of whole number has 16
+_FRACTIONS = ("FLOAT", "DOUBLE")
+_CUT_SHORT = re.compile(r"(?m)^data : (\d+) \(should be \d+\)")
 
 
-class _PlainHeader(io.BufferedReader):
-    """Shows a file in the extensible format, as editors save 24 bits, as the plain PCM that Python 3.11 reads."""
-
-    def read(self, size: int | None = -1, /) -> bytes:
-        start = self.tell()
-        data = super().read(size)
-        if start == 20 and data[:2] == b"\xfe\xff" and self.peek(12)[10:12] == b"\x01\x00":
-            return b"\x01\x00" + data[2:]
-        return data
-
-
-def read_wav(path: Path, ports: Sequence[Port], note: Callable[[str], None]) -> Stimulus:
+def read_sound(file: IO[bytes], path: Path, ports: Sequence[Port], report: Callable[[Diagnostic], None]) -> Stimulus:
     """Samples keep their values where the input can hold them all. Otherwise full scale maps to full scale."""
-    with reading(path) as file:
-        try:
-            with wave.open(_PlainHeader(file)) as sound:  # type: ignore[arg-type]
-                _check_channels(path, sound, ports)
-                bits = 8 * sound.getsampwidth()
-                for port in ports:
-                    if port.width < bits or not shape_of(port.type).signed:
-                        note(f"the {bits}-bit samples of {path} are scaled to fit `{port.name}: {port.type}`")
-                stimulus = from_blocks(ports, _blocks(sound, ports))
-                stimulus.sample_rate = sound.getframerate() or None
-                return stimulus
-        except (wave.Error, EOFError, struct.error, RuntimeError) as error:
-            raise PixyError(
-                f"{path} is not a PCM WAV file: {error or 'it is cut short'}", notes=["save it as 16-bit PCM"]
-            ) from None
+    try:
+        import soundfile
+    except OSError:
+        raise PixyError("reading sound needs libsndfile", notes=["install it: `apt install libsndfile1`"]) from None
+    os.lseek(file.fileno(), 0, os.SEEK_SET)
+    try:
+        with soundfile.SoundFile(file.fileno(), closefd=False) as sound:
+            _check_channels(path, sound.channels, ports)
+            bits = None if sound.subtype in _FRACTIONS else _SAMPLE_BITS.get(sound.subtype, 16)
+            for port in ports:
+                if bits is None or port.width < bits or not shape_of(port.type).signed:
+                    kind = f"{bits}-bit" if bits else "floating-point"
+                    message = f"the {kind} samples of {path} are scaled to fit `{port.name}: {port.type}`"
+                    report(Diagnostic("note", message))
+            stimulus = from_blocks(ports, _blocks(sound, path, bits, ports))
+            # A program that writes to a pipe cannot know the length, and gives the largest that there is.
+            if (promised := _CUT_SHORT.search(sound.extra_info)) and int(promised[1]) < 0x7FFF0000:
+                message = (
+                    f"{path} is cut short: it ends after {count(stimulus.rows, 'sample')}, and its header gives more"
+                )
+                report(Diagnostic("warning", message, notes=["those that it has are used; save or copy it again"]))
+            stimulus.sample_rate = sound.samplerate or None
+            return stimulus
+    except soundfile.LibsndfileError as error:
+        cause = error.error_string.rstrip(".")
+        raise PixyError(f"{path} cannot be read as a WAV file: {cause}", notes=["save it as 16-bit PCM"]) from None
 
 
-def _check_channels(path: Path, sound: wave.Wave_read, ports: Sequence[Port]) -> None:
-    if sound.getsampwidth() > 4:
-        raise wave.Error("its samples have more than 32 bits")
-    if sound.getnchannels() != len(ports) or not all(isinstance(port.type, Shape) for port in ports):
+def _check_channels(path: Path, channels: int, ports: Sequence[Port]) -> None:
+    if channels != len(ports) or not all(isinstance(port.type, Shape) for port in ports):
         inputs = ", ".join(f"{port.name}: {port.type_name}" for port in ports) or "none"
         notes = [
             f"the inputs are {inputs}",
             "each channel feeds one number; fix any other input with `--set NAME=VALUE`",
         ]
-        raise PixyError(
-            f"{path} has {count(sound.getnchannels(), 'channel')}, which do not match the inputs", notes=notes
-        )
+        raise PixyError(f"{path} has {count(channels, 'channel')}, which do not match the inputs", notes=notes)
 
 
-def _blocks(sound: wave.Wave_read, ports: Sequence[Port]) -> Iterator[Block]:
-    size, frame = sound.getsampwidth(), sound.getsampwidth() * len(ports)
-    while frames := len(data := sound.readframes(_FRAMES_AT_ONCE)) // frame:
-        padded = np.zeros((frames * len(ports), 4), np.uint8)
-        padded[:, 4 - size :] = np.frombuffer(data, np.uint8, frames * frame).reshape(-1, size)
-        if size == 1:  # eight-bit files alone are unsigned
-            padded[:, 3] ^= 0x80
-        samples = padded.view("<i4").reshape(frames, -1).astype(np.int64)
+def _blocks(sound: Any, path: Path, file_bits: int | None, ports: Sequence[Port]) -> Iterator[Block]:
+    while len(samples := sound.read(_FRAMES_AT_ONCE, "int32" if file_bits else "float64", always_2d=True)):
+        if np.isnan(samples).any():
+            raise PixyError(f"{path} has a sample that is not a number", notes=["save it as 16-bit PCM"])
         columns = []
         for channel, port in zip(samples.T, ports):
             shape = shape_of(port.type)
-            bits = min(shape.width, 8 * size)
-            scaled = (channel >> 32 - bits) + (0 if shape.signed else 1 << bits - 1)
-            columns += [scaled if is_narrow(shape) else scaled.astype(object), np.ones(frames, np.int64)]
-        yield Block(0, frames, columns)
+            bits = min(shape.width, file_bits or 32)
+            half = 1 << bits - 1
+            if file_bits:
+                scaled = channel.astype(np.int64) >> 32 - bits
+            else:
+                scaled = np.minimum(np.rint(np.clip(channel, -1, 1) * half), half - 1).astype(np.int64)
+            scaled += 0 if shape.signed else half
+            columns += [scaled if is_narrow(shape) else scaled.astype(object), np.ones(len(samples), np.int64)]
+        yield Block(0, len(samples), columns)
 
 
 class WavWriter:

@@ -43,8 +43,9 @@ def _lark() -> Lark:
 def _cache_file(grammar: str) -> str | bool:
     """Building the tables is a third of a small `check`. Lark rebuilds a file that is stale or damaged."""
     try:
+        str(cache_folder()).encode()  # Lark does, and a name from another locale may not allow it
         cache_folder().mkdir(parents=True, exist_ok=True)
-    except OSError:
+    except (OSError, UnicodeError):
         return False
     return str(cache_folder() / f"grammar-{zlib.crc32(grammar.encode()):08x}-{sys.version_info.minor}.lark")
 

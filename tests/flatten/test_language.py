@@ -157,3 +157,34 @@ def test_clock_rate_constant():
     assert [hertz(), hertz(board="tinyfpga_bx"), hertz(freq="1kHz"), hertz(board="icebreaker", freq="25.175MHz")] == [
         *(12_000_000, 16_000_000, 1000, 25_125_000)
     ]
+
+
+def outputs(text, **inputs):
+    design = pixyhw.compile_source(text)
+    found = [[one.tolist() for one in design.simulate(inputs, engine=name).values()] for name in ("reference", "jit")]
+    assert found[0] == found[1]
+    return found[0]
+
+
+def test_a_nil_guard_leaves_the_case_nil_and_says_so():
+    text = "main(i: u3) = case i of { n if (1, 2, 3)[n] > 0 -> 1; 7 -> 2 }"
+    assert outputs(text, i=[0, 4, 7]) == [[1, None, 2]]
+    assert "is `nil` for" in pixyhw.compile_source(text).warnings[0]
+    assert pixyhw.compile_source("main(i: u3, g: bool?) = case i of { 0 if g -> 1; _ -> 2 }").warnings == []
+
+
+def test_a_choked_comprehensions_constants_are_nil_yet_still_constants():
+    text = """shifted(const n, x) = x << n
+    main(p: bool) = if p then (y where {
+        j = if k == 0 then k + 1 else 3
+        y = (?(0 fby k), shifted(j, 1), ((), (5,))[k / 2 + 1][0])
+    } for k in range(2)) else nil"""
+    assert outputs(text, p=[True, False, True]) == [
+        *[[True, None, False], [2, None, 2], [5, None, 5]],
+        *[[True, None, False], [8, None, 8], [5, None, 5]],
+    ]
+
+
+def test_a_shift_that_a_caller_keeps_small_is_checked_at_its_real_width():
+    text = "f(n) = case (1 << n) % 3 of { 1 -> 10; 2 -> 20 }\nmain(n: u16) = if n < 8 then f(n) else 0"
+    assert outputs(text, n=[2, 7, 60000]) == [[10, 20, 0]]

@@ -1,12 +1,16 @@
 import itertools
 import json
+import signal
+import threading
 import time
 
 import pytest
+import z3
 
 import pixyhw
+from pixyhw.families.ice40 import synthesis
 from pixyhw.passes import constant_products, optimise
-from pixyhw.prove import abc_engine, claims, z3_engine
+from pixyhw.prove import abc_engine, claims, solver, z3_engine
 from pixyhw.prove.verify import settle
 from pixyhw.simulate.run import PropertyFailed
 from tests.support.command import EXAMPLES, ROOT
@@ -239,3 +243,69 @@ def test_compiled_catches_a_fault_in_range_analysis(cli, monkeypatch):
         lambda graph: narrow(graph._replace(ranges=[meet(r, between(0, 7)) or r for r in graph.ranges])),
     )
     assert verdicts(cli, "n: u8 = 0 fby n + 1", "--compiled", status=1) == ["false"]
+
+
+@pytest.mark.parametrize("way", ["--equivalent", "--refines"])
+def test_assumptions_that_clash_between_two_programs(cli, way):
+    cli.write("a.px", "main(x: u8) = x where { assume x > 5 }")
+    cli.write("b.px", "main(x: u8) = 0 where { assume x < 3 }")
+    assert "contradictory" in cli.run("verify", "a.px", way, "b.px", status=1).stderr
+
+
+def test_assumptions_that_run_out_late_for_every_input(cli):
+    text = "main(x: u7) = x where { n: u8 = 0 fby n + 1; assume x >= n; assert n < 200 }"
+    assert "at step 128" in cli.run("verify", cli.write("a.px", text), "--timeout", 600, status=1).stderr
+
+
+def test_a_later_assumption_excuses_no_earlier_failure(cli):
+    text = "main(x: u8) = x where { assume !(false fby x == 3); assume next x != 9; assert x != 3 }"
+    assert verify(cli, text, "--trace", "t.csv", status=1)[0]["step"] == 0
+    assert "assertion failed at step 0" in cli.run("sim", "a.px", "--input", "t.csv", status=1).stderr
+
+
+@pytest.mark.parametrize("engine", ["reference", "jit"])
+def test_sim_blames_no_assertion_that_verify_proves(cli, engine):
+    assert verdicts(cli, "main(x: u8) = x where { assume x < 5; assert next x < 5 }") == ["proven"]
+    words = ["--input", cli.write("in.csv", "x\n0\n7\n"), "--steps", 1, "--engine", engine]
+    assert "breaks an assumption at step 1" in cli.run("sim", "a.px", *words, status=1).stderr
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("main(x: u8?) = x where { assume !?x; assert x > 300 }", "is always `nil`"),
+        ("main(x: u8) = x where { y = 1 where { assert x > 300 } }", "is not checked"),
+        ("main(x: u8) = if x < 256 then x else (0 where { assert x > 300 })", "is not checked"),
+    ],
+)
+def test_an_assertion_that_judges_nothing_draws_a_warning(cli, text, warning):
+    assert warning in cli.run("verify", cli.write("a.px", text), "--deny-warnings", status=1).stderr
+
+
+def test_the_solver_stops_at_its_limits_and_at_a_signal(monkeypatch):
+    def hard_question():
+        a, b = z3.BitVecs("a b", 600)
+        return z3.And(a * b % (a + 1) == 7 * b + 1, a * b * b == 5, z3.UGT(a, 1 << 500))
+
+    assert solver.Solver().possible(hard_question(), time.monotonic() + 0.05) is None
+    threading.Timer(0.1, signal.pthread_kill, [threading.main_thread().ident, signal.SIGINT]).start()
+    with pytest.raises(KeyboardInterrupt):
+        solver.Solver().possible(hard_question(), time.monotonic() + 1e5)
+    monkeypatch.setattr(solver, "MEGABYTES", 1)
+    assert solver.Solver().possible(hard_question(), time.monotonic() + 1e5) is None
+
+
+@pytest.mark.parametrize("body", ["n where { n: u12 = 5 fby n + x }", "(k * 37 % 512 for k in range(256))[x]"])
+def test_the_synthesised_cells_are_proven_equal(cli, body):
+    assert verdicts(cli, f"main(x: u8) = {body}", "--synthesised", "--timeout", 300) == ["proven"]
+
+
+def test_synthesised_catches_a_register_that_ignores_its_reset(cli, monkeypatch):
+    def without_reset(module):
+        flop = next(cell for cell in module["cells"].values() if cell["type"] == "SB_DFFSR")
+        flop["connections"]["R"] = ["0"]
+        return True
+
+    monkeypatch.setattr(synthesis, "untangle", without_reset)
+    (found,) = verify(cli, "main(x: u2) = 0 fby x", "--synthesised", "--timeout", 300, status=1)
+    assert "with a reset in cycle 0" in found["notes"][0]

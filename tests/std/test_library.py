@@ -21,11 +21,20 @@ from tests.support.serial_line import decode_line, encode_line
 IMPORTS = "".join(f"import std.{path.stem}\n" for path in sorted(LIBRARY.glob("*.px")))
 
 
+ENGINE = "jit"
+
+
+@pytest.fixture(autouse=True, params=["jit", pytest.param("netlist", marks=pytest.mark.toolchain)])
+def engine(request, monkeypatch):
+    """Every test runs again on the cells that Yosys makes."""
+    monkeypatch.setitem(globals(), "ENGINE", request.param)
+
+
 def run(text, steps=None, **inputs):
     """The outputs as lists. The interpreter must agree on the first steps, and `check` must have nothing to say."""
     design = pixyhw.compile_source(IMPORTS + text)
     assert design.warnings == []
-    trace = design.simulate(inputs, steps=steps, engine="jit")
+    trace = design.simulate(inputs, steps=steps, engine=ENGINE)
     assert trace.warnings == []
     found = [values.tolist() for values in trace.values()]
     start = design.simulate(inputs, steps=min(40, len(found[0])), engine="reference")

@@ -124,9 +124,12 @@ class Oracle:
         return lambda k: [item(k) for item in items]
 
     def Comprehension(self, expr, names, live):
-        values = range(expr.over.arguments[0].value)
-        items = [self.stream(expr.item, names | {expr.pattern.name: lambda k, v=v: v}, always)(0) for v in values]
-        return lambda k: items
+        if isinstance(expr.over, tree.Tuple):
+            parts = [self.stream(item, names, live) for item in expr.over.items]
+        else:
+            parts = [lambda k, v=v: v if live(k) else None for v in range(expr.over.arguments[0].value)]
+        items = [self.stream(expr.item, names | {expr.pattern.name: part}, live) for part in parts]
+        return lambda k: [item(k) for item in items]
 
     def Index(self, expr, names, live):
         subject, index = self.stream(expr.subject, names, live), self.stream(expr.index, names, live)

@@ -118,6 +118,8 @@ class Generator:
                 f"{sub()}) fby ({sub()}, nil))[{rng.randint(0, 1)}]"
             ),
             lambda: bound(lambda name, _: self.case(name, kind, depth, slack)),
+            lambda: self.guards_alone(kind, depth, slack),
+            lambda: self.comprehension(kind, depth, slack),
         ]
         own = {"number": self.numbers, "bool": self.booleans, "mode": self.modes}[kind](sub, depth, slack)
         return rng.choice(own if rng.random() < 0.55 else common)()
@@ -139,6 +141,29 @@ class Generator:
         if self.rng.random() < 0.5:
             return f"case {mode} of {{ Run({name}) if {guard} -> {a}; Pair({name}, true) -> {b}; _ -> {other} }}"
         return f"case ({mode}, {flag}) of {{ (Run(1), _) -> {other}; (Pair({name}, _), false) -> {c}; _ -> {other} }}"
+
+    def guards_alone(self, kind, depth, slack):
+        """The arms are complete only while the guard has a value."""
+        self.fresh += 1
+        guard, flag, test = f"g{self.fresh}", self.any("bool", depth - 1, slack), self.any("bool", depth - 2, slack)
+        a, b, c = (self.any(kind, depth - 2, slack) for _ in range(3))
+        arms = f"true if {guard} -> {a}; true if !{guard} -> {b}; false -> {c}"
+        return f"(case {flag} of {{ {arms} }} where {{ {guard} = if {self.leaf('bool', slack)} then {test} else nil }})"
+
+    def comprehension(self, kind, depth, slack):
+        """Its variable is looked at from a `where`, a `fby` or a `next`, at steps where the `if` chokes it."""
+        rng = self.rng
+        self.fresh += 1
+        v, looks_ahead = f"v{self.fresh}", "next" in self.features and rng.random() < 0.4
+        parts = [
+            self.any(kind, depth - 1, slack - looks_ahead),
+            self.leaf(kind, slack - looks_ahead),
+            self.literal(kind),
+        ]
+        held = f"{self.literal(kind)} fby {v}"
+        item = f"next {v}" if looks_ahead else rng.choice([v, held, f"(seen where {{ seen = {held} }})"])
+        chosen = f"({item} for {v} in ({', '.join(parts)}))[{rng.randrange(3)}]"
+        return f"(if {self.any('bool', 1, slack - looks_ahead)} then {chosen} else {self.leaf(kind, slack)})"
 
     def numbers(self, sub, depth, slack):
         rng = self.rng

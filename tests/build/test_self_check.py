@@ -1,0 +1,92 @@
+"""Each kind of fault is put into a build on purpose. The build must refuse it."""
+
+import json
+import re
+
+import pytest
+
+from pixyhw import compiler
+from pixyhw.build import shell, synth
+from pixyhw.families.ice40 import synthesis
+from pixyhw.passes import constant_products
+from tests.support.command import EXAMPLES
+
+TABLE = "main() = led where { i: u8 = 0 fby i + 1; v = (k * 37 % 512 for k in range(256))[i]; led: u5 = v xor v >> 4 }"
+SYNTH = ["synth", "a.px", "--board", "icestick", "-o", "out"]
+
+
+def refusal(cli, text, *words):
+    cli.write("a.px", text)
+    message = cli.run(*SYNTH, *words, status=1).stderr
+    assert "not of your program" in message and not (cli.path / "out").exists()
+    return message
+
+
+def test_without_whole_blocks_a_table_is_refused_and_the_last_build_stays(cli, monkeypatch):
+    cli.write("a.px", TABLE)
+    assert "the first contents of 1 block RAM" in cli.run(*SYNTH).stdout
+    before = {path: path.read_bytes() for path in (cli.path / "out").iterdir()}
+    checked = json.loads(cli.read("out/report.json"))["checked"]
+    assert checked["contents"] == {"block_rams": 1, "table_entries": 256, "memories_in_logic": 0}
+    assert checked["from_power_up"]["pins_that_changed"] == 5 and checked["from_any_state"]["flip_flops"] >= 13
+    monkeypatch.setattr(compiler, "fill_blocks", lambda netlist: netlist)
+    message = cli.run(*SYNTH, status=1).stderr
+    assert "differs from the program" in message and "left as it is" in message
+    assert {path: path.read_bytes() for path in (cli.path / "out").iterdir()} == before
+    assert "nothing, as `--no-check`" in cli.run(*SYNTH, "--no-check").stdout
+    assert json.loads(cli.read("out/report.json"))["checked"] is None
+    assert "differs from the program" in cli.run(*SYNTH, status=1).stderr, (
+        "an unchecked build passes for no checked one"
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "finding"),
+    [
+        (TABLE, "bit 0 of entry 240 is wrong"),
+        ("main() = led where { i: u8 = 0 fby i + 1; led: u5 = ram(256, i, i, 255 - i) }", "should start with every"),
+    ],
+)
+def test_one_wrong_bit_of_a_block_ram_in_the_bitstream(cli, monkeypatch, text, finding):
+    def flipped(block):
+        *lines, last = block[0].split("\n")
+        return "\n".join([*lines, f"{int(last, 16) ^ 1:064x}"])
+
+    def pack(shop, stem, comment, pack=synth.pack):
+        shop.write(f"{stem}.asc", re.sub(r"\.ram_data .*(\n[0-9a-f]{64}){16}", flipped, shop.read(f"{stem}.asc")))
+        return pack(shop, stem, comment)
+
+    monkeypatch.setattr(synth, "pack", pack)
+    assert finding in refusal(cli, text)
+
+
+def test_a_wrong_carry_that_no_run_would_reach(cli, monkeypatch):
+    def with_top_carry_cut(module):
+        top = module["netnames"]["core.n"]["bits"][38]
+        carry = next(
+            c for c in module["cells"].values() if c["type"] == "SB_CARRY" and [top] in c["connections"].values()
+        )
+        carry["connections"]["CI"] = ["0"]
+        return True
+
+    monkeypatch.setattr(synthesis, "untangle", with_top_carry_cut)
+    assert "bit 39 of a register of `n`" in refusal(cli, "main() = led0 where { n: u40 = 0 fby n + 1; led0 = n[39] }")
+
+
+def test_a_fault_in_one_of_our_passes(cli, monkeypatch):
+    times = constant_products.ConstantProducts.times
+    monkeypatch.setattr(
+        constant_products.ConstantProducts, "times", lambda self, x, k: times(self, x, 5 if k == 7 else k)
+    )
+    assert "the compiled circuit differs" in refusal(cli, "main() = led where { led: u5 = 1 fby 7 * led + 1 }")
+
+
+def test_a_fault_in_the_shell(cli, monkeypatch):
+    ticks = shell.Shell._ticks
+    monkeypatch.setattr(shell.Shell, "_ticks", lambda self, period: ticks(self, period + 1))
+    assert "after power-up" in refusal(cli, (EXAMPLES / "fibonacci.px").read_text(), "--step-rate", "100kHz")
+
+
+def test_a_fault_in_the_console(cli, monkeypatch):
+    monkeypatch.setattr("pixyhw.build.console.STEP_BITS", 2)
+    assert "the console does not print" in refusal(cli, "main() = n where { n: u3 = 0 fby n + 1 }", "--console")
