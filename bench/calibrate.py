@@ -19,10 +19,11 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from pixyhw.board.board import load_board
-from pixyhw.build.routing import SEEDS, prepare_for_routing
+from pixyhw.build.routing import SEEDS
 from pixyhw.build.tools import workshop
 from pixyhw.design import Compilation
 from pixyhw.errors import Source
+from pixyhw.families.ice40.synthesis import prepare_for_routing
 from pixyhw.options import Options
 from pixyhw.schedule.delay_model import MODELS, DelayModel, Timing, delay_model
 from pixyhw.schedule.estimates import slowest_path

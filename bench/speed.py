@@ -199,7 +199,8 @@ def build() -> None:
             shares.append(1 - tools / unchecked)
             costs.append((time.perf_counter() - started - unchecked) / unchecked)
         print(
-            f"examples/{name}.px: our share is {sorted(shares)[1]:.0%}; the check makes it {sorted(costs)[1]:.2f} times as long",
+            f"examples/{name}.px: our share is {sorted(shares)[1]:.0%}; "
+            f"the check makes it {sorted(costs)[1]:.2f} times as long",
             flush=True,
         )
 

@@ -10,6 +10,8 @@ from pixyhw.schedule.netlist import Netlist
 from pixyhw.schedule.plain import plain_netlist
 from pixyhw.show.listings import expression
 
+_LISTED_ADDRESS_BITS = 12  # standard SMT-LIB has no constant array, so a memory's first cells are listed
+
 
 class _Step:
     """A program with its look-aheads scheduled away. The last output says whether the inputs are well formed."""
@@ -94,8 +96,9 @@ def logic_form(program: Program) -> str:
         *[f"; {remark}" for remark in step.remarks],
     ]
 
-    # A memory's first state needs a quantifier.
-    lines.append(f"(set-logic {'ALL' if any(map(z3.is_array, smt.initial_state(step.netlist).values())) else 'QF_BV'})")
+    arrays = [term for term in smt.initial_state(step.netlist).values() if z3.is_array(term)]
+    needs_quantifier = any(array.domain().size() > _LISTED_ADDRESS_BITS for array in arrays)
+    lines.append(f"(set-logic {'ALL' if needs_quantifier else 'QF_ABV' if arrays else 'QF_BV'})")
 
     def declared(name: str, sort: object) -> smt.Term:
         term = z3.Const(name, sort)
@@ -105,8 +108,11 @@ def logic_form(program: Program) -> str:
     def starts(state: smt.Term, value: smt.Term) -> smt.Term:
         if not z3.is_array(state):
             return state == value
-        address = z3.Const("address", state.domain())
-        return z3.ForAll([address], state[address] == smt.literal(0, state.range().size()))
+        bits, zero = state.domain().size(), smt.literal(0, state.range().size())
+        if bits <= _LISTED_ADDRESS_BITS:
+            return z3.And([state[address] == zero for address in range(1 << bits)])
+        address = z3.BitVec("address", bits)
+        return z3.ForAll([address], state[address] == zero)
 
     def defined(index: int, term: smt.Term) -> smt.Term:
         lines.append(f"(define-fun let.{names[index]} () {term.sort().sexpr()} {term.sexpr()})")
