@@ -1,6 +1,6 @@
 """Fits the delay model to nextpnr, or counts how often a `--freq` that the model accepts is met.
 
-    python bench/calibrate.py fit hx lp up      rewrites pixyhw/schedule/delay_models.json
+    python bench/calibrate.py fit hx lp up      rewrites pixyhw/families/ice40/delay_models.json
     python bench/calibrate.py check hx up       uses other programs than the fit does
 
 Programs are drawn at random from the kinds below, each at a random clock rate.
@@ -18,15 +18,17 @@ import flow
 import numpy as np
 from scipy.optimize import least_squares
 
-from pixyhw.board.board import load_board
+from pixyhw.board.board_file import load_board
 from pixyhw.build.routing import SEEDS
-from pixyhw.build.tools import workshop
-from pixyhw.design import Compilation
+from pixyhw.compilation import Compilation
 from pixyhw.errors import Source
+from pixyhw.families.ice40.devices import DELAY_MODELS, MODELS_FILE
 from pixyhw.families.ice40.synthesis import prepare_for_routing
 from pixyhw.options import Options
-from pixyhw.schedule.delay_model import MODELS, DelayModel, Timing, delay_model
 from pixyhw.schedule.estimates import slowest_path
+from pixyhw.schedule.timing import Timing
+from pixyhw.target.delay_model import DelayModel
+from pixyhw.tools.workshop import workshop
 
 BOARDS = {"hx": "ice40_hx8k_b_evn", "lp": "tinyfpga_bx", "up": "icebreaker"}
 RATES_MHZ = {"hx": (60, 210), "lp": (40, 140), "up": (24, 85)}
@@ -99,9 +101,7 @@ def measure(design: Compilation, family: str, until_met: bool) -> list[float]:
     """The rate of each placement, in hertz: two of them, or as many as `synth` would try."""
     rates: list[float] = []
     with workshop() as shop:
-        flow.synthesise(
-            shop, design.verilog("design", primitives=True), flow.on_one_pin("design", flow.ports_of(design))
-        )
+        flow.synthesise(shop, flow.component(design, "design"), flow.on_one_pin("design", flow.ports_of(design)))
         prepare_for_routing(shop, "wrap")
         for seed in range(1, SEEDS + 1 if until_met else 3):
             rates.append(1e6 * flow.routed_mhz(shop, family, seed, "--freq", str(design.options.freq / 1e6)))
@@ -170,7 +170,7 @@ def main() -> None:
         print(
             f"{family}: of {len(met)} programs, {sum(one[0] for one in met)} met at once, {sum(map(any, met))} in all"
         )
-        model = delay_model(family) if checking else fit(designs, rates, family)
+        model = DELAY_MODELS[family] if checking else fit(designs, rates, family)
         for design, found in zip(designs, rates) if arguments.verbose else ():
             estimated = estimate(design, model)
             print(
@@ -178,8 +178,8 @@ def main() -> None:
                 f"routed {max(found) / 1e6:4.0f}  {design.source.text[:150]}"
             )
         if not checking:
-            models = json.loads(MODELS.read_text()) | {family: model._asdict()}
-            MODELS.write_text(json.dumps(models, indent=2) + "\n")
+            models = json.loads(MODELS_FILE.read_text()) | {family: model._asdict()}
+            MODELS_FILE.write_text(json.dumps(models, indent=2) + "\n")
 
 
 if __name__ == "__main__":

@@ -6,6 +6,9 @@ Both go through stock `synth_ice40` and nextpnr for an iCE40 HX8K. Area is the l
 clock rate is the median of five placements with a register on every port. Where the Verilog is pipelined, which its
 header says with "Latency N", pixyhw is asked for the rate that the Verilog reached. With Icarus Verilog installed,
 the two are first shown to agree on random inputs.
+
+Pixy's figures are those of the Amaranth component, which is what `synth` builds. The last two columns are those of the
+module that `pixyhw verilog` writes.
 """
 
 import random
@@ -19,8 +22,10 @@ from pathlib import Path
 
 import flow
 
-import pixyhw
-from pixyhw.build.tools import Workshop, workshop
+from pixyhw.board.board_file import load_board
+from pixyhw.compilation import Compilation
+from pixyhw.options import Options
+from pixyhw.tools.workshop import Workshop, workshop
 
 HERE = Path(__file__).resolve().parent
 SEEDS = range(1, 6)
@@ -33,10 +38,10 @@ def baseline_ports(verilog: str) -> list[flow.Port]:
     return [flow.Port(way == "input", int(top or 0) + 1, name) for way, top, name in found if name != "clk"]
 
 
-def size_and_rate(shop: Workshop, verilog: str, module: str, ports: list[flow.Port]) -> tuple[int, float]:
-    flow.synthesise(shop, verilog, flow.on_pins(module, ports, registered=False))
+def size_and_rate(shop: Workshop, design: flow.Module, module: str, ports: list[flow.Port]) -> tuple[int, float]:
+    flow.synthesise(shop, design, flow.on_pins(module, ports, registered=False))
     cells = flow.report(shop, "hx", "--pack-only")["utilization"]["ICESTORM_LC"]["used"]
-    flow.synthesise(shop, verilog, flow.on_pins(module, ports, registered=True))
+    flow.synthesise(shop, design, flow.on_pins(module, ports, registered=True))
     return cells, statistics.median(flow.routed_mhz(shop, "hx", seed) for seed in SEEDS)
 
 
@@ -63,37 +68,31 @@ def compare(name: str) -> tuple[float, float, str]:
     baseline = (HERE / f"{name}.v").read_text()
     ports, stated = baseline_ports(baseline), re.search(r"Latency (\d+)", baseline)
     with workshop() as shop:
-        cells, mhz = size_and_rate(shop, baseline, "top", ports)
-        design = pixyhw.compile_file(
-            HERE / f"{name}.px", **{"board": "ice40_hx8k_b_evn", "freq": round(mhz) * 1e6} if stated else {}
-        )
+        cells, mhz = size_and_rate(shop, flow.verilog(baseline), "top", ports)
+        options = Options(freq=round(mhz) * 1e6, board=load_board("ice40_hx8k_b_evn")) if stated else Options()
+        design = Compilation.of_file(HERE / f"{name}.px", options)
         ours = design.verilog(name="pixy")
         if shutil.which("iverilog"):
             expected = outputs(shop, baseline, "top", ports, int(stated[1]) if stated else 0)
             if outputs(shop, ours, "pixy", ports, design.latency) != expected:
                 sys.exit(f"{name}: the two circuits give different outputs")
-        our_cells, our_mhz = size_and_rate(shop, ours, "pixy", ports)
+        our_cells, our_mhz = size_and_rate(shop, flow.component(design, "pixy"), "pixy", ports)
+        text_cells, text_mhz = size_and_rate(shop, flow.verilog(ours), "pixy", ports)
     area, rate = our_cells / cells, our_mhz / mhz
-    return (
-        area,
-        rate,
-        f"| {name} | {cells} | {our_cells} | {area:.2f} | {mhz:.0f} | {our_mhz:.0f} | {rate:.2f} | {design.latency} |",
-    )
+    row = f"| {name} | {cells} | {our_cells} | {area:.2f} | {mhz:.0f} | {our_mhz:.0f} | {rate:.2f} | {design.latency} |"
+    return area, rate, f"{row} {text_cells} | {text_mhz:.0f} |"
 
 
 def main() -> None:
     names = sys.argv[1:] or sorted(path.stem for path in HERE.glob("*.px"))
-    print(
-        "| program | Verilog cells | Pixy cells | ratio | Verilog MHz | Pixy MHz | ratio | latency |\n"
-        + "|---" * 8
-        + "|"
-    )
+    print("| program | Verilog cells | Pixy cells | ratio | Verilog MHz | Pixy MHz | ratio | latency |", end="")
+    print(" exported: cells | MHz |\n" + "|---" * 10 + "|")
     with ThreadPoolExecutor(2) as pool:
         areas, rates, rows = zip(*pool.map(compare, names))
     print("\n".join(rows))
     print(
         f"| geometric mean | | | **{statistics.geometric_mean(areas):.2f}** "
-        f"| | | **{statistics.geometric_mean(rates):.2f}** | |"
+        f"| | | **{statistics.geometric_mean(rates):.2f}** | | | |"
     )
 
 

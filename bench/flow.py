@@ -1,11 +1,13 @@
-"""Places and routes a Verilog module with a register on every port, for the benchmarks here."""
+"""Places and routes a module with a register on every port, for the benchmarks here."""
 
 import json
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pixyhw.build.tools import Workshop
-from pixyhw.design import Compilation
+from pixyhw.backend.component import to_rtlil
+from pixyhw.compilation import Compilation
+from pixyhw.families.ice40.tools import NEXTPNR
+from pixyhw.tools.workshop import Workshop
 
 DEVICES = {
     "hx": ["--hx8k", "--package", "ct256"],
@@ -18,6 +20,12 @@ class Port(NamedTuple):
     is_input: bool
     width: int
     name: str
+
+
+class Module(NamedTuple):
+    reader: str
+    file: str
+    text: str
 
 
 def ports_of(design: Compilation) -> list[Port]:
@@ -42,7 +50,7 @@ def on_pins(module: str, ports: Sequence[Port], registered: bool) -> str:
         else:
             lines += [f"wire [{width - 1}:0] {name}_q;", f"reg [{width - 1}:0] {name}_r;"]
             lines += [f"always @(posedge clk) {name}_r <= {name}_q;", f"assign {name} = {name}_r;"]
-    return "\n".join([*lines, instance(module, ports, "_q" * registered), "endmodule\n"])
+    return "\n".join([*lines, instance(module, ports, "_q" if registered else ""), "endmodule\n"])
 
 
 def on_one_pin(module: str, ports: Sequence[Port]) -> str:
@@ -68,15 +76,24 @@ def on_one_pin(module: str, ports: Sequence[Port]) -> str:
     return "\n".join([*lines, instance(module, ports), "endmodule\n"])
 
 
-def synthesise(shop: Workshop, design: str, top: str) -> None:
-    shop.write("design.v", design)
+def verilog(text: str) -> Module:
+    return Module("read_verilog", "design.v", text)
+
+
+def component(design: Compilation, name: str) -> Module:
+    """What `synth` builds."""
+    return Module("read_rtlil", "design.il", to_rtlil(design.component(), name, design.options.chip))
+
+
+def synthesise(shop: Workshop, design: Module, top: str) -> None:
+    shop.write(design.file, design.text)
     shop.write("wrap.v", top)
-    shop.yosys("read_verilog design.v wrap.v", "synth_ice40 -top wrap -json net.json")
+    shop.yosys(f"{design.reader} {design.file}", "read_verilog wrap.v", "synth_ice40 -top wrap -json net.json")
 
 
 def report(shop: Workshop, family: str, *flags: str) -> dict:
     shop.run(
-        "nextpnr-ice40",
+        NEXTPNR,
         [*DEVICES[family], "--json", "net.json", "--report", "report.json", "--timing-allow-fail", *flags],
     )
     return json.loads(shop.read("report.json"))

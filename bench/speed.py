@@ -1,11 +1,14 @@
 """How fast pixyhw simulates, checks, scales and builds. Every figure is a ratio of times within this one run.
 
-    python bench/speed.py [simulation] [start] [scaling] [build]
+    python bench/speed.py [simulation] [start] [scaling] [build] [release]
 
-The simulation part needs Verilator and a C++ compiler.
+The simulation part needs Verilator and a C++ compiler, and the release part a git clone.
 """
 
+import compileall
 import os
+import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -15,19 +18,20 @@ from pathlib import Path
 
 import numpy as np
 
-from pixyhw.board.board import load_board
-from pixyhw.design import Compilation
+from pixyhw.board.board_file import load_board
+from pixyhw.compilation import Compilation
+from pixyhw.ir.node import paired
 from pixyhw.ir.types import shape_of
 from pixyhw.options import Options
 from pixyhw.simulate.run import Simulation
-from pixyhw.simulate.stimulus import Stimulus
+from pixyhw.traces.stimulus import Stimulus
 
 HERE = Path(__file__).resolve().parent
 COMMAND = str(Path(sys.executable).with_name("pixyhw"))
 STEPS, TABLE_ROWS = 20_000_000, 1 << 17
 TIMED_COMMAND = """
 import os, sys, time
-from pixyhw.build.tools import Workshop
+from pixyhw.tools.workshop import Workshop
 from pixyhw.cli.main import main
 
 run, waits = Workshop.run, []
@@ -40,6 +44,7 @@ main(sys.argv[1:])
 print(sum(waits), flush=True)
 os._exit(0)
 """
+LAST_RELEASE = "86bf002"
 PIPELINED_MHZ = {"fir": 181, "multiply": 131, "divide": 150}
 
 
@@ -62,7 +67,8 @@ def verilated(design: Compilation, table: np.ndarray) -> tuple[float, int]:
     Path("top.v").write_text(design.verilog("top"))
     table.astype(np.int64).tofile("inputs.bin")
     drive = "".join(
-        f"top.{port.name} = rows[{port.position}][at] & {(1 << port.shape.width) - 1}ull;" for port in ports.inputs
+        f"top.{port.name} = rows[{port.slot.of(paired(range(len(table))))}][at] & {(1 << port.shape.width) - 1}ull;"
+        for port in ports.inputs
     )
     Path("main.cpp").write_text(f"""
         #include <chrono>
@@ -100,10 +106,14 @@ def jitted(design: Compilation, table: np.ndarray, summed: bool) -> int:
     """A whole simulation, compiling and watching for warnings included."""
     twice, total = np.concatenate([table, table], axis=1), 0
     stimulus = Stimulus(
-        design.program.inputs, 2 * STEPS, lambda start, stop: list(twice[:, start % TABLE_ROWS :][:, : stop - start])
+        design.program.inputs,
+        2 * STEPS,
+        lambda start, stop: paired(list(twice[:, start % TABLE_ROWS :][:, : stop - start])),
     )
     for piece in Simulation(design, stimulus, "jit").slices(STEPS, lambda warning: None):
-        total += int((piece.outputs.columns[0] & (1 << design.program.outputs[0].width) - 1).sum()) if summed else 0
+        total += (
+            int((piece.outputs.streams[0].data & (1 << design.program.outputs[0].width) - 1).sum()) if summed else 0
+        )
     return total
 
 
@@ -205,8 +215,31 @@ def build() -> None:
         )
 
 
+def release() -> None:
+    """Each command's time here over its time in the last release. The two take turns, and the median ratio counts."""
+    run("git", "-C", HERE.parent, "archive", "-o", Path("release.tar").resolve(), LAST_RELEASE)
+    shutil.unpack_archive("release.tar", "release")
+    for tree in (HERE.parent, Path("release")):  # as pip does when it installs
+        compileall.compile_dir(tree / "pixyhw", quiet=1)
+    programs = {name: HERE / f"{name}.px" for name in ("uart_tx", "fir", "divide")}
+    for name, text in large_programs(2000).items():
+        programs[name] = Path(f"{name.replace(' ', '_')}.px").resolve()
+        programs[name].write_text(text)
+
+    def seconds(tree: Path, *words: object) -> float:
+        return fastest(lambda: run(sys.executable, "-m", "pixyhw", *words, cwd=tree), rounds=1)
+
+    print(f"| over {LAST_RELEASE} | check | verilog |\n" + "|---" * 3 + "|")
+    for name, path in programs.items():
+        ratios, rounds = [], 25 if path.parent == HERE else 5
+        for command in ("check", "verilog"):
+            turns = [[seconds(tree, command, path) for tree in (HERE.parent, Path("release"))] for _ in range(rounds)]
+            ratios.append(f"{statistics.median(now / then for now, then in turns):.2f}")
+        print(f"| {name} | {' | '.join(ratios)} |", flush=True)
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (simulation, start, scaling, build)}
+    parts = {part.__name__: part for part in (simulation, start, scaling, build, release)}
     if not set(sys.argv[1:]) <= parts.keys():
         sys.exit(__doc__)
     with tempfile.TemporaryDirectory() as folder:

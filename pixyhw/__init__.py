@@ -3,7 +3,7 @@
 The names in `__all__` are the public Python interface. The modules inside the package may change in any release.
 """
 
-from pixyhw.api import CompileOptions, Design, PortInfo, Trace, compile_file, compile_source
+from pixyhw.design import CompileOptions, Design, PortInfo, Trace, compile_file, compile_source
 from pixyhw.errors import PixyError
 from pixyhw.version import __version__
 

@@ -5,13 +5,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pixyhw.backend.ports import Terminals, terminals
-from pixyhw.chips import DSP_MAX_HZ
 from pixyhw.errors import Diagnostic, Source
 from pixyhw.flatten.flatten import flatten
 from pixyhw.flatten.modules import load, redefine
-from pixyhw.flatten.program import Program
 from pixyhw.ir.graph import Graph
-from pixyhw.ir.types import Shape, shape_of
+from pixyhw.ir.netlist import Netlist
+from pixyhw.ir.offsets import Schedule, earliest
+from pixyhw.ir.program import Program
+from pixyhw.ir.types import shape_of
 from pixyhw.limits import deep_recursion
 from pixyhw.lower.lowering import lower
 from pixyhw.options import Options
@@ -19,15 +20,16 @@ from pixyhw.passes.optimise import Resources, for_hardware, simplify
 from pixyhw.passes.unroll import unroll
 from pixyhw.schedule.fill_blocks import fill_blocks
 from pixyhw.schedule.find_enables import find_enables
-from pixyhw.schedule.netlist import Netlist
-from pixyhw.schedule.offsets import Schedule, earliest
-from pixyhw.schedule.place_registers import place_registers
+from pixyhw.schedule.place_registers import place_registers, stream_outputs
+from pixyhw.syntax import tree
+from pixyhw.target.chip import NO_DSPS, Chip
 
 
 class Scheduled(NamedTuple):
     """A program's optimised graph with its offsets. The latency is final here."""
 
     program: Program
+    chip: Chip
     lanes: int
     graph: Graph
     schedule: Schedule
@@ -47,19 +49,20 @@ def read_program(
     with deep_recursion():
         modules = load(source, path, options.include)
         redefine(modules[-1], options.defines, strict=not options.shares_options)
-        declared = [vars(one).get("name") for one in modules[-1].declarations]
+        declared = [one.name for one in modules[-1].declarations if isinstance(one, tree.Named)]
         top = options.top if not options.shares_options or options.top in declared else None
         program = flatten(modules, top, round(options.clock_hz), options.schedule == "registered", specification)
         if not program.cases:
             return program, []
-        from pixyhw.prove.coverage import check_cases
+        from pixyhw.checks.coverage import check_cases
 
         return program, check_cases(program, specification)
 
 
 def schedule_program(program: Program, options: Options) -> Scheduled:
     hz, chip = options.target_hz, options.chip
-    resources = Resources(chip.block_rams, chip.dsps if (hz or options.fastest_hz) <= DSP_MAX_HZ else 0)
+    dsps = chip.dsps if (hz or options.fastest_hz) <= chip.dsps.max_hz else NO_DSPS
+    resources = Resources(chip.lut_inputs, chip.block_rams, dsps)
     with deep_recursion():
         graph = simplify(lower(program))
         if options.unroll > 1:
@@ -67,19 +70,19 @@ def schedule_program(program: Program, options: Options) -> Scheduled:
         if hz:
             from pixyhw.schedule.for_rate import schedule_for_rate
 
-            graph, schedule, warnings = schedule_for_rate(graph, resources, chip, hz)
+            graph, schedule, warnings = schedule_for_rate(graph, resources, chip.delays, hz)
         else:
             graph = for_hardware(graph, resources)
             schedule, warnings = earliest(graph), []
     if options.unroll == 1:
         schedule = schedule._replace(latency=max(schedule.latency, program.least_latency))
-    return Scheduled(program, options.unroll, graph, schedule, warnings)
+    return Scheduled(program, chip, options.unroll, graph, schedule, warnings)
 
 
 def build_circuit(scheduled: Scheduled, stalls: bool = False) -> Circuit:
     program = scheduled.program
-    shapes: list[Shape | None] = [part for port in program.outputs for part in (shape_of(port.type), None)]
+    outputs = stream_outputs(shape_of(port.type) for port in program.outputs)
     with deep_recursion():
-        netlist = place_registers(scheduled.graph, scheduled.schedule, shapes * scheduled.lanes, stalls)
-        netlist = fill_blocks(find_enables(netlist))
+        netlist = place_registers(scheduled.graph, scheduled.schedule, outputs * scheduled.lanes, stalls)
+        netlist = fill_blocks(find_enables(netlist), scheduled.chip.block_rams)
     return Circuit(netlist, terminals(program.inputs, program.outputs, scheduled.lanes, stalls))

@@ -1,81 +1,156 @@
-"""One program with its options, and each of its forms, made when first asked for."""
+"""The Python interface. Everything that `pixyhw/__init__.py` exports is public, and nothing else is."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict, Unpack
 
-from pixyhw import compiler
-from pixyhw.backend.ports import identifier
-from pixyhw.backend.verilog import VerilogModule, verilog
-from pixyhw.errors import Diagnostic, Source, UsageError
-from pixyhw.files import read_text
-from pixyhw.ir.types import DataType
-from pixyhw.limits import deep_recursion
-from pixyhw.options import Options, spell_rate
-from pixyhw.version import __version__
+from pixyhw.compilation import Compilation
+from pixyhw.errors import Source
+from pixyhw.families import family_of
+from pixyhw.limits import long_numbers
+from pixyhw.options import Options
+from pixyhw.rates import parse_rate
+
+if TYPE_CHECKING:
+    import numpy as np
 
 
-class Compilation:
-    def __init__(self, source: Source, path: Path | None, options: Options, specification: bool = False) -> None:
-        self.source, self.path, self.options = source, path, options
-        self.program, self.program_warnings = compiler.read_program(source, path, options, specification)
-        self._circuits: dict[bool, compiler.Circuit] = {}
+class CompileOptions(TypedDict, total=False):
+    """The options of the command line, by the same names. `freq` is in hertz, or text such as "48MHz"."""
 
-    @classmethod
-    def of_file(cls, path: Path, options: Options, specification: bool = False) -> "Compilation":
-        return cls(Source(str(path), read_text(path)), path, options, specification)
+    top: str | None
+    schedule: str
+    freq: float | str | None
+    board: str | os.PathLike[str] | None
+    unroll: int
+    include: Iterable[str | os.PathLike[str]]
+    defines: Mapping[str, int | bool | str]
+
+
+class PortInfo(NamedTuple):
+    name: str
+    type: str
+    width: int
+
+
+class Trace(Mapping[str, "np.ma.MaskedArray[Any, Any]"]):
+    """Each output by name, as a NumPy array that is masked where it is nil, so `.tolist()` gives None there.
+
+    Numbers are int64, or Python integers if they are wider. Booleans are bool, and constructors are text.
+    """
+
+    def __init__(self, outputs: Mapping[str, np.ma.MaskedArray[Any, Any]], warnings: Sequence[str]) -> None:
+        self._outputs = outputs
+        self.warnings = warnings
+
+    def __getitem__(self, name: str) -> np.ma.MaskedArray[Any, Any]:
+        return self._outputs[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._outputs)
+
+    def __len__(self) -> int:
+        return len(self._outputs)
+
+    @long_numbers()
+    def __repr__(self) -> str:
+        return f"Trace({dict(self._outputs)!r})"
+
+
+class Design:
+    """A compiled program. Make one with `compile_file` or `compile_source`."""
+
+    def __init__(self, compilation: Compilation) -> None:
+        self._compilation = compilation
 
     @property
-    def stem(self) -> str:
-        return self.path.stem if self.path else "top"
-
-    @cached_property
-    def scheduled(self) -> compiler.Scheduled:
-        return compiler.schedule_program(self.program, self.options)
+    def inputs(self) -> list[PortInfo]:
+        return [PortInfo(port.name, port.type_name, port.width) for port in self._compilation.program.inputs]
 
     @property
+    def outputs(self) -> list[PortInfo]:
+        return [PortInfo(port.name, port.type_name, port.width) for port in self._compilation.program.outputs]
+
+    @property
+    @long_numbers()
     def latency(self) -> int:
-        return self.scheduled.schedule.latency
+        return self._compilation.latency
 
     @property
-    def warnings(self) -> Sequence[Diagnostic]:
-        return [*self.program_warnings, *self.scheduled.warnings]
+    @long_numbers()
+    def warnings(self) -> list[str]:
+        """Those that `pixyhw check` prints."""
+        from pixyhw.checks.hazards import hazard_warnings
 
-    def circuit(self, stalls: bool = False) -> compiler.Circuit:
-        if stalls not in self._circuits:
-            self._circuits[stalls] = compiler.build_circuit(self.scheduled, stalls)
-        return self._circuits[stalls]
+        return [str(warning) for warning in (*self._compilation.warnings, *hazard_warnings(self._compilation.program))]
 
-    def verilog(self, name: str | None = None, stalls: bool = False, primitives: bool = False) -> str:
-        return self.module(name, stalls, primitives).text
+    @long_numbers()
+    def simulate(
+        self, inputs: Mapping[str, Any] | None = None, *, steps: int | None = None, engine: str | None = None
+    ) -> Trace:
+        """Runs the program. An input is an array, a sequence, or one value for all steps. None or a mask is nil.
 
-    def module(self, name: str | None, stalls: bool, primitives: bool) -> VerilogModule:
-        if name is not None and (not name or identifier("n" + name) != "n" + name or name[0].isdigit()):
-            raise UsageError(f"`{name}` cannot name a Verilog module", notes=["use ASCII letters, digits and `_`"])
-        netlist, ports = self.circuit(stalls)
-        with deep_recursion():
-            return verilog(netlist, ports, name or identifier(self.stem), self._header(stalls), primitives)
+        A pandas DataFrame or a structured array can stand for the mapping.
 
-    def _header(self, stalls: bool) -> list[str]:
-        lanes, freq = self.options.unroll, self.options.freq
-        lines = [f"Made by pixyhw {__version__} from {Path(self.source.name).name}. Edit that file, not this one.", ""]
-        lines.append(
-            f"Latency {self.latency}: the outputs for the inputs of cycle k appear in cycle k + {self.latency}."
-        )
-        lines += [f"Each cycle does {lanes} steps; lane 0 is the earliest."] * (lanes > 1)
-        lines += [f"Pipelined for {spell_rate(freq)} on {self.options.chip.name}."] if freq else []
-        lines += ["rst is synchronous and active high. No reset is needed after power-up."]
-        lines += ["en stalls the whole circuit while it is low."] * stalls
-        lines += ["A _valid port is low where its stream is nil, and an output's also until its first step.", ""]
-        codes: dict[DataType, None] = {}
-        for way, side in zip(("input ", "output"), self.circuit(stalls).ports):
-            for terminal in side:
-                if port := terminal.port:
-                    lines.append(f"  {way} {terminal.name}: {port.type_name}")
-                    codes |= {port.type: None} if isinstance(port.type, DataType) else {}
-        for type_ in codes:
-            tags = ", ".join(f"{made.name} = {made.tag}" for made in type_.constructors)
-            lines.append(
-                f"  {type_} has its tag in the low {type_.tag_width} bits, then its fields, then zeros: {tags}"
-            )
-        return lines
+        `steps` defaults to the inputs' length. A failed assertion raises `PixyError`.
+        """
+        from pixyhw.simulate.arrays import simulate_arrays
+
+        return Trace(*simulate_arrays(self._compilation, {} if inputs is None else inputs, steps, engine))
+
+    @long_numbers()
+    def verilog(self, *, name: str | None = None, enable: bool = False) -> str:
+        return self._compilation.verilog(name, enable)
+
+    @long_numbers()
+    def component(self, *, enable: bool = False) -> Any:
+        """A new `amaranth.lib.wiring.Component` in the `sync` domain, with the ports of the Verilog module.
+
+        Its products go to DSP blocks if it is built on a platform whose chip has them.
+        """
+        return self._compilation.component(enable)
+
+    @long_numbers()
+    def stream_component(self) -> Any:
+        """A new component whose inputs are the `amaranth.lib.stream` interface `i`, and whose outputs are `o`."""
+        from pixyhw.backend.stream import PixyStream
+
+        return PixyStream(*self._compilation.circuit(stalls=True), family_of(self._compilation.options.chip))
+
+
+@long_numbers()
+def compile_file(path: str | os.PathLike[str], **options: Unpack[CompileOptions]) -> Design:
+    """Raises `PixyError` if the program is refused."""
+    return Design(Compilation.of_file(Path(path), _options(options)))
+
+
+@long_numbers()
+def compile_source(text: str, *, name: str = "<source>", **options: Unpack[CompileOptions]) -> Design:
+    """`name` stands for the file in messages. Imports are looked for in the current folder."""
+    return Design(Compilation(Source(name, text), None, _options(options)))
+
+
+def _options(given: CompileOptions) -> Options:
+    if unknown := sorted(given.keys() - CompileOptions.__annotations__.keys()):
+        raise TypeError(f"unknown option {unknown[0]!r}; the options are {', '.join(CompileOptions.__annotations__)}")
+    freq, board = given.get("freq"), None
+    if (board_name := given.get("board")) is not None:
+        from pixyhw.board.board_file import load_board
+
+        board = load_board(os.fspath(board_name))
+    defines = {
+        name: str(value).lower() if isinstance(value, bool) else str(value)
+        for name, value in given.get("defines", {}).items()
+    }
+    return Options(
+        top=given.get("top"),
+        schedule=given.get("schedule", "minimal"),
+        freq=parse_rate(freq) if isinstance(freq, str) else freq,
+        board=board,
+        unroll=given.get("unroll", 1),
+        include=[Path(folder) for folder in given.get("include", ())],
+        defines=defines,
+    )

@@ -106,6 +106,7 @@ class PixyError(Exception):
     def __init__(self, message: str, labels: Sequence[Label] = (), notes: Sequence[str] = ()) -> None:
         super().__init__(message)
         self.diagnostic = Diagnostic("error", message, tuple(labels), tuple(notes))
+        self.innermost_call: object = None  # the one that was being unrolled when this arose
 
     def __str__(self) -> str:
         return str(self.diagnostic)

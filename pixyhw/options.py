@@ -1,22 +1,18 @@
 """Everything, beside the source, that decides which circuit is made."""
 
-from __future__ import annotations
-
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from pixyhw import limits
-from pixyhw.chips import ANY_CHIP, Chip
+from pixyhw.board.clocks import plan_clock
 from pixyhw.errors import UsageError
-
-if TYPE_CHECKING:
-    from pixyhw.board.board import Board
+from pixyhw.families import default_family
+from pixyhw.target.board import Board
+from pixyhw.target.chip import Chip
 
 DEFAULT_CLOCK_HZ = 12_000_000
 SCHEDULES = ("minimal", "registered")
-_RATE = re.compile(r"\s*([0-9][0-9_]{0,14}(?:\.[0-9]{0,12})?|\.[0-9]{1,12})\s*(?:([kmg]?)hz|([kmg]))\s*", re.IGNORECASE)
 
 
 class Options(NamedTuple):
@@ -40,15 +36,13 @@ class Options(NamedTuple):
 
     @property
     def chip(self) -> Chip:
-        return self.board.chip if self.board else ANY_CHIP
+        return self.board.chip if self.board else default_family().any_chip
 
     @property
     def clock_hz(self) -> float:
         """The rate that the circuit will really run at, as far as that is known."""
         if self.board is None:
             return self.freq or DEFAULT_CLOCK_HZ
-        from pixyhw.board.clocks import plan_clock
-
         plan = plan_clock(self.board, self.freq)
         return plan.hz / self.divider if plan else self.freq or DEFAULT_CLOCK_HZ
 
@@ -60,17 +54,3 @@ class Options(NamedTuple):
     @property
     def fastest_hz(self) -> float:
         return self.clock_hz * (1 + self.board.clock_tolerance) if self.board else self.clock_hz
-
-
-def parse_rate(text: str) -> float:
-    match = _RATE.fullmatch(text)
-    if not match or not float(match[1].replace("_", "")):
-        raise UsageError(
-            f"`{text}` is not a rate", notes=["give a number above zero and a unit, as in `48MHz` or `4Hz`"]
-        )
-    return float(match[1].replace("_", "")) * 1000 ** " kmg".index((match[2] or match[3] or " ").lower())
-
-
-def spell_rate(hz: float) -> str:
-    scale, unit = (1e6, "MHz") if hz >= 1e6 else (1e3, "kHz") if hz >= 1e3 else (1, "Hz")
-    return f"{hz / scale:.5g} {unit}"

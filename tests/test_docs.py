@@ -8,7 +8,7 @@ import pytest
 
 import pixyhw
 from pixyhw import limits
-from pixyhw.board.board import load_board
+from pixyhw.board.board_file import load_board
 from tests.support.command import ROOT
 from tests.support.serial_line import decode_line
 
@@ -20,14 +20,24 @@ def blocks(page, language):
     return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"))
 
 
-def test_the_tutorial(cli):
-    for text in blocks(TUTORIAL, "pixy") + blocks(TUTORIAL, "csv"):
-        cli.write(text.split()[1], text)
-    for session in blocks(TUTORIAL, "console"):
+def replay_sessions(cli, page):
+    for session in blocks(page, "console"):
         command, expected = session.split("\n", 1)
         done = cli.run(*shlex.split(command)[2:])
         assert re.fullmatch("(?s:.*)".join(map(re.escape, expected.split("...\n"))), done.stdout), done.stdout
         assert "warning" not in done.stderr
+
+
+def test_the_program_that_the_architecture_page_follows(cli):
+    page = ROOT / "docs/architecture.md"
+    cli.write("total.px", blocks(page, "pixy")[0])
+    replay_sessions(cli, page)
+
+
+def test_the_tutorial(cli):
+    for text in blocks(TUTORIAL, "pixy") + blocks(TUTORIAL, "csv"):
+        cli.write(text.split()[1], text)
+    replay_sessions(cli, TUTORIAL)
     line = pixyhw.compile_file("hello.px").simulate(steps=22_000)["uart_tx"].tolist()
     assert decode_line(line, 104).startswith(b"Hello from Pixy\r\nHel")
 
@@ -49,7 +59,7 @@ def test_other_pages(cli, page):
     for target, anchor in re.findall(r"\]\(([\w./]*)#?([\w-]*)\)", page.read_text(encoding="utf-8")):
         linked = (page.parent / target if target else page).read_text(encoding="utf-8")
         assert not anchor or anchor in [
-            title.lower().replace(" ", "-") for title in re.findall(r"(?m)^#+ (.*)", linked)
+            title.lower().replace(" ", "-").replace("'", "") for title in re.findall(r"(?m)^#+ (.*)", linked)
         ]
 
 

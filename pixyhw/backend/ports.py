@@ -5,26 +5,42 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from pixyhw.flatten.program import Port
+from pixyhw.ir.netlist import ENABLE
+from pixyhw.ir.node import Slot, slots
+from pixyhw.ir.program import Port
 from pixyhw.ir.types import BIT, Shape, shape_of
-from pixyhw.schedule.place_registers import ENABLE_INPUT
 
 # The clock, the reset, and the attributes of an Amaranth component.
 _TAKEN = ("clk", "rst", "signature", "metadata", "elaborate")
 
 
 class Terminal(NamedTuple):
-    """One port of the module. `position` is its place among the netlist's inputs or outputs."""
+    """One port of the module."""
 
     name: str
     shape: Shape
-    position: int
+    slot: Slot
     port: Port | None = None  # the program's port, if this carries its data
 
 
 class Terminals(NamedTuple):
     inputs: Sequence[Terminal]
     outputs: Sequence[Terminal]
+
+    def outputs_in_order(self) -> list[Terminal]:
+        """As the netlist has them, lane after lane."""
+        return sorted(self.outputs, key=lambda port: port.slot)
+
+
+class _Wanted(NamedTuple):
+    name: str
+    port: Port
+    stream: int
+    is_output: bool
+
+    @property
+    def has_valid(self) -> bool:
+        return self.is_output or self.port.optional
 
 
 class Names:
@@ -60,22 +76,20 @@ def terminals(inputs: Sequence[Port], outputs: Sequence[Port], lanes: int, stall
     """With several lanes, port `x` becomes `x_0`, `x_1`, …"""
     names = Names([*_TAKEN, "en"] if stalls else _TAKEN)
     wanted = [
-        (is_output, lane * len(ports) + at, port, port.name if lanes == 1 else f"{port.name}_{lane}")
-        for is_output, ports in enumerate((inputs, outputs))
+        _Wanted(port.name if lanes == 1 else f"{port.name}_{lane}", port, lane * len(ports) + at, is_output)
+        for is_output, ports in ((False, inputs), (True, outputs))
         for at, port in enumerate(ports)
         for lane in range(lanes)
     ]
     # A name that can stay as it is must not be lost to one that had to change.
     given = {
-        (is_output, position): names.claim(name, *["_valid"] * (is_output or port.optional))
-        for is_output, position, port, name in sorted(
-            wanted, key=lambda one: identifier(one[3]) != one[3] or one[3] in _TAKEN
-        )
+        one: names.claim(one.name, "_valid") if one.has_valid else names.claim(one.name)
+        for one in sorted(wanted, key=lambda one: identifier(one.name) != one.name or one.name in _TAKEN)
     }
-    sides: tuple[list[Terminal], list[Terminal]] = ([Terminal("en", BIT, ENABLE_INPUT)] * stalls, [])
-    for is_output, position, port, _ in wanted:
-        name = given[is_output, position]
-        sides[is_output].append(Terminal(name, shape_of(port.type), 2 * position, port))
-        if is_output or port.optional:
-            sides[is_output].append(Terminal(f"{name}_valid", BIT, 2 * position + 1))
-    return Terminals(*sides)
+    module_inputs, module_outputs = [Terminal("en", BIT, ENABLE)] if stalls else [], list[Terminal]()
+    for one in wanted:
+        side, slot = module_outputs if one.is_output else module_inputs, slots(one.stream)
+        side.append(Terminal(given[one], shape_of(one.port.type), slot.data, one.port))
+        if one.has_valid:
+            side.append(Terminal(f"{given[one]}_valid", BIT, slot.present))
+    return Terminals(module_inputs, module_outputs)

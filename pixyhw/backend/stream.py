@@ -6,32 +6,33 @@ from typing import Any
 from amaranth.hdl import Elaboratable, Module, Signal
 from amaranth.lib import data, stream, wiring
 
-from pixyhw.backend.component import PixyComponent, amaranth_shape
+from pixyhw.backend.component import PixyComponent
+from pixyhw.backend.description import amaranth_shape
 from pixyhw.backend.ports import Terminal, Terminals
-from pixyhw.schedule.netlist import Netlist
-from pixyhw.schedule.place_registers import ENABLE_INPUT
+from pixyhw.ir.netlist import ENABLE, Netlist
+from pixyhw.target.family import Family
 
 
 def _payload(ports: Sequence[Terminal]) -> Any:
     return stream.Signature(data.StructLayout({port.name: amaranth_shape(port.shape) for port in ports}))
 
 
-class PixyStream(wiring.Component):
+class PixyStream(wiring.Component):  # type: ignore[misc]
     """Each transfer on `i` is one step's inputs, and each on `o` one step's outputs, as fields named like the ports.
 
     The circuit moves only when it takes an input, so the outputs of step k leave once the inputs of step k + latency
     have come in. `o` is registered, and a program with no inputs has no `i` and runs as fast as `o` is taken.
     """
 
-    def __init__(self, netlist: Netlist, ports: Terminals) -> None:
-        self._netlist, self._ports = netlist, ports
-        self._inputs = [port for port in ports.inputs if port.position != ENABLE_INPUT]
+    def __init__(self, netlist: Netlist, ports: Terminals, family: Family) -> None:
+        self._netlist, self._ports, self._family = netlist, ports, family
+        self._inputs = [port for port in ports.inputs if port.slot != ENABLE]
         members = {"i": wiring.In(_payload(self._inputs))} if self._inputs else {}
         super().__init__(members | {"o": wiring.Out(_payload(ports.outputs))})
 
     def elaborate(self, platform: Any) -> Elaboratable:
         m = Module()
-        m.submodules.core = core = PixyComponent(self._netlist, self._ports)
+        m.submodules.core = core = PixyComponent(self._netlist, self._ports, self._family)
         has_room = ~self.o.valid | self.o.ready
         m.d.comb += core.en.eq(has_room & self.i.valid if self._inputs else has_room)
         if self._inputs:

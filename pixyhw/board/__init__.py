@@ -1,1 +1,1 @@
-"""Boards, their clocks, and the binding of ports to pins."""
+"""Board files, and the clocks that a board can make."""

@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from pixyhw.board.board import OSCILLATOR_HZ, OSCILLATOR_TOLERANCE, Pin
-from pixyhw.chips import CHIPS
+from pixyhw.families import all_chips, family_of
+from pixyhw.target.board import Pin
 
 _DIRECTIONS = {"i": "in", "o": "out", "oe": "out"}
 
@@ -18,7 +18,7 @@ def platform_fields(path: str, extras: Sequence[str]) -> dict[str, Any]:
             raise ImportError(path)
         module, name = path.split(".")
         platform = getattr(importlib.import_module(f"amaranth_boards.{module}"), name)
-        chip = CHIPS[platform.device]
+        chip = all_chips()[platform.device]
         declared = [*platform.resources, *[resource for extra in extras for resource in getattr(platform, extra)]]
         if not all(hasattr(resource, "number") and hasattr(resource, "ios") for resource in declared):
             raise TypeError(extras)
@@ -31,8 +31,8 @@ def platform_fields(path: str, extras: Sequence[str]) -> dict[str, Any]:
         if (number := _resolved(name, mapping)) is not None:
             connectors.setdefault("".join(connector.rsplit("_", 1)), {})[place] = number
     fields: dict[str, Any] = {"chip": chip, "package": platform.package, "connectors": connectors, "pll": "core"}
-    fields |= {"clock_pin": None, "clock_hz": OSCILLATOR_HZ >> getattr(platform, "hfosc_div", 0)}
-    fields["clock_tolerance"] = OSCILLATOR_TOLERANCE
+    fields |= {"clock_pin": None, "clock_hz": family_of(chip).oscillator_hz(platform)}
+    fields["clock_tolerance"] = chip.oscillator.tolerance if chip.oscillator else 0.0
     resources: dict[str, Pin] = {}
     for resource in declared:
         if resource.name == platform.default_clk:

@@ -4,7 +4,7 @@ import hashlib
 import json
 import signal
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -20,10 +20,10 @@ def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
-def check_ours(folder: Path, stem: str) -> None:
+def check_ours(folder: Path, names: Iterable[str]) -> None:
     if folder.exists() and not folder.is_dir():
         raise PixyError(f"{folder} is a file, not a folder", notes=["give `-o` another path"])
-    for name in (f"{stem}.bin", f"{stem}.asc", REPORT):
+    for name in (*names, REPORT):
         path = folder / name
         try:
             with open(path, "rb") as file:
@@ -47,6 +47,12 @@ def _stored_report(folder: Path) -> dict[str, Any]:
         if isinstance(report, dict) and report.get("about") == MARK and isinstance(report.get("files"), dict)
         else {}
     )
+
+
+def bitstream_in(folder: Path, stem: str) -> Path | None:
+    """That of the last good build of a program. A report lists it before the build's other files."""
+    names = [name for name in _stored_report(folder).get("files", ()) if Path(name).stem == stem]
+    return folder / names[0] if names and (folder / names[0]).exists() else None
 
 
 def finished_build(folder: Path, fingerprint: str) -> dict[str, Any] | None:

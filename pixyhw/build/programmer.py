@@ -8,15 +8,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from pixyhw.board.board import Board
 from pixyhw.errors import PixyError
+from pixyhw.families import family_of
+from pixyhw.target.board import Board
 
 _INSTALL = {
-    "iceprog": "iceprog is part of Project IceStorm: `apt install fpga-icestorm`",
     "dfu-util": "`apt install dfu-util`, or `brew install dfu-util`",
-    "tinyprog": "`pip install tinyprog`",
-    "icesprog": "icesprog comes with the iCESugar's own tools",
-    "iCEburn": "iCEburn is a separate Python tool for the iCEblink40",
     "openFPGALoader": "`apt install openfpgaloader`, or `brew install openfpgaloader`",
 }
 
@@ -44,7 +41,8 @@ def program(board: Board, bitstream: Path) -> None:
             return
     if not commands:
         raise PixyError(f"{board.name} names no programmer", notes=["add `programmer` to its board file", ready])
-    notes = [f"install {name}: {_INSTALL.get(name, 'it is named in the board file')}" for name, *_ in commands]
+    advice_for = {**_INSTALL, **family_of(board.chip).programmers}
+    notes = [f"install {name}: {advice_for.get(name, 'it is named in the board file')}" for name, *_ in commands]
     raise PixyError(
         f"cannot program {board.name}: " + " and ".join(c[0] for c in commands) + " not found on PATH",
         notes=[*notes, ready],

@@ -8,25 +8,25 @@ from math import ceil
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from pixyhw.board.binding import CONSOLE, Binding, bind
-from pixyhw.board.board import Board
-from pixyhw.board.cautions import BAUD_TOLERANCE, cautions
-from pixyhw.board.clocks import ClockPlan, plan_clock
-from pixyhw.build import outputs, routing, tools
+from pixyhw.board.clocks import plan_clock
+from pixyhw.build import outputs, routing
 from pixyhw.build.critical_path import critical_origins
-from pixyhw.build.shell import CORE, TOP, Pacing, Shell, pin_constraints
-from pixyhw.design import Compilation
+from pixyhw.compilation import Compilation
+from pixyhw.costs import Estimates, describe_path, path_lines
 from pixyhw.errors import Diagnostic, PixyError
-from pixyhw.families.ice40.bitstream import pack
-from pixyhw.families.ice40.synthesis import synthesise
+from pixyhw.families import family_of
 from pixyhw.ir.node import Origin
-from pixyhw.options import spell_rate
 from pixyhw.passes.place_memories import blocks_used
-from pixyhw.show.costs import Estimates, describe_path, path_lines
+from pixyhw.rates import spell_rate
+from pixyhw.shell.binding import CONSOLE, bind
+from pixyhw.shell.cautions import BAUD_TOLERANCE, cautions
+from pixyhw.shell.top import TOP, Pacing, Shell
+from pixyhw.target.flow import DESIGN_FILE, DoesNotFit, Routed
+from pixyhw.tools.workshop import Progress, Workshop, versions, workshop
 from pixyhw.version import __version__
 
 if TYPE_CHECKING:
-    from pixyhw.build.checking import BuildCheck
+    from pixyhw.selfcheck.build_check import BuildCheck
 
 DEFAULT_BAUD = 115_200
 _DIVISION_MARGIN = 0.9
@@ -51,30 +51,25 @@ class Prepared(NamedTuple):
     """The tools' input files, and what went into them."""
 
     design: Compilation
-    board: Board
-    clock: ClockPlan
-    binding: Binding
-    pacing: Pacing
+    shell: Shell
     files: dict[str, str]
-    names: dict[str, int]
-    start_cycle: int
 
 
 class _Met(NamedTuple):
     prepared: Prepared
-    routed: routing.Routed
+    routed: Routed
     check: "BuildCheck | None"
 
 
 def prepare(design: Compilation, request: Request) -> Prepared:
     board, freq = design.options.board, design.options.freq
     assert board
-    clock = plan_clock(board, freq)
+    family, clock = family_of(board.chip), plan_clock(board, freq)
     if clock is None:
         limit = (
             "has no PLL, so it can only divide"
             if board.pll == "none"
-            else "reaches 275 MHz at most through the PLL, from"
+            else f"reaches {spell_rate(family.clock_limits.fastest_pll_hz)} at most through the PLL, from"
         )
         notes = [f"it {limit} its {spell_rate(board.clock_hz)} clock"]
         raise PixyError(f"{board.name} cannot make a clock of {spell_rate(freq or 0)}", notes=notes)
@@ -82,15 +77,12 @@ def prepare(design: Compilation, request: Request) -> Prepared:
     circuit = design.circuit(request.stalls)
     binding, pacing = bind(board, circuit.ports, request.pins, request.console), _pacing(request, clock.hz)
     # Synthesis drops the bits that reach no pin, but not so many, and it would take minutes to find that out.
-    if (blocks := blocks_used(design.scheduled.graph)) > _HOPELESS * max(1, board.chip.block_rams):
-        message = (
-            f"the design does not fit the {board.chip.name}: it needs {blocks:,} block RAMs of {board.chip.block_rams}"
-        )
+    blocks, available = blocks_used(design.scheduled.graph, board.chip.block_rams), board.chip.block_rams.available
+    if blocks > _HOPELESS * max(1, available):
+        message = f"the design does not fit the {board.chip.name}: it needs {blocks:,} block RAMs of {available}"
         raise PixyError(message, notes=["make its memories smaller"])
-    core = design.module(CORE, request.stalls, primitives=True)
-    shell = Shell(board, clock, binding, circuit, design.program.outputs, pacing)
-    files = {"core.v": core.text, "shell.il": shell.rtlil(), "pins.pcf": pin_constraints(board, binding)}
-    return Prepared(design, board, clock, binding, pacing, files, core.cells, shell.start_cycle)
+    shell = Shell(design, board, clock, binding, pacing)
+    return Prepared(design, shell, {DESIGN_FILE: shell.rtlil(), **family.flow.constraints(board, shell.pin_plan())})
 
 
 def _pacing(request: Request, hz: float) -> Pacing:
@@ -104,63 +96,62 @@ def _pacing(request: Request, hz: float) -> Pacing:
 
 
 def build(
-    design: Compilation, request: Request, progress: tools.Progress, warn: Callable[[Sequence[Diagnostic]], None]
+    design: Compilation, request: Request, progress: Progress, warn: Callable[[Sequence[Diagnostic]], None]
 ) -> dict[str, Any]:
     """Returns the report. If the folder already holds this very build, no tool is run."""
-    outputs.check_ours(request.folder, design.stem)
+    family = family_of(design.options.chip)
+    outputs.check_ours(request.folder, [design.stem + suffix for suffix in family.suffixes])
     prepared = prepare(design, request)
-    board = prepared.board
-    warn(cautions(board, prepared.binding))
-    identity: list[object] = [
-        __version__,
-        tools.versions(),
-        design.source.name,
-        design.source.text,
-        design.stem,
-        prepared.files,
-    ]
-    identity += [board.name, board.chip, board.package, prepared.clock, prepared.binding.real_time, request.checks]
-    fingerprint = hashlib.sha256(json.dumps(identity).encode()).hexdigest()
+    warn(cautions(prepared.shell.board, prepared.shell.binding))
+    fingerprint = _fingerprint(prepared, request)
     if report := outputs.finished_build(request.folder, fingerprint):
         progress("nothing has changed since the last build")
         return report
-    with tools.workshop(progress) as shop:
+    with workshop(progress) as shop:
         prepared, routed, check = _meet_clock(shop, prepared, request)
-        path = _critical_path(shop, prepared, routed)
+        wires = family.flow.path_wires(shop, TOP, routed.critical_nets)
+        path = critical_origins(wires, prepared.shell.circuit.netlist, prepared.shell.wire_names())
         if routed.headroom < 1:
             raise _missed_clock(prepared, routed, path)
         progress("packing the bitstream")
-        packed, text = pack(shop, routed.stem, outputs.MARK)
-        checked = check.report(routed.stem) if check else None
-    files = {f"{design.stem}.bin": packed, f"{design.stem}.asc": text.encode()}
+        packed = family.flow.pack(shop, routed.seed, outputs.MARK)
+        checked = check.report(routed.seed) if check else None
+    files = {design.stem + suffix: data for suffix, data in packed.items()}
     report = _report(prepared, routed, path, request) | {"checked": checked, "fingerprint": fingerprint}
     return outputs.publish(request.folder, files, report)
 
 
-def _meet_clock(shop: tools.Workshop, prepared: Prepared, request: Request) -> _Met:
+def _fingerprint(prepared: Prepared, request: Request) -> str:
+    design, shell, board = prepared.design, prepared.shell, prepared.shell.board
+    identity = [
+        [__version__, versions(family_of(board.chip).flow.TOOLS)],
+        [design.source.name, design.source.text, design.stem, prepared.files],
+        [board.name, board.chip, board.package, shell.clock, shell.binding.real_time, request.checks],
+    ]
+    return hashlib.sha256(json.dumps(identity).encode()).hexdigest()
+
+
+def _meet_clock(shop: Workshop, prepared: Prepared, request: Request) -> _Met:
     """A program with no bound port has no real-time meaning, so its clock is divided until it keeps up."""
-    may_divide = not prepared.binding.real_time and prepared.design.options.freq is None
+    may_divide = not prepared.shell.binding.real_time and prepared.design.options.freq is None
     check = None
 
     def check_netlist(prepared: Prepared) -> None:
-        from pixyhw.build.checking import BuildCheck
-        from pixyhw.selfcheck.power_up import ShellTiming
+        from pixyhw.selfcheck.build_check import BuildCheck
 
         nonlocal check
-        timing = ShellTiming(prepared.start_cycle, *prepared.pacing, prepared.clock.divider)
-        netlist = prepared.design.circuit(request.stalls).netlist
-        check = BuildCheck(shop, prepared.design, netlist, prepared.names, prepared.binding, timing)
+        check = BuildCheck(shop, prepared.design, prepared.shell)
 
     for attempt in range(_MOST_DIVISIONS + 1):
-        design, board = prepared.design, prepared.board
+        design, board = prepared.design, prepared.shell.board
         for name, text in prepared.files.items():
             shop.write(name, text)
-        synthesise(shop, ["read_verilog core.v", "read_rtlil shell.il"], TOP)
+        family_of(board.chip).flow.synthesise(shop, TOP)
         if request.checks:
             shop.meanwhile.append(partial(check_netlist, prepared))
         try:
-            routed = routing.route(shop, board, prepared.clock, retry=not may_divide)
-        except routing.DoesNotFit as error:
+            routed = routing.route(shop, board, prepared.shell.clock, retry=not may_divide)
+        except DoesNotFit as error:
             costs = ", ".join(
                 f"`{one['stream']}` ({one['estimated_cells']:,})" for one in Estimates(design).costliest_streams()
             )
@@ -176,19 +167,14 @@ def _meet_clock(shop: tools.Workshop, prepared: Prepared, request: Request) -> _
     return _Met(prepared, routed, check)
 
 
-def _critical_path(shop: tools.Workshop, prepared: Prepared, routed: routing.Routed) -> list[Origin]:
-    netlist = prepared.design.circuit(any(prepared.pacing)).netlist
-    return critical_origins(json.loads(shop.read("net.json")), routed.critical_nets, netlist, prepared.names)
-
-
-def _missed_clock(prepared: Prepared, routed: routing.Routed, path: list[Origin]) -> PixyError:
-    design, hz = prepared.design, prepared.clock.hz
+def _missed_clock(prepared: Prepared, routed: Routed, path: list[Origin]) -> PixyError:
+    design, clock, hz = prepared.design, prepared.shell.clock, prepared.shell.clock.hz
     usable = hz * routed.headroom  # the fastest clock that would do, with its tolerance
-    reached = prepared.clock.fastest_hz * routed.headroom
+    reached = clock.fastest_hz * routed.headroom
     notes = []
-    if tolerance := prepared.clock.tolerance:
+    if tolerance := clock.tolerance:
         notes.append(
-            f"that clock may run {tolerance:.0%} fast, so the design must reach {spell_rate(prepared.clock.fastest_hz)}"
+            f"that clock may run {tolerance:.0%} fast, so the design must reach {spell_rate(clock.fastest_hz)}"
         )
     if design.options.freq is None:
         pipelined = Compilation(design.source, design.path, design.options._replace(freq=hz))
@@ -202,7 +188,7 @@ def _missed_clock(prepared: Prepared, routed: routing.Routed, path: list[Origin]
         (
             plan
             for share in (0.9, 0.7, 0.5)
-            if (plan := plan_clock(prepared.board, share * usable)) and plan.hz < 0.95 * usable
+            if (plan := plan_clock(prepared.shell.board, share * usable)) and plan.hz < 0.95 * usable
         ),
         None,
     )
@@ -222,8 +208,9 @@ def _flag(hz: float) -> str:
     return spell_rate(hz).replace(" ", "")
 
 
-def _report(prepared: Prepared, routed: routing.Routed, path: list[Origin], request: Request) -> dict[str, Any]:
-    design, board, clock, binding, pacing = prepared[:5]
+def _report(prepared: Prepared, routed: Routed, path: list[Origin], request: Request) -> dict[str, Any]:
+    design, shell = prepared.design, prepared.shell
+    board, clock, binding, pacing = shell.board, shell.clock, shell.binding, shell.pacing
     notes = list(binding.notes)
     if design.options.divider > 1:
         notes.append(
@@ -236,13 +223,13 @@ def _report(prepared: Prepared, routed: routing.Routed, path: list[Origin], requ
         "board": board.name,
         "device": board.chip.name,
         "latency": design.latency,
-        "logic_cells": routed.used.get("ICESTORM_LC", 0),
-        "block_rams": routed.used.get("ICESTORM_RAM", 0),
-        "dsps": routed.used.get("ICESTORM_DSP", 0),
+        "logic_cells": routed.used.logic_cells,
+        "block_rams": routed.used.block_rams,
+        "dsps": routed.used.dsps,
         "clock_mhz": round(clock.hz / 1e6, 9),
         "clock_tolerance": clock.tolerance,
         "fmax_mhz": routed.fmax_hz and round(routed.fmax_hz / 1e6, 3),
-        "pll": clock.pll and clock.pll._asdict(),
+        "pll": clock.pll and dict(clock.pll.parameters),
         "clock_divider": clock.divider,
         "step_hz": clock.hz / pacing.step if pacing.step else None,
         "baud": request.baud if binding.console else None,

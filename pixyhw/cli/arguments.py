@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from pixyhw.errors import UsageError
-from pixyhw.options import SCHEDULES, parse_rate
+from pixyhw.options import SCHEDULES
+from pixyhw.rates import parse_rate
 from pixyhw.version import __version__
 
 _EXAMPLES = {
@@ -77,9 +78,7 @@ def parser() -> argparse.ArgumentParser:
         layout = argparse.RawDescriptionHelpFormatter
         return {"description": description, "epilog": examples, "formatter_class": layout, "allow_abbrev": False}
 
-    top = argparse.ArgumentParser(
-        "pixyhw", **details("", "Compiles Pixy, a dataflow language, to iCE40 FPGA circuits.")
-    )
+    top = argparse.ArgumentParser("pixyhw", **details("", "Compiles Pixy, a dataflow language, to FPGA circuits."))
     top.add_argument("--version", action="version", version=f"pixyhw {__version__}")
     commands = top.add_subparsers(dest="command", metavar="COMMAND", required=True)
 

@@ -3,11 +3,11 @@
 import re
 from argparse import Namespace
 
-from pixyhw.board.board import Board, board_files, load_board
+from pixyhw.board.board_file import board_files, load_board
 from pixyhw.cli.common import columns
 from pixyhw.cli.terminal import Terminal
-from pixyhw.families.ice40.led_driver import sinking_pins
-from pixyhw.options import spell_rate
+from pixyhw.rates import spell_rate
+from pixyhw.target.board import Board, Pin
 
 
 def run(arguments: Namespace, terminal: Terminal) -> int:
@@ -25,6 +25,10 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
     return 0
 
 
+def _traits(pin: Pin) -> str:
+    return ", ".join(trait for trait, has in (("active low", pin.invert), ("pull-up", pin.pullup)) if has)
+
+
 def _details(board: Board) -> str:
     chip, source = board.chip, f"on pin {board.clock_pin}" if board.clock_pin else "from the chip's oscillator"
     if board.clock_tolerance:
@@ -34,16 +38,16 @@ def _details(board: Board) -> str:
             "chip",
             (
                 f"{chip.name}-{board.package}: {chip.logic_cells} logic cells, "
-                f"{chip.block_rams} block RAMs, {chip.dsps} DSP blocks"
+                f"{chip.block_rams.available} block RAMs, {chip.dsps.available} DSP blocks"
             ),
         ),
         ("clock", f"{spell_rate(board.clock_hz)} {source}, {'no' if board.pll == 'none' else 'with a'} PLL"),
         (
             "programmer",
-            " or ".join([*board.programmer[:1], *["openFPGALoader"] * bool(board.openfpgaloader)]) or "none",
+            " or ".join([*board.programmer[:1], *(["openFPGALoader"] if board.openfpgaloader else [])]) or "none",
         ),
     ]
-    if sinking := sinking_pins(chip, board.package):
+    if sinking := chip.sinking_pins(board.package):
         limit = f", {board.led_current_ma} mA at most" if board.led_current_ma else ""
         facts.append(("RGB pins", f"{', '.join(sinking)} can only pull low{limit}"))
     if board.idle:
@@ -54,16 +58,14 @@ def _details(board: Board) -> str:
             )
         )
     facts += [("note", note) for note in board.notes]
-    resources = [
-        (name, f"pin {pin.number}", pin.direction, ", ".join(["active low"] * pin.invert + ["pull-up"] * pin.pullup))
-        for name, pin in board.resources.items()
-    ]
+    resources = [(name, f"pin {pin.number}", pin.direction, _traits(pin)) for name, pin in board.resources.items()]
     connectors = [
         (name, "  ".join(f"{place}={pin}" for place, pin in pins.items())) for name, pins in board.connectors.items()
     ]
     sections = [f"{board.name}: {board.title}\n{columns(facts, '  ')}"]
-    sections += [f"resources, which bind to ports of the same name:\n{columns(resources, '  ')}"] * bool(resources)
-    sections += [
-        f"connectors, as position=package pin; use `--pin PORT=CONNECTOR.POSITION`:\n{columns(connectors, '  ')}"
-    ] * bool(connectors)
+    if resources:
+        sections.append(f"resources, which bind to ports of the same name:\n{columns(resources, '  ')}")
+    if connectors:
+        heading = "connectors, as position=package pin; use `--pin PORT=CONNECTOR.POSITION`"
+        sections.append(f"{heading}:\n{columns(connectors, '  ')}")
     return "\n\n".join(sections)

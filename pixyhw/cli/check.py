@@ -5,13 +5,13 @@ from argparse import Namespace
 from typing import Any
 
 from pixyhw.backend.ports import terminals
+from pixyhw.checks.hazards import hazard_warnings
 from pixyhw.cli.common import columns, compile_source
 from pixyhw.cli.terminal import Terminal
-from pixyhw.design import Compilation
-from pixyhw.flatten.program import Port
-from pixyhw.options import spell_rate
-from pixyhw.prove.hazards import hazard_warnings
-from pixyhw.show.costs import Estimates
+from pixyhw.compilation import Compilation
+from pixyhw.costs import Estimates
+from pixyhw.ir.program import Port
+from pixyhw.rates import spell_rate
 from pixyhw.show.streams import stream_facts
 
 
@@ -64,6 +64,5 @@ def cost_lines(report: dict[str, Any]) -> list[str]:
     """The slowest path and the costliest streams of a summary or a build report."""
     path = [(step["place"], step["stream"], step["source"]) for step in report["critical_path"]]
     costs = ", ".join(f"{one['stream']} {one['estimated_cells']:,}" for one in report["costliest_streams"])
-    return ["slowest path:", columns(path, "  ")] * bool(path) + [f"most logic cells, by estimate: {costs}"] * bool(
-        costs
-    )
+    lines = ["slowest path:", columns(path, "  ")] if path else []
+    return [*lines, f"most logic cells, by estimate: {costs}"] if costs else lines

@@ -5,7 +5,7 @@ from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
-from pixyhw.design import Compilation
+from pixyhw.compilation import Compilation
 from pixyhw.errors import UsageError
 from pixyhw.files import write_text
 from pixyhw.flatten.modules import SUFFIXES
@@ -17,7 +17,7 @@ _READ = ("source", "input", "expect", "equivalent", "refines", "board")
 def options_of(arguments: Namespace) -> Options:
     board = None
     if arguments.board is not None:
-        from pixyhw.board.board import load_board
+        from pixyhw.board.board_file import load_board
 
         board = load_board(arguments.board)
     for folder in arguments.include:

@@ -6,7 +6,7 @@ from typing import Any
 
 import shtab
 
-from pixyhw.board.board import board_files
+from pixyhw.board.board_file import board_files
 from pixyhw.cli.arguments import parser
 from pixyhw.cli.terminal import Terminal
 from pixyhw.errors import PixyError

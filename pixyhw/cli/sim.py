@@ -5,24 +5,22 @@ from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
-import numpy as np
-
 from pixyhw.cli.common import compile_source
 from pixyhw.cli.main import NoMoreRowsWanted, discard_output
 from pixyhw.cli.terminal import Terminal
 from pixyhw.cli.waveforms import Waveforms
-from pixyhw.design import Compilation
+from pixyhw.compilation import Compilation
 from pixyhw.errors import PixyError, UsageError, suggestion
 from pixyhw.files import writing
-from pixyhw.flatten.program import Port, Program
-from pixyhw.simulate.cells import BadCell, clean, read_cell
-from pixyhw.simulate.columns import Block
-from pixyhw.simulate.cycles import by_cycle, lane_ports
-from pixyhw.simulate.expectation import Expectation
+from pixyhw.ir.program import Port, Program
 from pixyhw.simulate.run import Simulation, default_engine
-from pixyhw.simulate.stimulus import Stimulus, from_rows
-from pixyhw.simulate.stimulus_files import read_stimulus
-from pixyhw.simulate.trace_writers import TraceWriter
+from pixyhw.traces.cells import BadCell, clean, read_cell
+from pixyhw.traces.columns import Block, nils
+from pixyhw.traces.cycles import by_cycle, lane_ports
+from pixyhw.traces.expectation import Expectation
+from pixyhw.traces.stimulus import Stimulus, from_rows
+from pixyhw.traces.stimulus_files import read_stimulus
+from pixyhw.traces.trace_writers import TraceWriter
 
 _DEFAULT_STEPS = 16
 
@@ -115,7 +113,7 @@ def _sound(
 ) -> list[Callable[[Block], None]]:
     if arguments.wav is None:
         return []
-    from pixyhw.simulate.wav import DEFAULT_RATE, WavWriter
+    from pixyhw.traces.wav import DEFAULT_RATE, WavWriter
 
     rate = arguments.sample_rate or stimulus.sample_rate or DEFAULT_RATE
     sound = WavWriter(files.enter_context(writing(arguments.wav, "wb")), program.outputs, rate)
@@ -160,6 +158,6 @@ def _rows(
         writer.start()
     files.push(close)
     if latency:
-        unknown = Block(0, latency * lanes, [np.zeros(latency * lanes, np.int64)] * (2 * len(design.program.outputs)))
+        unknown = Block(0, latency * lanes, [nils(latency * lanes) for _ in design.program.outputs])
         add(by_cycle(simulation.warm_up or unknown, lanes, 0))
     return [lambda block: add(by_cycle(block, lanes, latency) if arguments.cycles else block)]

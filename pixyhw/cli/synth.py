@@ -4,19 +4,19 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from pixyhw.build.outputs import REPORT
+from pixyhw.build.outputs import bitstream_in
 from pixyhw.build.synth import Request, build
 from pixyhw.cli.check import cost_lines
 from pixyhw.cli.common import columns, compile_source
 from pixyhw.cli.terminal import Terminal
-from pixyhw.design import Compilation
+from pixyhw.compilation import Compilation
 from pixyhw.errors import PixyError, count
-from pixyhw.options import spell_rate
+from pixyhw.families import family_of
+from pixyhw.rates import spell_rate
 
 
 def run(arguments: Namespace, terminal: Terminal) -> int:
     folder = arguments.output or Path("build", arguments.source.stem)
-    bitstream = folder / f"{arguments.source.stem}.bin"
     try:
         design = compile_source(arguments)
         terminal.warn(design.warnings)
@@ -25,10 +25,11 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
         )
         report = build(design, request, terminal.say, terminal.warn)
     except PixyError as error:
-        if bitstream.exists() and (folder / REPORT).exists():
-            notes = [*error.diagnostic.notes, f"{bitstream} is from an earlier build, and was left as it is"]
+        if earlier := bitstream_in(folder, arguments.source.stem):
+            notes = [*error.diagnostic.notes, f"{earlier} is from an earlier build, and was left as it is"]
             error.diagnostic = error.diagnostic._replace(notes=notes)
         raise
+    bitstream = folder / (design.stem + family_of(design.options.chip).suffixes[0])
     for note in report["notes"]:
         terminal.note(note)
     print(_summary(design, report, bitstream), flush=True)
@@ -43,12 +44,17 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
 def _summary(design: Compilation, report: dict[str, Any], bitstream: Path) -> str:
     chip, fmax = design.options.chip, report["fmax_mhz"]
     cells = [f"{report['logic_cells']:,} of {chip.logic_cells:,} logic cells"]
-    cells += [f"{report['block_rams']} of {chip.block_rams} block RAMs"] * bool(report["block_rams"])
-    cells += [f"{report['dsps']} of {chip.dsps} DSP blocks"] * bool(report["dsps"])
-    clock = spell_rate(report["clock_mhz"] * 1e6) + " from the PLL" * bool(report["pll"])
+    if report["block_rams"]:
+        cells.append(f"{report['block_rams']} of {chip.block_rams.available} block RAMs")
+    if report["dsps"]:
+        cells.append(f"{report['dsps']} of {chip.dsps.available} DSP blocks")
+    clock = spell_rate(report["clock_mhz"] * 1e6)
+    if report["pll"]:
+        clock += " from the PLL"
     if report["clock_tolerance"]:
         clock += f", give or take {report['clock_tolerance']:.0%}"
-    clock += f" (divided by {report['clock_divider']})" * (report["clock_divider"] > 1)
+    if report["clock_divider"] > 1:
+        clock += f" (divided by {report['clock_divider']})"
     rows = [("board", f"{report['board']} ({report['device']})"), ("cells", ", ".join(cells))]
     rows.append(("clock", clock + (f"; the design could run at {fmax:.1f} MHz" if fmax else "")))
     rows += [("steps", spell_rate(report["step_hz"]))] if report["step_hz"] else []

@@ -9,25 +9,24 @@ from typing import Any
 
 from pixyhw.cli.common import columns, compile_source
 from pixyhw.cli.terminal import Terminal
-from pixyhw.design import Compilation
+from pixyhw.compilation import Compilation
 from pixyhw.errors import Diagnostic, UsageError, count
 from pixyhw.files import writing
 from pixyhw.limits import deep_recursion
-from pixyhw.lower import monitors
 from pixyhw.lower.lowering import Lowering
+from pixyhw.lower.monitors import Event
 from pixyhw.prove import claims, comparison
-from pixyhw.prove.question import FALSE, PROVEN, UNDECIDED
 from pixyhw.prove.vacuity import check_assumptions, idle_assertions
 from pixyhw.prove.verify import Result, settle, trace_rows
+from pixyhw.solvers.question import FALSE, PROVEN, UNDECIDED
 
-_KINDS = (monitors.WRAP, monitors.DIVISION, monitors.INDEX)
 _UNDECIDED_STATUS = 3
 _SHOWN_ROWS, _ROWS_IN_JSON = 12, 1000
 
 
 def run(arguments: Namespace, terminal: Terminal) -> int:
     deadline = time.monotonic() + arguments.timeout
-    if unknown := [kind for kind in arguments.check if kind not in (*_KINDS, "all")]:
+    if unknown := [kind for kind in arguments.check if kind not in (*Event, "all")]:
         raise UsageError(f"--check {unknown[0]}: there is no such check", notes=["give wrap, division, index or all"])
     if arguments.equivalent and arguments.refines:
         raise UsageError("give `--equivalent` or `--refines`, not both")
@@ -80,14 +79,15 @@ def _claims(
         wanted.append(synthesised(design, terminal.say))
     if not wanted:
         wanted = claims.assertions(program) + claims.hazards(program)
-    return wanted + claims.events(program, _KINDS if "all" in arguments.check else tuple(arguments.check)), others
+    events = [event for event in Event if event in arguments.check or "all" in arguments.check]
+    return wanted + claims.events(program, events), others
 
 
 def _outcome(result: Result) -> str:
     if result.verdict == PROVEN:
         return result.method
     if result.verdict == FALSE:
-        return f"at step {result.step}" + ", which may not be the earliest" * (not result.shortest)
+        return f"at step {result.step}" + ("" if result.shortest else ", which may not be the earliest")
     return f"searched to depth {result.depth:,}"
 
 

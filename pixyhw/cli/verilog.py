@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from pixyhw.backend.ports import identifier
-from pixyhw.backend.verilog import lint_warnings
+from pixyhw.backend.verilog_lint import lint_warnings
 from pixyhw.cli.common import compile_source, emit
 from pixyhw.cli.terminal import Terminal
 

@@ -6,14 +6,14 @@ from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import ExitStack
 
-from pixyhw.design import Compilation
+from pixyhw.compilation import Compilation
 from pixyhw.errors import UsageError
 from pixyhw.files import write_text, writing
 from pixyhw.show import waves
-from pixyhw.simulate.columns import Block, Column, concatenated
-from pixyhw.simulate.cycles import Staggered
-from pixyhw.simulate.probes import Probe, all_probes, matching
 from pixyhw.simulate.run import Slice
+from pixyhw.traces.columns import Block, concatenated
+from pixyhw.traces.cycles import Staggered
+from pixyhw.traces.probes import Probe, all_probes, matching
 
 
 class Waveforms:
@@ -29,7 +29,7 @@ class Waveforms:
         chosen = matching(known, arguments.streams)
         self._drawn = list(dict.fromkeys((chosen or [probe for probe in known if not probe.call]) + self._curves))
         self._dumped = (chosen or known) if arguments.vcd else []
-        self._probes = list(dict.fromkeys(self._dumped + self._drawn * self._draws))
+        self._probes = list(dict.fromkeys(self._dumped + (self._drawn if self._draws else [])))
         self.nodes = [probe.node for probe in self._probes if probe.output is None]
 
         self._by_cycle = bool(wanted and arguments.cycles and design.options.unroll == 1)
@@ -50,29 +50,23 @@ class Waveforms:
         self._kept: list[Block] = []
         self._end, self._vcd = 0, None
         if arguments.vcd:
-            from pixyhw.simulate.vcd import VcdWriter
+            from pixyhw.traces.vcd_writer import VcdWriter
 
             top = design.options.top or "main"
             self._vcd = VcdWriter(files.enter_context(writing(arguments.vcd)), self._dumped, top, self._window.start)
 
     @staticmethod
     def _offset(design: Compilation, probe: Probe) -> int:
+        if probe.output is not None:
+            return design.latency
         node = design.scheduled.graph.labels.get(probe.path)
-        return (
-            design.latency
-            if probe.output is not None
-            else 0
-            if node is None
-            else design.scheduled.schedule.offsets[node]
-        )
+        return 0 if node is None else design.scheduled.schedule.offsets[node]
 
     def add(self, piece: Slice) -> None:
         if self._probes:
-            inner, columns = iter(piece.probes.columns), list[Column]()
-            for probe in self._probes:
-                at = 2 * (probe.output or 0)
-                columns += [next(inner), next(inner)] if probe.output is None else piece.outputs.columns[at : at + 2]
-            block = Block(piece.outputs.start, piece.outputs.length, columns)
+            inner, outputs = iter(piece.probes.streams), piece.outputs.streams
+            streams = [next(inner) if probe.output is None else outputs[probe.output] for probe in self._probes]
+            block = piece.outputs._replace(streams=streams)
             self._take(self._staggered.add(block) if self._staggered else block)
 
     def _take(self, block: Block) -> None:

@@ -1,1 +1,29 @@
-"""What is particular to one family of chips."""
+"""One folder for each family of chips. Each has a `FAMILY`, and is found by being here."""
+
+import importlib
+from functools import cache
+from pathlib import Path
+
+from pixyhw.target.chip import Chip
+from pixyhw.target.family import Family
+
+_WITHOUT_A_BOARD = "ice40"
+
+
+@cache
+def _family(folder: str) -> Family:
+    found: Family = importlib.import_module(f"{__name__}.{folder}").FAMILY
+    return found
+
+
+def family_of(chip: Chip) -> Family:
+    return _family(chip.family)
+
+
+def default_family() -> Family:
+    return _family(_WITHOUT_A_BOARD)
+
+
+def all_chips() -> dict[str, Chip]:
+    folders = sorted(file.parent.name for place in __path__ for file in Path(place).glob("*/__init__.py"))
+    return {chip.name: chip for folder in folders for chip in _family(folder).chips}

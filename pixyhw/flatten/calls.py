@@ -12,10 +12,11 @@ from pixyhw.flatten import declarations, patterns, tuples
 from pixyhw.flatten.context import Context, Frame
 from pixyhw.flatten.emitter import NUMBER
 from pixyhw.flatten.modules import LIBRARY_PREFIX
-from pixyhw.flatten.program import ALWAYS, Call
 from pixyhw.flatten.values import Lazy, Value
+from pixyhw.ir.flat_nodes import Exact, FlatRam, Merge
 from pixyhw.ir.interval import HUGE
 from pixyhw.ir.node import Origin
+from pixyhw.ir.program import ALWAYS, Call
 from pixyhw.syntax import tree
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ def call(ev: Evaluator, expr: tree.Call, context: Context) -> Value:
             value, origin, lambda it: ev.emit.constant(len(tuples.items(it, first.span, "`len`")))
         )
     if callee == "exact":
-        return ev.through("exact", ev.value(first, context), context.origin(expr), context.clock)
+        return ev.through(Exact, ev.value(first, context), context.origin(expr), context.clock)
     if callee == "range":
         length = ev.integer(first, context, "the length of a `range`", 0, limits.TUPLE_LENGTH)
         ev.steps += length
@@ -115,7 +116,9 @@ def _new_call(ev: Evaluator, operator: tree.Operator, span: Span, outer: Context
 
 def add_call_site(error: PixyError, innermost: Call) -> None:
     """An operator may be right for some arguments only, so its faults also show the user's call that led to them."""
-    if vars(error).setdefault("innermost_call", innermost) is not innermost or len(error.diagnostic.labels) > 2:
+    if error.innermost_call is None:
+        error.innermost_call = innermost
+    if error.innermost_call is not innermost or len(error.diagnostic.labels) > 2:
         return
     step = innermost
     while step.span and step.caller and step.span.source.name.startswith(LIBRARY_PREFIX):
@@ -150,7 +153,7 @@ def _merge(ev: Evaluator, expr: tree.Call, context: Context) -> Value:
         nodes = [ev.values.node(part, origin, span) for part, span in zip(parts, spans)]
         for node, span in zip(nodes[1:], spans[1:]):
             ev.emit.unify(nodes[0], node, spans[0], span, "the arguments of `merge`")
-        return ev.emit.like("merge", nodes, origin, context.clock)
+        return ev.emit.like(Merge(tuple(nodes)), origin, context.clock)
 
     return ev.values.each([ev.value(argument, context) for argument in expr.arguments], origin, leaf)
 
@@ -178,14 +181,12 @@ def _ram(ev: Evaluator, expr: tree.Call, context: Context) -> Value:
 
     def leaf(parts: Sequence[Value]) -> int:
         source = ev.values.node(read, origin)
-        index = len(emit.nodes)
-        emit.add("ram", (source, index, index, clock), depth, origin, clock, None)
+        index = emit.add(FlatRam(source, emit.hole, emit.hole, clock, depth), origin, clock, None)
 
         def connect() -> None:
             where, stored = ev.values.node(write, origin), ev.values.node(parts[0], origin, written.span)
             emit.unify(stored, index, written.span, expr.span, "what a `ram` is given and what is read from it")
-            emit.set_argument(index, 1, where)
-            emit.set_argument(index, 2, stored)
+            emit.complete(index, FlatRam(source, where, stored, clock, depth))
 
         ev.values.jobs[index] = connect
         return index

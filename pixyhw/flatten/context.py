@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from pixyhw.flatten.program import ALWAYS, Call
 from pixyhw.flatten.values import Value
 from pixyhw.ir.node import Origin
+from pixyhw.ir.program import ALWAYS, Call
 from pixyhw.syntax import tree
 
 

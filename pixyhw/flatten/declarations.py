@@ -10,6 +10,7 @@ from pixyhw.errors import Span, count, error_at
 from pixyhw.flatten.context import Context, Frame
 from pixyhw.flatten.emitter import NUMBER
 from pixyhw.flatten.values import NIL, Lazy, Value
+from pixyhw.ir.flat_nodes import Copy
 from pixyhw.ir.node import Origin
 from pixyhw.ir.types import BOOL, INT, Constructor, DataType, Shape, TupleOf, Type
 from pixyhw.syntax import tree
@@ -66,7 +67,7 @@ def name_stream(
             return conform(ev, value, resolve_type(ev, type_, context), origin, context.clock, f"`{name}`")
         forced = ev.values.force(value)
         # A node of its own puts this name into the message, should the loop turn out to be illegal.
-        return ev.through("copy", forced, origin, context.clock) if isinstance(forced, Lazy) else forced
+        return ev.through(Copy, forced, origin, context.clock) if isinstance(forced, Lazy) else forced
 
     context.frame.entries[key] = named = Lazy(compute, origin)
     if not context.static:

@@ -1,20 +1,20 @@
 """Makes the nodes of the flat program, folding constants and inferring kinds as it goes."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from pixyhw import limits
 from pixyhw.errors import PixyError, Span, error_at
-from pixyhw.flatten.program import ALWAYS
+from pixyhw.ir.flat_nodes import AndAlso, Argument, Copy, FlatNode, If, Nil, On, OrElse, Present, Strict, When
 from pixyhw.ir.interval import ANYTHING, Range, whole
-from pixyhw.ir.node import Node, Origin
-from pixyhw.ir.ops import OPS, value_of
+from pixyhw.ir.node import Const, Origin, Stage
+from pixyhw.ir.operators import Div, Kind, Mod, Shr, Wrap
+from pixyhw.ir.program import ALWAYS
 from pixyhw.ir.types import BOOL, INT, BoolType, DataType, Scalar, Shape, shape_of
 
 # A kind is a type with the width left open: every number has the kind of `int`.
 NUMBER = INT
 TRUE_NODE = ALWAYS
-_KINDS: dict[str, Scalar] = {"bool": BOOL, "number": NUMBER}
+_KINDS: dict[Kind, Scalar] = {Kind.BOOL: BOOL, Kind.NUMBER: NUMBER}
 
 
 def describe(kind: Scalar) -> str:
@@ -25,7 +25,8 @@ class Emitter:
     """Nodes that must be of one kind are joined in a union-find forest, whose roots hold the kinds."""
 
     def __init__(self) -> None:
-        self.nodes: list[Node] = []
+        self.nodes: list[FlatNode] = []
+        self.origins: list[Origin | None] = []
         self.clocks: list[int] = []
         self.known: dict[int, int] = {}  # the nodes that have this value whenever they are live
         self.known_if_present: dict[int, int] = {}  # those that are this value or nil, as a choked constant is
@@ -41,26 +42,33 @@ class Emitter:
     def size(self) -> int:
         return len(self.nodes) - len(self._constants)
 
-    def add(
-        self, op: str, args: Sequence[int], attr: Any, origin: Origin | None, clock: int, kind: Scalar | None
-    ) -> int:
+    def add(self, node: FlatNode, origin: Origin | None, clock: int, kind: Scalar | None) -> int:
         index = len(self.nodes)
-        self.nodes.append(Node(op, tuple(args), attr, origin))
+        self.nodes.append(node)
+        self.origins.append(origin)
         self.clocks.append(clock)
         self._parents.append(index)
         self._kinds.append(kind)
         return index
 
-    def like(self, op: str, args: Sequence[int], origin: Origin, clock: int, attr: Any = None) -> int:
+    @property
+    def hole(self) -> int:
+        """The next node's own place. As an operand, it stands for one that `complete` will fill in."""
+        return len(self.nodes)
+
+    def complete(self, index: int, node: FlatNode) -> None:
+        self.nodes[index] = node
+
+    def like(self, node: FlatNode, origin: Origin, clock: int) -> int:
         """A node that passes on its first argument's values, so it has that kind and declared width."""
-        index = self.add(op, args, attr, origin, clock, None)
-        self._parents[index] = self._root(args[0])
-        if op in ("copy", "stage", "argument") and args[0] in self.declared:
-            self.declared[index] = self.declared[args[0]]
-        if op == "stage" and args[0] in self.known:
-            self.known[index] = self.known[args[0]]
-        elif op in ("copy", "stage", "when") and args[0] in self.known_if_present:
-            self.known_if_present[index] = self.known_if_present[args[0]]
+        index, source = self.add(node, origin, clock, None), node.args[0]
+        self._parents[index] = self._root(source)
+        if source in self.declared and isinstance(node, Copy | Stage | Argument):
+            self.declared[index] = self.declared[source]
+        if source in self.known and isinstance(node, Stage):
+            self.known[index] = self.known[source]
+        elif source in self.known_if_present and isinstance(node, Copy | Stage | When):
+            self.known_if_present[index] = self.known_if_present[source]
         return index
 
     def only_value(self, node: int) -> int | None:
@@ -75,15 +83,15 @@ class Emitter:
 
     def ticks_within(self, clock: int, outer: int) -> bool:
         """Whether a clock plainly ticks only where another does."""
-        while clock != outer and self.nodes[clock].op == "on":
-            clock = self.nodes[clock].args[0]
+        while clock != outer and isinstance(test := self.nodes[clock], On):
+            clock = test.clock
         return clock == outer
 
     def constant(self, value: int, kind: Scalar = NUMBER, declared: Shape | None = None) -> int:
         key = (value, kind, declared)
         index = self._constants.get(key)
         if index is None:
-            index = self._constants[key] = self.add("const", (), value, None, ALWAYS, kind)
+            index = self._constants[key] = self.add(Const(value), None, ALWAYS, kind)
             self.known[index] = value
             self.constant_bits += value.bit_length()
             if declared:
@@ -91,68 +99,68 @@ class Emitter:
         return index
 
     def nil(self, origin: Origin) -> int:
-        return self.add("nil", (), None, origin, ALWAYS, None)
+        return self.add(Nil(), origin, ALWAYS, None)
 
-    def strict(
-        self, op: str, args: Sequence[int], origin: Origin, clock: int, kind: Scalar | None, attr: Any = None
-    ) -> int:
+    def is_literal(self, node: int) -> bool:
+        return isinstance(self.nodes[node], Const)
+
+    def strict(self, node: Strict, origin: Origin, clock: int, kind: Scalar | None) -> int:
         """A strict operator whose operands' kinds are already checked. With no kind, it has its first operand's."""
+        args = node.args
         values = [found for arg in args if (found := self.only_value(arg)) is not None]
         value = None
         if len(values) == len(args):
-            value = value_of(op, attr, values)
+            value = node.value(values)
             if value.bit_length() > limits.WIDTH:
                 raise too_wide(origin.span)
-            worth_a_warning = op in ("div", "mod") and not values[1]
-            if not worth_a_warning and all([self.nodes[arg].op == "const" for arg in args]):
+            worth_a_warning = not values[-1] and isinstance(node, Div | Mod)
+            if not worth_a_warning and all([self.is_literal(arg) for arg in args]):
                 return self.constant(value, kind or self.kind(args[0]) or NUMBER)
-        index = self.add(op, args, attr, origin, clock, kind) if kind else self.like(op, args, origin, clock, attr)
+        index = self.add(node, origin, clock, kind) if kind else self.like(node, origin, clock)
         if value is not None:
             always_present = all([arg in self.known for arg in args])
             (self.known if always_present else self.known_if_present)[index] = value
         return index
 
-    def typed(
-        self, op: str, args: Sequence[int], spans: Sequence[Span], symbol: str, origin: Origin, clock: int
-    ) -> int:
+    def typed(self, node: Strict, spans: Sequence[Span], symbol: str, origin: Origin, clock: int) -> int:
         """A strict operator as the source spells it, checked by its type rule."""
-        rule = OPS[op]
-        if rule.takes in ("alike", "bits"):
-            self.unify(args[0], args[1], spans[0], spans[1], f"the two sides of `{symbol}`")
-            if rule.takes == "bits":
-                self.require_plain(args[0], spans[0], f"`{symbol}`")
-        else:
+        args = node.args
+        if kind := _KINDS.get(node.takes):
             for arg, span in zip(args, spans):
-                self.require(arg, BOOL if rule.takes == "bool" else NUMBER, span, f"`{symbol}`")
-        return self.strict(op, args, origin, clock, _KINDS.get(rule.gives))
+                self.require(arg, kind, span, f"`{symbol}`")
+        else:
+            self.unify(args[0], args[1], spans[0], spans[1], f"the two sides of `{symbol}`")
+            if node.takes is Kind.BITS:
+                self.require_plain(args[0], spans[0], f"`{symbol}`")
+        return self.strict(node, origin, clock, _KINDS.get(node.gives))
 
     def wrap(self, node: int, shape: Shape, origin: Origin, clock: int) -> int:
         """The wrap at a declared type."""
-        index = self.strict("wrap", (node,), origin, clock, NUMBER, shape)
-        if self.nodes[index].op == "const":
+        index = self.strict(Wrap(node, shape), origin, clock, NUMBER)
+        if self.is_literal(index):
             return self.constant(self.known[index], NUMBER, shape)
         self.declared[index] = shape
         return index
 
     def field(self, node: int, low: int, shape: Shape, origin: Origin, clock: int, kind: Scalar) -> int:
         if low:
-            node = self.strict("shr", (node, self.constant(low)), origin, clock, NUMBER)
-        return self.strict("wrap", (node,), origin, clock, kind, shape)
+            node = self.strict(Shr(node, self.constant(low)), origin, clock, NUMBER)
+        return self.strict(Wrap(node, shape), origin, clock, kind)
 
     def present(self, node: int, origin: Origin, clock: int) -> int:
-        return TRUE_NODE if self.nodes[node].op == "const" else self.add("present", (node,), None, origin, clock, BOOL)
+        return TRUE_NODE if self.is_literal(node) else self.add(Present(node), origin, clock, BOOL)
 
     def both(self, a: int, b: int, origin: Origin, clock: int) -> int:
         """`a && b`."""
         if a in self.known:
             return b if self.known[a] else a
-        return a if b == TRUE_NODE else self.add("andalso", (a, b), None, origin, clock, BOOL)
+        return a if b == TRUE_NODE else self.add(AndAlso(a, b), origin, clock, BOOL)
 
     def either(self, a: int, b: int, origin: Origin, clock: int) -> int:
         """`a || b`, where `a` is never nil."""
         if a in self.known:
             return a if self.known[a] else b
-        return b if b == TRUE_NODE else self.add("orelse", (a, b), None, origin, clock, BOOL)
+        return b if b == TRUE_NODE else self.add(OrElse(a, b), origin, clock, BOOL)
 
     def all_of(self, tests: Sequence[int], origin: Origin, clock: int) -> int:
         result = TRUE_NODE
@@ -164,19 +172,14 @@ class Emitter:
         """An `if` whose branches are already of one kind."""
         if condition in self.known:
             return a if self.known[condition] else b
-        index = self.add("if", (condition, a, b), None, origin, clock, None)
+        index = self.add(If(condition, a, b), origin, clock, None)
         self._parents[index] = self._parents[self._root(b)] = self._joined(a, b)
         return index
 
     def on(self, clock: int, condition: int, truth: bool, origin: Origin) -> int:
         if self.known.get(condition) == truth:
             return clock
-        return self.add("on", (clock, condition), truth, origin, ALWAYS, BOOL)
-
-    def set_argument(self, node: int, position: int, source: int) -> None:
-        args = list(self.nodes[node].args)
-        args[position] = source
-        self.nodes[node] = self.nodes[node]._replace(args=tuple(args))
+        return self.add(On(clock, condition, truth), origin, ALWAYS, BOOL)
 
     def kind(self, node: int) -> Scalar | None:
         return self._kinds[self._root(node)]
@@ -226,7 +229,7 @@ class Emitter:
         return node
 
     def _cause(self, root: int, use: Span) -> list[tuple[Span, str]]:
-        origin = self.nodes[root].origin
+        origin = self.origins[root]
         if origin is None or (origin.span.source is use.source and use.start <= origin.span.start < use.end):
             return []
         return [(origin.span, "it comes from here")]

@@ -1,6 +1,7 @@
 """Finds a program's entry point, and makes its inputs and outputs."""
 
 from collections.abc import Container, Sequence
+from typing import TypeAlias
 
 from pixyhw.errors import PixyError, Span, error_at, suggestion
 from pixyhw.flatten import calls, declarations
@@ -8,19 +9,20 @@ from pixyhw.flatten.context import Context, Frame
 from pixyhw.flatten.emitter import NUMBER
 from pixyhw.flatten.evaluator import Evaluator
 from pixyhw.flatten.modules import Module
-from pixyhw.flatten.program import Bundle, Port, leaves
 from pixyhw.flatten.values import Value
 from pixyhw.ir.interval import whole
 from pixyhw.ir.node import Origin
+from pixyhw.ir.program import Bundle, Port, leaves
 from pixyhw.ir.types import INT, Shape, TupleOf, Type, shape_of
 from pixyhw.syntax import tree
 
 _RESERVED = ("clk", "rst", "step")
+Entry: TypeAlias = tree.Stream | tree.Operator | tree.NamePattern
 
 
-def find_entry(module: Module, top: str | None) -> list[tree.Syntax]:
+def find_entry(module: Module, top: str | None) -> list[Entry]:
     """The one operator or stream that is the entry, or else every top-level stream."""
-    named: dict[str, tree.Syntax] = {}
+    named: dict[str, Entry] = {}
     for one in module.declarations:
         if isinstance(one, tree.Stream | tree.Operator):
             named[one.name] = one
@@ -33,22 +35,22 @@ def find_entry(module: Module, top: str | None) -> list[tree.Syntax]:
         )
     if (top or "main") in named:
         return [named[top or "main"]]
-    streams = [one for one in named.values() if not isinstance(one, tree.Operator)]
+    streams: list[Entry] = [one for one in named.values() if not isinstance(one, tree.Operator)]
     if not streams:
         advice = "define `main`, or name an operator with `--top NAME`"
         raise error_at(Span(module.source, 0, 1), "this file has nothing to output", "", *offer, advice)
     return streams
 
 
-def outputs(ev: Evaluator, entry: Sequence[tree.Syntax], sole: bool, context: Context) -> list[tuple[str, int]]:
+def outputs(ev: Evaluator, entry: Sequence[Entry], sole: bool, context: Context) -> list[tuple[str, int]]:
     """Flattens the entry, and returns each output's name and node."""
     wanted: list[tuple[str | None, int]] = []
     for one in entry:
-        name, origin = vars(one)["name"], context.origin(one)
+        name, origin = one.name, context.origin(one)
         value = _operator(ev, one, context) if isinstance(one, tree.Operator) else context.frame.find(one)
         bundle = ev.bundle(value, origin, settle=True)
         if sole and (isinstance(one, tree.Operator) or name == "main" or isinstance(bundle, list)):
-            wanted += _by_syntax(ev, vars(one).get("body"), bundle)
+            wanted += _by_syntax(ev, None if isinstance(one, tree.NamePattern) else one.body, bundle)
         else:
             wanted += by_position(name, bundle)
     if not wanted:

@@ -11,18 +11,38 @@ from pixyhw.errors import PixyError, Span, error_at
 from pixyhw.flatten import calls, declarations, patterns, tuples
 from pixyhw.flatten.context import Context, Element
 from pixyhw.flatten.emitter import NUMBER, Emitter
-from pixyhw.flatten.program import ALWAYS, Bundle, Call, CaseCheck, Port, leaves
 from pixyhw.flatten.reachability import Reachability
 from pixyhw.flatten.scopes import CLOCK_CONSTANT, Scopes
 from pixyhw.flatten.values import NIL, Lazy, Value, Values
+from pixyhw.ir.flat_nodes import After, AndAlso, Argument, Fby, FlatNode, Narrow, OrElse, PortInput, When
 from pixyhw.ir.interval import Range
-from pixyhw.ir.node import Origin
+from pixyhw.ir.node import Ahead, Origin, Stage
+from pixyhw.ir.operators import (
+    Add,
+    And,
+    BinaryOperator,
+    Div,
+    Invert,
+    Less,
+    Mod,
+    Mul,
+    Neg,
+    Not,
+    Or,
+    Shl,
+    Shr,
+    Sub,
+    UnaryOperator,
+    Xor,
+)
+from pixyhw.ir.program import ALWAYS, Bundle, Call, CaseCheck, Port, leaves
 from pixyhw.ir.types import BOOL, DataType, Scalar
 from pixyhw.syntax import tree
 
-_UNARY = {"-": "neg", "~": "invert", "!": "not"}
-_BINARY = {"+": "add", "-": "sub", "*": "mul", "/": "div", "%": "mod", "<<": "shl", ">>": "shr"}
-_BINARY |= {"and": "and", "or": "or", "xor": "xor", "<": "lt", ">": "lt", "<=": "lt", ">=": "lt"}
+_UNARY: dict[str, type[UnaryOperator]] = {"-": Neg, "~": Invert, "!": Not}
+_BINARY: dict[str, type[BinaryOperator]] = {"+": Add, "-": Sub, "*": Mul, "/": Div, "%": Mod, "<<": Shl, ">>": Shr}
+_BINARY |= {"and": And, "or": Or, "xor": Xor, "<": Less, ">": Less, "<=": Less, ">=": Less}
+Passage = Callable[[int], FlatNode]  # makes a node of its first operand
 
 
 class Evaluator:
@@ -84,7 +104,7 @@ class Evaluator:
             return self.emit.constant(number, self.emit.kind(node) or NUMBER, self.emit.declared.get(node))
 
         def component(item: Value) -> Value:
-            return item if item.__class__ is int and item in self.emit.known else deferred(item)
+            return item if isinstance(item, int) and item in self.emit.known else deferred(item)
 
         def deferred(item: Value) -> Lazy:
             return Lazy(lambda: self.constant(item, origin, what), origin)
@@ -109,7 +129,7 @@ class Evaluator:
         return number
 
     def add_input(self, port: Port, kind: Scalar | None, values: Range, origin: Origin) -> int:
-        node = self.emit.add("input", (), len(self.inputs), origin, ALWAYS, kind)
+        node = self.emit.add(PortInput(len(self.inputs)), origin, ALWAYS, kind)
         self.inputs.append((port, node))
         self.reach.analysis.ranges[node] = values
         return node
@@ -118,14 +138,12 @@ class Evaluator:
         """A value as always-live code sees it: nil where the clock does not tick."""
         if clock == ALWAYS:
             return value
-        return self.through("argument", value, origin, clock, clock)
+        return self.through(lambda source: Argument(source, clock), value, origin, clock)
 
-    def through(self, op: str, value: Value, origin: Origin, clock: int, *more: int) -> Value:
+    def through(self, passage: Passage, value: Value, origin: Origin, clock: int) -> Value:
         """Passes each component of a value through a node that keeps its kind."""
         return self.values.each(
-            (value,),
-            origin,
-            lambda parts: self.emit.like(op, (self.values.node(parts[0], origin), *more), origin, clock),
+            (value,), origin, lambda parts: self.emit.like(passage(self.values.node(parts[0], origin)), origin, clock)
         )
 
     def branch(self, condition: int, arms: Sequence[Value], spans: Sequence[Span], origin: Origin, clock: int) -> Value:
@@ -161,7 +179,7 @@ class Evaluator:
             return patterns.construct(self, binding, [], expr, context)
         value = self.bound(binding, context, context.origin(expr))
         if context.registered and binding in context.registered:
-            return self.through("stage", value, context.origin(expr), context.clock)
+            return self.through(Stage, value, context.origin(expr), context.clock)
         return value
 
     def bound(self, binding: tree.Syntax, context: Context, origin: Origin) -> Value:
@@ -173,20 +191,19 @@ class Evaluator:
         if context.static or self.emit.ticks_within(context.clock, clock):
             return value
         # A `next` or a `where` can look at the variable at a step where its comprehension is choked.
-        return self._nil_at_times("argument", value, clock, origin, clock)
+        return self._nil_at_times(lambda source: Argument(source, clock), value, origin, clock)
 
     def when(self, value: Value, condition: int, origin: Origin, clock: int) -> Value:
         """A value where a condition is present."""
-        if condition in self.emit.known_if_present:
-            return self._nil_at_times("when", value, condition, origin, clock)
-        return self.through("when", value, origin, clock, condition)
+        way = self._nil_at_times if condition in self.emit.known_if_present else self.through
+        return way(lambda source: When(source, condition), value, origin, clock)
 
-    def _nil_at_times(self, op: str, value: Value, test: int, origin: Origin, clock: int) -> Value:
+    def _nil_at_times(self, passage: Passage, value: Value, origin: Origin, clock: int) -> Value:
         """A constant that passes through here can still be an index, or the argument of a `const` parameter."""
 
         def leaf(parts: Sequence[Value]) -> int:
             source = self.values.node(parts[0], origin)
-            return self.emit.keeping_value(self.emit.like(op, (source, test), origin, clock), source)
+            return self.emit.keeping_value(self.emit.like(passage(source), origin, clock), source)
 
         return self.values.each((value,), origin, leaf)
 
@@ -199,10 +216,10 @@ class Evaluator:
             )
         if expr.symbol == "next":
             origin = Origin(expr.mark, context.stream)
-            later = clock if clock == ALWAYS else self.emit.add("after", (clock,), None, origin, ALWAYS, BOOL)
-            return self.through("next", self.value(expr.operand, context.under(later)), origin, clock)
+            later = clock if clock == ALWAYS else self.emit.add(After(clock), origin, ALWAYS, BOOL)
+            return self.through(Ahead, self.value(expr.operand, context.under(later)), origin, clock)
         operand = self.node(expr.operand, context)
-        return self.emit.typed(_UNARY[expr.symbol], (operand,), (expr.operand.span,), expr.symbol, origin, clock)
+        return self.emit.typed(_UNARY[expr.symbol](operand), (expr.operand.span,), expr.symbol, origin, clock)
 
     def _binary(self, expr: tree.Binary, context: Context) -> Value:
         symbol, origin, clock = expr.symbol, context.origin(expr), context.clock
@@ -218,11 +235,11 @@ class Evaluator:
             if symbol in (">", "<="):
                 args, spans = args[::-1], spans[::-1]
             if symbol == "<<" and clock != ALWAYS and args[1] not in self.emit.known:
-                args[1] = self.emit.like("narrow", (args[1], clock), origin, clock)
-            result = self.emit.typed(_BINARY[symbol], args, spans, symbol, origin, clock)
+                args[1] = self.emit.like(Narrow(args[1], clock), origin, clock)
+            result = self.emit.typed(_BINARY[symbol](args[0], args[1]), spans, symbol, origin, clock)
             if result not in self.emit.known:
                 self.strict.append(result)
-        return self.emit.strict("not", (result,), origin, clock, BOOL) if symbol in ("!=", "<=", ">=") else result
+        return self.emit.strict(Not(result), origin, clock, BOOL) if symbol in ("!=", "<=", ">=") else result
 
     def condition(self, expr: tree.Expr, context: Context, user: str) -> int:
         node = self.node(expr, context)
@@ -234,10 +251,14 @@ class Evaluator:
         left = self.condition(expr.left, context, user)
         if left in self.emit.known:
             return self.condition(expr.right, context, user) if self.emit.known[left] == is_and else left
-        if context.recursive and not self.reach.outcomes(left, context.clock, insist=True)[not is_and]:
-            return left
-        args = (left, self.condition(expr.right, context, user))
-        return self.emit.add("andalso" if is_and else "orelse", args, None, context.origin(expr), context.clock, BOOL)
+        if context.recursive:
+            can_be_true, can_be_false = self.reach.outcomes(left, context.clock, insist=True)
+            if not (can_be_true if is_and else can_be_false):
+                return left
+        right = self.condition(expr.right, context, user)
+        return self.emit.add(
+            AndAlso(left, right) if is_and else OrElse(left, right), context.origin(expr), context.clock, BOOL
+        )
 
     def _conditional(self, expr: tree.If, context: Context) -> Value:
         condition = self.condition(expr.condition, context, "`if`")
@@ -259,12 +280,12 @@ class Evaluator:
 
         def leaf(parts: Sequence[Value]) -> int:
             first = self.values.node(parts[0], origin, expr.first.span)
-            index = self.emit.like("fby", (first, len(self.emit.nodes), clock), origin, clock)
+            index = self.emit.like(Fby(first, self.emit.hole, clock), origin, clock)
 
             def connect() -> None:
                 rest = self.values.node(parts[1], origin, expr.rest.span)
                 self.emit.unify(first, rest, expr.first.span, expr.rest.span, "the two sides of `fby`")
-                self.emit.set_argument(index, 1, rest)
+                self.emit.complete(index, Fby(first, rest, clock))
 
             self.values.jobs[index] = connect
             return index

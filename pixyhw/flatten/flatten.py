@@ -12,12 +12,13 @@ from pixyhw.flatten.emitter import NUMBER, too_wide
 from pixyhw.flatten.evaluator import Evaluator
 from pixyhw.flatten.loops import check_loops, wrapping_nodes
 from pixyhw.flatten.modules import Module
-from pixyhw.flatten.program import ALWAYS, Call, Port, Program, Property, Stream, leaves
 from pixyhw.flatten.scopes import Scopes
 from pixyhw.flatten.values import NIL, Value, worked_out
+from pixyhw.ir.flat_nodes import FlatRam
 from pixyhw.ir.interval import FALSE, Range, whole
-from pixyhw.ir.node import Origin, same_step_args
+from pixyhw.ir.node import Origin
 from pixyhw.ir.order import postorder
+from pixyhw.ir.program import ALWAYS, Call, Port, Program, Property, Stream, leaves
 from pixyhw.ir.ranges import RangeAnalysis
 from pixyhw.ir.types import DataType, Scalar, Shape, shape_of
 from pixyhw.syntax import tree
@@ -28,7 +29,7 @@ def flatten(
 ) -> Program:
     ev = Evaluator(Scopes(modules), clock_hz, registered, specification)
     chosen = entry.find_entry(modules[-1], top)
-    sole = len(chosen) == 1 and vars(chosen[0])["name"] == (top or "main")
+    sole = len(chosen) == 1 and chosen[0].name == (top or "main")
     name = top or "main"
     context = Context(Frame(None), ALWAYS, Call(name, name, None, None, 0), name)
     for module in modules[:-1]:
@@ -110,8 +111,8 @@ def _finish(
             *[node for arm in check.arms for node in (arm.taken, arm.decided)],
         ]
     members = postorder([ALWAYS, *roots], lambda index: (*nodes[index].args, emit.clocks[index]))
-    least_latency = check_loops(nodes, members, [node for _, node in results])
-    order = postorder(members, lambda index: same_step_args(nodes[index]))
+    least_latency = check_loops(emit, members, [node for _, node in results])
+    order = postorder(members, lambda index: nodes[index].same_step_args)
 
     analysis = RangeAnalysis(nodes, emit.ceiling)
     analysis.wrapping = wrapping_nodes(emit, members)
@@ -120,14 +121,15 @@ def _finish(
     analysis.solve(order)
     types = {index: _type(ev, index, analysis.ranges[index]) for index in order}
     for index in order:
-        node, width = nodes[index], shape_of(types[index]).width
-        if width > limits.WIDTH and node.origin:
-            raise too_wide(node.origin.span)
-        if node.op == "ram" and node.attr * width > limits.MEMORY_BITS and node.origin:
+        node, origin, width = nodes[index], emit.origins[index], shape_of(types[index]).width
+        if width > limits.WIDTH and origin:
+            raise too_wide(origin.span)
+        if isinstance(node, FlatRam) and node.depth * width > limits.MEMORY_BITS and origin:
             message = f"this `ram` holds more than the limit of {limits.MEMORY_BITS:,} bits"
-            raise error_at(node.origin.span, message, f"{node.attr:,} cells of {width:,} bits")
+            raise error_at(origin.span, message, f"{node.depth:,} cells of {width:,} bits")
     return Program(
         nodes=tuple(nodes),
+        origins=tuple(emit.origins),
         order=order,
         clocks=tuple(emit.clocks),
         types=types,
@@ -147,7 +149,7 @@ def _finish(
 
 
 def _input_port(ev: Evaluator, port: Port, node: int) -> Port:
-    kind, origin = ev.emit.kind(node), ev.emit.nodes[node].origin
+    kind, origin = ev.emit.kind(node), ev.emit.origins[node]
     if kind in (NUMBER, None) or kind is port.type:
         return port
     assert kind and origin

@@ -1,101 +1,138 @@
 """What the cycles of a flat program mean: which are refused, and which wrap to `int`."""
 
 from collections.abc import Sequence
+from itertools import groupby
+from typing import NamedTuple, assert_never
 
-from pixyhw.errors import Label, PixyError, Span, count
+from pixyhw.errors import Label, PixyError, count
 from pixyhw.flatten.emitter import NUMBER, Emitter
 from pixyhw.ir.differences import PositiveCycle, least_solution
-from pixyhw.ir.node import Node, shifts
+from pixyhw.ir.flat_nodes import (
+    After,
+    AndAlso,
+    Argument,
+    Copy,
+    Exact,
+    Fby,
+    FlatNode,
+    FlatRam,
+    If,
+    Merge,
+    Narrow,
+    Nil,
+    On,
+    OrElse,
+    PortInput,
+    Present,
+    Select,
+    When,
+)
+from pixyhw.ir.node import Ahead, Const, Origin, Stage
+from pixyhw.ir.operators import Pure, Table, Wrap
 from pixyhw.ir.order import components, is_cycle, shortest_cycle
 
-_DATA_ARGS = {
-    "if": slice(1, 3),
-    "select": slice(1, None),
-    "table": slice(0, 0),
-    "exact": slice(0, 0),
-    "fby": slice(0, 2),
-    "ram": slice(2, 3),
-    "when": slice(0, 1),
-    "argument": slice(0, 1),
-    "narrow": slice(0, 1),
-}
 _SHOWN = 12
+
+
+class _Step(NamedTuple):
+    """A node of a cycle, with the shift of its edge."""
+
+    node: FlatNode
+    origin: Origin
+    shift: int
+
+    @property
+    def stream(self) -> str:
+        return self.origin.stream
 
 
 def wrapping_nodes(emit: Emitter, members: Sequence[int]) -> set[int]:
     """The `fby` and `ram` nodes on a cycle of numeric data that has no declared type on it."""
+    nodes = emit.nodes
     numeric = {
         index
         for index in members
-        if emit.kind(index) in (NUMBER, None) and not (emit.nodes[index].op == "wrap" and index in emit.declared)
+        if emit.kind(index) in (NUMBER, None) and not (index in emit.declared and isinstance(nodes[index], Wrap))
     }
 
     def data(index: int) -> list[int]:
-        node = emit.nodes[index]
-        return [arg for arg in node.args[_DATA_ARGS.get(node.op, slice(None))] if arg in numeric]
+        return [arg for arg in _data_operands(nodes[index]) if arg in numeric]
 
-    state = [index for index in members if index in numeric and emit.nodes[index].op in ("fby", "ram")]
+    state = [index for index in members if index in numeric and isinstance(nodes[index], (Fby, FlatRam))]
     looping = {index for component in components(state, data) if is_cycle(component, data) for index in component}
     return looping.intersection(state)
 
 
-def check_loops(nodes: Sequence[Node], members: Sequence[int], results: Sequence[int]) -> int:
+def _data_operands(node: FlatNode) -> Sequence[int]:
+    """Those whose values a node's own is made of, as against those that only choose or address."""
+    match node:
+        case Table() | Exact() | Const() | Nil() | PortInput() | Present() | On() | After():
+            return ()
+        case Pure() | AndAlso() | OrElse():
+            return node.args
+        case Fby():
+            return node.first, node.rest
+        case If():
+            return node.a, node.b
+        case Copy() | Stage() | Ahead() | When() | Argument() | Narrow():
+            return (node.a,)
+        case Select() | Merge():
+            return node.options
+        case FlatRam():
+            return (node.data,)
+        case _:
+            assert_never(node)
+
+
+def check_loops(emit: Emitter, members: Sequence[int], results: Sequence[int]) -> int:
     """Refuses a cycle that passes no more `fby`s than `next`s, or too few for its stages.
 
     Returns the latency that the stages ask for, which holds even where the values in them turn out constant.
     """
+    nodes = emit.nodes
 
     def timeless(index: int) -> list[tuple[int, int]]:
-        return [(arg, -shift) for arg, shift in zip(nodes[index].args, shifts(nodes[index]))]
+        node = nodes[index]
+        return [(arg, -shift) for arg, shift in zip(node.args, node.shifts)]
 
     def staged(index: int) -> list[tuple[int, int]]:
-        return [(nodes[index].args[0], 1)] if nodes[index].op == "stage" else timeless(index)
+        node = nodes[index]
+        return [(node.a, 1)] if isinstance(node, Stage) else timeless(index)
 
     try:
         time = least_solution(members, timeless)
     except PositiveCycle as error:
-        raise _circular(nodes, error.cycle) from None
+        raise _circular(_in_source_order(emit, error.cycle)) from None
 
     def tight(index: int) -> list[int]:
         return [arg for arg, gap in timeless(index) if time[arg] + gap == time[index]]
 
     for component in components(members, tight):
         if is_cycle(component, tight):
-            raise _circular(nodes, shortest_cycle(component[-1], tight, set(component)))
-    if not any(nodes[index].op == "stage" for index in members):
+            raise _circular(_in_source_order(emit, shortest_cycle(component[-1], tight, set(component))))
+    if not any(isinstance(nodes[index], Stage) for index in members):
         return 0
     try:
         time = least_solution(members, staged)
     except PositiveCycle as error:
-        raise _unaffordable(nodes, error.cycle) from None
+        raise _unaffordable(_in_source_order(emit, error.cycle)) from None
     return max(time[result] for result in results)
 
 
-def _in_source_order(nodes: Sequence[Node], cycle: list[int]) -> list[tuple[Node, int]]:
-    """Each node of a cycle with the shift of its edge, from the start of the stream that is defined first."""
+def _in_source_order(emit: Emitter, cycle: list[int]) -> list[_Step]:
+    """A cycle, from the start of the stream that is defined first."""
     steps = []
     for index, source in zip(cycle, cycle[1:] + cycle[:1]):
-        node = nodes[index]
-        steps.append((node, min(shift for arg, shift in zip(node.args, shifts(node)) if arg == source)))
-    starts = [at for at in range(len(steps)) if _stream(steps[at][0]) != _stream(steps[at - 1][0])] or [0]
-    first = min(
-        starts, key=lambda at: (bool((origin := steps[at][0].origin) and origin.call), _span(steps[at][0]).start)
-    )
+        node, origin = emit.nodes[index], emit.origins[index]
+        assert origin
+        steps.append(_Step(node, origin, min(shift for arg, shift in zip(node.args, node.shifts) if arg == source)))
+    starts = [at for at in range(len(steps)) if steps[at].stream != steps[at - 1].stream] or [0]
+    first = min(starts, key=lambda at: (bool(steps[at].origin.call), steps[at].origin.span.start))
     return steps[first:] + steps[:first]
 
 
-def _stream(node: Node) -> str:
-    return node.origin.stream if node.origin else ""
-
-
-def _span(node: Node) -> Span:
-    assert node.origin
-    return node.origin.span
-
-
-def _route(steps: list[tuple[Node, int]]) -> list[str]:
-    names = [_stream(node) for node, _ in steps]
-    return [name for at, name in enumerate(names) if not at or name != names[at - 1]]
+def _route(steps: list[_Step]) -> list[str]:
+    return [stream for stream, _ in groupby(step.stream for step in steps)]
 
 
 def _route_note(route: list[str]) -> str:
@@ -104,19 +141,22 @@ def _route_note(route: list[str]) -> str:
     return "the cycle is " + " -> ".join([*route, route[0]])
 
 
-def _circular(nodes: Sequence[Node], cycle: list[int]) -> PixyError:
-    steps = _in_source_order(nodes, cycle)
+def _circular(steps: list[_Step]) -> PixyError:
     route = _route(steps)
-    labels: list[Label] = [(_span(node), "looks one step ahead") for node, shift in steps if shift < 0]
-    labels += [(_span(node), "delays by one step") for node, shift in steps if shift > 0 and node.op != "after"]
+    labels: list[Label] = [(step.origin.span, "looks one step ahead") for step in steps if step.shift < 0]
+    labels += [
+        (step.origin.span, "delays by one step")
+        for step in steps
+        if step.shift > 0 and not isinstance(step.node, After)
+    ]
     timed = bool(labels)
-    for (node, _), (following, _) in zip(steps, steps[1:] + steps[:1]):
-        if node.op == "on":
-            labels.append((_span(node), "this condition chokes a call's arguments"))
-        elif _stream(node) != _stream(following):
-            labels.append((_span(node), f"`{_stream(node)}` needs `{_stream(following)}`"))
-    labels = labels or [(_span(steps[0][0]), f"`{route[0]}` needs `{route[0]}`")]
-    when = "the same step" if sum(shift for _, shift in steps) == 0 else "a later step"
+    for step, following in zip(steps, steps[1:] + steps[:1]):
+        if isinstance(step.node, On):
+            labels.append((step.origin.span, "this condition chokes a call's arguments"))
+        elif step.stream != following.stream:
+            labels.append((step.origin.span, f"`{step.stream}` needs `{following.stream}`"))
+    labels = labels or [(steps[0].origin.span, f"`{route[0]}` needs `{route[0]}`")]
+    when = "the same step" if sum(step.shift for step in steps) == 0 else "a later step"
     advice = (
         "a loop needs more `fby` than `next`" if timed else f"delay one use, as in `0 fby {route[0].split('.')[-1]}`"
     )
@@ -124,10 +164,9 @@ def _circular(nodes: Sequence[Node], cycle: list[int]) -> PixyError:
     return PixyError(f"`{route[0]}` needs its own value from {when}", labels[:_SHOWN], notes)
 
 
-def _unaffordable(nodes: Sequence[Node], cycle: list[int]) -> PixyError:
-    steps = _in_source_order(nodes, cycle)
-    labels = [(_span(node), "this use must pass a register") for node, _ in steps if node.op == "stage"]
-    has = sum(shift for _, shift in steps)
+def _unaffordable(steps: list[_Step]) -> PixyError:
+    labels = [(step.origin.span, "this use must pass a register") for step in steps if isinstance(step.node, Stage)]
+    has = sum(step.shift for step in steps)
     message = f"the `registered` schedule needs {count(len(labels), 'register')} on a loop that has {has}"
     advice = "use `--schedule minimal`, or write the loop as one definition"
     return PixyError(message, labels[:_SHOWN], [_route_note(_route(steps)), advice])

@@ -9,10 +9,11 @@ from pixyhw.errors import error_at
 from pixyhw.flatten import declarations
 from pixyhw.flatten.context import Context, Frame
 from pixyhw.flatten.emitter import NUMBER, TRUE_NODE
-from pixyhw.flatten.program import Bundle, CaseArm, CaseCheck, Port, leaves
 from pixyhw.flatten.values import NIL, Lazy, Value
 from pixyhw.ir.interval import whole
 from pixyhw.ir.node import Origin
+from pixyhw.ir.operators import Equal, Or, Shl
+from pixyhw.ir.program import Bundle, CaseArm, CaseCheck, Port, leaves
 from pixyhw.ir.types import BOOL, Constructor, DataType, Shape, TupleOf, Type, shape_for, shape_of, width_of
 from pixyhw.syntax import tree
 
@@ -39,8 +40,8 @@ def construct(
         value = declarations.conform(ev, ev.lazy(field, context), field_type, at, clock, f"a field of `{made.name}`")
         for node, width in zip(leaves(ev.bundle(value, at)), _widths(field_type)):
             bits = emit.field(node, 0, Shape(width), origin, clock, NUMBER)
-            placed = emit.strict("shl", (bits, emit.constant(position)), origin, clock, NUMBER)
-            packed, position = emit.strict("or", (packed, placed), origin, clock, type_), position + width
+            placed = emit.strict(Shl(bits, emit.constant(position)), origin, clock, NUMBER)
+            packed, position = emit.strict(Or(packed, placed), origin, clock, type_), position + width
     return packed
 
 
@@ -93,9 +94,7 @@ class _Matcher:
             return len(value) == len(wanted) and all([self._equals(pattern, a, b) for a, b in zip(value, wanted)])
         node = self._single(pattern, value)
         self.emit.unify(node, wanted, self.subject.span, pattern.span, "a pattern and its subject")
-        self.tests.append(
-            self.emit.strict("eq", (node, wanted), self.context.origin(pattern), self.context.clock, BOOL)
-        )
+        self.tests.append(self.emit.strict(Equal(node, wanted), self.context.origin(pattern), self.context.clock, BOOL))
         return True
 
     def _constructed(self, pattern: tree.Pattern, variant: tree.Variant, node: int, origin: Origin) -> bool:
@@ -103,7 +102,7 @@ class _Matcher:
         emit, clock = self.emit, self.context.clock
         emit.unify(node, emit.constant(made.tag, type_), self.subject.span, pattern.span, "a pattern and its subject")
         tag = emit.field(node, 0, Shape(type_.tag_width), origin, clock, NUMBER)
-        self.tests.append(emit.strict("eq", (tag, emit.constant(made.tag)), origin, clock, BOOL))
+        self.tests.append(emit.strict(Equal(tag, emit.constant(made.tag)), origin, clock, BOOL))
         fields = cast("list[Bundle]", self._unpack(node, type_.tag_width, TupleOf(made.fields), origin))
         parts = pattern.fields if isinstance(pattern, tree.ConstructorPattern) else []
         return all([self.match(part, field) for part, field in zip(parts, fields)])
@@ -224,7 +223,7 @@ def _picked_freely(ev: Evaluator, arms: list[_Arm], otherwise: Value, origin: Or
     pick = ev.add_input(Port(f"choice {len(ev.choices)}", shape, False), NUMBER, whole(shape), origin)
     ev.choices.append(len(arms))
     for number, arm in enumerate(arms):
-        wanted = emit.strict("eq", (pick, emit.constant(number)), origin, context.clock, BOOL)
+        wanted = emit.strict(Equal(pick, emit.constant(number)), origin, context.clock, BOOL)
         taken = emit.both(wanted, arm.taken, origin, context.clock)
         otherwise = ev.branch(taken, (arm.value, otherwise), (arm.syntax.body.span, origin.span), origin, context.clock)
     return otherwise

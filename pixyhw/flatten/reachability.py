@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from pixyhw.flatten.loops import wrapping_nodes
 from pixyhw.flatten.values import Lazy, Values
+from pixyhw.ir.flat_nodes import Fby, FlatRam, PortInput
 from pixyhw.ir.interval import ANYTHING
 from pixyhw.ir.order import postorder
 from pixyhw.ir.ranges import RangeAnalysis
@@ -33,7 +34,7 @@ class Reachability:
 
     def _up_to_loops(self, index: int) -> Sequence[int]:
         node = self._emit.nodes[index]
-        if node.op in ("fby", "ram") or index in self._values.stand_ins:
+        if isinstance(node, Fby | FlatRam) or index in self._values.stand_ins:
             self.analysis.ranges[index] = ANYTHING
             return ()
         return node.args
@@ -58,7 +59,7 @@ class Reachability:
             self.analysis.may_wrap.update(cone)
         self.analysis.wrapping |= wrapping_nodes(self._emit, cone)
         for index in cone:
-            if nodes[index].op != "input":
+            if not isinstance(nodes[index], PortInput):
                 self.analysis.ranges.pop(index, None)
         self.analysis.ranges.update(dict.fromkeys(holes, ANYTHING))
         self.analysis.solve(cone)

@@ -54,7 +54,7 @@ class Scopes:
             if any(one in self.stateful for member in members for one in (member, *self._uses[member])):
                 self.stateful.update(members)
 
-    def _open(self, declared: Sequence[tree.Syntax]) -> None:
+    def _open(self, declared: Sequence[tree.Named]) -> None:
         seen: dict[tuple[bool, str], tree.Syntax] = {}
         for one in declared:
             if (key := _key(one)) in seen:
@@ -63,7 +63,7 @@ class Scopes:
             seen[key] = one
             self._visible.setdefault(key, []).append((one, len(self._operators)))
 
-    def _close(self, declared: Iterable[tree.Syntax]) -> None:
+    def _close(self, declared: Iterable[tree.Named]) -> None:
         for one in declared:
             self._visible[_key(one)].pop()
 
@@ -176,10 +176,10 @@ class Scopes:
             if type_.size:
                 self._expr(type_.size)
 
-    def _pattern(self, pattern: tree.Pattern, refutable: bool) -> list[tree.Syntax]:
+    def _pattern(self, pattern: tree.Pattern, refutable: bool) -> list[tree.Named]:
         """Checks a pattern and returns the names that it binds."""
         self._descend(pattern.span)
-        bound: list[tree.Syntax] = []
+        bound: list[tree.Named] = []
         if isinstance(pattern, tree.TuplePattern):
             for part in [*pattern.items, pattern.rest] if pattern.rest else pattern.items:
                 bound += self._pattern(part, refutable)
@@ -298,18 +298,18 @@ def is_constant(binding: Binding) -> bool:
     return isinstance(binding, tree.Constant) or binding == CLOCK_CONSTANT
 
 
-def _key(declared: tree.Syntax) -> tuple[bool, str]:
-    return isinstance(declared, tree.TypeDeclaration), vars(declared)["name"]
+def _key(declared: tree.Named) -> tuple[bool, str]:
+    return isinstance(declared, tree.TypeDeclaration), declared.name
 
 
-def _declared(declarations: Iterable[tree.Declaration]) -> list[tree.Syntax]:
-    found: list[tree.Syntax] = []
+def _declared(declarations: Iterable[tree.Declaration]) -> list[tree.Named]:
+    found: list[tree.Named] = []
     for one in declarations:
         if isinstance(one, tree.Destructure):
             found += tree.pattern_names(one.pattern)
         elif isinstance(one, tree.TypeDeclaration):
             found += [one, *one.variants]
-        elif not isinstance(one, tree.Import | tree.Property):
+        elif isinstance(one, tree.Named):
             found.append(one)
     return found
 

@@ -10,10 +10,12 @@ from pixyhw.errors import Span, count, error_at
 from pixyhw.flatten import declarations
 from pixyhw.flatten.context import Context, Element, Frame
 from pixyhw.flatten.emitter import NUMBER, TRUE_NODE
-from pixyhw.flatten.program import ALWAYS, leaves
 from pixyhw.flatten.values import NIL, Lazy, Value
+from pixyhw.ir.flat_nodes import Narrow, Select
 from pixyhw.ir.interval import HUGE
 from pixyhw.ir.node import Origin
+from pixyhw.ir.operators import And, Equal, Less, Shr, Table
+from pixyhw.ir.program import ALWAYS, leaves
 from pixyhw.ir.types import BIT, BOOL, Shape
 from pixyhw.syntax import tree
 
@@ -83,9 +85,7 @@ def index(ev: Evaluator, expr: tree.Index, context: Context) -> Value:
             return NIL
         if isinstance(subject, int):
             emit.require(subject, NUMBER, expr.subject.span, "taking a bit")
-            return emit.field(
-                emit.strict("shr", (subject, position), origin, clock, NUMBER), 0, BIT, origin, clock, BOOL
-            )
+            return emit.field(emit.strict(Shr(subject, position), origin, clock, NUMBER), 0, BIT, origin, clock, BOOL)
         assert isinstance(subject, list)
         if 0 <= emit.known_if_present.get(position, -1) < len(subject):
             return ev.when(subject[emit.known_if_present[position]], position, origin, clock)
@@ -107,10 +107,10 @@ def index(ev: Evaluator, expr: tree.Index, context: Context) -> Value:
 def in_range(ev: Evaluator, position: int, length: int, origin: Origin, clock: int) -> int:
     """Whether 0 ≤ position < length. Each such test is kept, for `verify` to ask about."""
     emit = ev.emit
-    above = emit.strict("lt", (emit.constant(-1), position), origin, clock, BOOL)
-    inside = emit.both(above, emit.strict("lt", (position, emit.constant(length)), origin, clock, BOOL), origin, clock)
+    above = emit.strict(Less(emit.constant(-1), position), origin, clock, BOOL)
+    inside = emit.both(above, emit.strict(Less(position, emit.constant(length)), origin, clock, BOOL), origin, clock)
     if inside != TRUE_NODE:
-        ev.lookups.append((emit.like("narrow", (inside, clock), origin, clock), origin.span))
+        ev.lookups.append((emit.like(Narrow(inside, clock), origin, clock), origin.span))
     return inside
 
 
@@ -125,9 +125,9 @@ def _select(ev: Evaluator, options: list[Value], position: int, expr: tree.Index
             emit.unify(nodes[0], node, span, span, "with a run-time index, a tuple's components")
         if all([node in emit.known for node in nodes]):
             table = tuple([emit.known[node] for node in nodes])
-            found = emit.add("table", (position,), table, origin, clock, emit.kind(nodes[0]))
+            found = emit.add(Table(position, table), origin, clock, emit.kind(nodes[0]))
             return emit.choice(inside, found, emit.nil(origin), origin, clock)
-        found = emit.add("select", (position, *nodes), None, origin, clock, None)
+        found = emit.add(Select(position, tuple(nodes)), origin, clock, None)
         emit.unify(nodes[0], found, span, span, "a tuple's components")
         return found
 
@@ -162,7 +162,7 @@ def equal(ev: Evaluator, left: Value, right: Value, expr: tree.Binary, context: 
 
     def leaf(parts: Sequence[Value]) -> int:
         args = [ev.values.node(part, origin, span) for part, span in zip(parts, spans)]
-        test = emit.typed("eq", args, spans, expr.symbol, origin, clock)
+        test = emit.typed(Equal(args[0], args[1]), spans, expr.symbol, origin, clock)
         if test not in emit.known:
             ev.strict.append(test)
         return test
@@ -170,7 +170,7 @@ def equal(ev: Evaluator, left: Value, right: Value, expr: tree.Binary, context: 
     def conjunction(tests: Value) -> Value:
         result = None
         for test in leaves(ev.bundle(tests, origin)):
-            result = test if result is None else emit.strict("and", (result, test), origin, clock, BOOL)
+            result = test if result is None else emit.strict(And(result, test), origin, clock, BOOL)
         return TRUE_NODE if result is None else result
 
     tests = ev.values.each((left, right), origin, leaf, keeps_nil=False)

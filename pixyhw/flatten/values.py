@@ -12,8 +12,9 @@ from typing import TypeAlias
 
 from pixyhw.errors import PixyError, Span, count, error_at
 from pixyhw.flatten.emitter import Emitter
-from pixyhw.flatten.program import ALWAYS, Bundle
+from pixyhw.ir.flat_nodes import Copy
 from pixyhw.ir.node import Origin
+from pixyhw.ir.program import ALWAYS, Bundle
 
 
 class NilValue:
@@ -67,9 +68,10 @@ class Values:
     def _finish(self, lazy: Lazy, result: Value) -> None:
         result = self.force(result)
         if result is lazy:
-            result = self.emit.add("copy", (len(self.emit.nodes),), None, lazy.origin, ALWAYS, None)
+            result = self.emit.add(Copy(self.emit.hole), lazy.origin, ALWAYS, None)
         lazy.value, lazy.compute, lazy.running, lazy.needs, lazy.leaf = result, None, False, (), None
-        self._epoch += lazy.awaited
+        if lazy.awaited:
+            self._epoch += 1
 
     def node(self, value: Value, origin: Origin, span: Span | None = None) -> int:
         """A value as one stream."""
@@ -89,12 +91,12 @@ class Values:
         return value.stand_in
 
     def _stand_in(self, lazy: Lazy, origin: Origin, span: Span) -> int:
-        index = self.emit.add("copy", (len(self.emit.nodes),), None, origin, ALWAYS, None)
+        index = self.emit.add(Copy(self.emit.hole), origin, ALWAYS, None)
 
         def fill() -> None:
             source = self.node(self.settle(lazy), origin, span)
             self.emit.unify(source, index, lazy.origin.span, span, "a stream and its use")
-            self.emit.set_argument(index, 0, source)
+            self.emit.complete(index, Copy(source))
             del self.stand_ins[index]
 
         self.jobs[index], self.stand_ins[index] = fill, lazy

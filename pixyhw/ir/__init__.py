@@ -1,1 +1,1 @@
-"""The nodes, operators and analyses that every form shares."""
+"""The flat program, the graph and the netlist, and the analyses that they share."""

@@ -1,52 +1,93 @@
 """Builds graphs, sharing equal nodes and applying the identities that need no look beyond an operand."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import assert_never
 
-from pixyhw.ir.graph import Graph
-from pixyhw.ir.interval import FALSE, Range, exactly, hull, meet
-from pixyhw.ir.node import Node, Origin, same_step_args
-from pixyhw.ir.ops import COMMUTATIVE, range_of
+from pixyhw.ir.graph import Delay, Graph, GraphNode, Input, Memory, Product, Ram, Running
+from pixyhw.ir.interval import EITHER, FALSE, Range, exactly, hull, meet
+from pixyhw.ir.node import Ahead, Const, Leaf, Origin, Slot, Stage, node
+from pixyhw.ir.operators import (
+    Add,
+    And,
+    Binary,
+    BinaryOperator,
+    Div,
+    Equal,
+    Less,
+    Mul,
+    Mux,
+    Neg,
+    Not,
+    Operator,
+    Or,
+    Pure,
+    Shl,
+    Shr,
+    Sub,
+    Table,
+    Unary,
+    UnaryOperator,
+    Wrap,
+    Xor,
+)
 from pixyhw.ir.order import postorder
 from pixyhw.ir.types import BIT, Shape
+
+
+@node
+class Forward(Leaf):
+    """Stands for a node that is made later. No finished graph has one."""
 
 
 class Builder:
     """New nodes take `origin`. Every method returns a node whose stream is exactly the one asked for."""
 
     def __init__(self) -> None:
-        self.nodes: list[Node] = []
+        self.nodes: list[GraphNode | Forward] = []
         self.ranges: list[Range] = []
         self.origin: Origin | None = None
-        self._made: dict[tuple[str, tuple[int, ...], Any], int] = {}
+        self._origins: list[Origin | None] = []
+        self._made: dict[GraphNode, int] = {}
+        self._constants: dict[int, int] = {}
+        self._connected: dict[int, int] = {}
         self.false, self.true = self.const(0), self.const(1)
 
-    def raw(self, op: str, args: tuple[int, ...], attr: Any, values: Range) -> int:
-        key = (op, args, attr)
-        index = self._made.get(key)
-        if index is None:
-            index = self._made[key] = len(self.nodes)
-            self.nodes.append(Node(op, args, attr, None if op == "const" else self.origin))
-            self.ranges.append(values)
-        return index
+    def _append(self, new: GraphNode | Forward, values: Range, origin: Origin | None) -> int:
+        self.nodes.append(new)
+        self.ranges.append(values)
+        self._origins.append(origin)
+        return len(self.nodes) - 1
+
+    def _shared(self, new: GraphNode, values: Range) -> int:
+        index = self._made.setdefault(new, len(self.nodes))
+        return self._append(new, values, self.origin) if index == len(self.nodes) else index
 
     def const(self, value: int) -> int:
-        return self.raw("const", (), value, exactly(value))
+        if value not in self._constants:
+            self._constants[value] = self._append(Const(value), exactly(value), None)
+        return self._constants[value]
+
+    def input(self, slot: Slot, values: Range) -> int:
+        return self._shared(Input(slot), values)
 
     def value(self, index: int) -> int | None:
-        node = self.nodes[index]
-        return node.attr if node.op == "const" else None
+        found = self.nodes[index]
+        return found.value if isinstance(found, Const) else None
 
     def width(self, index: int) -> int:
         return self.ranges[index].shape.width
 
     def forward(self, values: Range) -> int:
         """Stands for a node that is made later and then given to `connect`."""
-        return self.raw("copy", (len(self.nodes),), None, values) if values.step else self.const(values.low)
+        return self._append(Forward(), values, self.origin) if values.step else self.const(values.low)
 
     def connect(self, forward: int, source: int) -> None:
-        if self.nodes[forward].op == "copy":
-            self.nodes[forward] = Node("copy", (source,))
+        if isinstance(self.nodes[forward], Forward):
+            self._connected[forward] = source
+
+    def args(self, index: int) -> tuple[int, ...]:
+        """A node's operands, or what a forward has been connected to."""
+        return (self._connected[index],) if index in self._connected else self.nodes[index].args
 
     def knowing(self, index: int, values: Range) -> int:
         """The same node, now known to stay within `values`."""
@@ -54,8 +95,7 @@ class Builder:
         return index if known.step else self.const(known.low)
 
     def delay(self, source: int, initial: int | None) -> int:
-        values = hull(self.ranges[source], exactly(initial or 0))
-        return self.raw("delay", (source,), initial, values) if values.step else self.const(values.low)
+        return self.make(Delay(source, initial))
 
     def register(self, initial: int, values: Range, update: Callable[[int], int]) -> int:
         """A delay that feeds back: `update` makes its next value from its present one."""
@@ -71,65 +111,81 @@ class Builder:
         values = hull(self.ranges[source], exactly(initial))
         return self.register(initial, values, lambda held: self.mux(enable, source, held))
 
-    def make(self, op: str, args: Sequence[int], attr: Any = None) -> int:
-        """A node of any kind but a constant or an input."""
-        if op == "delay":
-            return self.delay(args[0], attr)
-        if op in ("ahead", "stage"):
-            unchanging = self.value(args[0]) is not None
-            return args[0] if unchanging else self.raw(op, tuple(args), None, self.ranges[args[0]])
-        if op in ("ram", "memory"):
-            values = range_of("table", attr.contents, [self.ranges[args[0]]]) if len(args) == 1 else FALSE
-            for data in args[2::3]:
-                values = hull(values, self.ranges[data])
-            return self.raw(op, tuple(args), attr, values) if values.step else self.const(values.low)
-        if op == "product":
-            return self.raw(op, tuple(args), None, range_of("mul", None, [self.ranges[arg] for arg in args]))
-        return self.op(op, *args, attr=attr)
-
-    def op(self, op: str, *args: int, attr: Any = None) -> int:
+    def make(self, new: GraphNode) -> int:
+        """A node of any kind but an input, which needs its range to be given."""
         ranges = self.ranges
-        values = range_of(op, attr, [ranges[arg] for arg in args])
+        match new:
+            case Pure():
+                return self._operator(new)
+            case Const():
+                return self.const(new.value)
+            case Delay():
+                values = hull(ranges[new.a], exactly(new.initial or 0))
+            case Ahead() | Stage():
+                return new.a if self.value(new.a) is not None else self._shared(new, ranges[new.a])
+            case Memory() if not new.writes:
+                values = Table(new.read, new.storage.contents).range([ranges[new.read]])
+            case Ram() | Memory():
+                values = FALSE
+                for port in new.writes:
+                    values = hull(values, ranges[port.data])
+            case Product():
+                return self._shared(new, Mul(new.a, new.b).range([ranges[new.a], ranges[new.b]]))
+            case Running():
+                values = EITHER
+            case Input():
+                raise ValueError("an input is made by `input`")
+            case _:
+                assert_never(new)
+        return self._shared(new, values) if values.step else self.const(values.low)
+
+    def _operator(self, new: Operator) -> int:
+        ranges = self.ranges
+        values = new.range([ranges[arg] for arg in new.args])
         if not values.step:
             return self.const(values.low)
-        if op in COMMUTATIVE and (not ranges[args[0]].step or (ranges[args[1]].step and args[0] > args[1])):
-            args = (args[1], args[0])
-        if op == "mux":
-            simpler = self._simpler_mux(*args)
-        elif len(args) == 1:
-            simpler = self._simpler_unary(op, args[0], attr)
-        elif (constant := self.value(args[1])) is not None:
-            simpler = self._simpler_with_constant(op, args[0], constant)
+        if isinstance(new, Binary):
+            # A constant goes second, and otherwise the older operand first.
+            if new.commutes and (not ranges[new.a].step or (ranges[new.b].step and new.a > new.b)):
+                new = new.with_args((new.b, new.a))
+            constant = self.value(new.b)
+            simpler = self._simpler_binary(new) if constant is None else self._simpler_with_constant(new, constant)
+        elif isinstance(new, Mux):
+            simpler = self._simpler_mux(new.select, new.a, new.b)
         else:
-            simpler = self._simpler_binary(op, *args)
-        return self.raw(op, args, attr, values) if simpler is None else simpler
+            simpler = self._simpler_unary(new)
+        return self._shared(new, values) if simpler is None else simpler
 
     def mux(self, select: int, a: int, b: int) -> int:
-        return self.op("mux", select, a, b)
+        return self._operator(Mux(select, a, b))
 
     def no(self, bit: int) -> int:
-        return self.op("not", bit)
+        return self._operator(Not(bit))
 
     def all(self, *bits: int) -> int:
         result = self.true
         for bit in bits:
-            result = bit if result == self.true else result if bit == self.true else self.op("and", result, bit)
+            if result == self.true:
+                result = bit
+            elif bit != self.true:
+                result = self._operator(And(result, bit))
         return result
 
-    def tree(self, op: str, parts: Sequence[int], empty: int = 0) -> int:
-        """The parts combined in a balanced tree."""
+    def tree(self, kind: type[BinaryOperator], parts: Sequence[int]) -> int:
+        """The parts combined in a balanced tree. With no parts it is 0."""
         while len(parts) > 1:
-            parts = [*[self.op(op, a, b) for a, b in zip(parts[0::2], parts[1::2])], *parts[len(parts) & -2 :]]
-        return parts[0] if parts else self.const(empty)
+            pairs = [self._operator(kind(a, b)) for a, b in zip(parts[0::2], parts[1::2])]
+            parts = [*pairs, *parts[2 * len(pairs) :]]
+        return parts[0] if parts else self.false
 
-    def with_const(self, op: str, a: int, value: int) -> int:
-        return self.op(op, a, self.const(value))
+    def with_const(self, kind: type[BinaryOperator], a: int, value: int) -> int:
+        return self._operator(kind(a, self.const(value)))
 
     def wrap(self, a: int, shape: Shape) -> int:
-        return a if self.ranges[a].fits(shape) else self.op("wrap", a, attr=shape)
+        return a if self.ranges[a].fits(shape) else self._operator(Wrap(a, shape))
 
     def bits(self, a: int, low: int, width: int) -> int:
-        return self.wrap(self.with_const("shr", a, low), Shape(width))
+        return self.wrap(self.with_const(Shr, a, low), Shape(width))
 
     def is_negative(self, a: int) -> int:
         """The sign bit itself, with no comparison."""
@@ -137,144 +193,132 @@ class Builder:
 
     def joined(self, high: int, low: int, width: int) -> int:
         """`high` above `low`, which must fit in `width` unsigned bits."""
-        return self.op("or", self.with_const("shl", high, width), low)
+        return self.make(Or(self.with_const(Shl, high, width), low))
 
     def add_with_carry(self, a: int, b: int, carry: int) -> int:
         """a + b + carry on one chain. The carry comes in through one more bit at the bottom."""
-        return self.with_const("shr", self.op("add", self.joined(a, self.true, 1), self.joined(b, carry, 1)), 1)
+        return self.with_const(Shr, self.make(Add(self.joined(a, self.true, 1), self.joined(b, carry, 1))), 1)
 
-    def _simpler_unary(self, op: str, a: int, attr: Any) -> int | None:
-        inner = self.nodes[a]
-        if op == "wrap":
-            if self.ranges[a].fits(attr):
-                return a
-            return self.wrap(inner.args[0], attr) if inner.op == "wrap" and inner.attr.width >= attr.width else None
-        return inner.args[0] if op == inner.op and op != "table" else None
-
-    def _simpler_with_constant(self, op: str, a: int, k: int) -> int | None:
-        values, inner = self.ranges[a], self.nodes[a]
-        if (k == 0 and op in ("add", "or", "xor")) or (k == 1 and op in ("mul", "div")):
-            return a
-        if op == "sub":
-            return self.with_const("add", a, -k)
-        if op in ("shl", "shr"):
-            if k <= 0:
-                return a
-            if inner.op in (op, "shl") and (before := self.value(inner.args[1])) is not None:
-                left = (before if inner.op == "shl" else -before) + (k if op == "shl" else -k)
-                return self.with_const("shl" if left > 0 else "shr", inner.args[0], abs(left))
-        elif op == "and":
-            if not values.mask & ~k:
-                return a
-            if k > 0 and not k & k + 1:
-                return self.wrap(a, Shape(k.bit_length()))
-        elif values.is_bit and op in ("eq", "xor", "lt") and k in (0, 1):
-            return a if (op, k) == ("eq", 1) else self.no(a)
-        elif values.is_bit and (op, k) == ("or", 1):
-            return self.true
+    def _simpler_unary(self, new: UnaryOperator | Wrap | Table) -> int | None:
+        if isinstance(new, Table):
+            return None
+        inner = self.nodes[new.a]
+        if isinstance(new, Unary):
+            return inner.a if isinstance(inner, type(new)) else None
+        if self.ranges[new.a].fits(new.shape):
+            return new.a
+        if isinstance(inner, Wrap) and inner.shape.width >= new.shape.width:
+            return self.wrap(inner.a, new.shape)
         return None
 
-    def _simpler_binary(self, op: str, a: int, b: int) -> int | None:
-        if a == b and op in ("and", "or"):
-            return a
-        if a == b and op in ("xor", "sub", "lt", "eq"):
-            return self.true if op == "eq" else self.false
-        constant = self.value(a)
-        if op == "lt" and constant is not None:
-            return self.no(self.with_const("lt", b, constant + 1))
-        return self.op("neg", b) if op == "sub" and constant == 0 else None
+    def _simpler_with_constant(self, new: BinaryOperator, k: int) -> int | None:
+        a, values = new.a, self.ranges[new.a]
+        match new:
+            case Add() | Or() | Xor() if k == 0:
+                return a
+            case Mul() | Div() if k == 1:
+                return a
+            case Sub():
+                return self.with_const(Add, a, -k)
+            case Shl() | Shr():
+                return a if k <= 0 else self._joined_shifts(new, k)
+            case And() if not values.mask & ~k:
+                return a
+            case And() if k > 0 and not k & k + 1:
+                return self.wrap(a, Shape(k.bit_length()))
+            case Equal() if values.is_bit and k == 1:
+                return a
+            case Equal() | Xor() | Less() if values.is_bit and k in (0, 1):
+                return self.no(a)
+            case Or() if values.is_bit and k == 1:
+                return self.true
+        return None
+
+    def _joined_shifts(self, outer: Shl | Shr, amount: int) -> int | None:
+        """Two shifts by constants as one, unless the first drops bits that the second would bring back as zeros."""
+        inner = self.nodes[outer.a]
+        if not isinstance(inner, Shl | Shr) or (isinstance(inner, Shr) and isinstance(outer, Shl)):
+            return None
+        if (before := self.value(inner.b)) is None:
+            return None
+        left = (before if isinstance(inner, Shl) else -before) + (amount if isinstance(outer, Shl) else -amount)
+        return self.with_const(Shl if left > 0 else Shr, inner.a, abs(left))
+
+    def _simpler_binary(self, new: BinaryOperator) -> int | None:
+        constant = self.value(new.a)
+        if new.a != new.b and constant is None:
+            return None
+        match new:
+            case And() | Or() if new.a == new.b:
+                return new.a
+            case Xor() | Sub() | Less() if new.a == new.b:
+                return self.false
+            case Equal() if new.a == new.b:
+                return self.true
+            case Less() if constant is not None:
+                return self.no(self.with_const(Less, new.b, constant + 1))
+            case Sub() if constant == 0:
+                return self.make(Neg(new.b))
+        return None
 
     def _simpler_mux(self, select: int, a: int, b: int) -> int | None:
-        nodes = self.nodes
-        if (constant := self.value(select)) is not None:
-            return a if constant else b
+        test, first, second = self.nodes[select], self.nodes[a], self.nodes[b]
+        if isinstance(test, Const):
+            return a if test.value else b
         if a == b:
             return a
-        if nodes[select].op == "not":
-            return self.mux(nodes[select].args[0], b, a)
-        if nodes[a].op == "mux" and nodes[a].args[0] == select:
-            return self.mux(select, nodes[a].args[1], b)
-        if nodes[b].op == "mux" and nodes[b].args[0] == select:
-            return self.mux(select, a, nodes[b].args[2])
+        if isinstance(test, Not):
+            return self.mux(test.a, b, a)
+        if isinstance(first, Mux) and first.select == select:
+            return self.mux(select, first.a, b)
+        if isinstance(second, Mux) and second.select == select:
+            return self.mux(select, a, second.b)
         for plain, marked in ((a, b), (b, a)):  # setting a bit that was clear takes only a wire
             if (place := self._bit_added(plain, marked)) is not None:
-                return self.op("or", plain, self.with_const("shl", select if marked == a else self.no(select), place))
+                return self.make(Or(plain, self.with_const(Shl, select if marked == a else self.no(select), place)))
         if self.ranges[a].fits(BIT) and self.ranges[b].fits(BIT):
             if a in (self.true, select):
-                return self.op("or", select, b)
+                return self.make(Or(select, b))
             if b in (self.false, select):
-                return self.op("and", select, a)
+                return self.make(And(select, a))
             if a == self.false:
-                return self.op("and", self.no(select), b)
+                return self.make(And(self.no(select), b))
             if b == self.true:
-                return self.op("or", self.no(select), a)
+                return self.make(Or(self.no(select), a))
         return None
 
     def _bit_added(self, plain: int, marked: int) -> int | None:
         """The place of the bit, if `marked` is `plain` with one bit set that is always clear there."""
-        op, args, _, _ = self.nodes[marked]
-        bit = (self.value(args[1]) or 0) if op == "or" and args[0] == plain else 0
+        found = self.nodes[marked]
+        bit = (self.value(found.b) or 0) if isinstance(found, Or) and found.a == plain else 0
         return bit.bit_length() - 1 if bit > 0 and bit.bit_count() == 1 and not bit & self.ranges[plain].mask else None
 
-    def finish(self, outputs: Sequence[int], labels: Mapping[str, int]) -> Graph:
+    def _target(self, index: int) -> int:
+        while index in self._connected:
+            index = self._connected[index]
+        return index
+
+    def finish(self, outputs: Sequence[int], labels: Mapping[str, int] = {}) -> Graph:
         """The graph of what the outputs use."""
-        nodes = self.nodes
+        nodes, connected, target = self.nodes, self._connected, self._target
         resolved: dict[int, list[int]] = {}
 
-        def target(index: int) -> int:
-            while nodes[index].op == "copy" and nodes[index].args[0] != index:
-                index = nodes[index].args[0]
-            return index
-
         def args(index: int) -> list[int]:
-            resolved[index] = [target(arg) for arg in nodes[index].args]
+            resolved[index] = [target(arg) if arg in connected else arg for arg in nodes[index].args]
             return resolved[index]
 
         used = postorder([target(output) for output in outputs], args)
-        order = postorder(used, lambda index: resolved[index][: len(same_step_args(nodes[index]))])
+        order = postorder(used, lambda index: resolved[index][: len(nodes[index].same_step_args)])
         number = {index: at for at, index in enumerate(order)}
+        finished = []
+        for old in order:
+            found = nodes[old]
+            assert not isinstance(found, Forward), "a forward was never connected"
+            finished.append(found.with_args([number[arg] for arg in resolved[old]]))
         return Graph(
-            [
-                Node(nodes[old].op, tuple([number[arg] for arg in resolved[old]]), nodes[old].attr, nodes[old].origin)
-                for old in order
-            ],
+            finished,
             [self.ranges[old] for old in order],
+            [self._origins[old] for old in order],
             [number[target(output)] for output in outputs],
-            {name: number[found] for name, index in labels.items() if (found := target(index)) in number},
+            {name: number[target(index)] for name, index in labels.items() if target(index) in number},
         )
-
-
-class Rewrite(Builder):
-    """Copies a graph node by node. A pass gives `run` a rule that may replace any node by an equal stream."""
-
-    def __init__(self, graph: Graph) -> None:
-        super().__init__()
-        self.old = graph
-        self._new: dict[int, int] = {}
-
-    def new(self, old: int) -> int:
-        """What a node of the old graph has become, or will."""
-        if old not in self._new:
-            self._new[old] = self.forward(self.old.ranges[old])
-        return self._new[old]
-
-    def operands(self, old: int) -> list[int]:
-        return [self.new(arg) for arg in self.old.nodes[old].args]
-
-    def run(self, rule: Callable[[int, Node], int | None]) -> Graph:
-        for old, (node, values) in enumerate(zip(self.old.nodes, self.old.ranges)):
-            self.origin = node.origin
-            if not values.step:
-                made = self.const(values.low)
-            elif node.op == "input":
-                made = self.raw("input", (), node.attr, values)
-            else:
-                replaced = rule(old, node)
-                made = self.make(node.op, self.operands(old), node.attr) if replaced is None else replaced
-                if self.ranges[made] != values:
-                    made = self.knowing(made, values)
-            if old in self._new:
-                self.connect(self._new[old], made)
-            self._new[old] = made
-        labels = {name: self._new[old] for name, old in self.old.labels.items()}
-        return self.finish([self._new[output] for output in self.old.outputs], labels)

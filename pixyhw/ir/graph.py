@@ -1,37 +1,95 @@
-"""The graph: streams of plain integers, with no nil and no choking.
-
-Beside the operators of `ir.ops`, whose arithmetic is exact, its nodes are:
-
-    const, input           attr is the value, or the position among the inputs
-    delay(a)               attr at step 0, then a one step late; attr None means that step 0 is never looked at
-    ahead(a)               a one step early
-    stage(a)               a, but it must pass a register
-    ram(read address, then write address, data and enable for each write port)
-                           the cell before this step's writes, which never clash; attr is the depth
-
-Choosing hardware for memories and products replaces `ram` and adds:
-
-    memory(as ram)         attr is a `Memory`; its writes are not delayed, and it may take a cycle to read
-    product(a, b)          a * b in a DSP block, which takes two cycles
-
-It also adds the input RUNNING_INPUT, which is true at every step of a program. A circuit makes it false for the cycles
-that carry no step: those of a reset, and those before power-up. Every write to a `ram` depends on it.
-"""
+"""The graph: streams of plain integers, with no nil and no choking. Its nodes are the operators and those here."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self, TypeAlias, assert_never
 
 from pixyhw.ir.interval import Range
-from pixyhw.ir.node import Node, shifts
+from pixyhw.ir.node import (
+    Ahead,
+    Const,
+    Leaf,
+    Node,
+    Origin,
+    Signal,
+    Slot,
+    Stage,
+    TwoOperands,
+    WritePort,
+    node,
+    paired,
+    write_ports,
+)
+from pixyhw.ir.operators import Operator, Pure
 from pixyhw.ir.order import components, is_cycle
 
-RUNNING_INPUT = -2
+OUTPUT = -1
 
 
-class Memory(NamedTuple):
-    """A registered memory is block RAM. Reading the cell that is being written gives nothing that may be used.
+@node
+class Input(Leaf):
+    slot: Slot
 
-    One that `outlives_reset` is a `ram`. Any other holds constants, or a delay line whose old contents are hidden.
+
+@node
+class Running(Leaf):
+    """True at every step of a program.
+
+    A circuit makes it false for the cycles that carry no step: those of a reset, and those before power-up. Once
+    memories are placed, every write to a `ram` depends on it.
+    """
+
+
+@node
+class Delay(Node):
+    """`initial` at step 0, then `a` one step late. With no initial value, step 0 is never looked at."""
+
+    a: int
+    initial: int | None
+
+    @property
+    def args(self) -> tuple[int, ...]:
+        return (self.a,)
+
+    @property
+    def shifts(self) -> Sequence[int]:
+        return (1,)
+
+    @property
+    def same_step_args(self) -> tuple[int, ...]:
+        return ()
+
+    def with_args(self, args: Sequence[int]) -> Self:
+        return type(self)(args[0], self.initial)
+
+
+@node
+class Ram(Node):
+    """The cell at `read` before this step's writes, which never clash. Placing memories turns it into a `Memory`."""
+
+    read: int
+    writes: tuple[WritePort, ...]
+    depth: int
+
+    @property
+    def args(self) -> tuple[int, ...]:
+        return self.read, *[part for port in self.writes for part in port]
+
+    @property
+    def shifts(self) -> Sequence[int]:
+        return [0] + [1 for port in self.writes for _ in port]
+
+    @property
+    def same_step_args(self) -> tuple[int, ...]:
+        return (self.read,)
+
+    def with_args(self, args: Sequence[int]) -> Self:
+        return type(self)(args[0], write_ports(args[1:]), self.depth)
+
+
+class Storage(NamedTuple):
+    """Registered storage is block RAM: it takes a cycle to read, and the cell that is being written reads as anything.
+
+    What `outlives_reset` is a `ram`. Any other holds constants, or a delay line whose old contents are hidden.
     """
 
     depth: int
@@ -40,33 +98,65 @@ class Memory(NamedTuple):
     outlives_reset: bool = False
 
 
+@node
+class Memory(Node):
+    """A `Ram` or a table, once its hardware is chosen. It takes its writes in the cycle of its read."""
+
+    read: int
+    writes: tuple[WritePort, ...]
+    storage: Storage
+
+    @property
+    def args(self) -> tuple[int, ...]:
+        return self.read, *[part for port in self.writes for part in port]
+
+    @property
+    def same_step_args(self) -> tuple[int, ...]:
+        return (self.read,)
+
+    def with_args(self, args: Sequence[int]) -> Self:
+        return type(self)(args[0], write_ports(args[1:]), self.storage)
+
+
+class Product(TwoOperands):
+    """`a * b` in a DSP block, which takes two cycles."""
+
+
+GraphNode: TypeAlias = Const | Input | Running | Operator | Delay | Ahead | Stage | Ram | Memory | Product
+
+
 class Graph(NamedTuple):
     """Every node is in use, comes after those that it reads in the same step, and has a range that always holds.
 
-    A stream that may be nil is two signals, its data and then a presence bit. So input and output i of a program
-    are 2i and 2i + 1 here. `labels` says which node, if any, carries each named stream's data.
+    `labels` says which node, if any, carries each named stream's data.
     """
 
-    nodes: Sequence[Node]
+    nodes: Sequence[GraphNode]
     ranges: Sequence[Range]
+    origins: Sequence[Origin | None]
     outputs: Sequence[int]
     labels: Mapping[str, int]
+
+    @property
+    def output_streams(self) -> list[Signal[int]]:
+        """The outputs of a program's graph. Other graphs have plain bits as outputs."""
+        return paired(self.outputs)
 
     def args(self, index: int) -> Sequence[int]:
         return self.nodes[index].args
 
     def constant(self, index: int) -> int | None:
-        node = self.nodes[index]
-        return node.attr if node.op == "const" else None
+        found = self.nodes[index]
+        return found.value if isinstance(found, Const) else None
 
     def users(self) -> list[list[int]]:
-        """Who reads each node, once for each use. An output is the user -1."""
+        """Who reads each node, once for each use. An output is the user `OUTPUT`."""
         users: list[list[int]] = [[] for _ in self.nodes]
-        for index, node in enumerate(self.nodes):
-            for arg in node.args:
+        for index, user in enumerate(self.nodes):
+            for arg in user.args:
                 users[arg].append(index)
         for output in self.outputs:
-            users[output].append(-1)
+            users[output].append(OUTPUT)
         return users
 
     def loops(self) -> dict[int, int]:
@@ -74,19 +164,27 @@ class Graph(NamedTuple):
         found = components(self.outputs, self.args)
         return {index: at for at, loop in enumerate(found) if is_cycle(loop, self.args) for index in loop}
 
-    def has(self, *ops: str) -> bool:
-        return any(node.op in ops for node in self.nodes)
+    def has(self, *kinds: type[GraphNode]) -> bool:
+        return not set(map(type, self.nodes)).isdisjoint(kinds)
 
 
-def cycles_taken(node: Node) -> int:
+def cycles_taken(found: GraphNode) -> int:
     """The registers inside a node, or for a stage the one that it insists on."""
-    if node.op == "memory":
-        return int(node.attr.registered)
-    return 2 if node.op == "product" else int(node.op == "stage")
+    match found:
+        case Pure() | Const() | Input() | Running() | Delay() | Ahead() | Ram():
+            return 0
+        case Memory():
+            return int(found.storage.registered)
+        case Stage():
+            return 1
+        case Product():
+            return 2
+        case _:
+            assert_never(found)
 
 
 def gaps(graph: Graph, index: int) -> list[tuple[int, int]]:
     """For each argument that is not constant, the least by which this node's offset exceeds the argument's."""
-    node = graph.nodes[index]
-    taken = cycles_taken(node)
-    return [(arg, taken - shift) for arg, shift in zip(node.args, shifts(node)) if graph.nodes[arg].op != "const"]
+    nodes, user = graph.nodes, graph.nodes[index]
+    taken = cycles_taken(user)
+    return [(arg, taken - shift) for arg, shift in zip(user.args, user.shifts) if not isinstance(nodes[arg], Const)]

@@ -3,17 +3,39 @@
 from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from typing import TypeAlias, assert_never
 
-from pixyhw.ir.conditions import CHOICES, COPIES, Conditions
+from pixyhw.ir.conditions import AnyNode, Conditions
+from pixyhw.ir.flat_nodes import (
+    After,
+    AndAlso,
+    Argument,
+    Copy,
+    Exact,
+    Fby,
+    FlatRam,
+    If,
+    Merge,
+    Narrow,
+    Nil,
+    On,
+    OrElse,
+    Passing,
+    PortInput,
+    Present,
+    Select,
+    When,
+)
+from pixyhw.ir.graph import Delay, Input, Memory, Product, Ram, Running
 from pixyhw.ir.interval import ANYTHING, EITHER, FALSE, HUGE, TRUE, Range, between, exactly, hull, join, meet, whole
-from pixyhw.ir.node import Node, same_step_args
-from pixyhw.ir.ops import OPS, range_of
+from pixyhw.ir.node import Ahead, Const, Stage
+from pixyhw.ir.operator_ranges import wrapped_range
+from pixyhw.ir.operators import And, Equal, Less, Mod, Mux, Or, Pure, Wrap
 from pixyhw.ir.order import components, is_cycle, within_step
 from pixyhw.ir.types import INT
 
-_BOUNDING = CHOICES | {"lt", "eq", "mod", "and", "or"}
-_PASSING = dict.fromkeys(("mux", "if", "select"), slice(1, None)) | {"fby": slice(2)}
-_PASSING |= dict.fromkeys(("delay", "ahead", "next", "merge", "wrap"), slice(None))
+_BOUNDING = (Mux, If, Less, Equal, Mod, And, Or)
+_Holding: TypeAlias = Passing | Delay | Ahead | Wrap
 _PATIENT_JUMPS = 12
 _WORK_BEFORE_GIVING_UP = 40_000
 
@@ -24,7 +46,9 @@ class RangeAnalysis:
     In the flat program a range speaks only of the steps at which the node is live and not nil.
     """
 
-    def __init__(self, nodes: Sequence[Node], ceiling: Callable[[int], Range], follow_conditions: bool = True) -> None:
+    def __init__(
+        self, nodes: Sequence[AnyNode], ceiling: Callable[[int], Range], follow_conditions: bool = True
+    ) -> None:
         """`ceiling` gives what is known of a node beforehand, which a guess at a loop's range need not exceed."""
         self.nodes, self._ceiling = nodes, ceiling
         self.ranges: dict[int, Range | None] = {}
@@ -49,45 +73,54 @@ class RangeAnalysis:
 
     def _transfer(self, index: int) -> Range | None:
         node, known = self.nodes[index], self.ranges.get
-        op, args, attr, _ = node
-        if op == "const":
-            return exactly(attr)
-        if op in CHOICES and self._follow_conditions:
-            return self._conditions.chosen(node)
-        if op in OPS:
-            operands = [operand for arg in args if (operand := known(arg))]
-            return range_of(op, attr, operands) if len(operands) == len(args) else None
-        if op == "delay":
-            return join(exactly(attr or 0), known(args[0]))
-        if op in ("argument", "narrow") and self._follow_conditions:
-            return self._conditions.when_live(args[0], args[1])
-        if op in COPIES or op in ("ahead", "next"):
-            return known(args[0])
-        if op == "fby":
-            return self._stored(index, join(known(args[0]), known(args[1])) if known(args[0]) else None)
-        if op == "ram":
-            return self._stored(index, _union([FALSE] + [known(data) for data in args[2::3]]))
-        if op in ("if", "select"):
-            return _union([known(arg) for arg in args[1:]])
-        if op == "merge":
-            return _union([known(arg) for arg in args])
-        if op in ("andalso", "orelse"):
-            first, deciding = known(args[0]), FALSE if op == "andalso" else TRUE
-            return first if first in (None, deciding) else join(meet(first, deciding), known(args[1]))
-        if op == "nil":
-            return None
-        return EITHER if op in ("on", "after", "present") else ANYTHING
+        match node:
+            case Const():
+                return exactly(node.value)
+            case Mux() | If() if self._follow_conditions:
+                return self._conditions.chosen(node)
+            case Pure():
+                args = node.args
+                operands = [operand for arg in args if (operand := known(arg))]
+                return node.range(operands) if len(operands) == len(args) else None
+            case Delay():
+                return join(exactly(node.initial or 0), known(node.a))
+            case Fby():
+                first = known(node.first)
+                return self._stored(index, join(first, known(node.rest)) if first else None)
+            case Argument() | Narrow() if self._follow_conditions:
+                return self._conditions.when_live(node.a, node.clock)
+            case Copy() | Exact() | Stage() | Argument() | Narrow() | When() | Ahead():
+                return known(node.a)
+            case On() | After() | Present() | Running():
+                return EITHER
+            case If():
+                return join(known(node.a), known(node.b))
+            case Select() | Merge():
+                return _union([known(option) for option in node.options])
+            case AndAlso() | OrElse():
+                first, deciding = known(node.a), FALSE if isinstance(node, AndAlso) else TRUE
+                return first if first in (None, deciding) else join(meet(first, deciding), known(node.b))
+            case FlatRam():
+                return self._stored(index, join(FALSE, known(node.data)))
+            case Ram():
+                return _union([FALSE] + [known(port.data) for port in node.writes])
+            case Nil():
+                return None
+            case PortInput() | Input() | Memory() | Product():
+                return ANYTHING
+            case _:
+                assert_never(node)
 
     def _stored(self, index: int, held: Range | None) -> Range | None:
         if held is None or held.fits(INT):
             return held
         if index in self.wrapping:
-            return range_of("wrap", INT, [held])
+            return wrapped_range(INT, held) if held.step else exactly(INT.wrap(held.low))
         return hull(held, whole(INT)) if index in self.may_wrap else held
 
     def _solve_loop(self, component: list[int]) -> None:
         """Grows the ranges until they hold still, then shrinks them again where a jump went too far."""
-        order = within_step(component, lambda node: same_step_args(self.nodes[node]))
+        order = within_step(component, lambda node: self.nodes[node].same_step_args)
         position = {node: at for at, node in enumerate(order)}
         heads = {node for node in order if any(position.get(arg, -1) >= position[node] for arg in self._args(node))}
         bounds = self._likely_bounds(position)
@@ -121,16 +154,15 @@ class RangeAnalysis:
         """A cycle that only holds and chooses values has none but those that enter it. Plain shrinking misses this."""
 
         def passed_on(index: int) -> Sequence[int]:
-            node = self.nodes[index]
-            return node.args[:1] if node.op in COPIES else node.args[_PASSING.get(node.op, slice(0))]
+            return _passed_on(self.nodes[index])
 
         for cycle in components(members, lambda index: [arg for arg in passed_on(index) if arg in members]):
             inside, nodes = set(cycle), [self.nodes[index] for index in cycle]
             if len(cycle) == 1:
                 continue
             entering = [self.ranges[arg] for index in cycle for arg in passed_on(index) if arg not in inside]
-            bound = _union(entering + [exactly(node.attr or 0) for node in nodes if node.op == "delay"])
-            shapes = [node.attr for node in nodes if node.op == "wrap"]
+            bound = _union(entering + [exactly(node.initial or 0) for node in nodes if isinstance(node, Delay)])
+            shapes = [node.shape for node in nodes if isinstance(node, Wrap)]
             shapes += [INT for index in cycle if index in self.wrapping or index in self.may_wrap]
             if bound and all(bound.fits(shape) for shape in shapes):
                 for index in cycle:
@@ -140,14 +172,25 @@ class RangeAnalysis:
         """The numbers from outside a loop that it compares with, chooses or wraps at."""
         bounds = set()
         for member in members:
-            op, args, attr, _ = self.nodes[member]
-            if op == "wrap":
-                bounds |= {attr.low, attr.high}
-            elif op in _BOUNDING:
-                for arg in args:
+            node = self.nodes[member]
+            if isinstance(node, Wrap):
+                bounds |= {node.shape.low, node.shape.high}
+            elif isinstance(node, _BOUNDING):
+                for arg in node.args:
                     if arg not in members and (outer := self.ranges.get(arg)):
                         bounds |= {outer.low, outer.high}
         return sorted(bounds)
+
+
+def _passed_on(node: AnyNode) -> Sequence[int]:
+    """The operands whose values a node only holds, chooses among or wraps."""
+    if isinstance(node, _Holding):
+        return (node.a,)
+    if isinstance(node, Mux | If):
+        return node.a, node.b
+    if isinstance(node, Select | Merge):
+        return node.options
+    return (node.first, node.rest) if isinstance(node, Fby) else ()
 
 
 def _union(ranges: Iterable[Range | None]) -> Range | None:

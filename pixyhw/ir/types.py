@@ -88,7 +88,7 @@ def spell(value: int | None, type_: Type) -> str:
     if isinstance(type_, BoolType):
         return "true" if value else "false"
     if isinstance(type_, TupleOf):
-        return f"({_spell_fields(value, type_.items)}{',' * (len(type_.items) == 1)})"
+        return f"({_spell_fields(value, type_.items)}{',' if len(type_.items) == 1 else ''})"
     tag = value & (1 << type_.tag_width) - 1
     made = type_.constructors[min(tag, len(type_.constructors) - 1)]
     return f"{made.name}({_spell_fields(value >> type_.tag_width, made.fields)})" if made.fields else made.name

@@ -1,6 +1,8 @@
 """Which bit patterns stand for a value of a declared type."""
 
 from pixyhw.ir.builder import Builder
+from pixyhw.ir.flat_nodes import PortInput
+from pixyhw.ir.operators import Equal, Or, Shr
 from pixyhw.ir.types import DataType, Shape, TupleOf, Type, width_of
 from pixyhw.lower.lowering import Lowering
 
@@ -15,20 +17,20 @@ def well_formed(build: Builder, packed: int, type_: Type) -> int:
         return build.all(*tests)
     if not isinstance(type_, DataType):
         return build.true
-    tag, rest = build.wrap(packed, Shape(type_.tag_width)), build.with_const("shr", packed, type_.tag_width)
+    tag, rest = build.wrap(packed, Shape(type_.tag_width)), build.with_const(Shr, packed, type_.tag_width)
     options = []
     for made in type_.constructors:
         fields = TupleOf(made.fields)
-        spare = build.with_const("eq", build.with_const("shr", rest, fields.width), 0)
-        options.append(build.all(build.with_const("eq", tag, made.tag), spare, well_formed(build, rest, fields)))
-    return build.tree("or", options)
+        spare = build.with_const(Equal, build.with_const(Shr, rest, fields.width), 0)
+        options.append(build.all(build.with_const(Equal, tag, made.tag), spare, well_formed(build, rest, fields)))
+    return build.tree(Or, options)
 
 
 def inputs_well_formed(lowering: Lowering) -> int:
     """A bit: every input that is present has a value of its type."""
     build, program, tests = lowering.build, lowering.program, []
     for index in program.order:
-        if program.nodes[index].op == "input":
+        if isinstance(program.nodes[index], PortInput):
             data, present = lowering[index]
-            tests.append(build.op("or", build.no(present), well_formed(build, data, program.types[index])))
+            tests.append(build.make(Or(build.no(present), well_formed(build, data, program.types[index]))))
     return build.all(*tests)

@@ -5,39 +5,74 @@ never masks data: it reaches hardware as the enable of a `fby` or a `ram`, and a
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TypeAlias, assert_never
 
-from pixyhw.flatten.program import Program
 from pixyhw.ir.builder import Builder
-from pixyhw.ir.graph import Graph
+from pixyhw.ir.flat_nodes import (
+    After,
+    AndAlso,
+    Argument,
+    Copy,
+    Exact,
+    Fby,
+    FlatNode,
+    FlatRam,
+    If,
+    Merge,
+    Narrow,
+    Nil,
+    On,
+    OrElse,
+    PortInput,
+    Present,
+    Select,
+    When,
+)
+from pixyhw.ir.graph import Graph, Ram
 from pixyhw.ir.interval import EITHER, FALSE, between, whole
-from pixyhw.ir.node import same_step_args
-from pixyhw.ir.ops import OPS
+from pixyhw.ir.node import Ahead, Const, Signal, Stage, WritePort, slots, unpaired
+from pixyhw.ir.operators import And, Less, Mul, Or, Pure, Shl, Table
 from pixyhw.ir.order import postorder
+from pixyhw.ir.program import Program
 from pixyhw.ir.types import Shape, shape_for, shape_of
 
 _PADDED_TABLE = 256
 
 
-class Signal(NamedTuple):
-    data: int
-    present: int
+Wires: TypeAlias = Signal[int]
 
 
 def sometimes_nil(program: Program) -> set[int]:
     """The nodes that are not plainly present at every live step."""
     users: dict[int, list[int]] = {}
+    sources = []
     for index in program.order:
-        node = program.nodes[index]
-        if node.op not in ("present", "on", "after"):
-            for arg in node.args:
-                users.setdefault(arg, []).append(index)
-    sources = [
-        index
-        for index in program.order
-        if (node := program.nodes[index]).op in ("nil", "argument", "select", "ram")
-        or (node.op == "input" and program.inputs[node.attr].optional)
-    ]
+        match node := program.nodes[index]:
+            case (
+                Pure()
+                | If()
+                | Fby()
+                | Copy()
+                | Exact()
+                | Stage()
+                | Narrow()
+                | When()
+                | AndAlso()
+                | OrElse()
+                | Merge()
+                | Ahead()
+            ):
+                for arg in node.args:
+                    users.setdefault(arg, []).append(index)
+            case Const() | Present() | On() | After():
+                pass
+            case Nil() | Argument() | Select() | FlatRam():
+                sources.append(index)
+            case PortInput():
+                if program.inputs[node.port].optional:
+                    sources.append(index)
+            case _:
+                assert_never(node)
     return set(postorder(sources, lambda index: users.get(index, ())))
 
 
@@ -46,18 +81,18 @@ class Lowering:
         self.program = program
         self.build = build or Builder()
         self.sometimes_nil = sometimes_nil(program) if may_be_nil is None else may_be_nil
-        self._signals: dict[int, Signal] = {}
-        self._promised: dict[int, Signal] = {}
+        self._signals: dict[int, Wires] = {}
+        self._promised: dict[int, Wires] = {}
         self.presence_registers: dict[int, int] = {}  # for each `fby`, whether what it holds is present
         self.started: dict[int, int] = {}  # and whether its left side has been used
 
-    def __getitem__(self, index: int) -> Signal:
+    def __getitem__(self, index: int) -> Wires:
         """Lowers a node and all that it depends on."""
         if index not in self._signals:
             nodes, origin = self.program.nodes, self.build.origin
             cone = postorder([index], lambda at: nodes[at].args, self._signals)
-            for at in postorder(cone, lambda at: same_step_args(nodes[at]), self._signals):
-                self.build.origin = nodes[at].origin
+            for at in postorder(cone, lambda at: nodes[at].same_step_args, self._signals):
+                self.build.origin = self.program.origins[at]
                 signal = self._signals[at] = self._lower(at)
                 if promised := self._promised.pop(at, None):
                     self.build.connect(promised.data, self.build.wrap(signal.data, self.shape(at)))
@@ -65,9 +100,12 @@ class Lowering:
             self.build.origin = origin
         return self._signals[index]
 
-    def give(self, index: int, signal: Signal) -> None:
+    def give(self, index: int, signal: Wires) -> None:
         """Puts a signal in a node's place, cutting off whatever is behind it."""
         self._signals[index] = signal
+
+    def results(self) -> list[Wires]:
+        return [self[result] for result in self.program.results]
 
     def live(self, index: int) -> int:
         return self[self.program.clocks[index]].data
@@ -80,7 +118,7 @@ class Lowering:
     def shape(self, index: int) -> Shape:
         return (self.program.ranges[index] or FALSE).shape
 
-    def _signal(self, index: int) -> Signal:
+    def _signal(self, index: int) -> Wires:
         """A node's signal, or where a loop has not reached it yet, a promise of it."""
         if index in self._signals:
             return self._signals[index]
@@ -89,68 +127,82 @@ class Lowering:
             self._promised[index] = Signal(self.build.forward(whole(self.shape(index))), present)
         return self._promised[index]
 
-    def _lower(self, index: int) -> Signal:
-        build, (op, args, attr, _) = self.build, self.program.nodes[index]
-        if op == "const":
-            return Signal(build.const(attr), build.true)
-        if self.program.ranges[index] is None:
+    def _lower(self, index: int) -> Wires:
+        build, node = self.build, self.program.nodes[index]
+        if isinstance(node, Const):
+            return Signal(build.const(node.value), build.true)
+        if isinstance(node, Nil) or self.program.ranges[index] is None:
             # Never present where it is live. One that is never nil either is never live, so anything will do.
             return Signal(build.false, build.false if index in self.sometimes_nil else build.true)
-        signal = self._operation(index, op, [self._signal(arg) for arg in args])
+        signal = self._operation(index, node, [self._signal(arg) for arg in node.args])
         # Data that nobody may look at can be anything, so it is cut to the width of the data that counts.
-        if op in ("if", "when", "argument", "narrow", "merge", "select", "mul", "shl"):
+        if isinstance(node, (If, When, Argument, Narrow, Merge, Select, Mul, Shl)):
             return Signal(build.wrap(signal.data, self.shape(index)), signal.present)
         return signal
 
-    def _operation(self, index: int, op: str, given: list[Signal]) -> Signal:
-        build, node = self.build, self.program.nodes[index]
-        if op == "table":
-            return Signal(self._table(node.attr, given[0].data), given[0].present)
-        if op in OPS:
-            data = build.op(op, *[signal.data for signal in given], attr=node.attr)
-            return Signal(data, build.all(*[signal.present for signal in given]))
-        if op == "input":
-            port = self.program.inputs[node.attr]
-            data = build.raw("input", (), 2 * node.attr, whole(shape_of(port.type)))
-            return Signal(data, build.raw("input", (), 2 * node.attr + 1, EITHER) if port.optional else build.true)
-        first = given[0]
-        match op:
-            case "copy" | "exact" | "narrow":
-                return first
-            case "present":
-                return Signal(first.present, build.true)
-            case "argument":
-                return Signal(first.data, build.all(given[1].data, first.present))
-            case "when":
-                return Signal(first.data, build.all(given[1].present, first.present))
-            case "andalso" | "orelse":
-                decides = first.data if op == "orelse" else build.no(first.data)
-                present = build.all(first.present, build.op("or", decides, given[1].present))
-                return Signal(build.op("or" if op == "orelse" else "and", first.data, given[1].data), present)
-            case "if":
-                chosen = self._either(first.data, given[1], given[2])
-                return Signal(chosen.data, build.all(first.present, chosen.present))
-            case "merge":
+    def _operation(self, index: int, node: FlatNode, given: list[Wires]) -> Wires:
+        """`given` has the operands' signals, in the order of the node's `args`."""
+        build = self.build
+        match node:
+            case Table():
+                (position,) = given
+                return Signal(self._table(node.values, position.data), position.present)
+            case Pure():
+                data = build.make(node.with_args([signal.data for signal in given]))
+                return Signal(data, build.all(*[signal.present for signal in given]))
+            case If():
+                condition, a, b = given
+                chosen = self._either(condition.data, a, b)
+                return Signal(chosen.data, build.all(condition.present, chosen.present))
+            case On():
+                clock, condition = given
+                holds = condition.data if node.truth else build.no(condition.data)
+                return Signal(build.all(clock.data, condition.present, holds), build.true)
+            case Fby():
+                first, rest, clock = given
+                return self.fby(index, first, rest, clock.data, self.shape(index))
+            case Copy() | Exact() | Narrow():
+                return given[0]
+            case PortInput():
+                port, slot = self.program.inputs[node.port], slots(node.port)
+                data = build.input(slot.data, whole(shape_of(port.type)))
+                return Signal(data, build.input(slot.present, EITHER) if port.optional else build.true)
+            case Present():
+                return Signal(given[0].present, build.true)
+            case Argument():
+                a, clock = given
+                return Signal(a.data, build.all(clock.data, a.present))
+            case When():
+                a, condition = given
+                return Signal(a.data, build.all(condition.present, a.present))
+            case AndAlso() | OrElse():
+                a, b = given
+                decides = a.data if isinstance(node, OrElse) else build.no(a.data)
+                present = build.all(a.present, build.make(Or(decides, b.present)))
+                return Signal(
+                    build.make(Or(a.data, b.data) if isinstance(node, OrElse) else And(a.data, b.data)), present
+                )
+            case Merge():
                 merged = given[-1]
                 for signal in reversed(given[:-1]):
                     merged = self._either(signal.present, signal, merged)
                 return merged
-            case "select":
-                return self._select(first, given[1:])
-            case "next" | "stage":
-                timing = "ahead" if op == "next" else op
-                return Signal(build.make(timing, [first.data]), build.make(timing, [first.present]))
-            case "on":
-                holds = given[1].data if node.attr else build.no(given[1].data)
-                return Signal(build.all(first.data, given[1].present, holds), build.true)
-            case "after":
-                return Signal(build.delay(first.data, 1), build.true)
-            case "fby":
-                return self.fby(index, first, given[1], given[2].data, self.shape(index))
-        assert op == "ram", op
-        return self.ram(node.attr, first, given[1], given[2], given[3].data, self.shape(index))
+            case Select():
+                return self._select(given[0], given[1:])
+            case Ahead() | Stage():
+                (a,) = given
+                return Signal(build.make(node.with_args([a.data])), build.make(node.with_args([a.present])))
+            case After():
+                return Signal(build.delay(given[0].data, 1), build.true)
+            case FlatRam():
+                read, write, written, clock = given
+                return self.ram(node.depth, read, write, written, clock.data, self.shape(index))
+            case Const() | Nil():
+                raise AssertionError("these have no operation")
+            case _:
+                assert_never(node)
 
-    def _either(self, select: int, a: Signal, b: Signal) -> Signal:
+    def _either(self, select: int, a: Wires, b: Wires) -> Wires:
         build = self.build
         if build.false in (a.present, b.present):
             data = b.data if a.present == build.false else a.data
@@ -158,7 +210,7 @@ class Lowering:
             data = build.mux(select, a.data, b.data)
         return Signal(data, build.mux(select, a.present, b.present))
 
-    def fby(self, index: int, first: Signal, rest: Signal, live: int, shape: Shape) -> Signal:
+    def fby(self, index: int, first: Wires, rest: Wires, live: int, shape: Shape) -> Wires:
         """Wrapping both sides to the shape of the result is also what makes an untyped loop wrap to `int`."""
         build = self.build
         start, following = build.wrap(first.data, shape), build.wrap(rest.data, shape)
@@ -167,46 +219,46 @@ class Lowering:
         if constant is None:
             data = build.mux(started, build.held(following, live, 0), start)
         else:
-            data = build.held(following, build.all(live, build.op("or", started, first.present)), constant)
-        held = build.held(rest.present, build.all(live, build.op("or", started, first.present)), 1)
+            data = build.held(following, build.all(live, build.make(Or(started, first.present))), constant)
+        held = build.held(rest.present, build.all(live, build.make(Or(started, first.present))), 1)
         self.presence_registers.setdefault(index, held)
         self.started.setdefault(index, started)
         return Signal(data, held if first.present == build.true else build.mux(started, held, first.present))
 
-    def ram(self, depth: int, read: Signal, write: Signal, data: Signal, live: int, shape: Shape) -> Signal:
+    def ram(self, depth: int, read: Wires, write: Wires, data: Wires, live: int, shape: Shape) -> Wires:
         build = self.build
         enable = build.all(live, write.present, data.present, self._inside(write.data, depth))
-        port = (build.wrap(write.data, shape_for(0, depth - 1)), build.wrap(data.data, shape), enable)
-        found = build.make("ram", (self._address(read.data, depth), *port), depth)
+        port = WritePort(build.wrap(write.data, shape_for(0, depth - 1)), build.wrap(data.data, shape), enable)
+        found = build.make(Ram(self._address(read.data, depth), (port,), depth))
         return Signal(found, build.all(read.present, self._inside(read.data, depth)))
 
     def _inside(self, position: int, length: int) -> int:
         build = self.build
-        return build.all(build.no(build.with_const("lt", position, 0)), build.with_const("lt", position, length))
+        return build.all(build.no(build.with_const(Less, position, 0)), build.with_const(Less, position, length))
 
     def _address(self, position: int, length: int) -> int:
         """The position if it is inside, else some other that is, so that no simulator reads an unknown value."""
         build = self.build
         address = build.wrap(position, Shape((length - 1).bit_length()))
-        safe = build.mux(build.with_const("lt", address, length), address, build.false)
+        safe = build.mux(build.with_const(Less, address, length), address, build.false)
         return build.knowing(safe, between(0, length - 1))
 
     def _table(self, values: tuple[int, ...], position: int) -> int:
         size = 1 << (len(values) - 1).bit_length()
         if size <= _PADDED_TABLE:
             values = (values * 2)[:size]
-        return self.build.op("table", self._address(position, len(values)), attr=values)
+        return self.build.make(Table(self._address(position, len(values)), values))
 
-    def _select(self, position: Signal, options: list[Signal]) -> Signal:
+    def _select(self, position: Wires, options: list[Wires]) -> Wires:
         build, inside, bit = self.build, self._inside(position.data, len(options)), 0
         while len(options) > 1:
             odd = build.bits(position.data, bit, 1)
             pairs = [self._either(odd, high, low) for low, high in zip(options[0::2], options[1::2])]
-            options, bit = pairs + options[len(options) & -2 :], bit + 1
+            options, bit = pairs + options[2 * len(pairs) :], bit + 1
         return Signal(options[0].data, build.all(position.present, inside, options[0].present))
 
 
 def lower(program: Program) -> Graph:
     """The graph of a program's outputs."""
     lowering = Lowering(program)
-    return lowering.graph([part for result in program.results for part in lowering[result]])
+    return lowering.graph(unpaired(lowering.results()))

@@ -1,63 +1,90 @@
 """Bits that are true at the steps when something goes wrong. Simulation watches them and `verify` asks about them."""
 
+from collections.abc import Callable, Collection, Mapping
+from enum import StrEnum
 from typing import NamedTuple
 
 from pixyhw.errors import Span
-from pixyhw.flatten.program import Program, Property
+from pixyhw.ir.flat_nodes import Fby, FlatRam
 from pixyhw.ir.interval import FALSE, clip
+from pixyhw.ir.node import Signal
+from pixyhw.ir.operators import Div, Equal, Mod, Or
+from pixyhw.ir.program import Program, Property
 from pixyhw.ir.types import BIT, INT
-from pixyhw.lower.lowering import Lowering, Signal
+from pixyhw.lower.lowering import Lowering, Wires
 
-WRAP, DIVISION, INDEX = "wrap", "division", "index"
+
+class Event(StrEnum):
+    WRAP = "wrap"
+    DIVISION = "division"
+    INDEX = "index"
 
 
 class Watch(NamedTuple):
     """One kind of event at one place in the source, over all the calls that unroll it."""
 
-    kind: str
+    kind: Event
     span: Span
     nodes: list[int]
 
 
-def watches(program: Program, kinds: tuple[str, ...]) -> list[Watch]:
+def watches(program: Program, kinds: Collection[Event]) -> list[Watch]:
     """The places where ranges do not rule the event out."""
-    found: dict[tuple[str, Span], list[int]] = {}
+    found: dict[tuple[Event, Span], list[int]] = {}
     for index in program.order:
-        op, args, _, origin = program.nodes[index]
+        node, origin = program.nodes[index], program.origins[index]
         if origin is None or program.ranges[index] is None:
             continue
-        if index in program.wrapping:
-            stored = args[:2] if op == "fby" else args[2:3]
+        if index in program.wrapping and isinstance(node, Fby | FlatRam):
+            stored = (node.first, node.rest) if isinstance(node, Fby) else (node.data,)
             if not all((program.ranges[arg] or FALSE).fits(INT) for arg in stored):
-                found.setdefault((WRAP, origin.span), []).append(index)
-        elif op in ("div", "mod") and (divisor := program.ranges[args[1]]) and clip(divisor, 0, 0):
-            found.setdefault((DIVISION, origin.span), []).append(index)
+                found.setdefault((Event.WRAP, origin.span), []).append(index)
+        elif isinstance(node, (Div, Mod)) and (divisor := program.ranges[node.b]) and clip(divisor, 0, 0):
+            found.setdefault((Event.DIVISION, origin.span), []).append(index)
     for index, span in program.lookups:
         if (inside := program.ranges[index]) and inside.low == 0:
-            found.setdefault((INDEX, span), []).append(index)
+            found.setdefault((Event.INDEX, span), []).append(index)
     return [Watch(kind, span, nodes) for (kind, span), nodes in found.items() if kind in kinds]
 
 
+def happened(watch: Watch, program: Program, values: Mapping[int, int | None], wrapped: Callable[[int], bool]) -> bool:
+    """Whether the event is there in one step of the interpreter, which gave these values."""
+
+    def shows(index: int) -> bool:
+        match watch.kind:
+            case Event.WRAP:
+                return wrapped(index)
+            case Event.INDEX:
+                return values[index] == 0
+            case Event.DIVISION:
+                _, divisor = program.nodes[index].args
+                return values[index] is not None and values[divisor] == 0
+
+    return any(map(shows, watch.nodes))
+
+
 def happens(lowering: Lowering, watch: Watch) -> int:
-    return lowering.build.tree("or", [_happens_at(lowering, watch.kind, index) for index in watch.nodes])
+    return lowering.build.tree(Or, [_happens_at(lowering, index) for index in watch.nodes])
 
 
-def _happens_at(lowering: Lowering, kind: str, index: int) -> int:
+def _happens_at(lowering: Lowering, index: int) -> int:
     build, node, signal = lowering.build, lowering.program.nodes[index], lowering[index]
-    given = [lowering[arg] for arg in node.args]
-    build.origin = node.origin
+    build.origin = lowering.program.origins[index]
 
-    def changed(stored: Signal) -> Signal:
-        return Signal(build.no(build.op("eq", stored.data, build.wrap(stored.data, INT))), stored.present)
+    def changed(stored: int) -> Wires:
+        data, present = lowering[stored]
+        return Signal(build.no(build.make(Equal(data, build.wrap(data, INT)))), present)
 
-    if kind == DIVISION:
-        event = build.with_const("eq", given[1].data, 0)
-    elif kind == INDEX:
-        event = build.no(signal.data)
-    elif node.op == "fby":
-        event = lowering.fby(index, changed(given[0]), changed(given[1]), given[2].data, BIT).data
-    else:
-        event = lowering.ram(node.attr, given[0], given[1], changed(given[2]), given[3].data, BIT).data
+    match node:
+        case Div() | Mod():
+            event = build.with_const(Equal, lowering[node.b].data, 0)
+        case Fby():
+            event = lowering.fby(index, changed(node.first), changed(node.rest), lowering[node.clock].data, BIT).data
+        case FlatRam():
+            read, write, live = lowering[node.read], lowering[node.write], lowering[node.clock].data
+            event = lowering.ram(node.depth, read, write, changed(node.data), live, BIT).data
+        case _:  # the test that an index is in range
+            event = build.no(signal.data)
     return build.all(lowering.live(index), signal.present, event)
 
 

@@ -1,22 +1,25 @@
 """Rewrites `a + (c ? b : 0)` as `c ? a + b : a`. The choice then fits in the adder's own LUTs, or is a clock enable."""
 
-from pixyhw.ir.builder import Rewrite
-from pixyhw.ir.graph import Graph
-from pixyhw.ir.node import Node
+from pixyhw.ir.graph import Graph, GraphNode
+from pixyhw.ir.operators import Add, Mux
+from pixyhw.ir.rewrite import Rewrite
 
 
 def absorb_masks(graph: Graph) -> Graph:
-    if not graph.has("mux"):
+    if not graph.has(Mux):
         return graph
     build, users = Rewrite(graph), graph.users()
 
-    def rule(index: int, node: Node) -> int | None:
-        for kept, masked in (node.args, node.args[::-1]) if node.op == "add" else ():
-            if graph.nodes[masked].op != "mux" or len(users[masked]) > 1 or graph.constant(kept) is not None:
+    def rule(index: int, node: GraphNode) -> int | None:
+        if not isinstance(node, Add):
+            return None
+        for kept, masked in ((node.a, node.b), (node.b, node.a)):
+            mask = graph.nodes[masked]
+            if not isinstance(mask, Mux) or len(users[masked]) > 1 or graph.constant(kept) is not None:
                 continue
-            select, *arms = graph.args(masked)
-            if {graph.constant(arm) for arm in arms} == {0, None}:
-                return build.mux(build.new(select), *[build.op("add", build.new(kept), build.new(arm)) for arm in arms])
+            if {graph.constant(arm) for arm in mask.arms} == {0, None}:
+                select = build.new(mask.select)
+                return build.mux(select, *[build.make(Add(build.new(kept), build.new(arm))) for arm in mask.arms])
         return None
 
     return build.run(rule)

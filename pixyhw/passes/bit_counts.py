@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from pixyhw.ir.builder import Builder
+from pixyhw.ir.operators import Or, Shl, Shr, Xor
 
 
 def with_bits_counted(build: Builder, terms: Sequence[int]) -> list[int]:
@@ -14,7 +15,7 @@ def with_bits_counted(build: Builder, terms: Sequence[int]) -> list[int]:
         values = build.ranges[term]
         if values.step and values.mask > 0 and values.mask.bit_count() == 1:
             place = values.mask.bit_length() - 1
-            columns.setdefault(place, deque()).append(build.with_const("shr", term, place))
+            columns.setdefault(place, deque()).append(build.with_const(Shr, term, place))
         else:
             others.append(term)
     if all(len(column) < 3 for column in columns.values()):
@@ -24,9 +25,9 @@ def with_bits_counted(build: Builder, terms: Sequence[int]) -> list[int]:
         column = columns.pop(place := min(columns))
         while len(column) > 2:  # the oldest first, which keeps the tree shallow
             a, b, c = column.popleft(), column.popleft(), column.popleft()
-            differ = build.op("xor", a, b)
-            column.append(build.op("xor", differ, c))
+            differ = build.make(Xor(a, b))
+            column.append(build.make(Xor(differ, c)))
             columns.setdefault(place + 1, deque()).append(build.mux(differ, c, a))
         for row, bit in zip(rows, reversed(column)):
-            row.append(build.with_const("shl", bit, place))
-    return others + [build.tree("or", row) for row in rows if row]
+            row.append(build.with_const(Shl, bit, place))
+    return others + [build.tree(Or, row) for row in rows if row]

@@ -1,24 +1,24 @@
 """Replaces `next` of a register by the register's input, which saves the buffers that would wait for it."""
 
-from pixyhw.ir.builder import Rewrite
-from pixyhw.ir.graph import Graph
-from pixyhw.ir.node import Node
+from pixyhw.ir.graph import Delay, Graph, GraphNode
+from pixyhw.ir.node import Ahead
+from pixyhw.ir.operators import Wrap
+from pixyhw.ir.rewrite import Rewrite
 
 
 def cancel_lookahead(graph: Graph) -> Graph:
-    if not graph.has("ahead"):
+    if not graph.has(Ahead):
         return graph
     rewrite = Rewrite(graph)
 
-    def rule(index: int, node: Node) -> int | None:
-        if node.op != "ahead":
+    def rule(index: int, node: GraphNode) -> int | None:
+        if not isinstance(node, Ahead):
             return None
-        inner = rewrite.nodes[rewrite.new(node.args[0])]
-        wrap = inner.attr if inner.op == "wrap" else None
-        if wrap:
-            inner = rewrite.nodes[inner.args[0]]
-        if inner.op != "delay":
-            return None
-        return rewrite.wrap(inner.args[0], wrap) if wrap else inner.args[0]
+        match rewrite.nodes[rewrite.new(node.a)]:
+            case Delay(source):
+                return source
+            case Wrap(wrapped, shape) if isinstance(delay := rewrite.nodes[wrapped], Delay):
+                return rewrite.wrap(delay.a, shape)
+        return None
 
     return rewrite.run(rule)

@@ -3,6 +3,7 @@
 from itertools import islice
 
 from pixyhw.ir.builder import Builder
+from pixyhw.ir.operators import Add, Mul, Shl, Sub
 
 _REUSED = 48  # how many known multiples are tried as building blocks
 _SEARCHED_BITS = 96
@@ -33,10 +34,10 @@ class ConstantProducts:
             self.times(signal, abs(a))
             self.times(signal, abs(b))
             a, b = max(a, b), min(a, b)
-            made = self._build.op("add" if b > 0 else "sub", self.times(signal, a), self.times(signal, abs(b)))
-            exact = self._build.knowing(made, self._build.ranges[self._build.with_const("mul", signal, odd)])
+            made = self._build.make((Add if b > 0 else Sub)(self.times(signal, a), self.times(signal, abs(b))))
+            exact = self._build.knowing(made, self._build.ranges[self._build.with_const(Mul, signal, odd)])
             known[odd] = (exact, 1 + max(known[split_odd(abs(term))[0]][1] for term in (a, b)))
-        return self._build.with_const("shl", known[odd][0], zeros)
+        return self._build.with_const(Shl, known[odd][0], zeros)
 
     def _terms(self, known: dict[int, tuple[int, int]], odd: int) -> tuple[int, int]:
         """Two numbers that sum to `odd`, and whose own multiples are as cheap to make as can be found."""

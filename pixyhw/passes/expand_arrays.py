@@ -1,32 +1,34 @@
 """Builds multipliers, dividers and shifters from adders and muxes, so that a schedule can cut them into stages."""
 
-from pixyhw.ir.builder import Builder, Rewrite
-from pixyhw.ir.graph import Graph
+from pixyhw.ir.builder import Builder
+from pixyhw.ir.graph import Graph, GraphNode
 from pixyhw.ir.interval import between
-from pixyhw.ir.node import Node
+from pixyhw.ir.operators import Add, Div, Equal, Invert, Less, Mod, Mul, Neg, Or, Shl, Shr, Sub, Xor
+from pixyhw.ir.rewrite import Rewrite
 from pixyhw.ir.types import Shape
 
 
 def expand_arrays(graph: Graph, rows_per_chain: int = 2) -> Graph:
-    if not graph.has("mul", "div", "mod", "shl", "shr"):
+    if not graph.has(Mul, Div, Mod, Shl, Shr):
         return graph
     build = Rewrite(graph)
 
-    def rule(index: int, node: Node) -> int | None:
-        if node.op == "mul":
-            a, b = build.operands(index)
-            return _multiply(build, a, b, rows_per_chain)
-        if node.op in ("div", "mod"):
-            return _divide(build, *build.operands(index))[node.op == "mod"]
-        if node.op in ("shl", "shr") and graph.constant(node.args[1]) is None:
-            return _shift(build, node.op, *build.operands(index))
+    def rule(index: int, node: GraphNode) -> int | None:
+        match node:
+            case Mul(a, b):
+                return _multiply(build, build.new(a), build.new(b), rows_per_chain)
+            case Div(a, b) | Mod(a, b):
+                quotient, remainder = _divide(build, build.new(a), build.new(b))
+                return quotient if isinstance(node, Div) else remainder
+            case Shl(a, amount) | Shr(a, amount) if graph.constant(amount) is None:
+                return _shift(build, type(node), build.new(a), build.new(amount))
         return None
 
     return build.run(rule)
 
 
 def _from_bits(build: Builder, bits: list[int]) -> int:
-    return build.tree("or", [build.with_const("shl", bit, place) for place, bit in enumerate(bits)])
+    return build.tree(Or, [build.with_const(Shl, bit, place) for place, bit in enumerate(bits)])
 
 
 def _multiply(build: Builder, a: int, b: int, rows_per_chain: int) -> int:
@@ -44,57 +46,57 @@ def _multiply(build: Builder, a: int, b: int, rows_per_chain: int) -> int:
         for place in range(start, min(start + rows_per_chain, shape.width)):
             if place > start:
                 finished.append(build.bits(upper, 0, 1))
-                upper = build.with_const("shr", upper, 1)
-            op = "sub" if shape.signed and place == shape.width - 1 else "add"
-            upper = build.mux(build.bits(b, place, 1), build.op(op, upper, a), upper)
+                upper = build.with_const(Shr, upper, 1)
+            kind = Sub if shape.signed and place == shape.width - 1 else Add
+            upper = build.mux(build.bits(b, place, 1), build.make(kind(upper, a)), upper)
         parts.append((build.joined(upper, _from_bits(build, finished), len(finished)), start))
     while len(parts) > 1:
         pairs = []
         for (low, start), (high, place) in zip(parts[0::2], parts[1::2]):
-            total = build.op("add", build.with_const("shr", low, place - start), high)
+            total = build.make(Add(build.with_const(Shr, low, place - start), high))
             pairs.append((build.joined(total, build.bits(low, 0, place - start), place - start), start))
-        parts = pairs + parts[len(parts) & -2 :]
+        parts = pairs + parts[2 * len(pairs) :]
     return parts[0][0]
 
 
 def _divide(build: Builder, a: int, b: int) -> tuple[int, int]:
     """Rounds down. For a < 0 < b, a / b is ~(~a / b); for b < 0 both are negated first."""
-    flipped = build.with_const("lt", b, 0)
+    flipped = build.with_const(Less, b, 0)
     largest = max(build.ranges[b].high, -build.ranges[b].low)
-    divisor = build.knowing(build.mux(flipped, build.op("neg", b), b), between(0, largest))
-    a = build.mux(flipped, build.op("neg", a), a)
-    negative = build.with_const("lt", a, 0)
+    divisor = build.knowing(build.mux(flipped, build.make(Neg(b)), b), between(0, largest))
+    a = build.mux(flipped, build.make(Neg(a)), a)
+    negative = build.with_const(Less, a, 0)
     largest = max(build.ranges[a].high, ~build.ranges[a].low)
-    dividend = build.knowing(build.mux(negative, build.op("invert", a), a), between(0, largest))
+    dividend = build.knowing(build.mux(negative, build.make(Invert(a)), a), between(0, largest))
     quotient, remainder = _divide_unsigned(build, dividend, divisor)
-    quotient = build.mux(negative, build.op("invert", quotient), quotient)
-    remainder = build.mux(negative, build.op("add", divisor, build.op("invert", remainder)), remainder)
-    remainder = build.mux(flipped, build.op("neg", remainder), remainder)
-    by_zero = build.with_const("eq", divisor, 0)
+    quotient = build.mux(negative, build.make(Invert(quotient)), quotient)
+    remainder = build.mux(negative, build.make(Add(divisor, build.make(Invert(remainder)))), remainder)
+    remainder = build.mux(flipped, build.make(Neg(remainder)), remainder)
+    by_zero = build.with_const(Equal, divisor, 0)
     return build.mux(by_zero, build.false, quotient), build.mux(by_zero, build.false, remainder)
 
 
 def _divide_unsigned(build: Builder, dividend: int, divisor: int) -> tuple[int, int]:
     """Restoring division. The remainder is kept inverted, which makes each subtraction a plain addition."""
     length, widest = build.width(dividend), build.width(divisor)
-    inverted = build.with_const("xor", dividend, (1 << length) - 1)
+    inverted = build.with_const(Xor, dividend, (1 << length) - 1)
     rest, width, bits = build.false, 0, []
     for place in reversed(range(length)):
         trial, width = build.joined(rest, build.bits(inverted, place, 1), 1), width + 1
-        total = build.op("add", trial, build.wrap(divisor, Shape(width)))
-        small = build.with_const("eq", build.with_const("shr", divisor, width), 0)
+        total = build.make(Add(trial, build.wrap(divisor, Shape(width))))
+        small = build.with_const(Equal, build.with_const(Shr, divisor, width), 0)
         fits = build.all(small, build.no(build.bits(total, width, 1)))
         bits.append(fits)
         width = min(width, widest)
         rest = build.wrap(build.mux(fits, total, trial), Shape(width))
-    return _from_bits(build, bits[::-1]), build.with_const("xor", rest, (1 << width) - 1)
+    return _from_bits(build, bits[::-1]), build.with_const(Xor, rest, (1 << width) - 1)
 
 
-def _shift(build: Builder, op: str, a: int, amount: int) -> int:
+def _shift(build: Builder, kind: type[Shl | Shr], a: int, amount: int) -> int:
     most = max(0, build.ranges[amount].high)
-    amount = build.knowing(build.mux(build.with_const("lt", amount, 0), build.false, amount), between(0, most))
-    stages = most.bit_length() if op == "shl" else min(most, build.width(a) - 1).bit_length()
-    gone = build.with_const("shr", a, build.width(a))
-    for place in range(stages) if op == "shl" else reversed(range(stages)):
-        a = build.mux(build.bits(amount, place, 1), build.with_const(op, a, 1 << place), a)
-    return build.mux(build.with_const("eq", build.with_const("shr", amount, stages), 0), a, gone)
+    amount = build.knowing(build.mux(build.with_const(Less, amount, 0), build.false, amount), between(0, most))
+    stages = most.bit_length() if kind is Shl else min(most, build.width(a) - 1).bit_length()
+    gone = build.with_const(Shr, a, build.width(a))
+    for place in range(stages) if kind is Shl else reversed(range(stages)):
+        a = build.mux(build.bits(amount, place, 1), build.with_const(kind, a, 1 << place), a)
+    return build.mux(build.with_const(Equal, build.with_const(Shr, amount, stages), 0), a, gone)

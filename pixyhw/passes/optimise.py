@@ -21,9 +21,10 @@ from pixyhw.passes.separate_signs import separate_signs
 from pixyhw.passes.share_adders import share_adders
 from pixyhw.passes.simplify_control import simplify_control
 from pixyhw.passes.spare_inverters import spare_inverters
-from pixyhw.passes.split_carries import split_carries
+from pixyhw.passes.split_carries import Carries, split_carries
 from pixyhw.passes.store_delay_lines import store_delay_lines
 from pixyhw.passes.use_dsps import use_dsps
+from pixyhw.target.chip import NO_BLOCK_RAMS, NO_DSPS, BlockRams, Dsps
 
 Pass = Callable[[Graph], Graph]
 
@@ -31,12 +32,17 @@ Pass = Callable[[Graph], Graph]
 class Resources(NamedTuple):
     """What a circuit may use. It is pipelined if there is a limit on carries."""
 
-    block_rams: int = 0
-    dsps: int = 0
-    longest_carries: tuple[int, int] | None = None  # of an addition, and of a subtraction
+    lut_inputs: int
+    block_rams: BlockRams
+    dsps: Dsps
+    longest_carries: Carries | None = None
     rows_per_chain: int = 2  # of a multiplier
     negate_products: bool = False  # of a filter, in place of subtracting them
     invert_early: bool = False  # what is subtracted or compared
+
+
+# For a circuit that is only ever simulated.
+LOGIC_ALONE = Resources(4, NO_BLOCK_RAMS, NO_DSPS)
 
 
 def simplify(graph: Graph) -> Graph:
@@ -57,13 +63,13 @@ def hardware_passes(resources: Resources) -> list[Pass]:
         absorb_masks,
         partial(place_memories, blocks=resources.block_rams),
         partial(store_delay_lines, blocks=resources.block_rams),
-        partial(use_dsps, available=resources.dsps, may_add_latency=resources.longest_carries is not None),
+        partial(use_dsps, dsps=resources.dsps, may_add_latency=resources.longest_carries is not None),
         partial(expand_arrays, rows_per_chain=resources.rows_per_chain),
-        cheapen_comparisons,
-        *[expose_inverters] * resources.invert_early,
-        spare_inverters,
-        separate_signs,
+        partial(cheapen_comparisons, lut_inputs=resources.lut_inputs),
     ]
+    if resources.invert_early:
+        passes.append(partial(expose_inverters, lut_inputs=resources.lut_inputs))
+    passes += [spare_inverters, separate_signs]
     if resources.longest_carries:
         passes.append(partial(split_carries, longest=resources.longest_carries))
     return passes

@@ -1,27 +1,29 @@
 """Narrows each choice that a comparison of two signals makes, using how its terms are related."""
 
-from pixyhw.ir.builder import Rewrite
-from pixyhw.ir.graph import Graph
+from pixyhw.ir.graph import Graph, GraphNode
 from pixyhw.ir.interval import between
 from pixyhw.ir.linear_bounds import LinearBounds
-from pixyhw.ir.node import Node
+from pixyhw.ir.operators import Less, Mux
+from pixyhw.ir.rewrite import Rewrite
 
 
 def relate_ranges(graph: Graph) -> Graph:
-    if not graph.has("lt"):
+    if not graph.has(Less):
         return graph
     build = Rewrite(graph)
     bounds = LinearBounds(build.nodes, build.ranges)
 
-    def rule(index: int, node: Node) -> int | None:
-        if node.op != "mux":
+    def rule(index: int, node: GraphNode) -> int | None:
+        if not isinstance(node, Mux):
             return None
-        select = graph.nodes[node.args[0]]
-        if select.op != "lt" or graph.constant(select.args[1]) is not None:
+        test = graph.nodes[node.select]
+        if not isinstance(test, Less) or graph.constant(test.b) is not None:
             return None
         choice = build.mux(*build.operands(index))
-        if build.nodes[choice].op != "mux":
+        made = build.nodes[choice]
+        if not isinstance(made, Mux):
             return choice
-        return build.knowing(choice, between(-bounds.highest(choice, -1), bounds.highest(choice, 1)))
+        low = -bounds.highest(choice, made.select, -1)
+        return build.knowing(choice, between(low, bounds.highest(choice, made.select, 1)))
 
     return build.run(rule)

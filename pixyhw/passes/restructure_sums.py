@@ -2,29 +2,33 @@
 
 import heapq
 from collections import Counter
+from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
-from pixyhw.ir.builder import Rewrite
-from pixyhw.ir.graph import Graph
+from pixyhw.ir.builder import Forward
+from pixyhw.ir.graph import OUTPUT, Delay, Graph, GraphNode
 from pixyhw.ir.linear_bounds import Terms, linear_parts
-from pixyhw.ir.node import Node
+from pixyhw.ir.operators import Add, Mul, Neg, Or, Shl, Sub
 from pixyhw.ir.order import postorder
+from pixyhw.ir.rewrite import Rewrite
 from pixyhw.passes.bit_counts import with_bits_counted
 from pixyhw.passes.constant_products import ConstantProducts, split_odd
-from pixyhw.passes.registers import Register, as_register
+from pixyhw.passes.held_delays import Enable, HeldDelay, as_held_delay
+
+_ADDER: TypeAlias = Add | Sub | Neg
 
 
 class _Tap(NamedTuple):
     """A node as a delayed copy of `base`. `initials` is its own initial value, then those further back."""
 
     base: int
-    enable: tuple[int, bool] | None
+    enable: Enable | None
     initials: tuple[int, ...]
 
 
 def restructure_sums(graph: Graph, negate_products: bool = False) -> Graph:
-    return _Sums(graph, negate_products).result() if graph.has("add", "sub", "mul") else graph
+    return _Sums(graph, negate_products).result() if graph.has(Add, Sub, Mul) else graph
 
 
 class _Sums:
@@ -40,9 +44,9 @@ class _Sums:
 
     def _is_inner(self, index: int) -> bool:
         users = self.users[index]
-        return len(users) == 1 and users[0] >= 0 and bool(self._factors(users[0])) and bool(self._factors(index))
+        return len(users) == 1 and users[0] != OUTPUT and bool(self._factors(users[0])) and bool(self._factors(index))
 
-    def _rule(self, root: int, node: Node) -> int | None:
+    def _rule(self, root: int, node: GraphNode) -> int | None:
         if not self._factors(root) or self._is_inner(root):
             return None
         terms: Terms = {}
@@ -84,24 +88,24 @@ class _Sums:
         for node, coefficient in terms.items():
             if coefficient:
                 odd, zeros = split_odd(abs(coefficient))
-                groups.setdefault(odd, []).append((build.with_const("shl", node, zeros), coefficient < 0))
+                groups.setdefault(odd, []).append((build.with_const(Shl, node, zeros), coefficient < 0))
         parts = groups.pop(1, [])
         for odd, members in sorted(groups.items()):
             total, negative = self._signed_tree(members)
-            shift = 0
-            if build.nodes[total].op == "shl" and (amount := build.value(build.nodes[total].args[1])):
-                total, shift = build.nodes[total].args[0], amount
+            shift, shifted = 0, build.nodes[total]
+            if isinstance(shifted, Shl) and (amount := build.value(shifted.b)):
+                total, shift = shifted.a, amount
             parts.append((self.products.times(total, odd << shift), negative))
         if constant or not parts:
             parts.append((build.const(constant), False))
         total, negative = self._signed_tree(parts)
-        return build.op("neg", total) if negative else total
+        return build.make(Neg(total)) if negative else total
 
     def _signed_tree(self, parts: list[tuple[int, bool]]) -> tuple[int, bool]:
         """The sum, or its negation if all parts are negative. One subtraction serves them all."""
         plus, minus = ([node for node, negative in parts if negative == side] for side in (False, True))
         if plus and minus:
-            return self.build.op("sub", self._tree(plus), self._tree(minus)), False
+            return self.build.make(Sub(self._tree(plus), self._tree(minus))), False
         return self._tree(plus or minus), not plus
 
     def _tree(self, nodes: list[int]) -> int:
@@ -119,17 +123,17 @@ class _Sums:
             if len(carries) > (len(heap) if disjoint else 0):
                 total, disjoint = build.add_with_carry(a, b, carries.pop()), False
             else:
-                total = build.op("or" if disjoint else "add", a, b)
+                total = build.make(Or(a, b) if disjoint else Add(a, b))
             heapq.heappush(heap, (depth + (not disjoint), build.width(total), total))
         return heap[0][2]
 
     def _tapped_lines(self, terms: Terms, inside: set[int]) -> list[dict[int, _Tap]]:
         """Groups the terms that are taps of one shift register which nothing else reads."""
-        private: dict[int, Register] = {}
+        private: dict[int, HeldDelay] = {}
         waiting = list(terms)
         while waiting:
             index = waiting.pop()
-            register = None if index in private else as_register(self.graph, self.users, index)
+            register = None if index in private else as_held_delay(self.graph, self.users, index)
             if register and all(user in inside or user in register.parts for user in self.users[index]):
                 private[index] = register
                 inside.update(register.parts)
@@ -164,10 +168,8 @@ class _Sums:
             coefficients[len(tap.initials)] += terms[index]
             for position, initial in enumerate(tap.initials, start=1):
                 initials[position] += terms[index] * initial
-        base, enable = build.new(any_tap.base), build.true
-        if any_tap.enable:
-            bit = build.new(any_tap.enable[0])
-            enable = bit if any_tap.enable[1] else build.no(bit)
+        base = build.new(any_tap.base)
+        enable = any_tap.enable.rebuilt(build) if any_tap.enable else build.true
         for odd in sorted({split_odd(abs(coefficient))[0] for coefficient in coefficients if coefficient}):
             self.products.times(base, odd)
         total = build.false
@@ -182,24 +184,33 @@ class _Sums:
 
     def _plus_product(self, total: int, base: int, coefficient: int) -> int:
         build, (odd, zeros) = self.build, split_odd(abs(coefficient))
-        product, op = self.products.times(base, odd), "add"
+        product, subtracts = self.products.times(base, odd), False
         if coefficient < 0:
-            if odd > 1 and build.nodes[product].op == "sub":
-                product = build.op("sub", *build.nodes[product].args[::-1])
+            if odd > 1 and isinstance(difference := build.nodes[product], Sub):
+                product = build.make(Sub(difference.b, difference.a))
             elif self.negate_products:  # once for all its taps, which keeps inverters out of the long chain of adders
-                product = build.op("neg", product)
+                product = build.make(Neg(product))
             else:
-                op = "sub"
-        return build.op(op, total, build.with_const("shl", product, zeros))
+                subtracts = True
+        term = build.with_const(Shl, product, zeros)
+        return build.make(Sub(total, term) if subtracts else Add(total, term))
 
     def _cells(self, root: int, given: set[int]) -> int:
-        nodes, cells = self.build.nodes, 0
-        for index in postorder([root], lambda at: nodes[at].args, given):
-            op, args, _, _ = nodes[index]
-            if op == "delay" and nodes[args[0]].op == "copy":  # look through the enable
-                args = nodes[nodes[args[0]].args[0]].args[1:] or args
-            if op in ("add", "sub", "neg"):
-                cells += self.build.width(index) * (3 if op == "sub" else 2) // 2
-            elif op == "delay" and not any(nodes[arg].op in ("add", "sub", "neg") for arg in args):
-                cells += self.build.width(index)
+        build, cells = self.build, 0
+        for index in postorder([root], build.args, given):
+            node = build.nodes[index]
+            if isinstance(node, _ADDER):
+                cells += build.width(index) * (3 if isinstance(node, Sub) else 2) // 2
+            elif isinstance(node, Delay) and not any(
+                isinstance(build.nodes[arg], _ADDER) for arg in self._stored(node)
+            ):
+                cells += build.width(index)
         return cells
+
+    def _stored(self, delay: Delay) -> Sequence[int]:
+        """What a delay takes in, seen through its enable."""
+        build = self.build
+        if isinstance(build.nodes[delay.a], Forward):
+            for source in build.args(delay.a):
+                return build.args(source)[1:] or delay.args
+        return delay.args

@@ -1,14 +1,17 @@
 """Removes one-bit logic and registers that never change. This is what makes guarded presence free."""
 
 from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
-from pixyhw.ir.builder import Rewrite
-from pixyhw.ir.graph import Graph
-from pixyhw.ir.node import Node
+from pixyhw.ir.graph import Delay, Graph, GraphNode
+from pixyhw.ir.node import Ahead, Const, Stage
+from pixyhw.ir.operators import And, Equal, Mux, Not, Or, Xor
 from pixyhw.ir.order import components
+from pixyhw.ir.rewrite import Rewrite
 from pixyhw.passes.bdd import FALSE, TRUE, Bdd
 
-_GATES = frozenset({"and", "or", "xor", "not", "mux", "eq"})
+_Gate: TypeAlias = And | Or | Xor | Not | Mux | Equal
+_Followed: TypeAlias = _Gate | Delay | Ahead | Stage
 _LARGEST_FUNCTION = 64
 _WORK_PER_LOOP = 20_000
 
@@ -31,9 +34,8 @@ class ControlLogic:
 
     def _reads(self, index: int) -> Sequence[int]:
         graph = self._graph
-        op, args, _, _ = graph.nodes[index]
-        followed = op in _GATES or op in ("delay", "ahead", "stage")
-        return args if followed and all([graph.ranges[arg].is_bit for arg in args]) else ()
+        node = graph.nodes[index]
+        return node.args if isinstance(node, _Followed) and all([graph.ranges[arg].is_bit for arg in node.args]) else ()
 
     def _solve(self, component: list[int]) -> None:
         nodes, functions, steady = self._graph.nodes, self.functions, self.steady
@@ -50,30 +52,37 @@ class ControlLogic:
                 del steady[index]
 
     def _function(self, index: int) -> int:
-        op, _, attr, _ = self._graph.nodes[index]
-        given, bdd = [self.functions.get(arg, -1) for arg in self._reads(index)], self._bdd
-        if op == "const" or index in self.steady:
-            return attr if op == "const" else self.steady[index]
-        if op in ("ahead", "stage") and given and given[0] in (FALSE, TRUE):
+        node, bdd = self._graph.nodes[index], self._bdd
+        if isinstance(node, Const):
+            return node.value
+        if index in self.steady:
+            return self.steady[index]
+        given = [self.functions.get(arg, -1) for arg in self._reads(index)]
+        if given and given[0] in (FALSE, TRUE) and isinstance(node, (Ahead, Stage)):
             return given[0]
-        if op in _GATES and given:
-            a, b = given[0], given[-1]
-            if op in ("xor", "eq"):
-                opposite = bdd.choose(b, FALSE, TRUE)
-                branches = (opposite, b) if op == "xor" else (b, opposite)
-            else:
-                branches = {
-                    "and": (b, FALSE),
-                    "or": (TRUE, b),
-                    "not": (FALSE, TRUE),
-                    "mux": (given[len(given) // 2], b),
-                }[op]
-            result = bdd.choose(a, branches[0], branches[1])
+        if given and isinstance(node, _Gate):
+            result = bdd.choose(given[0], *self._branches(node, given[1:]))
             if not bdd.larger_than(result, _LARGEST_FUNCTION):
                 return result
         if index not in self._variables:
             self._variables[index] = bdd.variable()
         return self._variables[index]
+
+    def _branches(self, gate: _Gate, others: Sequence[int]) -> tuple[int, int]:
+        """What a gate gives where its first operand is true, and where that is false."""
+        match gate:
+            case And():
+                return others[0], FALSE
+            case Or():
+                return TRUE, others[0]
+            case Not():
+                return FALSE, TRUE
+            case Mux():
+                return others[0], others[1]
+            case Xor():
+                return self._bdd.choose(others[0], FALSE, TRUE), others[0]
+            case Equal():
+                return others[0], self._bdd.choose(others[0], FALSE, TRUE)
 
     def sources(self) -> dict[int, int]:
         """The node behind each variable."""
@@ -82,21 +91,21 @@ class ControlLogic:
 
 def simplify_control(graph: Graph) -> Graph:
     registers = {
-        index: node.attr
+        index: node.initial
         for index, node in enumerate(graph.nodes)
-        if node.op == "delay" and node.attr is not None and graph.ranges[index].is_bit
+        if isinstance(node, Delay) and node.initial is not None and graph.ranges[index].is_bit
     }
     logic = ControlLogic(graph, registers)
     sources, rewrite = logic.sources(), Rewrite(graph)
 
-    def rule(index: int, node: Node) -> int | None:
+    def rule(index: int, node: GraphNode) -> int | None:
         function = logic.functions.get(index)
         if function is None:
             return None
         if function in (FALSE, TRUE):
             return rewrite.const(function)
         # Only a node that this one already depends on will do: any other could close a loop or add latency.
-        if node.op in _GATES:
+        if isinstance(node, _Gate):
             for other in (sources.get(function, index), *node.args):
                 if other != index and logic.functions.get(other) == function:
                     return rewrite.new(other)

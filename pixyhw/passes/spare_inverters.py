@@ -1,27 +1,28 @@
 """Rewrites subtractions to need fewer inverters.
 
-An iCE40 carry chain only adds, so a - b takes a row of LUTs to invert b. Inverting a result is free, though, as it
+Where a carry chain only adds, a - b takes a row of LUTs to invert b. Inverting a result is free, though, as it
 happens in the adder's own LUTs, and a - b is also ~(~a + b).
 """
 
-from pixyhw.ir.builder import Rewrite
-from pixyhw.ir.graph import Graph
-from pixyhw.ir.node import Node
+from pixyhw.ir.graph import Graph, GraphNode
+from pixyhw.ir.operators import Add, Invert, Neg, Sub
+from pixyhw.ir.rewrite import Rewrite
 
 
 def spare_inverters(graph: Graph) -> Graph:
-    if not graph.has("sub", "neg"):
+    if not graph.has(Sub, Neg):
         return graph
     build = Rewrite(graph)
-    differences = {node.args for node in graph.nodes if node.op == "sub"}
+    differences = {node for node in graph.nodes if isinstance(node, Sub)}
 
-    def rule(index: int, node: Node) -> int | None:
-        if node.op not in ("sub", "neg"):
+    def rule(index: int, node: GraphNode) -> int | None:
+        if not isinstance(node, (Sub, Neg)):
             return None
-        a, b = [build.false, *build.operands(index)][-2:]
+        a, b = (build.new(node.a), build.new(node.b)) if isinstance(node, Sub) else (build.false, build.new(node.a))
         # A constant inverts for nothing, and b - a has inverted a already.
-        if build.value(a) is not None or (node.args[::-1] in differences and node.args[0] < node.args[1]):
-            return build.op("invert", build.op("add", build.op("invert", a), b))
+        has_twin = isinstance(node, Sub) and Sub(node.b, node.a) in differences and node.a < node.b
+        if build.value(a) is not None or has_twin:
+            return build.make(Invert(build.make(Add(build.make(Invert(a)), b))))
         return None
 
     return build.run(rule)

@@ -1,35 +1,38 @@
 """Moves long shift registers into block RAM."""
 
-from pixyhw.ir.builder import Builder, Rewrite
-from pixyhw.ir.graph import Graph, Memory
+from pixyhw.ir.builder import Builder
+from pixyhw.ir.graph import Graph, GraphNode, Memory, Storage
 from pixyhw.ir.interval import between
-from pixyhw.ir.node import Node
-from pixyhw.passes.place_memories import blocks_needed, blocks_used
-from pixyhw.passes.registers import Register, as_register
-from pixyhw.schedule.offsets import earliest_latency
+from pixyhw.ir.node import WritePort
+from pixyhw.ir.offsets import earliest_latency
+from pixyhw.ir.operators import Add, And, Equal
+from pixyhw.ir.rewrite import Rewrite
+from pixyhw.passes.held_delays import HeldDelay, as_held_delay
+from pixyhw.passes.place_memories import blocks_used
+from pixyhw.target.chip import BlockRams
 
 _SHORTEST = 16
 _FEWEST_BITS = 256
 
 
-def store_delay_lines(graph: Graph, blocks: int) -> Graph:
+def store_delay_lines(graph: Graph, blocks: BlockRams) -> Graph:
     """Leaves the graph as it is if a line's registers are what lets a loop or an output meet its time."""
     lines = {}
-    blocks -= blocks_used(graph)
+    left = blocks.available - blocks_used(graph, blocks)
     for end, line in sorted(_lines(graph).items(), key=lambda item: -len(item[1])):
         width = graph.ranges[end].shape.width
-        if len(line) >= _SHORTEST and len(line) * width >= _FEWEST_BITS and blocks_needed(len(line), width) <= blocks:
-            lines[end], blocks = line, blocks - blocks_needed(len(line), width)
+        needed = blocks.needed(len(line), width)
+        if len(line) >= _SHORTEST and len(line) * width >= _FEWEST_BITS and needed <= left:
+            lines[end], left = line, left - needed
     if not lines:
         return graph
     build = Rewrite(graph)
 
-    def rule(index: int, node: Node) -> int | None:
+    def rule(index: int, node: GraphNode) -> int | None:
         if index not in lines:
             return None
-        first, enable = lines[index][-1], build.true
-        if first.enable:
-            enable = build.new(first.enable[0]) if first.enable[1] else build.no(build.new(first.enable[0]))
+        first = lines[index][-1]
+        enable = first.enable.rebuilt(build) if first.enable else build.true
         return _ring_buffer(build, build.new(first.source), enable, len(lines[index]), first.initial)
 
     stored = build.run(rule)
@@ -37,10 +40,10 @@ def store_delay_lines(graph: Graph, blocks: int) -> Graph:
     return stored if latency is not None and latency == earliest_latency(graph) else graph
 
 
-def _lines(graph: Graph) -> dict[int, list[Register]]:
+def _lines(graph: Graph) -> dict[int, list[HeldDelay]]:
     """Runs of like registers that are read only at their ends, each listed from its end backwards."""
     users = graph.users()
-    registers = {index: found for index in range(len(graph.nodes)) if (found := as_register(graph, users, index))}
+    registers = {index: found for index in range(len(graph.nodes)) if (found := as_held_delay(graph, users, index))}
     feeds = {
         index: before
         for index, register in registers.items()
@@ -49,12 +52,12 @@ def _lines(graph: Graph) -> dict[int, list[Register]]:
         and len(users[register.source]) == len(before.parts)
         and register.source != index
     }
-    inner = {before.parts[0] for before in feeds.values()}
+    inner = {before.delay for before in feeds.values()}
     lines = {}
     for end in registers.keys() - inner:
         line = lines[end] = [registers[end]]
-        while line[-1].parts[0] in feeds:
-            line.append(feeds[line[-1].parts[0]])
+        while line[-1].delay in feeds:
+            line.append(feeds[line[-1].delay])
     return dict(sorted(lines.items()))
 
 
@@ -63,11 +66,11 @@ def _ring_buffer(build: Builder, source: int, enable: int, length: int, initial:
     places = between(0, length - 1)
     upcoming = build.forward(places)
     place = build.delay(upcoming, 0)
-    last = build.with_const("eq", build.with_const("and", place, length - 1), length - 1)
-    stepped = build.with_const("add", place, 1)
+    last = build.with_const(Equal, build.with_const(And, place, length - 1), length - 1)
+    stepped = build.with_const(Add, place, 1)
     stepped = build.mux(last, build.false, stepped) if length & length - 1 else build.wrap(stepped, places.shape)
     following = build.knowing(build.mux(enable, stepped, place), places)
     build.connect(upcoming, following)
-    cell = build.make("memory", [following, place, source, enable], Memory(length, True))
+    cell = build.make(Memory(following, (WritePort(place, source, enable),), Storage(length, registered=True)))
     filled = build.held(build.true, build.all(enable, last), 0)
     return build.mux(filled, build.delay(cell, None), build.const(initial))

@@ -1,9 +1,14 @@
 """Makes each step of the graph do several steps of the program."""
 
+from collections.abc import Sequence
+from typing import assert_never
+
 from pixyhw import limits
 from pixyhw.errors import PixyError
 from pixyhw.ir.builder import Builder
-from pixyhw.ir.graph import Graph
+from pixyhw.ir.graph import Delay, Graph, Input, Memory, Product, Ram, Running
+from pixyhw.ir.node import Ahead, Const, Stage, WritePort
+from pixyhw.ir.operators import Equal, Or, Pure
 
 
 def unroll(graph: Graph, lanes: int, inputs: int) -> Graph:
@@ -16,34 +21,45 @@ def unroll(graph: Graph, lanes: int, inputs: int) -> Graph:
     build = Builder()
     copies = [[build.forward(values) for _ in range(lanes)] for values in graph.ranges]
     for lane in range(lanes):
-        for index, (op, args, attr, origin) in enumerate(graph.nodes):
-            build.origin = origin
-            if op == "const":
-                continue
-            if op == "input":
-                made = build.raw("input", (), attr + 2 * inputs * lane, graph.ranges[index])
-            elif op == "delay":
-                made = copies[args[0]][lane - 1] if lane else build.delay(copies[args[0]][-1], attr)
-            elif op == "ahead":
-                made = copies[args[0]][lane + 1] if lane + 1 < lanes else build.make(op, [copies[args[0]][0]])
-            elif op == "ram":
-                read, ports = copies[args[0]][lane], [[copies[arg][at] for arg in args[1:]] for at in range(lanes)]
-                made = build.make(op, [read, *_without_clashes(build, ports)], attr)
-                for address, data, enable in ports[:lane]:
-                    made = build.mux(build.all(enable, build.op("eq", address, read)), data, made)
-            else:
-                made = build.make(op, [copies[arg][lane] for arg in args], attr)
-            if op not in ("delay", "ahead", "ram"):
-                made = build.knowing(made, graph.ranges[index])
+        for index, node in enumerate(graph.nodes):
+            build.origin, values = graph.origins[index], graph.ranges[index]
+            match node:
+                case Const():
+                    continue
+                case Input():
+                    made = build.input(node.slot._replace(stream=node.slot.stream + inputs * lane), values)
+                case Delay():
+                    made = copies[node.a][lane - 1] if lane else build.delay(copies[node.a][-1], node.initial)
+                case Ahead():
+                    made = copies[node.a][lane + 1] if lane + 1 < lanes else build.make(Ahead(copies[node.a][0]))
+                case Ram():
+                    made = _read(
+                        build, [node.with_args([copies[arg][at] for arg in node.args]) for at in range(lanes)], lane
+                    )
+                case Pure() | Stage():
+                    made = build.knowing(build.make(node.with_args([copies[arg][lane] for arg in node.args])), values)
+                case Memory() | Product() | Running():
+                    raise AssertionError("a graph is unrolled before its hardware is chosen")
+                case _:
+                    assert_never(node)
             build.connect(copies[index][lane], made)
     outputs = [copies[output][lane] for lane in range(lanes) for output in graph.outputs]
     return build.finish(outputs, {name: copies[index][0] for name, index in graph.labels.items()})
 
 
-def _without_clashes(build: Builder, ports: list[list[int]]) -> list[int]:
-    """The write ports in a row, each giving way to any later one that writes the same cell."""
-    parts = []
-    for at, (address, data, enable) in enumerate(ports):
-        later = [build.all(writes, build.op("eq", address, other)) for other, _, writes in ports[at + 1 :]]
-        parts += [address, data, build.all(enable, build.no(build.tree("or", later)))]
-    return parts
+def _read(build: Builder, rams: Sequence[Ram], lane: int) -> int:
+    """One lane's read, given the `ram` of each lane. It sees the writes of the lanes before it."""
+    read, depth = rams[lane].read, rams[lane].depth
+    found = build.make(Ram(read, _without_clashes(build, [port for ram in rams for port in ram.writes]), depth))
+    for port in [port for ram in rams[:lane] for port in ram.writes]:
+        found = build.mux(build.all(port.enable, build.make(Equal(port.address, read))), port.data, found)
+    return found
+
+
+def _without_clashes(build: Builder, ports: Sequence[WritePort]) -> tuple[WritePort, ...]:
+    """The write ports, each giving way to any later one that writes the same cell."""
+    kept = []
+    for at, port in enumerate(ports):
+        later = [build.all(other.enable, build.make(Equal(port.address, other.address))) for other in ports[at + 1 :]]
+        kept.append(port._replace(enable=build.all(port.enable, build.no(build.tree(Or, later)))))
+    return tuple(kept)

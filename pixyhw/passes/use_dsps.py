@@ -2,26 +2,28 @@
 
 from collections.abc import Collection
 
-from pixyhw.ir.builder import Builder, Rewrite
+from pixyhw.ir.builder import Builder
+from pixyhw.ir.demanded_bits import demanded_bits
 from pixyhw.ir.differences import PositiveCycle, least_solution
-from pixyhw.ir.graph import Graph, gaps
-from pixyhw.ir.node import Node
-from pixyhw.passes.demanded_bits import demanded_bits
+from pixyhw.ir.graph import Graph, GraphNode, Product, gaps
+from pixyhw.ir.operators import Add, Mul, Shl, Shr
+from pixyhw.ir.rewrite import Rewrite
+from pixyhw.target.chip import Dsps
 
-DSP_BITS = 16
 _NARROWEST = 5
 _MOST_TRIED = 64
 
 
-def use_dsps(graph: Graph, available: int, may_add_latency: bool) -> Graph:
+def use_dsps(graph: Graph, dsps: Dsps, may_add_latency: bool) -> Graph:
     """The largest products go first. One stays in logic if its loop, or the latency, has no two cycles to spare."""
-    if not available or not graph.has("mul"):
+    available, bits = dsps.available, dsps.bits
+    if not available or not graph.has(Mul):
         return graph
     demand, widths = demanded_bits(graph), [values.shape.width for values in graph.ranges]
     sizes = {
         index: [min(widths[arg], demand[index]) for arg in node.args]
         for index, node in enumerate(graph.nodes)
-        if node.op == "mul" and min(demand[index], *[widths[arg] for arg in node.args]) >= _NARROWEST
+        if isinstance(node, Mul) and min(demand[index], *[widths[arg] for arg in node.args]) >= _NARROWEST
     }
     before = _latency(graph, ())
     chosen: dict[int, list[tuple[int, int]]] = {}
@@ -29,8 +31,8 @@ def use_dsps(graph: Graph, available: int, may_add_latency: bool) -> Graph:
         a, b = sizes[index]
         tiles = [
             (i, j)
-            for i in range(0, a, DSP_BITS)
-            for j in range(0, b, DSP_BITS)
+            for i in range(0, a, bits)
+            for j in range(0, b, bits)
             if min(a - i, b - j, demand[index] - i - j) >= _NARROWEST
         ][:available]
         after = _latency(graph, [*chosen, index]) if tiles else None
@@ -38,32 +40,31 @@ def use_dsps(graph: Graph, available: int, may_add_latency: bool) -> Graph:
             chosen[index], available = tiles, available - len(tiles)
     build = Rewrite(graph)
 
-    def rule(index: int, node: Node) -> int | None:
+    def rule(index: int, node: GraphNode) -> int | None:
         if index not in chosen:
             return None
-        a, b = [_digits(build, operand) for operand in build.operands(index)]
+        a, b = [_digits(build, operand, bits) for operand in build.operands(index)]
         parts = [
-            build.with_const("shl", build.make("product" if (i, j) in chosen[index] else "mul", (x, y)), i + j)
+            build.with_const(Shl, build.make(Product(x, y) if (i, j) in chosen[index] else Mul(x, y)), i + j)
             for i, x in a.items()
             for j, y in b.items()
         ]
-        return build.tree("add", parts)
+        return build.tree(Add, parts)
 
     return build.run(rule)
 
 
-def _digits(build: Builder, operand: int) -> dict[int, int]:
+def _digits(build: Builder, operand: int, bits: int) -> dict[int, int]:
     """An operand in pieces that a block takes, by their places. Only the top one is signed."""
-    *lower, top = range(0, build.width(operand), DSP_BITS)
-    return {place: build.bits(operand, place, DSP_BITS) for place in lower} | {
-        top: build.with_const("shr", operand, top)
-    }
+    *lower, top = range(0, build.width(operand), bits)
+    return {place: build.bits(operand, place, bits) for place in lower} | {top: build.with_const(Shr, operand, top)}
 
 
 def _latency(graph: Graph, products: Collection[int]) -> int | None:
     try:
         offsets = least_solution(
-            graph.outputs, lambda index: [(arg, gap + 2 * (index in products)) for arg, gap in gaps(graph, index)]
+            graph.outputs,
+            lambda index: [(arg, gap + (2 if index in products else 0)) for arg, gap in gaps(graph, index)],
         )
     except PositiveCycle:
         return None

@@ -1,1 +1,1 @@
-"""Questions that a solver answers."""
+"""The claims that `verify` settles."""

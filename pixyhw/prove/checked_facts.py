@@ -5,22 +5,26 @@ state, and those that Z3 finds to be inductive are used.
 """
 
 import time
+from typing import TypeAlias
 
 import z3
 
 from pixyhw import limits
-from pixyhw.flatten.program import Program
-from pixyhw.ir.builder import Rewrite
-from pixyhw.ir.graph import Graph
+from pixyhw.ir.flat_nodes import Exact, Fby, FlatRam, Narrow, PortInput
+from pixyhw.ir.graph import Delay, Graph, Ram
 from pixyhw.ir.interval import ANYTHING, Range, between, meet, whole
+from pixyhw.ir.node import Ahead
+from pixyhw.ir.operators import Wrap
+from pixyhw.ir.program import Program
 from pixyhw.ir.ranges import RangeAnalysis
+from pixyhw.ir.rewrite import Rewrite
 from pixyhw.ir.types import INT, Shape, shape_of
 from pixyhw.passes.narrow_ranges import analysed_ranges
 from pixyhw.passes.simplify_control import simplify_control
-from pixyhw.prove import smt
-from pixyhw.prove.solver import Solver
+from pixyhw.solvers import smt
+from pixyhw.solvers.solver import Solver
 
-_STATE = ("delay", "ahead", "ram")
+_State: TypeAlias = Delay | Ahead | Ram
 _LARGEST = 20_000
 
 
@@ -28,14 +32,13 @@ def with_plain_ranges(program: Program) -> Program:
     """Every loop is cut where it wraps, at its whole type. Only a shift's amount and an `exact` keep their ranges."""
     analysis = RangeAnalysis(program.nodes, lambda index: ANYTHING, follow_conditions=False)
     for index in program.order:
-        op, _, attr, _ = program.nodes[index]
-        type_ = program.types[index]
-        if op == "input" or (op in ("narrow", "exact") and isinstance(type_, Shape)):
+        node, type_ = program.nodes[index], program.types[index]
+        if isinstance(node, PortInput) or (isinstance(node, Narrow | Exact) and isinstance(type_, Shape)):
             analysis.ranges[index] = program.ranges[index]
-        elif op in ("fby", "ram") and (index in program.wrapping or not isinstance(type_, Shape)):
+        elif isinstance(node, Fby | FlatRam) and (index in program.wrapping or not isinstance(type_, Shape)):
             analysis.ranges[index] = whole(INT if index in program.wrapping else shape_of(type_))
-        elif op == "wrap":
-            analysis.ranges[index] = whole(attr)
+        elif isinstance(node, Wrap):
+            analysis.ranges[index] = whole(node.shape)
     analysis.solve(program.order)
     too_wide = {
         index for index in program.order if (found := analysis.ranges[index]) and found.shape.width > limits.WIDTH
@@ -49,13 +52,13 @@ def with_checked_facts(graph: Graph, seconds: float) -> Graph:
     guesses = {
         index: _checkable(proposed[index])
         for index, node in enumerate(graph.nodes)
-        if node.op in _STATE and _checkable(proposed[index]) != _checkable(graph.ranges[index])
+        if isinstance(node, _State) and _checkable(proposed[index]) != _checkable(graph.ranges[index])
     }
     if not guesses or len(graph.nodes) > _LARGEST:
         return graph
     facts = _inductive(graph, guesses, time.monotonic() + seconds)
     ranges = [meet(values, facts.get(index, values)) or values for index, values in enumerate(graph.ranges)]
-    return simplify_control(Rewrite(graph._replace(ranges=ranges)).run(lambda index, node: None))
+    return simplify_control(Rewrite(graph._replace(ranges=ranges)).run())
 
 
 def _checkable(values: Range) -> Range:
@@ -75,14 +78,16 @@ def _inductive(graph: Graph, guesses: dict[int, Range], deadline: float) -> dict
     solver, shapes = Solver(), [values.shape for values in graph.ranges]
     terms = smt.step_terms(graph, lambda index: z3.BitVec(f"v{index}", shapes[index].width))
     for index, node in enumerate(graph.nodes):
-        if node.op in _STATE:
+        if isinstance(node, _State):
             solver.add(smt.within(terms[index], graph.ranges[index]))
     kept = {}
     for index, values in guesses.items():
-        op, args, attr, _ = graph.nodes[index]
-        first = (attr or 0) if op == "delay" else values.low if op == "ahead" else 0
+        node = graph.nodes[index]
+        if isinstance(node, Ram):
+            first, sources = 0, [port.data for port in node.writes]
+        else:
+            first, sources = (node.initial or 0) if isinstance(node, Delay) else values.low, list(node.args)
         if values.low <= first <= values.high and (first - values.low) % (values.step or 1) == 0:
-            sources = args[2::3] if op == "ram" else args
             kept[index] = z3.And([_holds(terms[source], shapes[source], values) for source in sources])
     while kept:
         assumed = [_holds(terms[index], shapes[index], guesses[index]) for index in kept]

@@ -1,30 +1,34 @@
 """The things that `verify` can be asked to prove, each turned into a question for the model checkers."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
-from pixyhw.design import Compilation
+from pixyhw.checks.hazards import Hazard, HazardBits, find_hazards
+from pixyhw.compilation import Compilation
 from pixyhw.errors import Diagnostic, Span
-from pixyhw.flatten.program import Program, Property, steps_ahead
 from pixyhw.ir.builder import Builder
+from pixyhw.ir.flat_nodes import Fby
 from pixyhw.ir.graph import Graph
-from pixyhw.ir.types import Shape, shape_of, spell
+from pixyhw.ir.netlist import Netlist
+from pixyhw.ir.node import Ahead, paired, unpaired
+from pixyhw.ir.operators import Div, Equal, Mod, Mul, Or, Xor
+from pixyhw.ir.program import Program, Property, steps_ahead
+from pixyhw.ir.types import shape_of, spell
 from pixyhw.lower import monitors
 from pixyhw.lower.encodings import inputs_well_formed
-from pixyhw.lower.lowering import Lowering, Signal, sometimes_nil
+from pixyhw.lower.lowering import Lowering, Wires, sometimes_nil
 from pixyhw.passes.unroll import unroll
 from pixyhw.prove.checked_facts import with_checked_facts, with_plain_ranges
-from pixyhw.prove.hazards import Hazard, HazardBits, find_hazards
-from pixyhw.prove.question import Frames, Splice
 from pixyhw.reference.interpreter import Interpreter, Row
-from pixyhw.schedule.netlist import Netlist
-from pixyhw.schedule.plain import plain_netlist
-from pixyhw.simulate.stimulus import from_rows
+from pixyhw.schedule.place_registers import Output, stream_outputs
+from pixyhw.schedule.plain import AT_ONCE, plain_netlist
+from pixyhw.solvers.question import Frames, Splice
+from pixyhw.traces.stimulus import from_rows
 
 _EVENTS = {
-    monitors.WRAP: "never wraps to int",
-    monitors.DIVISION: "never divides by zero",
-    monitors.INDEX: "is always in range",
+    monitors.Event.WRAP: "never wraps to int",
+    monitors.Event.DIVISION: "never divides by zero",
+    monitors.Event.INDEX: "is always in range",
 }
 
 
@@ -69,17 +73,17 @@ def pose(sides: Sequence[Lowering], bad: int, ahead: int, seconds: float) -> Pos
     So the inputs that it reads keep to the assumptions, and no later step can excuse it.
     """
     build = sides[0].build
-    broken = build.tree("or", [bit for side in sides for bit in broken_assumptions(side)])
+    broken = build.tree(Or, [bit for side in sides for bit in broken_assumptions(side)])
     malformed = build.no(inputs_well_formed(sides[0]))
     is_unconditional = broken == malformed == build.false
     late = bad
     if broken != build.false:
-        broken_by_now = build.op("or", broken, build.held(build.true, broken, 0))
+        broken_by_now = build.make(Or(broken, build.held(build.true, broken, 0)))
         for _ in range(ahead):
-            broken_by_now = build.make("ahead", [broken_by_now])
+            broken_by_now = build.make(Ahead(broken_by_now))
         late = build.all(bad, build.no(broken_by_now))
-    graph = with_checked_facts(build.finish([late] if is_unconditional else [late, malformed], {}), seconds)
-    netlist, splice = plain_netlist(graph, [None] * len(graph.outputs), early=len(graph.outputs) - 1), Splice()
+    graph = with_checked_facts(build.finish([late] if is_unconditional else [late, malformed]), seconds)
+    netlist, splice = plain_netlist(graph, [Output()] if is_unconditional else [Output(), AT_ONCE]), Splice()
     failed, *excuses = splice.include(netlist)
     return Posed(splice.question(failed, excuses, netlist.latency), graph if is_unconditional else None)
 
@@ -105,7 +109,7 @@ def assertions(program: Program) -> list[Claim]:
             values, _ = replay(program, rows, step)
             return _values(program, values, asserted.involved) if values[asserted.node] == 0 else None
 
-        text = asserted.span.text + f" (in {asserted.call.name})" * bool(asserted.call.caller)
+        text = f"{asserted.span.text} (in {asserted.call.name})" if asserted.call.caller else asserted.span.text
         posed = _about(plain, [asserted.node], lambda lowering: monitors.fails(lowering, asserted))
         has_value = None
         if asserted.node in may_be_nil:
@@ -122,7 +126,7 @@ def hazards(program: Program) -> list[Claim]:
         def explain(rows: Sequence[Row], step: int) -> list[str] | None:
             values, interpreter = replay(program, rows, step)
             for node in hazard.nodes:
-                if program.nodes[node].op == "fby":
+                if isinstance(program.nodes[node], Fby):
                     if interpreter.holds_nil(node):
                         return ["the `fby` holds nil"]
                 elif [values[arg] for arg in program.nodes[node].args].count(None) == 1:
@@ -142,14 +146,14 @@ def hazards(program: Program) -> list[Claim]:
     return [claim(hazard) for hazard in find_hazards(program)]
 
 
-def events(program: Program, kinds: tuple[str, ...]) -> list[Claim]:
+def events(program: Program, kinds: Collection[monitors.Event]) -> list[Claim]:
     """That no implicit wrap, division by zero or index out of range can happen."""
     plain = with_plain_ranges(program)
 
     def claim(watch: monitors.Watch) -> Claim:
         def explain(rows: Sequence[Row], step: int) -> list[str] | None:
             values, interpreter = replay(program, rows, step)
-            return [] if any(interpreter.shows(watch.kind, node, values) for node in watch.nodes) else None
+            return [] if monitors.happened(watch, program, values, interpreter.wrapped) else None
 
         text = f"`{watch.span.text[:60]}` {_EVENTS[watch.kind]}"
         return Claim(
@@ -163,9 +167,9 @@ def events(program: Program, kinds: tuple[str, ...]) -> list[Claim]:
     return [claim(watch) for watch in monitors.watches(plain, kinds)]
 
 
-def differ(build: Builder, a: Signal, b: Signal) -> int:
-    return build.op(
-        "or", build.op("xor", a.present, b.present), build.all(a.present, build.no(build.op("eq", a.data, b.data)))
+def differ(build: Builder, a: Wires, b: Wires) -> int:
+    return build.make(
+        Or(build.make(Xor(a.present, b.present)), build.all(a.present, build.no(build.make(Equal(a.data, b.data)))))
     )
 
 
@@ -174,17 +178,17 @@ def compiled(design: Compilation) -> Claim:
     program, lanes = design.program, design.options.unroll
 
     def posed(seconds: float) -> Posed:
-        shapes: list[Shape | None] = [part for port in program.outputs for part in (shape_of(port.type), None)]
+        outputs = stream_outputs(shape_of(port.type) for port in program.outputs)
         lowering = Lowering(with_plain_ranges(program))
-        roots = [part for result in program.results for part in lowering[result]]
+        roots = unpaired(lowering.results())
         graph = with_checked_facts(
-            lowering.build.finish([*roots, lowering.build.no(inputs_well_formed(lowering))], {}), seconds
+            lowering.build.finish([*roots, lowering.build.no(inputs_well_formed(lowering))]), seconds
         )
         graph = unroll(graph, lanes, len(program.inputs))
         each = len(roots) + 1
         results = [output for at, output in enumerate(graph.outputs) if at % each < len(roots)]
         graph = graph._replace(outputs=[*results, *graph.outputs[len(roots) :: each]])
-        reference = plain_netlist(graph, shapes * lanes + [None] * lanes, early=lanes)
+        reference = plain_netlist(graph, outputs * lanes + [AT_ONCE] * lanes)
         built, splice = design.circuit().netlist, Splice()
         latency = max(built.latency, reference.latency)
         ours = [splice.delayed(output, latency - built.latency) for output in splice.include(built)]
@@ -193,15 +197,15 @@ def compiled(design: Compilation) -> Claim:
             [splice.delayed(output, latency - reference.latency) for output in theirs[: len(ours)]],
             theirs[len(ours) :],
         )
-        return Posed(splice.question(splice.streams_differ(ours, theirs), broken, latency))
+        return Posed(splice.question(splice.streams_differ(paired(ours), paired(theirs)), broken, latency))
 
     def explain(rows: Sequence[Row], step: int) -> list[str] | None:
-        from pixyhw.simulate.jit_engine import JitEngine
+        from pixyhw.engines.jit_engine import JitEngine
         from pixyhw.simulate.steppers import Stepper
 
         netlist = design.circuit().netlist
         stepper = Stepper(JitEngine(netlist), netlist.latency, lanes, from_rows(program.inputs, iter(rows)))
-        if stepper.warm_up and any(valid.any() for valid in stepper.warm_up.columns[1::2]):
+        if stepper.warm_up and any(stream.present.any() for stream in stepper.warm_up.streams):
             return ["an output is valid before its first step"]
         block = stepper.take(step + lanes)
         for at in range(step, step + lanes):
@@ -215,8 +219,9 @@ def compiled(design: Compilation) -> Claim:
                     return [wrong, "this is a bug in pixyhw: do not use this circuit"]
         return None
 
-    hard = sorted({node.op for index in program.order if (node := program.nodes[index]).op in ("mul", "div", "mod")})
-    limitation = "it multiplies or divides, and two different circuits for that are often beyond a solver" * bool(hard)
+    limitation = ""
+    if any(isinstance(program.nodes[index], Mul | Div | Mod) for index in program.order):
+        limitation = "it multiplies or divides, and two different circuits for that are often beyond a solver"
     return Claim(
         "compiled", "the circuit gives the program's streams", None, posed, explain, lanes=lanes, limitation=limitation
     )

@@ -7,20 +7,23 @@ from math import prod
 
 import z3
 
-from pixyhw.design import Compilation
+from pixyhw.compilation import Compilation
 from pixyhw.errors import PixyError
-from pixyhw.flatten.program import Port, Program, steps_ahead
 from pixyhw.ir.builder import Builder
-from pixyhw.ir.graph import Graph
-from pixyhw.ir.node import same_step_args
+from pixyhw.ir.flat_nodes import PortInput
+from pixyhw.ir.graph import Graph, Input
+from pixyhw.ir.node import Ahead, Signal, paired, slots, unpaired
+from pixyhw.ir.operators import Or
+from pixyhw.ir.program import Port, Program, steps_ahead
 from pixyhw.ir.types import DataType, Shape, TupleOf, Type, shape_of, spell
-from pixyhw.lower.lowering import Lowering, Signal
-from pixyhw.prove import smt
+from pixyhw.lower.lowering import Lowering, Wires
 from pixyhw.prove.checked_facts import with_plain_ranges
 from pixyhw.prove.claims import Claim, Posed, broken_assumptions, differ, pose, replay
-from pixyhw.prove.z3_engine import Unrolling
 from pixyhw.reference.interpreter import Row
+from pixyhw.schedule.place_registers import stream_outputs
 from pixyhw.schedule.plain import plain_netlist
+from pixyhw.solvers import smt
+from pixyhw.solvers.z3_engine import Unrolling
 
 MOST_COMBINATIONS = 256
 _CONFIRMING_SECONDS = 5.0
@@ -81,7 +84,7 @@ def side_by_side(design: Compilation, other: Compilation) -> Sequence[Lowering]:
 
 
 def _input_nodes(program: Program) -> dict[int, int]:
-    return {program.nodes[index].attr: index for index in program.order if program.nodes[index].op == "input"}
+    return {node.port: index for index in program.order if isinstance(node := program.nodes[index], PortInput)}
 
 
 def _same_input(a: Port, b: Port) -> bool:
@@ -101,7 +104,7 @@ def equivalence(design: Compilation, other: Compilation) -> Claim:
             differ(ours.build, ours[pair.ours.results[at]], theirs[node])
             for at, node in zip(pair.outputs, pair.theirs.results)
         ]
-        return pose([ours, theirs], ours.build.tree("or", differences), pair.steps_ahead(), seconds)
+        return pose([ours, theirs], ours.build.tree(Or, differences), pair.steps_ahead(), seconds)
 
     def explain(rows: Sequence[Row], step: int) -> list[str] | None:
         (mine, _), (others, _) = replay(pair.ours, rows, step), replay(pair.theirs, pair.their_rows(rows), step)
@@ -130,13 +133,13 @@ def refinement(design: Compilation, specification: Compilation) -> Claim:
     def posed(seconds: float) -> Posed:
         ours, theirs = pair.lower()
         if not spec.choices:
-            matches = [_matches(ours, pair, [theirs[node] for node in spec.results])]
+            matches = [_matches(ours, pair, theirs.results())]
         else:
             matches = _follow_choices(ours, pair)
         for at, node in _input_nodes(spec).items():
             if at >= len(pair.inputs):
                 theirs.give(node, Signal(ours.build.false, ours.build.true))
-        bad = ours.build.no(ours.build.tree("or", matches))
+        bad = ours.build.no(ours.build.tree(Or, matches))
         return pose([ours, theirs], bad, pair.steps_ahead(), seconds)
 
     def explain(rows: Sequence[Row], step: int) -> list[str] | None:
@@ -157,33 +160,33 @@ def refinement(design: Compilation, specification: Compilation) -> Claim:
         None,
         posed,
         explain,
-        limitation="the specification may hide a choice in its state, to show it only later" * bool(spec.choices),
+        limitation="the specification may hide a choice in its state, to show it only later" if spec.choices else "",
     )
 
 
 def _undecidable(spec: Program) -> str:
     if prod(spec.choices) > MOST_COMBINATIONS:
         return f"the specification has more than {MOST_COMBINATIONS} combinations of choices in one step"
-    if spec.choices and _loose_graph(spec).has("ahead"):
+    if spec.choices and _loose_graph(spec).has(Ahead):
         return "the specification has both `choose` and `next`"
-    free = 2 * (len(spec.inputs) - len(spec.choices))
+    first_choice = len(spec.inputs) - len(spec.choices)
     lowering = Lowering(spec)
-    assumed = lowering.build.finish(broken_assumptions(lowering), {})
-    if any(node.op == "input" and node.attr >= free for node in assumed.nodes):
+    assumed = lowering.build.finish(broken_assumptions(lowering))
+    if any(isinstance(node, Input) and node.slot.stream >= first_choice for node in assumed.nodes):
         return "an assumption of the specification depends on a choice"
     return ""
 
 
 def _loose_graph(spec: Program) -> Graph:
     lowering = Lowering(with_plain_ranges(spec))
-    return lowering.build.finish([part for node in spec.results for part in lowering[node]], {})
+    return lowering.build.finish(unpaired(lowering.results()))
 
 
-def _matches(ours: Lowering, pair: _Pair, allowed: Sequence[Signal]) -> int:
+def _matches(ours: Lowering, pair: _Pair, allowed: Sequence[Wires]) -> int:
     build = ours.build
     return build.no(
         build.tree(
-            "or", [differ(build, ours[pair.ours.results[at]], signal) for at, signal in zip(pair.outputs, allowed)]
+            Or, [differ(build, ours[pair.ours.results[at]], signal) for at, signal in zip(pair.outputs, allowed)]
         )
     )
 
@@ -191,17 +194,17 @@ def _matches(ours: Lowering, pair: _Pair, allowed: Sequence[Signal]) -> int:
 def _follow_choices(ours: Lowering, pair: _Pair) -> list[int]:
     """Copies the specification's logic once for each combination of choices, over one shared state."""
     build, graph, mine = ours.build, _loose_graph(pair.theirs), _input_nodes(pair.ours)
-    given = [part for at in pair.inputs for part in ours[mine[at]]]
+    given = [ours[mine[at]] for at in pair.inputs]
     # What each delay and each write port takes in.
     stored = {
-        arg: build.forward(graph.ranges[arg]) for node in graph.nodes for arg in node.args[len(same_step_args(node)) :]
+        arg: build.forward(graph.ranges[arg]) for node in graph.nodes for arg in node.args[len(node.same_step_args) :]
     }
     copies, matches = [], []
     for combination in product(*map(range, pair.theirs.choices)):
-        inputs = given + [build.const(part) for choice in combination for part in (choice, 1)]
+        inputs = given + [Signal(build.const(choice), build.true) for choice in combination]
         copies.append(copy := _copy(build, graph, inputs, stored))
         outputs = [copy[output] for output in graph.outputs]
-        matches.append(_matches(ours, pair, [Signal(*parts) for parts in zip(outputs[0::2], outputs[1::2])]))
+        matches.append(_matches(ours, pair, paired(outputs)))
     for arg, forward in stored.items():
         taken = copies[-1][arg]
         for match, copy in zip(matches[-2::-1], copies[-2::-1]):
@@ -210,39 +213,30 @@ def _follow_choices(ours: Lowering, pair: _Pair) -> list[int]:
     return matches
 
 
-def _copy(build: Builder, graph: Graph, inputs: Sequence[int], stored: dict[int, int]) -> list[int]:
+def _copy(build: Builder, graph: Graph, inputs: Sequence[Wires], stored: dict[int, int]) -> list[int]:
     made: list[int] = []
     for node in graph.nodes:
-        now = len(same_step_args(node))
+        now = len(node.same_step_args)
         args = [made[arg] for arg in node.args[:now]] + [stored[arg] for arg in node.args[now:]]
-        made.append(
-            inputs[node.attr]
-            if node.op == "input"
-            else build.const(node.attr)
-            if node.op == "const"
-            else build.make(node.op, args, node.attr)
-        )
+        made.append(node.slot.of(inputs) if isinstance(node, Input) else build.make(node.with_args(args)))
     return made
 
 
 def _can_give(spec: Program, rows: Sequence[Row], outputs: Sequence[Row]) -> bool | None:
     """Whether any choices make the specification give these outputs on these inputs."""
     shapes = [shape_of(port.type) for port in spec.outputs]
-    netlist = plain_netlist(_loose_graph(spec), [part for shape in shapes for part in (shape, None)])
+    netlist = plain_netlist(_loose_graph(spec), stream_outputs(shapes))
     run, facts = Unrolling(netlist, from_power_up=True), []
     for cycle in range(len(outputs) + netlist.latency):
-        terms = run.advance()
+        streams = paired(run.advance())
         for at, value in enumerate(rows[cycle] if cycle < len(rows) else ()):
-            for index, wanted in ((2 * at, value or 0), (2 * at + 1, int(value is not None))):
-                facts += (
-                    [run.inputs[-1][index] == smt.literal(wanted, run.inputs[-1][index].size())]
-                    if index in run.inputs[-1]
-                    else []
-                )
-        for at, (shape, value) in enumerate(
-            zip(shapes, outputs[cycle - netlist.latency] if cycle >= netlist.latency else ())
-        ):
-            facts.append(terms[2 * at + 1] == int(value is not None))
+            for slot, wanted in zip(slots(at), (value or 0, int(value is not None))):
+                if (term := run.inputs[-1].get(slot)) is not None:
+                    facts.append(term == smt.literal(wanted, term.size()))
+        if cycle < netlist.latency:
+            continue
+        for (data, present), shape, value in zip(streams, shapes, outputs[cycle - netlist.latency]):
+            facts.append(present == int(value is not None))
             if value is not None:
-                facts.append(z3.And(terms[2 * at] == smt.literal(value, shape.width), shape.wrap(value) == value))
+                facts.append(z3.And(data == smt.literal(value, shape.width), shape.wrap(value) == value))
     return run.solver.possible(z3.And(facts), time.monotonic() + _CONFIRMING_SECONDS)

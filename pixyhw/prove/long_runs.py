@@ -1,21 +1,26 @@
 """Simulates a question for many steps, which goes far deeper than any solver."""
 
 import time
-from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
-from pixyhw.ir.graph import Graph
+from pixyhw.ir.graph import Graph, Input
+from pixyhw.ir.netlist import Netlist
+from pixyhw.ir.node import Slot
+from pixyhw.ir.offsets import earliest
 from pixyhw.limits import deep_recursion
-from pixyhw.passes.optimise import Resources, for_hardware
-from pixyhw.prove.question import Frames
-from pixyhw.schedule.offsets import earliest
-from pixyhw.schedule.place_registers import place_registers
+from pixyhw.passes.optimise import LOGIC_ALONE, for_hardware
+from pixyhw.schedule.place_registers import Output, place_registers
+from pixyhw.solvers.question import Frames
+
+if TYPE_CHECKING:
+    from pixyhw.traces.columns import Column
 
 SIMULATED_STEPS = 100_000
 
 
 def first_failure(graph: Graph, steps: int, deadline: float) -> int | None:
     """The first step at which the one output is true, if the graph has no inputs and so only one run."""
-    return None if graph.has("input") else first_failure_under(graph, [{}], steps, deadline)
+    return None if graph.has(Input) else first_failure_under(graph, [{}], steps, deadline)
 
 
 def first_failure_under(graph: Graph, frames: Frames, steps: int, deadline: float) -> int | None:
@@ -24,23 +29,26 @@ def first_failure_under(graph: Graph, frames: Frames, steps: int, deadline: floa
         return None
     import numpy as np
 
-    from pixyhw.simulate.columns import Column, column
-    from pixyhw.simulate.jit_engine import JitEngine
+    from pixyhw.engines.jit_engine import JitEngine
 
     with deep_recursion():
-        graph = for_hardware(graph, Resources())
-        netlist = place_registers(graph, earliest(graph), [None])
-    given: Mapping[int, Column] = {
-        cell.attr: column([frame.get(cell.attr, 0) for frame in frames], cell.shape)
-        for cell in netlist.cells
-        if cell.op == "input"
-    }
+        graph = for_hardware(graph, LOGIC_ALONE)
+        netlist = place_registers(graph, earliest(graph), [Output()])
+    given = frame_columns(netlist, frames)
     engine, cycle = JitEngine(netlist), 0
     while cycle < steps and time.monotonic() < deadline:
         count = min(engine.block, steps - cycle)
         rows = np.minimum(np.arange(cycle, cycle + count), len(frames) - 1)
-        (failed,) = engine.run({index: values[rows] for index, values in given.items()}, count)
+        (failed,) = engine.run({slot: values[rows] for slot, values in given.items()}, count)
         if failed.any():
             return cycle + int(failed.argmax()) - netlist.latency
         cycle += count
     return None
+
+
+def frame_columns(netlist: Netlist, frames: Frames) -> "dict[Slot, Column]":
+    """A solver's inputs, for an engine. Those that did not matter are 0."""
+    from pixyhw.traces.columns import column
+
+    shapes = netlist.input_shapes()
+    return {slot: column([frame.get(slot, 0) for frame in frames], shape) for slot, shape in shapes.items()}

@@ -6,18 +6,19 @@ from collections.abc import Sequence
 import z3
 
 from pixyhw.errors import Diagnostic, PixyError, Span, warning_at
-from pixyhw.flatten.program import Program, Property
-from pixyhw.ir.types import BIT
+from pixyhw.ir.operators import Or
+from pixyhw.ir.program import Program, Property
 from pixyhw.limits import deep_recursion
 from pixyhw.lower.encodings import inputs_well_formed
 from pixyhw.lower.lowering import Lowering
 from pixyhw.passes.optimise import simplify
-from pixyhw.prove import z3_engine
 from pixyhw.prove.claims import broken_assumptions
 from pixyhw.prove.long_runs import SIMULATED_STEPS, first_failure, first_failure_under
-from pixyhw.prove.question import PROVEN
 from pixyhw.prove.verify import Result
-from pixyhw.schedule.plain import plain_netlist
+from pixyhw.schedule.place_registers import Output
+from pixyhw.schedule.plain import AT_ONCE, plain_netlist
+from pixyhw.solvers import z3_engine
+from pixyhw.solvers.question import PROVEN
 
 _SHOWN = 8
 
@@ -34,10 +35,10 @@ def check_assumptions(sides: Sequence[Lowering], deadline: float) -> list[Diagno
     build = sides[0].build
     with deep_recursion():
         failures = [bit for side in sides for bit in broken_assumptions(side)]
-        broken, formed = build.tree("or", failures), inputs_well_formed(sides[0])
-        alone = [simplify(build.finish([bit], {})) for bit in failures]
-        together = simplify(build.finish([broken], {}))
-        netlist = plain_netlist(simplify(build.finish([broken, formed], {})), [None, BIT], early=1)
+        broken, formed = build.tree(Or, failures), inputs_well_formed(sides[0])
+        alone = [simplify(build.finish([bit])) for bit in failures]
+        together = simplify(build.finish([broken]))
+        netlist = plain_netlist(simplify(build.finish([broken, formed])), [Output(), AT_ONCE])
     # An assumption that no input affects has only one run.
     ends = [
         (step, claim)

@@ -1,18 +1,19 @@
 """Settles claims within a time limit, and replays every counterexample in the reference interpreter."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from pixyhw.build.tools import Progress
-from pixyhw.flatten.program import Program
+from pixyhw.ir.node import Slot, slots
+from pixyhw.ir.program import Port, Program
 from pixyhw.ir.types import spell
 from pixyhw.limits import deep_recursion
-from pixyhw.prove import z3_engine
 from pixyhw.prove.claims import Claim, Posed
 from pixyhw.prove.long_runs import SIMULATED_STEPS, first_failure
-from pixyhw.prove.question import FALSE, PROVEN, UNDECIDED, Answer, Frames
 from pixyhw.reference.interpreter import Row
+from pixyhw.solvers import z3_engine
+from pixyhw.solvers.question import FALSE, PROVEN, UNDECIDED, Answer, Frames
+from pixyhw.tools.workshop import Progress
 
 _QUICK_SECONDS = 1.0
 _REPLAYED_NODES_PER_SECOND = 300_000  # a failure must not lie so deep that replaying it overruns the time limit
@@ -66,23 +67,24 @@ def settle(program: Program, claims: Sequence[Claim], deadline: float, progress:
 
 
 def _deep_check(posed: Posed, deadline: float, progress: Progress) -> Answer:
-    from pixyhw.build.tools import is_prepared
-    from pixyhw.prove import abc_engine
+    from pixyhw.solvers import abc_engine
+    from pixyhw.tools.workshop import YOSYS, is_prepared
 
     # Without the time to start Yosys, or on its first run to compile it, Z3 makes better use of what there is.
-    if deadline - time.monotonic() < (2.5 if is_prepared("yosys") else 50):
+    if deadline - time.monotonic() < (2.5 if is_prepared(YOSYS) else 50):
         return z3_engine.check(posed.netlist, deadline)
     return abc_engine.check(posed.netlist, deadline, progress)
 
 
 def _rows(program: Program, frames: Frames, lanes: int) -> list[Row]:
     """An input that does not matter is nil if it may be, and else zero."""
-    count = len(program.inputs)
+
+    def value(frame: Mapping[Slot, int], port: Port, stream: int) -> int | None:
+        data, present = slots(stream)
+        return frame.get(data, 0) if not port.optional or frame.get(present, data in frame) else None
+
     return [
-        [
-            frame.get(2 * at, 0) if not port.optional or frame.get(2 * at + 1, 2 * at in frame) else None
-            for at, port in enumerate(program.inputs, start=lane * count)
-        ]
+        [value(frame, port, at) for at, port in enumerate(program.inputs, start=lane * len(program.inputs))]
         for frame in frames
         for lane in range(lanes)
     ]
@@ -106,9 +108,8 @@ def _result(program: Program, claim: Claim, answer: Answer, posed: Posed | None,
 
 def trace_rows(program: Program, rows: Sequence[Row]) -> list[list[str]]:
     """A counterexample as a stimulus, with its header. A `step` column keeps the rows of a program with no inputs."""
-    numbered = all(port.name.casefold() != "step" for port in program.inputs)
-    header = ["step"] * numbered + [port.name for port in program.inputs]
-    return [header] + [
-        [str(step)] * numbered + [spell(value, port.type) for value, port in zip(row, program.inputs)]
-        for step, row in enumerate(rows)
-    ]
+    header = [port.name for port in program.inputs]
+    spelled = [[spell(value, port.type) for value, port in zip(row, program.inputs)] for row in rows]
+    if "step" in map(str.casefold, header):
+        return [header, *spelled]
+    return [["step", *header], *[[str(step), *row] for step, row in enumerate(spelled)]]

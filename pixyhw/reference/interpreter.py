@@ -4,10 +4,30 @@ A value is an integer, or None for nil. Values are worked out on demand, so `nex
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
-from pixyhw.flatten.program import ALWAYS, Program
-from pixyhw.ir.ops import OPS, value_of
+from pixyhw.ir.flat_nodes import (
+    After,
+    AndAlso,
+    Argument,
+    Copy,
+    Exact,
+    Fby,
+    FlatRam,
+    If,
+    Merge,
+    Narrow,
+    Nil,
+    On,
+    OrElse,
+    PortInput,
+    Present,
+    Select,
+    When,
+)
+from pixyhw.ir.node import Ahead, Const, Stage
+from pixyhw.ir.operators import Pure
+from pixyhw.ir.program import ALWAYS, Program
 from pixyhw.ir.types import INT
 from pixyhw.limits import deep_recursion
 
@@ -31,9 +51,9 @@ class Interpreter:
         self._held: dict[int, dict[int, _Held]] = {}
         self._rows: dict[int, Row] = {}
         self._rows_read = 0
-        # For each `ram`, the cells as they were before the current step.
-        self._cells: dict[int, dict[int, int]] = {at: {} for at in program.order if self._nodes[at].op == "ram"}
-        self._fbys = [at for at in program.order if self._nodes[at].op == "fby"]
+        self._rams = {at: node for at in program.order if isinstance(node := self._nodes[at], FlatRam)}
+        self._fbys = {at: node for at in program.order if isinstance(node := self._nodes[at], Fby)}
+        self._cells: dict[int, dict[int, int]] = {at: {} for at in self._rams}  # as they were before this step
         self._wrapped: set[int] = set()  # the nodes whose value an implicit wrap changed in the last step
         self._wraps: dict[int, set[int]] = {}
 
@@ -55,13 +75,9 @@ class Interpreter:
         self._values.pop(now - 1, None)
         return self._values[now]
 
-    def shows(self, event: str, index: int, values: dict[int, int | None]) -> bool:
-        """Whether a node wrapped, divided by zero or found an index out of range in the step just taken."""
-        if event == "wrap":
-            return index in self._wrapped
-        if event == "index":
-            return values[index] == 0
-        return values[index] is not None and values[self._nodes[index].args[1]] == 0
+    def wrapped(self, index: int) -> bool:
+        """Whether an implicit wrap changed a node's value in the step just taken."""
+        return index in self._wrapped
 
     def holds_nil(self, fby: int) -> bool:
         """Whether a `fby` had taken in a nil before the step just taken."""
@@ -75,55 +91,60 @@ class Interpreter:
         return known[index]
 
     def _when_live(self, index: int, step: int) -> int | None:
-        op, args, attr, _ = self._nodes[index]
-        value = self._value
-        if op in OPS:
-            operands = [operand for arg in args if (operand := value(arg, step)) is not None]
-            return value_of(op, attr, operands) if len(operands) == len(args) else None
-        match op:
-            case "const" | "nil":
-                return None if op == "nil" else int(attr)
-            case "input":
-                return self._input(step)[attr]
-            case "copy" | "exact" | "stage" | "argument" | "narrow":
-                return value(args[0], step)
-            case "present":
-                return int(value(args[0], step) is not None)
-            case "andalso" | "orelse":
-                left = value(args[0], step)
-                return left if left is None or left == (op == "orelse") else value(args[1], step)
-            case "if":
-                condition = value(args[0], step)
-                return None if condition is None else value(args[1] if condition else args[2], step)
-            case "when":
-                return None if value(args[1], step) is None else value(args[0], step)
-            case "select":
-                position = value(args[0], step)
-                return (
-                    value(args[1 + position], step) if position is not None and 0 <= position < len(args) - 1 else None
-                )
-            case "merge":
-                present = [found for arg in args if (found := value(arg, step)) is not None]
-                return present[0] if present else None
-            case "fby":
+        node, value = self._nodes[index], self._value
+        match node:
+            case Pure():
+                args = node.args
+                operands = [operand for arg in args if (operand := value(arg, step)) is not None]
+                return node.value(operands) if len(operands) == len(args) else None
+            case Const():
+                return int(node.value)
+            case If():
+                condition = value(node.condition, step)
+                return None if condition is None else value(node.a if condition else node.b, step)
+            case On():
+                return int(bool(value(node.clock, step)) and value(node.condition, step) == node.truth)
+            case Fby():
                 held = self._state(index, step)
-                return self._stored(index, step, held.value if held.started else value(args[0], step))
-            case "next":
-                return value(args[0], step + 1)
-            case "ram":
+                return self._stored(index, step, held.value if held.started else value(node.first, step))
+            case Copy() | Exact() | Stage() | Argument() | Narrow():
+                return value(node.a, step)
+            case PortInput():
+                return self._input(step)[node.port]
+            case Nil():
+                return None
+            case Present():
+                return int(value(node.a, step) is not None)
+            case AndAlso() | OrElse():
+                left = value(node.a, step)
+                return left if left is None or left == isinstance(node, OrElse) else value(node.b, step)
+            case When():
+                return None if value(node.condition, step) is None else value(node.a, step)
+            case Select():
+                position = value(node.position, step)
+                if position is None or not 0 <= position < len(node.options):
+                    return None
+                return value(node.options[position], step)
+            case Merge():
+                present = [found for option in node.options if (found := value(option, step)) is not None]
+                return present[0] if present else None
+            case Ahead():
+                return value(node.a, step + 1)
+            case FlatRam():
                 return self._stored(index, step, self._read(index, step))
-            case "on":
-                return int(bool(value(args[0], step)) and value(args[1], step) == attr)
-        assert op == "after", op
-        return 1 if step == 0 else value(args[0], step - 1)
+            case After():
+                return 1 if step == 0 else value(node.a, step - 1)
+            case _:
+                assert_never(node)
 
     def _state(self, index: int, step: int) -> _Held:
         known = self._held.setdefault(step, {})
         if index not in known:
-            first, rest, clock = self._nodes[index].args
+            fby = self._fbys[index]
             held = self._state(index, step - 1) if step else _Held(False, None)
-            if step and self._value(clock, step - 1):
-                held = _Held(held.started or self._value(first, step - 1) is not None, self._value(rest, step - 1))
+            if step and self._value(fby.clock, step - 1):
+                started = held.started or self._value(fby.first, step - 1) is not None
+                held = _Held(started, self._value(fby.rest, step - 1))
             known[index] = held
         return known[index]
 
@@ -134,17 +155,15 @@ class Interpreter:
         return INT.wrap(value)
 
     def _write(self, index: int, step: int) -> tuple[int, int] | None:
-        _, at, data, clock = self._nodes[index].args
-        if not self._value(clock, step):
+        ram = self._rams[index]
+        if not self._value(ram.clock, step):
             return None
-        address, value = self._value(at, step), self._value(data, step)
-        return (
-            None if address is None or value is None or not 0 <= address < self._nodes[index].attr else (address, value)
-        )
+        address, value = self._value(ram.write, step), self._value(ram.data, step)
+        return None if address is None or value is None or not 0 <= address < ram.depth else (address, value)
 
     def _read(self, index: int, step: int) -> int | None:
-        address = self._value(self._nodes[index].args[0], step)
-        if address is None or not 0 <= address < self._nodes[index].attr:
+        address = self._value(self._rams[index].read, step)
+        if address is None or not 0 <= address < self._rams[index].depth:
             return None
         for earlier in range(step - 1, self._now - 1, -1):
             if (write := self._write(index, earlier)) and write[0] == address:

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from pixyhw.ir.graph import cycles_taken
-from pixyhw.schedule.delay_model import HIGH, Timing
-from pixyhw.schedule.offsets import Schedule, waits
+from pixyhw.ir.offsets import Schedule, waits
+from pixyhw.schedule.timing import HIGH, Timing
 
 
 def estimated_cells(timing: Timing, schedule: Schedule) -> list[float]:
@@ -17,7 +17,8 @@ def estimated_cells(timing: Timing, schedule: Schedule) -> list[float]:
         if timing.is_wiring(index) or cycles_taken(node):
             cells.append(float(registers))
         else:
-            cells.append(timing.luts(index) + registers - bits * (min(waiting[index], default=0) > 0))
+            shared = bits if min(waiting[index], default=0) > 0 else 0  # a LUT's own flip-flop
+            cells.append(timing.luts(index) + registers - shared)
     return cells
 
 

@@ -8,8 +8,10 @@ from collections.abc import Sequence
 from math import inf
 
 from pixyhw.ir.graph import cycles_taken
-from pixyhw.schedule.delay_model import HIGH
+from pixyhw.ir.node import Leaf
+from pixyhw.ir.offsets import unbuffered
 from pixyhw.schedule.pipeline import SLACK, Pipeline
+from pixyhw.schedule.timing import HIGH
 
 _LARGEST_GRAPH = 8000
 _MOST_ROUNDS = 200
@@ -46,13 +48,13 @@ def fewest_registers(pipeline: Pipeline, latency: int) -> Sequence[int]:
         rows += [(last + index, index, 0), (index, first + index, -1)]
     reads = [(index, source, gap) for index in range(count) for source, gap in pipeline.gaps[index]]
     for user, source, gap in reads + [(end, output, 0) for output in graph.outputs]:
-        unbuffered = 0 if user < end and graph.nodes[user].op == "stage" else gap
-        rows += [(user, source, gap), (last + source, user, -unbuffered), (user, first + source, unbuffered)]
+        free = gap if user == end else unbuffered(graph, user, gap)
+        rows += [(user, source, gap), (last + source, user, -free), (user, first + source, free)]
     for loop in pipeline.loops:
         for index in loop[1:]:
             apart = pipeline.offsets[index] - pipeline.offsets[loop[0]]
             rows += [(index, loop[0], apart), (loop[0], index, -apart)]
-    upper = [0 if node.op in ("input", "const") else inf for node in graph.nodes] + [inf] * (2 * count) + [latency]
+    upper = [0 if isinstance(node, Leaf) else inf for node in graph.nodes] + [inf] * (2 * count) + [latency]
     solver = _Solver(costs, [0] * end + [latency], upper)
     for _ in range(_MOST_ROUNDS):
         solution = solver.solve(rows)

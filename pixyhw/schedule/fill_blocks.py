@@ -7,25 +7,25 @@ the netlist so that it also reaches those who synthesise the Verilog or the Amar
 
 from collections.abc import Sequence
 from itertools import groupby
+from math import ceil
 
-from pixyhw.ir.graph import Memory
-from pixyhw.ir.types import BIT, Shape, shape_for
-from pixyhw.passes.place_memories import BLOCK_SHAPES
-from pixyhw.schedule.netlist import Cell, Flop, Netlist, tidy
+from pixyhw.ir.graph import Storage
+from pixyhw.ir.netlist import Array, Cells, Netlist, Register, Resize, Shift
+from pixyhw.ir.operators import Mux, Or
+from pixyhw.ir.types import Shape
+from pixyhw.target.chip import BlockRams, BlockShape
 
-_MOST_BLOCKS = 32  # of any iCE40. A larger table is for some other chip, and stays one array.
 
-
-def fill_blocks(netlist: Netlist) -> Netlist:
-    cells = list(netlist.cells)
-    for index, cell in enumerate(netlist.cells):
-        if cell.op == "memory" and cell.attr.registered and cell.attr.contents:
-            table = _Table(cells, cell)
-            if table.blocks(table.rows, table.columns) <= _MOST_BLOCKS:
-                cells[index] = Cell("resize", (table.read(),), None, cell.shape, cell.origin)
-    if len(cells) == len(netlist.cells):
-        return netlist
-    return tidy(cells, netlist.outputs, netlist.latency, netlist.names)
+def fill_blocks(netlist: Netlist, blocks: BlockRams) -> Netlist:
+    """A table that no chip of the family could hold is for some other chip, and stays one array."""
+    cells = Cells(netlist.cells)
+    for index, (op, shape, origin) in enumerate(netlist.cells):
+        if isinstance(op, Array) and op.storage.registered and op.is_table:
+            cells.origin = origin
+            table = _Table(cells, op, shape.width, blocks.shapes)
+            if table.blocks(table.rows, table.columns) <= blocks.most_in_family:
+                cells.replace(index, Resize(table.read()))
+    return netlist if len(cells) == len(netlist.cells) else cells.in_place_of(netlist)
 
 
 def _varying_places(words: Sequence[int]) -> list[int]:
@@ -38,52 +38,46 @@ def _varying_places(words: Sequence[int]) -> list[int]:
 class _Table:
     """Appends the cells that stand for one table. A slice is as many of its rows as a block has."""
 
-    def __init__(self, cells: list[Cell], table: Cell) -> None:
-        self._cells, self._origin = cells, table.origin
-        self._address, self._enable = table.args
-        self._word = Shape(table.shape.width)
-        self._words = [self._word.wrap(value) for value in table.attr.contents]
+    def __init__(self, cells: Cells, table: Array, width: int, shapes: Sequence[BlockShape]) -> None:
+        self._cells, self._address, self._enable = cells, table.read, table.enable
+        self._word = Shape(width)
+        self._words = [self._word.wrap(value) for value in table.storage.contents]
         # Of the shapes that take the fewest blocks, the deepest needs the fewest muxes.
-        self.rows, self.columns = min(reversed(BLOCK_SHAPES), key=lambda shape: self.blocks(*shape))
+        self.rows, self.columns = min(reversed(shapes), key=lambda shape: self.blocks(*shape))
 
     def _slices(self, rows: int) -> list[list[int]]:
         return [self._words[start : start + rows] for start in range(0, len(self._words), rows)]
 
     def blocks(self, rows: int, columns: int) -> int:
-        return sum(-(-len(_varying_places(words)) // columns) for words in self._slices(rows))
-
-    def _add(self, op: str, args: Sequence[int], shape: Shape, attr: object = None) -> int:
-        self._cells.append(Cell(op, tuple(args), attr, shape, self._origin))
-        return len(self._cells) - 1
-
-    def _const(self, value: int) -> int:
-        return self._add("const", (), shape_for(value, value), value)
+        return sum(ceil(len(_varying_places(words)) / columns) for words in self._slices(rows))
 
     def read(self) -> int:
         place = self.rows.bit_length() - 1
-        row = self._add("resize", (self._address,), Shape(place))
+        row = self._cells.add(Resize(self._address), Shape(place))
         options = [self._slice(words, row) for words in self._slices(self.rows)]
         while len(options) > 1:
-            bit = self._add("shr", (self._address, self._const(place)), BIT)
-            odd = self._add("register", (bit, self._enable), BIT, Flop(0, False))
-            pairs = [self._add("mux", (odd, high, low), self._word) for low, high in zip(options[0::2], options[1::2])]
+            bit = self._cells.add(Shift(self._address, -place))
+            odd = self._cells.add(Register(bit, self._enable))
+            pairs = [
+                self._cells.add(Mux(odd, high, low), self._word) for low, high in zip(options[0::2], options[1::2])
+            ]
             options, place = pairs + options[2 * len(pairs) :], place + 1
         return options[0]
 
     def _slice(self, words: Sequence[int], row: int) -> int:
         places = _varying_places(words)
         fixed = words[0] & ~sum(1 << place for place in places)
-        parts = [self._const(fixed)] if fixed or not places else []
+        parts = [self._cells.const(fixed)] if fixed or not places else []
         for start in range(0, len(places), self.columns):
             stored = places[start : start + self.columns]
             block = self._block(words, stored, row)
             for shift, run in groupby(enumerate(stored), key=lambda pair: pair[1] - pair[0]):
                 columns = [column for column, _ in run]
-                bits = self._add("shr", (block, self._const(columns[0])), Shape(len(columns)))
-                parts.append(self._add("shl", (bits, self._const(columns[0] + shift)), self._word))
+                bits = self._cells.add(Shift(block, -columns[0]), Shape(len(columns)))
+                parts.append(self._cells.add(Shift(bits, columns[0] + shift), self._word))
         result = parts[0]
         for part in parts[1:]:
-            result = self._add("or", (result, part), self._word)
+            result = self._cells.add(Or(result, part), self._word)
         return result
 
     def _block(self, words: Sequence[int], places: Sequence[int], row: int) -> int:
@@ -91,4 +85,5 @@ class _Table:
         contents += [0] * (self.rows - len(contents))
         # The spare columns have ones in the first row alone, so that Yosys keeps them.
         contents[0] |= (1 << self.columns) - (1 << len(places))
-        return self._add("memory", (row, self._enable), Shape(self.columns), Memory(self.rows, True, tuple(contents)))
+        storage = Storage(self.rows, registered=True, contents=tuple(contents))
+        return self._cells.add(Array(row, self._enable, (), storage), Shape(self.columns))

@@ -3,17 +3,19 @@
 from math import floor, log10
 from typing import Any, NamedTuple
 
-from pixyhw.chips import Chip
 from pixyhw.errors import Diagnostic
-from pixyhw.ir.graph import Graph, gaps
+from pixyhw.ir.graph import Delay, Graph, gaps
 from pixyhw.ir.node import one_per_line
-from pixyhw.options import spell_rate
+from pixyhw.ir.offsets import Schedule, waits, with_least_latency
+from pixyhw.ir.operators import Less, Mul, Sub
 from pixyhw.passes.optimise import Resources, for_hardware
-from pixyhw.schedule.delay_model import HIGH, DelayModel, Timing, delay_model
+from pixyhw.passes.split_carries import Carries
+from pixyhw.rates import spell_rate
 from pixyhw.schedule.estimates import estimated_cells
 from pixyhw.schedule.fewest_registers import fewest_registers
-from pixyhw.schedule.offsets import Schedule, waits, with_least_latency
 from pixyhw.schedule.pipeline import Bottleneck, Pipeline
+from pixyhw.schedule.timing import HIGH, Timing
+from pixyhw.target.delay_model import DelayModel
 
 _CHAIN_LENGTHS = (1, 3, 4, 8)
 _LARGEST_SEARCHED = 1200
@@ -35,10 +37,9 @@ class _Attempt(NamedTuple):
 
 
 def schedule_for_rate(
-    graph: Graph, resources: Resources, chip: Chip, hz: float
+    graph: Graph, resources: Resources, typical: DelayModel, hz: float
 ) -> tuple[Graph, Schedule, list[Diagnostic]]:
     """Takes a simplified graph. Arithmetic is tried in several shapes, and the smallest that is fast enough wins."""
-    typical = delay_model(chip.family)
     model = typical.stretched(typical.margin)
     best = _smallest(graph, resources, model, hz)
     if not best.worst and best.schedule.latency and len(best.graph.nodes) <= _LARGEST_SEARCHED:
@@ -48,17 +49,24 @@ def schedule_for_rate(
     return best.graph, best.schedule, [_out_of_reach(best.graph, best.worst, best.model, hz)] if best.worst else []
 
 
+def _longest_carries(model: DelayModel, hz: float) -> Carries:
+    room = model.budget(hz) - model.adder - model.fanout
+    return Carries(max(6, 1 + int(room / model.carry)), max(6, 1 + int((room - model.inverter) / model.carry)))
+
+
 def _smallest(graph: Graph, resources: Resources, model: DelayModel, hz: float) -> _Attempt:
-    resources = resources._replace(longest_carries=model.longest_carries(hz))
+    resources = resources._replace(longest_carries=_longest_carries(model, hz))
     best = _attempt(graph, resources, model, hz)
     if best.worst and not best.worst.is_loop:  # a large design's longer wires leave less time for each carry
-        shorter = resources._replace(longest_carries=model.longest_carries(1.25 * hz))
+        shorter = resources._replace(longest_carries=_longest_carries(model, 1.25 * hz))
         best = min(best, _attempt(graph, shorter, model, hz), key=_Attempt.rank)
     if len(best.graph.nodes) <= _LARGEST_SEARCHED:
-        multiplies = any(node.op == "mul" and graph.constant(node.args[1]) is None for node in graph.nodes)
+        multiplies = any(isinstance(node, Mul) and graph.constant(node.b) is None for node in graph.nodes)
         variants: list[dict[str, Any]] = [{"rows_per_chain": rows} for rows in _CHAIN_LENGTHS if multiplies]
-        variants += [{"negate_products": True}] * (graph.has("delay") and graph.has("mul", "sub"))
-        variants += [{"invert_early": True}] * best.graph.has("sub", "lt")
+        if graph.has(Delay) and graph.has(Mul, Sub):
+            variants.append({"negate_products": True})
+        if best.graph.has(Sub, Less):
+            variants.append({"invert_early": True})
         for variant in variants:
             best = min(best, _attempt(graph, best.resources._replace(**variant), model, hz), key=_Attempt.rank)
     return best
@@ -91,8 +99,8 @@ def _with_delays_late(timing: Timing, schedule: Schedule) -> Schedule:
     for user in range(len(graph.nodes)):
         for source, gap in gaps(graph, user):
             first_read[source] = min(first_read.get(source, offsets[user] - gap), offsets[user] - gap)
-    for index, (op, args, _, _) in enumerate(graph.nodes):
-        if op == "delay" and offsets[index] < min(first_read[index], offsets[args[0]]):
+    for index, node in enumerate(graph.nodes):
+        if isinstance(node, Delay) and offsets[index] < min(first_read[index], offsets[node.a]):
             offsets[index] += 1
     return schedule._replace(offsets=offsets)
 
@@ -112,7 +120,7 @@ def _better_read_from_registers(timing: Timing, schedule: Schedule, hz: float) -
 
 
 def _out_of_reach(graph: Graph, worst: Bottleneck, model: DelayModel, hz: float) -> Diagnostic:
-    origins = one_per_line(origin for index in worst.nodes if (origin := graph.nodes[index].origin))
+    origins = one_per_line(origin for index in worst.nodes if (origin := graph.origins[index]))
     labels = [(span, f"in `{stream}`") for span, stream in origins[:_SHOWN_LINES]]
     rate = model.rate(worst.time)
     allowed = spell_rate(rate - rate % 10 ** (floor(log10(rate)) - 2))  # three digits, and never rounded up to `hz`

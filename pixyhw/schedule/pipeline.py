@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 
-from pixyhw.ir.graph import gaps
+from pixyhw.ir.graph import Delay, gaps
 from pixyhw.ir.order import components, is_cycle
-from pixyhw.schedule.delay_model import HIGH, Arrivals, Timing
+from pixyhw.schedule.timing import HIGH, Arrivals, Timing
 
 SLACK = 1e-6
 _MOST_MOVES = 64
@@ -104,7 +104,7 @@ class Pipeline:
         offsets = self.offsets
         for index, offset in zip(loop, start):
             offsets[index] = offset
-        registers = sum(self.graph.nodes[index].op == "delay" for index in loop)
+        registers = sum(isinstance(self.graph.nodes[index], Delay) for index in loop)
         for _ in range(min(registers, _MOST_MOVES, _SEARCH_WORK // len(loop)) + 3):
             self.timing.update(loop, offsets, self._arrivals)
             late = [index for index in loop if self._time(index) > limit + SLACK]

@@ -3,16 +3,15 @@
 from collections.abc import Sequence
 
 from pixyhw.ir.graph import Graph
-from pixyhw.ir.types import Shape
+from pixyhw.ir.netlist import Netlist
+from pixyhw.ir.offsets import earliest
+from pixyhw.ir.types import BIT
 from pixyhw.passes.place_memories import place_memories
-from pixyhw.schedule.netlist import Netlist
-from pixyhw.schedule.offsets import earliest
-from pixyhw.schedule.place_registers import place_registers
+from pixyhw.schedule.place_registers import Output, place_registers
+
+AT_ONCE = Output(BIT, cycle=0)  # for a bit that looks only at the inputs of its own step
 
 
-def plain_netlist(graph: Graph, shapes: Sequence[Shape | None], early: int = 0) -> Netlist:
-    """The last `early` outputs look only at the inputs of their own step, and appear at once. The rest are aligned."""
+def plain_netlist(graph: Graph, outputs: Sequence[Output]) -> Netlist:
     graph = place_memories(graph, None)
-    schedule = earliest(graph)
-    times = [schedule.latency] * (len(shapes) - early) + [0] * early
-    return place_registers(graph, schedule, shapes, times=times)
+    return place_registers(graph, earliest(graph), outputs)

@@ -6,17 +6,21 @@ assumes of them shows in their names: two that are always equal share a flip-flo
 
 import random
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from pixyhw.families.gates import HIGH, LOW, Gates, StateBit, WrongCircuit
+from pixyhw.engines.jit_engine import JitEngine
+from pixyhw.ir.graph import Input
+from pixyhw.ir.netlist import Array, Cell, Cells, Netlist, Register, Reset
+from pixyhw.ir.node import Slot
+from pixyhw.ir.operators import And, Less, Mux, Not, Or, Xor
 from pixyhw.ir.order import postorder
-from pixyhw.ir.types import BIT, Shape, shape_for
-from pixyhw.schedule.netlist import Cell, Netlist, tidy
+from pixyhw.ir.types import BIT, Shape
 from pixyhw.selfcheck.values import compared_constants, telling_values
-from pixyhw.simulate.columns import Column, column, from_words, to_words
-from pixyhw.simulate.jit_engine import JitEngine
+from pixyhw.target.gates import HIGH, LOW, Gates, StateBit, WrongCircuit
+from pixyhw.traces.columns import Column, column, from_words, to_words
 
 STATES = 4096
 _ALL = (1 << STATES) - 1
@@ -32,12 +36,12 @@ class Compared(NamedTuple):
 
 def compare_next_states(netlist: Netlist, names: Mapping[int, str], reset: StateBit | None, gates: Gates) -> Compared:
     """`names` gives the wire of each input, register and block RAM of the netlist."""
-    if not any(cell.op == "reset" for cell in netlist.cells):
-        netlist = netlist._replace(cells=[*netlist.cells, Cell("reset", (), None, BIT)])
+    if not any(isinstance(cell.op, Reset) for cell in netlist.cells):
+        netlist = netlist._replace(cells=[*netlist.cells, Cell(Reset())])
     cells, rng, constants = netlist.cells, random.Random(1), compared_constants(netlist)
-    sources = [index for index, cell in enumerate(cells) if cell.is_clocked or cell.op in ("input", "reset")]
+    sources = [index for index, cell in enumerate(cells) if cell.is_clocked or isinstance(cell.op, Input | Reset)]
     held = {index: _padded(gates.wires.get(names.get(index, ""), ()), cells[index].shape) for index in sources}
-    held |= {index: [reset] for index in sources if cells[index].op == "reset"}
+    held |= {index: [reset] for index in sources if isinstance(cells[index].op, Reset)}
     loaded = {LOW: 0, HIGH: _ALL}
 
     def load(index: int) -> Bits:
@@ -48,7 +52,7 @@ def compare_next_states(netlist: Netlist, names: Mapping[int, str], reset: State
                 bits[place] = loaded.setdefault(where.cell, bits[place]) ^ (_ALL if where.inverted else 0)
         return bits
 
-    registers = [index for index in sources if cells[index].op == "register" and not cells[index].attr.in_dsp]
+    registers = {index: op for index in sources if isinstance(op := cells[index].op, Register) and not op.in_dsp}
     cut = _one_cycle(netlist, sources, registers)
     engine = JitEngine(cut)
     (inside, *following), (_, *again) = (_run(engine, cut, {index: load(index) for index in sources}) for _ in range(2))
@@ -57,7 +61,7 @@ def compare_next_states(netlist: Netlist, names: Mapping[int, str], reset: State
         for index, first, second in zip(registers, following, again)
         for place, (where, bit, other) in enumerate(zip(held[index], first, second))
         # One that changed with the bits that were not found cannot be judged.
-        if where and gates.cells[where.cell].op == "register" and bit == other
+        if where and isinstance(gates.cells[where.cell].op, Register) and bit == other
     }
     values = _settled(gates, [arg for flop in flops for arg in gates.cells[flop].args], loaded)
     compared = 0
@@ -75,7 +79,9 @@ def compare_next_states(netlist: Netlist, names: Mapping[int, str], reset: State
             raise WrongCircuit("the synthesised circuit differs from the program", finding)
         compared += 1
     return Compared(
-        inside[0].bit_count(), compared, sum(cell.op == "register" and cell.shape == BIT for cell in gates.cells)
+        inside[0].bit_count(),
+        compared,
+        sum(isinstance(cell.op, Register) and cell.shape == BIT for cell in gates.cells),
     )
 
 
@@ -84,7 +90,7 @@ def _padded(bits: Sequence[StateBit | None], shape: Shape) -> list[StateBit | No
 
 
 def _drawn(rng: random.Random, cell: Cell, constants: Sequence[int]) -> list[int]:
-    pool = [0] * 15 + [1] if cell.op == "reset" else telling_values(rng, cell.shape, constants)
+    pool = [0] * 15 + [1] if isinstance(cell.op, Reset) else telling_values(rng, cell.shape, constants)
     picks = np.random.default_rng(rng.getrandbits(32)).integers(len(pool), size=STATES)
     return _sliced(column(pool, cell.shape)[picks], cell.shape)
 
@@ -103,37 +109,31 @@ def _joined(bits: Bits, shape: Shape) -> Column:
     return from_words(list(words.T), shape)
 
 
-def _one_cycle(netlist: Netlist, sources: Sequence[int], registers: Sequence[int]) -> Netlist:
+def _one_cycle(netlist: Netlist, sources: Sequence[int], registers: Mapping[int, Register]) -> Netlist:
     """The logic alone, from the sources to what each register holds next.
 
     The first output says that every memory in logic is read inside its cells. Synthesis may make anything of the rest.
     """
-    cells = list(netlist.cells)
-
-    def add(op: str, args: Sequence[int], shape: Shape = BIT, attr: object = None) -> int:
-        cells.append(Cell(op, tuple(args), attr, shape))
-        return len(cells) - 1
-
-    def const(value: int) -> int:
-        return add("const", (), shape_for(value, value), value)
-
-    inside, following = const(1), []
-    for index, cell in enumerate(netlist.cells):
-        if cell.op == "memory" and not cell.attr.registered:
-            cells[index] = cell._replace(args=cell.args[:2])
-            inside = add("and", (inside, add("lt", (cell.args[0], const(cell.attr.depth)))))
-    resets = [index for index in sources if cells[index].op == "reset"]
-    for index in registers:
-        (value, enable), shape, flop = cells[index].args, cells[index].shape, cells[index].attr
-        value = add("mux", (enable, value, index), shape)
-        following.append(add("mux", (resets[0], const(flop.initial), value), shape) if flop.resets else value)
+    cells = Cells(netlist.cells)
+    inside, following = cells.const(1), []
+    for index, (op, _, _) in enumerate(netlist.cells):
+        if isinstance(op, Array) and not op.storage.registered:
+            cells.replace(index, replace(op, writes=()))
+            inside = cells.add(And(inside, cells.add(Less(op.read, cells.const(op.storage.depth)))))
+    reset = next(index for index in sources if isinstance(cells[index].op, Reset))
+    for index, register in registers.items():
+        shape = cells[index].shape
+        value = cells.add(Mux(register.enable, register.source, index), shape)
+        following.append(
+            cells.add(Mux(reset, cells.const(register.initial), value), shape) if register.resets else value
+        )
     for index in sources:
-        cells[index] = Cell("input", (), index, cells[index].shape)
-    return tidy(cells, [inside, *following], 0, {})
+        cells.replace(index, Input(Slot(index)))
+    return cells.netlist([inside, *following])
 
 
 def _run(engine: JitEngine, cut: Netlist, state: Mapping[int, Bits]) -> list[Bits]:
-    given = {cell.attr: _joined(state[cell.attr], cell.shape) for cell in cut.cells if cell.op == "input"}
+    given = {slot: _joined(state[slot.stream], shape) for slot, shape in cut.input_shapes().items()}
     outputs = engine.run_all(given, STATES)
     return [_sliced(values, cut.cells[output].shape) for values, output in zip(outputs, cut.outputs)]
 
@@ -143,20 +143,20 @@ def _settled(gates: Gates, wanted: Sequence[int], loaded: Mapping[int, int]) -> 
     cells, values = gates.cells, dict(loaded)
 
     def operands(index: int) -> Sequence[int]:
-        return cells[index].args if cells[index].op in ("and", "or", "xor", "not", "mux") else ()
+        return cells[index].args if isinstance(cells[index].op, And | Or | Xor | Not | Mux) else ()
 
     for index in postorder(wanted, operands, loaded):
         given = [values[arg] for arg in operands(index) if arg in values]
         if not given or len(given) < len(operands(index)):
             continue
         match cells[index].op:
-            case "and":
+            case And():
                 values[index] = given[0] & given[1]
-            case "or":
+            case Or():
                 values[index] = given[0] | given[1]
-            case "xor":
+            case Xor():
                 values[index] = given[0] ^ given[1]
-            case "not":
+            case Not():
                 values[index] = given[0] ^ _ALL
             case _:
                 values[index] = given[0] & given[1] | ~given[0] & given[2]

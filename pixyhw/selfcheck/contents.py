@@ -1,19 +1,13 @@
 """Compares each block RAM's first contents, entry by entry, with what the packed bitstream holds."""
 
 from collections.abc import Mapping
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
-from pixyhw.families.gates import Gates, WrongCircuit
-from pixyhw.schedule.netlist import Netlist
+from pixyhw.ir.netlist import Array, Netlist
+from pixyhw.target.flow import BlockContents
+from pixyhw.target.gates import Gates, WrongCircuit
 
 _DIFFERS = "the bitstream does not hold the first contents that the program gives a memory"
-
-
-class Block(Protocol):
-    @property
-    def is_blank(self) -> bool: ...
-
-    def bit(self, entry: int, pin: int) -> int | None: ...
 
 
 class Contents(NamedTuple):
@@ -22,20 +16,23 @@ class Contents(NamedTuple):
     memories_in_logic: int  # these have no contents in a bitstream, only gates and flip-flops
 
 
-def compare_contents(netlist: Netlist, names: Mapping[int, str], gates: Gates, blocks: Mapping[str, Block]) -> Contents:
+def compare_contents(
+    netlist: Netlist, names: Mapping[int, str], gates: Gates, blocks: Mapping[str, BlockContents]
+) -> Contents:
     """Every block must be part of a table, or be blank as a `ram` is. A table that reaches no pin has no block."""
     unclaimed, entries, in_logic = set(blocks), 0, 0
     for index, cell in enumerate(netlist.cells):
-        if cell.op != "memory":
+        if not isinstance(cell.op, Array):
             continue
-        in_logic += not cell.attr.registered
-        wires = gates.wires.get(names[index], ()) if cell.attr.registered and cell.attr.contents else ()
+        storage = cell.op.storage
+        in_logic += not storage.registered
+        wires = gates.wires.get(names[index], ()) if storage.registered and storage.contents else ()
         places = {
             place: gates.block_bits[where.cell]
             for place, where in enumerate(wires)
             if where and where.cell in gates.block_bits
         }
-        for entry, value in enumerate(cell.attr.contents if places else ()):
+        for entry, value in enumerate(storage.contents if places else ()):
             for place, (block, pin) in places.items():
                 if blocks[block].bit(entry, pin) != value >> place & 1:
                     table = f"the table of `{cell.origin.stream}`, at {cell.origin.span}" if cell.origin else "a table"

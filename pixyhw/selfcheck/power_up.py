@@ -9,16 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pixyhw.board.binding import Binding, Wire
-from pixyhw.design import Compilation
-from pixyhw.families.gates import Gates, WrongCircuit
+from pixyhw.compilation import Compilation
+from pixyhw.engines.jit_engine import JitEngine
+from pixyhw.ir.node import Signal, Slot, slots
 from pixyhw.ir.types import BIT, shape_of, spell
 from pixyhw.reference.interpreter import Interpreter
 from pixyhw.selfcheck.values import compared_constants, telling_values
-from pixyhw.simulate.columns import Block, Column, column
-from pixyhw.simulate.jit_engine import JitEngine
+from pixyhw.shell.binding import Binding, Wire
 from pixyhw.simulate.steppers import Stepper
-from pixyhw.simulate.stimulus import Stimulus, from_columns
+from pixyhw.target.gates import Gates, WrongCircuit
+from pixyhw.traces.columns import Block, Column, by_slot, column
+from pixyhw.traces.stimulus import Stimulus, from_columns
 
 _GATE_CYCLES = 150_000_000  # gates times cycles, which keeps the run well within the time that routing takes
 _FEWEST_CYCLES, _MOST_CYCLES = 8192, 1 << 19
@@ -47,10 +48,10 @@ class Ran(NamedTuple):
 def run_from_power_up(
     design: Compilation, binding: Binding, timing: ShellTiming, gates: Gates, ports: Mapping[str, str]
 ) -> Ran:
-    """`ports` names the port of each pin. Input i of the gates is the i-th input wire of the binding."""
+    """`ports` names the port of each pin. The gates' i-th input stream is the i-th input wire of the binding."""
     lanes, period = design.options.unroll, max(1, timing.step)
     observed = {pin: gates.outputs[port][0] for pin, port in ports.items() if port in gates.outputs}
-    netlist = gates.netlist([*observed.values(), gates.divided_clock or 0])
+    netlist = gates.cells.netlist([*observed.values(), gates.divided_clock or 0])
     cycles = timing.start + min(max(_GATE_CYCLES // len(netlist.cells), _FEWEST_CYCLES), _MOST_CYCLES)
     turns = -(-(cycles - timing.start) // period)
     if timing.bit:  # each row takes more than one character
@@ -60,10 +61,10 @@ def run_from_power_up(
     streams = stepper.take(turns * lanes)
     interpreted = _hold_to_interpreter(design, stimulus, streams)
 
-    given = stimulus.block(0, turns * lanes)
+    given, results = by_slot(stimulus.block(0, turns * lanes).streams, lanes), by_slot(streams.streams, lanes)
     turn_at = np.clip((np.arange(cycles) + _SYNCHRONISER - timing.start) // period, 0, turns - 1)
     inputs = [wire for wire in binding.wires if not wire.is_output]
-    levels = {at: _bits(given, wire, lanes)[turn_at] ^ wire.pin.invert for at, wire in enumerate(inputs)}
+    levels = {Slot(at): _bits(given, wire)[turn_at] ^ wire.pin.invert for at, wire in enumerate(inputs)}
     *found, divided = JitEngine(netlist).run_all(levels, cycles)
     pins = dict(zip(observed, found))
 
@@ -73,7 +74,7 @@ def run_from_power_up(
             raise WrongCircuit(_DIFFERS, f"pin {pin} is not held {'high' if level else 'low'}")
     outputs = [wire for wire in binding.wires if wire.is_output]
     for wire in outputs:
-        _check_pin(wire, pins[wire.pin.number], _levels(streams, wire, lanes, design.latency), timing)
+        _check_pin(wire, pins[wire.pin.number], _levels(results, wire, design.latency), timing)
     steps = max(0, turns - design.latency) * lanes
     if binding.console:
         steps = _check_console(design, streams, pins[binding.console.number] ^ binding.console.invert, timing)
@@ -89,7 +90,7 @@ def _stimulus(design: Compilation, binding: Binding, steps: int, is_steady: bool
     """
     rng, lanes, ports = random.Random(1), design.options.unroll, design.program.inputs
     draws, constants = np.random.default_rng(1), compared_constants(design.circuit().netlist)
-    bound = {wire.terminal.position for wire in binding.wires if not wire.is_output}
+    bound = {wire.terminal.slot for wire in binding.wires if not wire.is_output}
 
     def stretches(pool: Column) -> Column:
         longest = np.minimum(np.log2(1 + np.arange(steps) / 64), np.log2(1 + steps / 8))
@@ -100,14 +101,15 @@ def _stimulus(design: Compilation, binding: Binding, steps: int, is_steady: bool
         picked: Column = pool[draws.integers(len(pool), size=stretch[-1] + 1)][stretch]
         return picked
 
-    columns = []
+    streams = []
     for at, port in enumerate(ports):
         present = stretches(column([1] if is_steady else [0, 1, 1], BIT))
         for lane in range(lanes):
-            if 2 * (lane * len(ports) + at) + 1 not in bound:
+            if slots(lane * len(ports) + at).present not in bound:
                 present[lane::lanes] = 1
-        columns += [stretches(column(telling_values(rng, port.type, constants), shape_of(port.type))), present]
-    return from_columns(ports, steps, columns)
+        data = stretches(column(telling_values(rng, port.type, constants), shape_of(port.type)))
+        streams.append(Signal(data, present))
+    return from_columns(ports, steps, streams)
 
 
 def _hold_to_interpreter(design: Compilation, stimulus: Stimulus, streams: Block) -> int:
@@ -126,23 +128,17 @@ def _hold_to_interpreter(design: Compilation, stimulus: Stimulus, streams: Block
     return steps
 
 
-def _column(block: Block, position: int, lanes: int) -> Column:
-    """What one port of the module carries in each of its turns."""
-    lane, at = divmod(position, len(block.columns))
-    return block.columns[at][lane::lanes]
+def _bits(ports: Mapping[Slot, Column], wire: Wire) -> Column:
+    return (ports[wire.terminal.slot] >> wire.bit & 1).astype(np.int64)
 
 
-def _bits(block: Block, wire: Wire, lanes: int) -> Column:
-    return (_column(block, wire.terminal.position, lanes) >> wire.bit & 1).astype(np.int64)
-
-
-def _levels(streams: Block, wire: Wire, lanes: int, latency: int) -> Column:
+def _levels(ports: Mapping[Slot, Column], wire: Wire, latency: int) -> Column:
     """An output pin's level before the first turn, and then after each."""
-    position, bits = wire.terminal.position, _bits(streams, wire, lanes)
-    if position % 2:
+    slot, bits = wire.terminal.slot, _bits(ports, wire)
+    if slot.is_presence:
         shown = np.concatenate([[wire.idle], np.zeros(latency, np.int64), bits])
     else:
-        latest = np.maximum.accumulate(np.arange(1, len(bits) + 1) * (_column(streams, position + 1, lanes) != 0))
+        latest = np.maximum.accumulate(np.arange(1, len(bits) + 1) * (ports[slots(slot.stream).present] != 0))
         shown = np.concatenate([np.full(1 + latency, wire.idle), np.concatenate([[wire.idle], bits])[latest]])
     levels: Column = shown.astype(np.int64) ^ wire.pin.invert
     return levels

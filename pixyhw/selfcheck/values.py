@@ -3,16 +3,16 @@
 import random
 from collections.abc import Sequence
 
+from pixyhw.ir.netlist import Netlist
+from pixyhw.ir.operators import Equal, Less
 from pixyhw.ir.types import DataType, Shape, TupleOf, Type, shape_of, width_of
-from pixyhw.schedule.netlist import Netlist
 
 _POOL = 192
 
 
 def compared_constants(netlist: Netlist) -> list[int]:
-    cells = netlist.cells
-    compared = [cells[arg] for cell in cells if cell.op in ("eq", "lt") for arg in cell.args]
-    return sorted({cell.attr for cell in compared if cell.op == "const"})
+    compared = [arg for cell in netlist.cells if isinstance(cell.op, Equal | Less) for arg in cell.args]
+    return sorted({value for arg in compared if (value := netlist.constant(arg)) is not None})
 
 
 def telling_values(rng: random.Random, type_: Type, constants: Sequence[int]) -> list[int]:

@@ -4,16 +4,19 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from pixyhw.design import Compilation
+from pixyhw.compilation import Compilation
 from pixyhw.errors import PixyError
-from pixyhw.ir.graph import gaps
+from pixyhw.ir.graph import Delay, Graph, Input, Memory, Running, gaps
+from pixyhw.ir.node import Ahead, Const, Stage
+from pixyhw.ir.operators import Binary, Shl, Shr, Wrap
 from pixyhw.ir.order import postorder
 from pixyhw.schedule.place_registers import cell_shapes
-from pixyhw.show.listings import SYMBOLS, graph_names, output_names
+from pixyhw.show.listings import graph_names, output_names
+from pixyhw.show.notation import word
 from pixyhw.show.waves import svg_document, svg_text
 
 _FILLS = {"port": "#ffffff", "logic": "#e8f0fb", "register": "#ffe2a8"}
-_WIRING = ("wrap", "shl", "shr", "ahead", "stage", "delay")
+_UNDRAWN = (Const, Wrap, Shl, Shr, Ahead, Stage, Delay)
 _MOST_BOXES = 1500
 _ARROWHEAD = (
     '<marker id="tip" viewBox="0 0 8 8" refX="8" refY="4" markerWidth="6" markerHeight="6" orient="auto">'
@@ -29,21 +32,28 @@ class Box(NamedTuple):
     sources: list[int]
 
 
+def _label(graph: Graph, index: int, name: str | None) -> str:
+    node = graph.nodes[index]
+    if isinstance(node, Input | Running):
+        return name or ""
+    sign = node.symbol if isinstance(node, Binary) else word(node)
+    if isinstance(node, Binary) and (constant := graph.constant(node.b)) is not None:
+        sign += f" {constant}"[:13]
+    if name:
+        return f"{name}: {sign}"
+    return f"{sign} {node.storage.depth}" if isinstance(node, Memory) else sign
+
+
 def diagram(design: Compilation) -> list[Box]:
     """Shifts, slices and constants are only wiring, so they are not drawn."""
     graph, schedule, names = design.scheduled.graph, design.scheduled.schedule, graph_names(design)
     offsets, boxes = schedule.offsets, list[Box]()
     own: dict[int, int] = {}
     taps: dict[tuple[int, int], int] = {}
-    for index, (op, args, attr, _) in enumerate(graph.nodes):
-        if op != "const" and op not in _WIRING:
-            constant = graph.constant(args[-1]) if op in SYMBOLS else None
-            sign = SYMBOLS.get(op, op) + f" {constant}"[:13] * (constant is not None)
-            label = f"{names[index]}: {sign}" if index in names else f"{sign} {attr.depth}" if op == "memory" else sign
-            own[index] = len(boxes)
-            boxes.append(
-                Box(names[index] if op == "input" else label, "port" if op == "input" else "logic", offsets[index], [])
-            )
+    for index, node in enumerate(graph.nodes):
+        if not isinstance(node, _UNDRAWN):
+            own[index], kind = len(boxes), "logic" if node.args else "port"
+            boxes.append(Box(_label(graph, index, names.get(index)), kind, offsets[index], []))
     unfed: list[tuple[int, int, int]] = []
     shapes = cell_shapes(graph)
 
@@ -54,7 +64,7 @@ def diagram(design: Compilation) -> list[Box]:
             (source, gap), label, shape = gaps(graph, index)[0], names.get(index, label), shapes[index]
             index, registers = (
                 source,
-                offsets[index] - offsets[source] - (0 if graph.nodes[index].op == "stage" else gap),
+                offsets[index] - offsets[source] - (0 if isinstance(graph.nodes[index], Stage) else gap),
             )
         if not registers:
             return [own[index]] if index in own else []
@@ -166,7 +176,8 @@ def to_svg(boxes: Sequence[Box]) -> str:
             f'<rect {size} fill="{_FILLS[box.kind]}" stroke="#334"/>',
             svg_text((left + right) / 2, y + 4, box.label, "middle"),
         ]
-        parts += [f'<path d="M{left:.0f} {y + 4:.0f}l6 4l-6 4" fill="none" stroke="#334"/>'] * (box.kind == "register")
+        if box.kind == "register":
+            parts.append(f'<path d="M{left:.0f} {y + 4:.0f}l6 4l-6 4" fill="none" stroke="#334"/>')
     return svg_document(width, bottom, parts)
 
 

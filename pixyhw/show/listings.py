@@ -1,46 +1,15 @@
 """The flat program and the scheduled graph as text, one node to a line."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
-from pixyhw.design import Compilation
-from pixyhw.flatten.program import ALWAYS, Program
-from pixyhw.ir.graph import RUNNING_INPUT, Memory, gaps
-from pixyhw.ir.node import Node
+from pixyhw.compilation import Compilation
+from pixyhw.ir.graph import Input, Running, gaps
+from pixyhw.ir.node import Ahead, Const, Slot, slots
+from pixyhw.ir.offsets import waits
 from pixyhw.ir.order import postorder
+from pixyhw.ir.program import ALWAYS, Port, Program
 from pixyhw.ir.types import spell
-from pixyhw.schedule.offsets import waits
-
-SYMBOLS = {"add": "+", "sub": "-", "mul": "*", "div": "/", "mod": "%", "shl": "<<", "shr": ">>", "lt": "<", "eq": "=="}
-SYMBOLS |= {"and": "and", "or": "or", "xor": "xor", "andalso": "&&", "orelse": "||"}
-_PREFIXES = {"neg": "-", "invert": "~", "not": "!", "present": "?", "next": "next ", "copy": "", "resize": ""}
-
-
-def expression(op: str, attr: object, args: Sequence[str]) -> str:
-    """An operation as near to how Pixy writes it as it can be."""
-    if op in SYMBOLS:
-        return f" {SYMBOLS[op]} ".join(args)
-    if op in _PREFIXES:
-        return _PREFIXES[op] + args[0]
-    if op in ("if", "mux"):
-        return "if {} then {} else {}".format(*args)
-    if op == "wrap":
-        return f"{args[0]} as {attr}"
-    if op == "fby":
-        return f"{args[0]} fby {args[1]}"
-    if op == "on":
-        return f"{args[0]} && {'' if attr else '!'}{args[1]}"
-    if isinstance(attr, Memory):
-        attr = (
-            f"{attr.depth} {'constants' if attr.contents else 'cells'}, "
-            f"in {'block RAM' if attr.registered else 'logic'}"
-        )
-    elif op == "table" and isinstance(attr, tuple):
-        attr = ", ".join(map(str, attr[:8])) + ", …" * (len(attr) > 8)
-    return op + f"[{attr}]" * (attr is not None) + f"({', '.join(args)})" * bool(args)
-
-
-def _right_side(node: Node, name: Callable[[int], str]) -> str:
-    return "input" if node.op == "input" else expression(node.op, node.attr, [name(arg) for arg in node.args])
+from pixyhw.show.notation import expression
 
 
 def flat_listing(program: Program) -> str:
@@ -49,24 +18,23 @@ def flat_listing(program: Program) -> str:
         names.setdefault(stream.node, stream.path)
     roots = [*program.results, *[claim.node for claim in program.properties]]
     used = set(postorder(roots, lambda index: (*nodes[index].args, program.clocks[index])))
-    shown = [index for index in program.order if index in used and nodes[index].op != "const"]
+    shown = [index for index in program.order if index in used and not isinstance(nodes[index], Const)]
     numbers = {index: f"%{at}" for at, index in enumerate(index for index in shown if index not in names)}
 
     def name(index: int) -> str:
-        return (
-            spell(nodes[index].attr, program.types[index])
-            if nodes[index].op == "const"
-            else names.get(index) or numbers[index]
-        )
+        if isinstance(node := nodes[index], Const):
+            return spell(node.value, program.types[index])
+        return names.get(index) or numbers[index]
 
     lines = []
     for index in shown:
-        remarks = [f"live when {name(program.clocks[index])}"] * (program.clocks[index] != ALWAYS)
-        remarks += ["wraps to int"] * (index in program.wrapping)
-        lines.append(
-            f"{name(index)}: {program.types[index]} = {_right_side(nodes[index], name)}"
-            + "".join(f"  -- {r}" for r in remarks)
-        )
+        right = expression(nodes[index], [name(arg) for arg in nodes[index].args])
+        line = f"{name(index)}: {program.types[index]} = {right}"
+        if program.clocks[index] != ALWAYS:
+            line += f"  -- live when {name(program.clocks[index])}"
+        if index in program.wrapping:
+            line += "  -- wraps to int"
+        lines.append(line)
     lines += [f"{'assume' if claim.assumed else 'assert'} {name(claim.node)}" for claim in program.properties]
     lines += [f"output {port.name} = {name(node)}" for port, node in zip(program.outputs, program.results)]
     return "\n".join(lines) + "\n"
@@ -77,22 +45,22 @@ def graph_names(design: Compilation) -> dict[int, str]:
     graph, inputs, lanes = design.scheduled.graph, design.program.inputs, design.options.unroll
     names = {index: name for name, index in reversed(list(graph.labels.items()))}
     for index, node in enumerate(graph.nodes):
-        if node.op == "input" and node.attr == RUNNING_INPUT:
+        if isinstance(node, Running):
             names[index] = "running"
-        elif node.op == "input":
-            lane, at = divmod(node.attr // 2, len(inputs))
-            names[index] = inputs[at].name + f"_{lane}" * (lanes > 1) + "_valid" * (node.attr % 2)
+        elif isinstance(node, Input):
+            names[index] = _slot_name(inputs, lanes, node.slot)
     return names
 
 
 def output_names(design: Compilation) -> list[str]:
-    lanes = design.options.unroll
-    return [
-        port.name + f"_{lane}" * (lanes > 1) + part
-        for lane in range(lanes)
-        for port in design.program.outputs
-        for part in ("", "_valid")
-    ]
+    ports, lanes = design.program.outputs, design.options.unroll
+    return [_slot_name(ports, lanes, slot) for stream in range(lanes * len(ports)) for slot in slots(stream)]
+
+
+def _slot_name(ports: Sequence[Port], lanes: int, slot: Slot) -> str:
+    lane, at = divmod(slot.stream, len(ports))
+    name = f"{ports[at].name}_{lane}" if lanes > 1 else ports[at].name
+    return f"{name}_valid" if slot.is_presence else name
 
 
 def schedule_listing(design: Compilation) -> str:
@@ -102,23 +70,23 @@ def schedule_listing(design: Compilation) -> str:
     def name(index: int, registers: int = 0) -> str:
         if (constant := graph.constant(index)) is not None:
             return str(constant)
-        return names.get(index, f"%{index}") + f"@{registers}" * bool(registers)
+        return names.get(index, f"%{index}") + (f"@{registers}" if registers else "")
 
     lines = [f"-- latency {schedule.latency}; x@n is x after n registers of its buffer"]
     current = None
     for index in sorted(range(len(graph.nodes)), key=offsets.__getitem__):
         node = graph.nodes[index]
-        if node.op != "const":
-            lines += [f"offset {offsets[index]}"] * (offsets[index] != current)
-            current, slack = (
-                offsets[index],
-                {source: offsets[index] - offsets[source] - gap for source, gap in gaps(graph, index)},
-            )
-            right = _right_side(node, lambda arg, slack=slack: name(arg, slack.get(arg, 0)))  # type: ignore[misc]
-            buffer = max(taps[index], default=0)
-            lines.append(
-                f"  {name(index)}: {graph.ranges[index].shape} = {right}" + f"  -- buffer of {buffer}" * bool(buffer)
-            )
+        if isinstance(node, Const):
+            continue
+        if offsets[index] != current:
+            current = offsets[index]
+            lines.append(f"offset {current}")
+        slack = {source: offsets[index] - offsets[source] - gap for source, gap in gaps(graph, index)}
+        args = [name(arg, slack.get(arg, 0)) for arg in node.args]
+        right = f"ahead({args[0]})" if isinstance(node, Ahead) else expression(node, args)
+        buffer = max(taps[index], default=0)
+        remark = f"  -- buffer of {buffer}" if buffer else ""
+        lines.append(f"  {name(index)}: {graph.ranges[index].shape} = {right}{remark}")
     lines += [
         f"output {port} = {name(at, schedule.latency - offsets[at])}"
         for port, at in zip(output_names(design), graph.outputs)

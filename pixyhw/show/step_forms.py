@@ -1,14 +1,18 @@
 """The second and third forms of Trancón y Widemann and Lepper: one step as single assignments, and as a relation."""
 
 from pixyhw.backend.ports import Names, terminals
-from pixyhw.flatten.program import Program
-from pixyhw.ir.types import BIT, Shape, shape_of
+from pixyhw.ir.graph import Input
+from pixyhw.ir.netlist import Array, Cell, Register
+from pixyhw.ir.node import paired, unpaired
+from pixyhw.ir.operators import Mux
+from pixyhw.ir.program import Program
+from pixyhw.ir.types import shape_of
 from pixyhw.lower.encodings import inputs_well_formed
 from pixyhw.lower.lowering import Lowering
 from pixyhw.passes.optimise import simplify
-from pixyhw.schedule.netlist import Netlist
-from pixyhw.schedule.plain import plain_netlist
-from pixyhw.show.listings import expression
+from pixyhw.schedule.place_registers import stream_outputs
+from pixyhw.schedule.plain import AT_ONCE, plain_netlist
+from pixyhw.show.notation import expression
 
 _LISTED_ADDRESS_BITS = 12  # standard SMT-LIB has no constant array, so a memory's first cells are listed
 
@@ -18,37 +22,38 @@ class _Step:
 
     def __init__(self, program: Program) -> None:
         lowering = Lowering(program)
-        roots = [part for result in program.results for part in lowering[result]] + [inputs_well_formed(lowering)]
-        shapes: list[Shape | None] = [part for port in program.outputs for part in (shape_of(port.type), None)]
-        self.netlist: Netlist = plain_netlist(simplify(lowering.graph(roots)), [*shapes, BIT], early=1)
+        roots = [*unpaired(lowering.results()), inputs_well_formed(lowering)]
+        outputs = stream_outputs(shape_of(port.type) for port in program.outputs)
+        self.netlist = netlist = plain_netlist(simplify(lowering.graph(roots)), [*outputs, AT_ONCE])
         self.ports = terminals(program.inputs, program.outputs, 1, stalls=False)
-        self.cells = cells = self.netlist.cells
         free = Names([*[port.name for port in self.ports.inputs], *[f"{port.name}_out" for port in self.ports.outputs]])
-        inputs = {port.position: port.name for port in self.ports.inputs}
-        self.names = [
-            inputs[cell.attr]
-            if cell.op == "input"
-            else str(cell.attr or 0)
-            if not cell.args
-            else free.claim(self.netlist.names.get(index) or cell.default_name)
-            for index, cell in enumerate(cells)
-        ]
-        self.state = [index for index, cell in enumerate(cells) if cell.op in ("register", "memory")]
-        self.remarks = [f"the outputs are those of {self.netlist.latency} steps before, since `next` must wait"] * bool(
-            self.netlist.latency
-        )
+        inputs = {port.slot: port.name for port in self.ports.inputs}
+
+        def name(index: int, cell: Cell) -> str:
+            if isinstance(cell.op, Input):
+                return inputs[cell.op.slot]
+            if not cell.args:  # a constant, or the reset line, which is low
+                return str(netlist.constant(index) or 0)
+            return free.claim(netlist.names.get(index) or cell.default_name)
+
+        self.names = [name(index, cell) for index, cell in enumerate(netlist.cells)]
+        self.state = {index: op for index, (op, _, _) in enumerate(netlist.cells) if isinstance(op, Register | Array)}
+        waited = f"the outputs are those of {netlist.latency} steps before, since `next` must wait"
+        self.remarks = [waited] if netlist.latency else []
 
 
 def ssa_form(program: Program) -> str:
     step = _Step(program)
-    cells, names, outputs = step.cells, step.names, step.netlist.outputs
-    held = {index: names[index] + "_cells" * (cells[index].op == "memory") for index in step.state}
+    cells, names = step.netlist.cells, step.names
+    held = {
+        index: f"{names[index]}_cells" if isinstance(op, Array) else names[index] for index, op in step.state.items()
+    }
 
     def state(index: int) -> str:
-        cell = cells[index]
-        if cell.op == "memory":
-            return f"{held[index]}: {cell.attr.depth} of {cell.shape} = {'a table' if cell.attr.contents else 0}"
-        return f"{held[index]}: {cell.shape} = {cell.attr.initial}"
+        op, shape = step.state[index], cells[index].shape
+        if isinstance(op, Array):
+            return f"{held[index]}: {op.storage.depth} of {shape} = {'a table' if op.storage.contents else 0}"
+        return f"{held[index]}: {shape} = {op.initial}"
 
     lines = [
         "-- γ(x, c) is a guard: x if c, else nil.  φ(a, b) is a join: whichever is present.",
@@ -61,24 +66,26 @@ def ssa_form(program: Program) -> str:
         "post-state  " + ", ".join(f"{name}'" for name in held.values()),
         "where",
     ]
-    for index, (op, args, attr, shape, _) in enumerate(cells):
-        name, given = names[index], [names[arg] for arg in args]
-        if op == "mux":
+    for index, (op, shape, _) in enumerate(cells):
+        name, given = names[index], [names[arg] for arg in op.args]
+        if isinstance(op, Mux):
             lines += [f"  {name}_then := γ({given[1]}, {given[0]})", f"  {name}_not := !{given[0]}"]
             lines += [
                 f"  {name}_else := γ({given[2]}, {name}_not)",
                 f"  {name}: {shape} := φ({name}_then, {name}_else)",
             ]
-        elif op == "memory":
+        elif isinstance(op, Array):
             lines.append(f"  {name}: {shape} := read({held[index]}, {given[0]})")
-        elif args and op != "register":
-            lines.append(f"  {name}: {shape} := {expression(op, attr, given)}")
-    for port in step.ports.outputs[::2]:
-        data, valid = names[outputs[port.position]], names[outputs[port.position + 1]]
+        elif given and not isinstance(op, Register):
+            lines.append(f"  {name}: {shape} := {expression(op, given)}")
+    for (port, _), stream in zip(paired(step.ports.outputs), step.netlist.output_streams):
+        data, valid = names[stream.data], names[stream.present]
         lines.append(f"  {port.name}_out := {data if valid == '1' else f'γ({data}, {valid})'}")
-    for index in step.state:
-        given = [names[arg] for arg in cells[index].args]
-        update = given[0] if cells[index].op == "register" else f"write({', '.join([held[index], *given[2:]])})"
+    for index, op in step.state.items():
+        if isinstance(op, Register):
+            update = names[op.source]
+        else:
+            update = f"write({', '.join([held[index], *[names[part] for port in op.writes for part in port]])})"
         lines.append(f"  {held[index]}' := {update}")
     return "\n".join(line.rstrip() for line in lines) + "\n"
 
@@ -86,7 +93,7 @@ def ssa_form(program: Program) -> str:
 def logic_form(program: Program) -> str:
     import z3
 
-    from pixyhw.prove import smt
+    from pixyhw.solvers import smt
 
     step = _Step(program)
     names, outputs = step.names, step.netlist.outputs
@@ -118,22 +125,17 @@ def logic_form(program: Program) -> str:
         lines.append(f"(define-fun let.{names[index]} () {term.sort().sexpr()} {term.sexpr()})")
         return z3.Const(f"let.{names[index]}", term.sort())
 
-    inputs = {port.position: declared(f"in.{port.name}", z3.BitVecSort(port.shape.width)) for port in step.ports.inputs}
-    results = {
-        port.position: declared(f"out.{port.name}", z3.BitVecSort(port.shape.width)) for port in step.ports.outputs
-    }
+    inputs = {port.slot: declared(f"in.{port.name}", z3.BitVecSort(port.shape.width)) for port in step.ports.inputs}
+    results = paired([declared(f"out.{port.name}", z3.BitVecSort(port.shape.width)) for port in step.ports.outputs])
     initial = smt.initial_state(step.netlist)
     pre, post = (
         {at: declared(f"{when}.{names[at]}", term.sort()) for at, term in initial.items()} for when in ("pre", "post")
     )
     terms, following = smt.cycle(step.netlist, pre, inputs, defined)
     relation = [terms[outputs[-1]] == 1] + [post[index] == term for index, term in following.items()]
-    for index, result in results.items():
-        shown = terms[outputs[index]]
-        relation.append(
-            result
-            == (shown if index % 2 else z3.If(terms[outputs[index + 1]] == 1, shown, smt.literal(0, shown.size())))
-        )
+    for result, (data, present) in zip(results, paired([terms[output] for output in outputs])):
+        relation.append(result.data == z3.If(present == 1, data, smt.literal(0, data.size())))
+        relation.append(result.present == present)
     for name, parts in (("init", [starts(pre[index], term) for index, term in initial.items()]), ("step", relation)):
         lines += [f"(define-fun {name} () Bool (and true true", *[f"  {part.sexpr()}" for part in parts], "))"]
     return "\n".join([*lines, "(assert step)"]) + "\n"

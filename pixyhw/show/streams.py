@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from pixyhw.design import Compilation
-from pixyhw.schedule.offsets import waits
+from pixyhw.compilation import Compilation
+from pixyhw.ir.offsets import waits
 
 
 class StreamFacts(NamedTuple):

@@ -41,7 +41,8 @@ def _characters_per_step(tracks: Sequence[Track], most: int) -> int:
 
 
 def _tick_spacing(least: float) -> int:
-    return next(size * 10**power for power in range(20) for size in (1, 2, 5) if size * 10**power >= least)
+    spacings: list[int] = [size * 10**power for power in range(20) for size in (1, 2, 5)]
+    return next(spacing for spacing in spacings if spacing >= least)
 
 
 def terminal_wave(tracks: Sequence[Track], start: int, columns: int, index: str) -> str:
@@ -131,19 +132,24 @@ def _levels(track: Track, left: float, top: float, unit: float, height: float) -
         x, size = left + first * unit, length * unit
         if value is None:
             parts.append(f'<path d="M{x:.1f} {middle}h{size:.1f}" stroke="{_NIL}" stroke-dasharray="2 3"/>')
-            parts += [svg_text(x + size / 2, middle - 3, "nil", "middle", _NIL)] * (size > 3 * _CHARACTER)
+            if size > 3 * _CHARACTER:
+                parts.append(svg_text(x + size / 2, middle - 3, "nil", "middle", _NIL))
         elif isinstance(track.type, BoolType):
             joined = first and track.values[first - 1] is not None
             outline += f"{'L' if joined else 'M'}{x:.1f} {top if value else bottom}h{size:.1f}"
-            parts += [f'<rect x="{x:.1f}" y="{top}" width="{size:.1f}" height="{height}" fill="{_FILL}"/>'] * value
+            if value:
+                parts.append(f'<rect x="{x:.1f}" y="{top}" width="{size:.1f}" height="{height}" fill="{_FILL}"/>')
         else:
             slant, text = min(3, size / 2), spell(value, track.type)
             shape = f"M{x:.1f} {middle}L{x + slant:.1f} {top}H{x + size - slant:.1f}L{x + size:.1f} {middle}"
             parts.append(
                 f'<path d="{shape}L{x + size - slant:.1f} {bottom}H{x + slant:.1f}Z" fill="{_FILL}" stroke="{_INK}"/>'
             )
-            parts += [svg_text(x + size / 2, middle + 4, text, "middle")] * (size >= _CHARACTER * len(text) + 4)
-    return parts + [f'<path d="{outline}" fill="none" stroke="{_INK}" stroke-width="1.4"/>'] * bool(outline)
+            if size >= _CHARACTER * len(text) + 4:
+                parts.append(svg_text(x + size / 2, middle + 4, text, "middle"))
+    if outline:
+        parts.append(f'<path d="{outline}" fill="none" stroke="{_INK}" stroke-width="1.4"/>')
+    return parts
 
 
 def _extremes(track: Track) -> tuple[int, int]:
@@ -163,9 +169,9 @@ def _curve(track: Track, left: float, top: float, unit: float, height: float) ->
         for at, value in enumerate(track.values)
         if value is not None
     ]
-    parts = [f'<path d="M{left:.1f} {level(0):.1f}h{len(track.values) * unit:.1f}" stroke="#aab3bf"/>'] * (
-        low <= 0 <= high
-    )
+    parts = []
+    if low <= 0 <= high:
+        parts.append(f'<path d="M{left:.1f} {level(0):.1f}h{len(track.values) * unit:.1f}" stroke="#aab3bf"/>')
     parts += [
         svg_text(left - 10, y, str(value)[:12], "end", "#667") for value, y in ((high, top + 9), (low, top + height))
     ]

@@ -1,1 +1,1 @@
-"""Engines, stimuli and traces."""
+"""Runs a program on an engine, with its assertions and warnings."""

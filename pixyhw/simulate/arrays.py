@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from pixyhw.design import Compilation
+from pixyhw.compilation import Compilation
 from pixyhw.errors import Diagnostic, PixyError, suggestion
-from pixyhw.flatten.program import Port
+from pixyhw.ir.node import Signal
+from pixyhw.ir.program import Port
 from pixyhw.ir.types import BoolType, DataType, Shape, shape_of, spell
-from pixyhw.simulate.cells import BadCell, check_range, clean, read_cell
-from pixyhw.simulate.columns import Column, column, columns_of, is_narrow
 from pixyhw.simulate.run import Simulation, default_engine
-from pixyhw.simulate.stimulus import from_columns
+from pixyhw.traces.cells import BadCell, check_range, clean, read_cell
+from pixyhw.traces.columns import Column, Columns, column, columns_of, is_narrow
+from pixyhw.traces.stimulus import from_columns
 
 
 def simulate_arrays(
@@ -27,8 +28,8 @@ def simulate_arrays(
         if port.name not in given and not port.optional:
             raise PixyError(f"the input `{port.name}` has no values", notes=[f"pass `{{'{port.name}': [...]}}`"])
     varying = [port for port in program.inputs if not _is_single(given.get(port.name))]
-    columns = [part for port in varying for part in _input_columns(port, given[port.name])]
-    lengths = {port.name: len(data) for port, data in zip(varying, columns[::2])}
+    streams = [_input_columns(port, given[port.name]) for port in varying]
+    lengths = {port.name: len(stream.data) for port, stream in zip(varying, streams)}
     if len(set(lengths.values())) > 1 or 0 in lengths.values():
         raise PixyError(
             "the inputs need one length, above zero",
@@ -39,17 +40,17 @@ def simulate_arrays(
         raise PixyError("say how long to run, with `steps=`")
     steps = rows if steps is None else steps
     fixed = {port: _value(port, given.get(port.name), 0) for port in program.inputs if port not in varying}
-    stimulus = from_columns(varying, rows, columns).with_constants(program.inputs, fixed)
+    stimulus = from_columns(varying, rows, streams).with_constants(program.inputs, fixed)
 
     data = [np.empty(steps, column([], shape_of(port.type)).dtype) for port in program.outputs]
     missing = [np.zeros(steps, bool) for _ in program.outputs]
     warnings: list[Diagnostic] = []
     for piece in Simulation(design, stimulus, engine or default_engine(program, steps)).slices(steps, warnings.append):
         start, length, found = piece.outputs
-        for at in range(len(data)):
-            data[at][start : start + length] = found[2 * at]
-            if found[2 * at + 1].strides != (0,) or not found[2 * at + 1][0]:  # most outputs are never nil
-                np.logical_not(found[2 * at + 1], out=missing[at][start : start + length])
+        for at, (values, present) in enumerate(found):
+            data[at][start : start + length] = values
+            if present.strides != (0,) or not present[0]:  # most outputs are never nil
+                np.logical_not(present, out=missing[at][start : start + length])
     outputs = {port.name: _output(port, values, mask) for port, values, mask in zip(program.outputs, data, missing)}
     return outputs, [str(warning) for warning in warnings]
 
@@ -87,7 +88,7 @@ def _value(port: Port, value: Any, step: int) -> int | None:
         raise PixyError(f"the input `{port.name}` at step {step}: {error.args[0]}", notes=error.args[1:]) from None
 
 
-def _input_columns(port: Port, values: Any) -> list[Column]:
+def _input_columns(port: Port, values: Any) -> Columns:
     shape = shape_of(port.type)
     if (
         isinstance(values, np.ndarray)
@@ -102,7 +103,7 @@ def _input_columns(port: Port, values: Any) -> list[Column]:
             present = (
                 (~np.ma.getmaskarray(values)).view(np.uint8) if has_nil else np.broadcast_to(np.int64(1), len(data))
             )
-            return [data.astype(np.int64 if is_narrow(shape) else object, copy=False), present]
+            return Signal(data.astype(np.int64 if is_narrow(shape) else object, copy=False), present)
     return columns_of([_value(port, value, step) for step, value in enumerate(values)], shape)
 
 

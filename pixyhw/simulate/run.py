@@ -7,29 +7,37 @@ has optimised away, comes from a second circuit, the observer, which runs beside
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
-from pixyhw.design import Compilation
+from pixyhw.compilation import Compilation
 from pixyhw.errors import Diagnostic, PixyError, UsageError, warning_at
-from pixyhw.flatten.program import Program, Property, steps_ahead
-from pixyhw.ir.types import BIT, Shape, shape_of, spell
+from pixyhw.families import default_family
+from pixyhw.ir.netlist import Netlist
+from pixyhw.ir.node import Signal, unpaired
+from pixyhw.ir.offsets import earliest
+from pixyhw.ir.program import Program, Property, steps_ahead
+from pixyhw.ir.types import BIT, shape_of, spell
 from pixyhw.limits import deep_recursion
 from pixyhw.lower import monitors
 from pixyhw.lower.lowering import Lowering
 from pixyhw.lower.monitors import Watch
-from pixyhw.passes.optimise import Resources, for_hardware, simplify
+from pixyhw.passes.optimise import LOGIC_ALONE, for_hardware, simplify
 from pixyhw.reference.interpreter import Interpreter
-from pixyhw.schedule.offsets import earliest
-from pixyhw.schedule.place_registers import place_registers
-from pixyhw.simulate.columns import Block, Column, column, columns_of
+from pixyhw.schedule.place_registers import Output, place_registers
 from pixyhw.simulate.steppers import ENGINES, Stepper, engine_class
-from pixyhw.simulate.stimulus import Stimulus
+from pixyhw.traces.columns import Block, Column, column, columns_of
+from pixyhw.traces.stimulus import Stimulus
 
 _FIRST_BLOCK = 16
 # Steps times nodes that Amaranth's simulator gets through in about a second or two.
 _LONG_RUN = 1_000_000
 _LONG_STEPS = 20_000
+# With no block RAM, a long delay line would be as many registers, and slow to simulate.
+_UNLIMITED = LOGIC_ALONE._replace(block_rams=default_family().any_chip.block_rams._replace(available=1 << 30))
 _EVENTS = {
-    monitors.WRAP: ("this value wraps to `int`", "declare a type somewhere on its loop, as in `n: u64 = …`"),
-    monitors.DIVISION: ("division by zero", "the result is 0; test the divisor with an `if` to say that this is meant"),
+    monitors.Event.WRAP: ("this value wraps to `int`", "declare a type somewhere on its loop, as in `n: u64 = …`"),
+    monitors.Event.DIVISION: (
+        "division by zero",
+        "the result is 0; test the divisor with an `if` to say that this is meant",
+    ),
 }
 
 
@@ -108,7 +116,7 @@ class Simulation:
                 watch = waiting.pop(at)
                 message, advice = _EVENTS[watch.kind]
                 warn(warning_at(watch.span, f"{message} at step {done + step}", "", advice))
-            watched = Block(done, stop, [part[:stop] for part in probes.columns[: 2 * self._probe_count]])
+            watched = probes._replace(streams=probes.streams[: self._probe_count]).between(done, done + stop)
             yield Slice(outputs.between(done, done + stop), watched)
             if failure:
                 raise self._blame(self._program.properties[failure[1]], done + failure[0], events, probes)
@@ -150,7 +158,7 @@ class _Circuits:
     ) -> None:
         netlist = design.circuit().netlist
         if engine == "netlist":
-            from pixyhw.simulate.gate_engine import synthesised_netlist
+            from pixyhw.simulate.synthesised import synthesised_netlist
 
             netlist = synthesised_netlist(design, progress)
         self._main = Stepper(engine_class(engine)(netlist), netlist.latency, design.options.unroll, stimulus)
@@ -159,24 +167,29 @@ class _Circuits:
         self._event_count = len(watches) + len(program.properties)
         self._observer = None
         if self._event_count or probes:
-            with deep_recursion():
-                lowering = Lowering(program)
-                roots = [monitors.happens(lowering, watch) for watch in watches]
-                roots += [monitors.fails(lowering, claim) for claim in program.properties]
-                shapes: list[Shape | None] = [BIT] * len(roots)
-                roots += [part for node in probes for part in lowering[node]]
-                shapes += [part for node in probes for part in (shape_of(program.types[node]), BIT)]
-                graph = for_hardware(simplify(lowering.build.finish(roots, {})), Resources(block_rams=1 << 30))
-                observer = place_registers(graph, earliest(graph), shapes)
+            observer = _observer(program, watches, probes)
             self._observer = Stepper(engine_class(engine)(observer), observer.latency, 1, stimulus)
 
     def take(self, steps: int) -> tuple[Block, Sequence[Column], Block]:
         outputs = self._main.take(steps)
-        seen = self._observer.take(steps).columns if self._observer else []
-        return outputs, seen[: self._event_count], Block(outputs.start, steps, seen[self._event_count :])
+        seen = self._observer.take(steps).streams if self._observer else []
+        events = [event.data for event in seen[: self._event_count]]
+        return outputs, events, outputs._replace(streams=seen[self._event_count :])
 
     def stop_observing(self) -> None:
         self._observer = None
+
+
+def _observer(program: Program, watches: Sequence[Watch], probes: Sequence[int]) -> Netlist:
+    """Its streams are a bit for each watch, a bit for each property, and then the probes."""
+    with deep_recursion():
+        lowering = Lowering(program)
+        events = [monitors.happens(lowering, watch) for watch in watches]
+        events += [monitors.fails(lowering, claim) for claim in program.properties]
+        streams = [Signal(event, lowering.build.true) for event in events] + [lowering[node] for node in probes]
+        shapes = [BIT for _ in events] + [shape_of(program.types[node]) for node in probes]
+        graph = for_hardware(simplify(lowering.build.finish(unpaired(streams))), _UNLIMITED)
+        return place_registers(graph, earliest(graph), unpaired(Signal(Output(shape), Output(BIT)) for shape in shapes))
 
 
 class _Interpreted:
@@ -192,22 +205,14 @@ class _Interpreted:
         program, rows, events = self._program, [], []
         for _ in range(steps):
             rows.append(values := self._interpreter.step())
-            events.append(
-                [
-                    any(self._interpreter.shows(watch.kind, node, values) for node in watch.nodes)
-                    for watch in self._watches
-                ]
-            )
+            wrapped = self._interpreter.wrapped
+            events.append([monitors.happened(watch, program, values, wrapped) for watch in self._watches])
             events[-1] += [values[claim.node] == 0 for claim in program.properties]
         self._step += steps
 
         def block(nodes: Sequence[int]) -> Block:
-            parts = [
-                part
-                for node in nodes
-                for part in columns_of([row[node] for row in rows], shape_of(program.types[node]))
-            ]
-            return Block(self._step - steps, steps, parts)
+            streams = [columns_of([row[node] for row in rows], shape_of(program.types[node])) for node in nodes]
+            return Block(self._step - steps, steps, streams)
 
         return block(program.results), [column(flags, BIT) for flags in zip(*events)], block(self._probes)
 

@@ -5,9 +5,10 @@ from typing import Protocol
 
 import numpy as np
 
-from pixyhw.schedule.netlist import Netlist
-from pixyhw.simulate.columns import Block, Column
-from pixyhw.simulate.stimulus import Stimulus
+from pixyhw.ir.netlist import Netlist
+from pixyhw.ir.node import Slot, paired
+from pixyhw.traces.columns import Block, Column, by_slot
+from pixyhw.traces.stimulus import Stimulus
 
 ENGINES = ("amaranth", "reference", "jit", "netlist")
 
@@ -15,15 +16,15 @@ ENGINES = ("amaranth", "reference", "jit", "netlist")
 class Engine(Protocol):
     block: int  # the most cycles that one call may ask for
 
-    def run(self, inputs: Mapping[int, Column], cycles: int) -> list[Column]: ...
+    def run(self, inputs: Mapping[Slot, Column], cycles: int) -> list[Column]: ...
 
 
 def engine_class(name: str) -> Callable[[Netlist], Engine]:
     if name == "amaranth":
-        from pixyhw.simulate.amaranth_engine import AmaranthEngine
+        from pixyhw.engines.amaranth_engine import AmaranthEngine
 
         return AmaranthEngine
-    from pixyhw.simulate.jit_engine import JitEngine
+    from pixyhw.engines.jit_engine import JitEngine
 
     return JitEngine
 
@@ -33,13 +34,13 @@ class Stepper:
         self._engine, self._lanes, self._stimulus = engine, lanes, stimulus
         self._cycle = self._step = 0
         self.block = engine.block * lanes
-        self.warm_up = Block(0, latency * lanes, self._cycles(latency)).copy() if latency else None
+        self.warm_up = Block(0, latency * lanes, paired(self._cycles(latency))).copy() if latency else None
 
     def take(self, steps: int) -> Block:
         """Only the last call may ask for a number of steps that does not fill the lanes."""
         columns = self._cycles(-(-steps // self._lanes))
         self._step += steps
-        return Block(self._step - steps, steps, [column[:steps] for column in columns])
+        return Block(self._step - steps, steps, paired([column[:steps] for column in columns]))
 
     def _cycles(self, count: int) -> Sequence[Column]:
         most = self._engine.block
@@ -50,10 +51,9 @@ class Stepper:
 
     def _run(self, cycles: int) -> list[Column]:
         lanes = self._lanes
-        given = self._stimulus.block(self._cycle * lanes, cycles * lanes).columns
+        given = self._stimulus.block(self._cycle * lanes, cycles * lanes).streams
         self._cycle += cycles
-        inputs = [column[lane::lanes] for lane in range(lanes) for column in given]
-        outputs = self._engine.run(dict(enumerate(inputs)), cycles)
+        outputs = self._engine.run(by_slot(given, lanes), cycles)
         if lanes == 1:
             return outputs
         each = len(outputs) // lanes

@@ -87,7 +87,7 @@ def _run(source: Source, tokens: list[Token], start: str) -> object:
             for token in tokens:
                 state.feed_token(token)
                 taken += 1
-            return state.feed_eof(tokens[-1] if tokens else None)
+            return state.feed_eof(tokens[-1] if tokens else None)  # type: ignore[no-untyped-call]
         except UnexpectedToken as error:
             raise _refusal(source, tokens, taken, set(error.expected)) from None
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TypeAlias
+
 from pixyhw.errors import Span
 
 # Plain classes: generating two dozen dataclasses would be a sixth of the time of a small `check`.
@@ -204,6 +206,9 @@ class Property(Declaration):
 
     assumed: bool
     body: Expr
+
+
+Named: TypeAlias = Stream | Constant | Operator | Parameter | NamePattern | TypeDeclaration | Variant
 
 
 def pattern_names(pattern: Pattern) -> list[NamePattern]:

@@ -1,12 +1,14 @@
 import json
+import re
 from pathlib import Path
 
 import pytest
 
-from pixyhw.board.binding import bind
-from pixyhw.board.board import Pin, board_files, load_board
+from pixyhw.board.board_file import board_files, load_board
 from pixyhw.board.clocks import plan_clock
 from pixyhw.build.synth import Request, prepare
+from pixyhw.shell.binding import bind
+from pixyhw.target.board import Pin
 from tests.support.command import EXAMPLES
 from tests.support.random_programs import compile_text
 
@@ -18,11 +20,8 @@ def test_every_board_has_an_led_for_the_blinker(name):
     board = load_board(name)
     prepared = prepare(compile_text((EXAMPLES / "blink.px").read_text(), board=board), Request(Path()))
     assert f" {board.resources['led0'].number}\n" in prepared.files["pins.pcf"]
-    assert ("SB_HFOSC" in prepared.files["shell.il"]) == name.startswith("upduino")
-    assert (
-        f"'d{round(board.clock_hz) // 2 - 1})" in prepared.files["core.v"]
-        or f"'h{round(board.clock_hz) // 2 - 1:x})" in prepared.files["core.v"]
-    )
+    assert ("SB_HFOSC" in prepared.files["design.il"]) == name.startswith("upduino")
+    assert re.search(rf"\d+'0*{round(board.clock_hz) // 2 - 1:b}\b", prepared.files["design.il"])
 
 
 def test_a_board_file_of_format_1_opens_whole():

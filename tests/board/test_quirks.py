@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from pixyhw.board.board import board_files, load_board
+from pixyhw.board.board_file import board_files, load_board
 from pixyhw.build.programmer import program
 from pixyhw.build.synth import Request, prepare
 from tests.support.command import EXAMPLES
@@ -21,7 +21,7 @@ BLINK = (EXAMPLES / "blink.px").read_text()
 
 
 def held(board, text=BLINK, pins=()):
-    return prepare(compile_text(text, board=load_board(board)), Request(Path(), pins)).binding.held
+    return prepare(compile_text(text, board=load_board(board)), Request(Path(), pins)).shell.binding.held
 
 
 @needs("icebox_explain")

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import pytest
 
 from pixyhw.build import routing
+from pixyhw.target.flow import Routed, Usage
 
 
 @pytest.mark.parametrize("cores", [1, 4])
@@ -19,7 +20,7 @@ from pixyhw.build import routing
 )
 def test_the_first_seed_that_meets_the_clock_wins(monkeypatch, cores, headrooms, kept):
     def place(shop, board, clock, seeds):
-        return [routing.Routed(seed, {}, 1e6, headrooms[seed - 1], []) for seed in seeds]
+        return [Routed(seed, Usage(0, 0, 0), 1e6, headrooms[seed - 1], []) for seed in seeds]
 
     monkeypatch.setattr(routing, "_place", place)
     monkeypatch.setattr(routing.os, "cpu_count", lambda: cores)

@@ -6,9 +6,9 @@ import re
 import pytest
 
 from pixyhw import compiler
-from pixyhw.build import shell, synth
-from pixyhw.families.ice40 import synthesis
+from pixyhw.families.ice40 import flow, synthesis
 from pixyhw.passes import constant_products
+from pixyhw.shell.top import Shell
 from tests.support.command import EXAMPLES
 
 TABLE = "main() = led where { i: u8 = 0 fby i + 1; v = (k * 37 % 512 for k in range(256))[i]; led: u5 = v xor v >> 4 }"
@@ -29,7 +29,7 @@ def test_without_whole_blocks_a_table_is_refused_and_the_last_build_stays(cli, m
     checked = json.loads(cli.read("out/report.json"))["checked"]
     assert checked["contents"] == {"block_rams": 1, "table_entries": 256, "memories_in_logic": 0}
     assert checked["from_power_up"]["pins_that_changed"] == 5 and checked["from_any_state"]["flip_flops"] >= 13
-    monkeypatch.setattr(compiler, "fill_blocks", lambda netlist: netlist)
+    monkeypatch.setattr(compiler, "fill_blocks", lambda netlist, blocks: netlist)
     message = cli.run(*SYNTH, status=1).stderr
     assert "differs from the program" in message and "left as it is" in message
     assert {path: path.read_bytes() for path in (cli.path / "out").iterdir()} == before
@@ -52,11 +52,12 @@ def test_one_wrong_bit_of_a_block_ram_in_the_bitstream(cli, monkeypatch, text, f
         *lines, last = block[0].split("\n")
         return "\n".join([*lines, f"{int(last, 16) ^ 1:064x}"])
 
-    def pack(shop, stem, comment, pack=synth.pack):
-        shop.write(f"{stem}.asc", re.sub(r"\.ram_data .*(\n[0-9a-f]{64}){16}", flipped, shop.read(f"{stem}.asc")))
-        return pack(shop, stem, comment)
+    def pack(shop, seed, comment, pack=flow.pack):
+        name = f"seed{seed}.asc"
+        shop.write(name, re.sub(r"\.ram_data .*(\n[0-9a-f]{64}){16}", flipped, shop.read(name)))
+        return pack(shop, seed, comment)
 
-    monkeypatch.setattr(synth, "pack", pack)
+    monkeypatch.setattr(flow, "pack", pack)
     assert finding in refusal(cli, text)
 
 
@@ -82,11 +83,11 @@ def test_a_fault_in_one_of_our_passes(cli, monkeypatch):
 
 
 def test_a_fault_in_the_shell(cli, monkeypatch):
-    ticks = shell.Shell._ticks
-    monkeypatch.setattr(shell.Shell, "_ticks", lambda self, period: ticks(self, period + 1))
+    ticks = Shell._ticks
+    monkeypatch.setattr(Shell, "_ticks", lambda self, period: ticks(self, period + 1))
     assert "after power-up" in refusal(cli, (EXAMPLES / "fibonacci.px").read_text(), "--step-rate", "100kHz")
 
 
 def test_a_fault_in_the_console(cli, monkeypatch):
-    monkeypatch.setattr("pixyhw.build.console.STEP_BITS", 2)
+    monkeypatch.setattr("pixyhw.shell.console.STEP_BITS", 2)
     assert "the console does not print" in refusal(cli, "main() = n where { n: u3 = 0 fby n + 1 }", "--console")

@@ -1,9 +1,10 @@
 import itertools
+from typing import get_args
 
 import pytest
 
 from pixyhw.ir.interval import between, exactly, hull, meet
-from pixyhw.ir.ops import OPS, range_of, value_of
+from pixyhw.ir.operators import BinaryOperator, Invert, Neg, Table, Wrap
 from pixyhw.ir.types import Shape
 from pixyhw.reference.interpreter import Interpreter
 from tests.support.random_programs import compile_text, draw_program, for_random_seeds, random_rows
@@ -31,12 +32,12 @@ def test_every_operator_stays_in_its_range(rng):
     (xs, a, members), (ys, b, _) = random_set(rng), random_set(rng)
     assert set(members) <= set(xs)
     assert all(contains(meet(a, b), number) for number in set(xs) & set(ys))
-    for op in OPS.keys() - {"not", "mux"}:
-        attr = {"wrap": Shape(rng.randint(1, 6), rng.random() < 0.5), "table": (5, -3, 8, 8, 0)}.get(op)
-        unary = op in ("neg", "invert", "wrap", "table")
-        result = range_of(op, attr, [a] if unary else [a, b])
+    wrap, table = Wrap(0, Shape(rng.randint(1, 6), rng.random() < 0.5)), Table(0, (5, -3, 8, 8, 0))
+    for op in [*[kind(0, 1) for kind in get_args(BinaryOperator)], Neg(0), Invert(0), wrap, table]:
+        unary = len(op.args) == 1
+        result = op.range([a] if unary else [a, b])
         for operands in itertools.product(xs) if unary else itertools.product(xs[:: len(xs) // 8 + 1] + xs[-1:], ys):
-            assert contains(result, value_of(op, attr, operands)), (op, attr, a, b, operands)
+            assert contains(result, op.value(operands)), (op, a, b, operands)
 
 
 @for_random_seeds(60)

@@ -6,7 +6,10 @@ import numpy as np
 import pytest
 
 import pixyhw
-from pixyhw.board.board import load_board
+from pixyhw.board.board_file import load_board
+from pixyhw.ir.graph import Input
+from pixyhw.ir.netlist import Array, Register
+from pixyhw.ir.operators import Add, Equal, Less, Mul, Mux, Neg, Sub
 from pixyhw.passes.constant_products import weight
 from tests.support.command import ROOT
 from tests.support.random_programs import compile_text
@@ -19,12 +22,13 @@ def cells(text, **options):
 
 
 def register_bits(text, **options):
-    return sum(cell.shape.width for cell in cells(text, **options) if cell.op == "register")
+    return sum(cell.shape.width for cell in cells(text, **options) if isinstance(cell.op, Register))
 
 
 def adders(text):
     return sum(
-        cell.op in ("add", "sub", "neg", "lt") and cell.shape.width + (cell.op == "lt") * 9 > 4 for cell in cells(text)
+        isinstance(cell.op, Add | Sub | Neg | Less) and cell.shape.width + (isinstance(cell.op, Less)) * 9 > 4
+        for cell in cells(text)
     )
 
 
@@ -53,8 +57,8 @@ def test_presence_start_up_and_unread_bits_cost_nothing(text):
 
 def test_choking_is_a_clock_enable():
     found = cells("main(c: bool, x: u8) = if c then 0 fby x else nil")
-    (register,) = [cell for cell in found if cell.op == "register"]
-    assert [found[arg].op for arg in register.args] == ["input", "input"]
+    (register,) = [cell for cell in found if isinstance(cell.op, Register)]
+    assert [type(found[arg].op) for arg in register.args] == [Input, Input]
 
 
 def test_a_stream_has_one_tapped_buffer():
@@ -90,21 +94,21 @@ def test_state_needs_no_warm_up_if_it_starts_at_rest():
     ],
 )
 def test_adders_are_shared(text, most):
-    assert adders(text) - Counter(cell.op for cell in cells(text))["lt"] * ("12345" in text) <= most
+    assert adders(text) - Counter(type(cell.op) for cell in cells(text))[Less] * ("12345" in text) <= most
 
 
 @pytest.mark.parametrize(
     ("text", "op", "count"),
     [
-        (f"{ONES}main(x: u32) = ones(x)", "eq", 0),
-        ("main() = n where { n = 0 fby (if n == 255 then 0 else n + 1) }", "eq", 0),
-        ("main() = n where { n = 0 fby (if n == 254 then 0 else n + 1) }", "eq", 1),
-        ("main(x: u16, n: u4) = ((x << n) or (x >> 16 - n)) as u16", "mux", 4),
-        ("main(x: u16, n: u4) = (x >> n) or ((x << 16 - n) as u16)", "mux", 4),
+        (f"{ONES}main(x: u32) = ones(x)", Equal, 0),
+        ("main() = n where { n = 0 fby (if n == 255 then 0 else n + 1) }", Equal, 0),
+        ("main() = n where { n = 0 fby (if n == 254 then 0 else n + 1) }", Equal, 1),
+        ("main(x: u16, n: u4) = ((x << n) or (x >> 16 - n)) as u16", Mux, 4),
+        ("main(x: u16, n: u4) = (x >> n) or ((x << 16 - n) as u16)", Mux, 4),
     ],
 )
 def test_needless_guards_and_shifters_are_not_built(text, op, count):
-    assert sum(cell.op == op for cell in cells(text)) == count
+    assert sum(isinstance(cell.op, op) for cell in cells(text)) == count
 
 
 def test_a_difference_has_the_sign_that_its_comparison_gives_it():
@@ -114,7 +118,7 @@ def test_a_difference_has_the_sign_that_its_comparison_gives_it():
 
 def test_a_masked_term_of_an_accumulator_becomes_its_enable():
     found = cells("main(go: bool, x: u8) = s where { s: u16 = 0 fby s + (if go then x else 0) }")
-    assert "mux" not in {cell.op for cell in found}
+    assert Mux not in {type(cell.op) for cell in found}
 
 
 def test_a_long_sum_is_balanced():
@@ -125,13 +129,13 @@ def test_a_long_sum_is_balanced():
     )
     depths = []
     for cell in netlist.cells:
-        depths.append((cell.op == "add") + max((depths[arg] for arg in cell.args), default=0))
+        depths.append((isinstance(cell.op, Add)) + max((depths[arg] for arg in cell.args), default=0))
     assert max(depths) == 5
 
 
 def test_a_filter_is_transposed():
     found = cells(bench("fir"))
-    assert all(found[cell.args[0]].op != "register" for cell in found if cell.op == "register")
+    assert all(not isinstance(found[cell.args[0]].op, Register) for cell in found if isinstance(cell.op, Register))
 
 
 @pytest.mark.parametrize("type_", ["u9", "s9"])
@@ -162,7 +166,7 @@ def test_signed_digit_weights():
 
 
 def memories(text, **options):
-    return [cell.attr.registered for cell in cells(text, **options) if cell.op == "memory"]
+    return [cell.op.storage.registered for cell in cells(text, **options) if isinstance(cell.op, Array)]
 
 
 def test_where_memories_go():
@@ -182,8 +186,8 @@ def test_a_long_delay_line_is_block_ram_with_no_latency():
 def test_dsp_blocks_run_out():
     text = f"main(a: s16, b: s16) = ({', '.join(f'(a xor {k}) * b' for k in range(10))})"
     options = {"board": load_board("icebreaker"), "freq": 24e6}
-    assert sum(cell.op == "mul" for cell in cells(text, **options)) == 8
-    assert not any(cell.op == "mul" for cell in cells(text, board=options["board"])), (
+    assert sum(isinstance(cell.op, Mul) for cell in cells(text, **options)) == 8
+    assert not any(isinstance(cell.op, Mul) for cell in cells(text, board=options["board"])), (
         "the minimal schedule has no cycle for one"
     )
-    assert not any(cell.op == "mul" for cell in cells(text, board=load_board("icestick"), freq=24e6))
+    assert not any(isinstance(cell.op, Mul) for cell in cells(text, board=load_board("icestick"), freq=24e6))

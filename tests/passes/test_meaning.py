@@ -2,10 +2,12 @@
 
 from functools import cache, partial
 
+from pixyhw.families import all_chips
 from pixyhw.ir.builder import Builder
-from pixyhw.ir.graph import RUNNING_INPUT
+from pixyhw.ir.graph import Delay, Input, Memory, Product, Ram, Running
 from pixyhw.ir.interval import between
-from pixyhw.ir.ops import value_of
+from pixyhw.ir.node import Ahead, Const, Signal, Slot, Stage
+from pixyhw.ir.operators import Less, Sub
 from pixyhw.ir.types import shape_of
 from pixyhw.limits import deep_recursion
 from pixyhw.lower.lowering import lower
@@ -14,7 +16,9 @@ from pixyhw.passes.expose_inverters import expose_inverters
 from pixyhw.passes.narrow_ranges import narrow_ranges
 from pixyhw.passes.optimise import Resources, hardware_passes
 from pixyhw.passes.simplify_control import simplify_control
+from pixyhw.passes.split_carries import Carries
 from pixyhw.passes.unroll import unroll
+from pixyhw.target.chip import NO_BLOCK_RAMS, NO_DSPS
 from tests.support.random_programs import compile_text, draw_program, for_random_seeds, random_rows
 from tests.support.running import simulate
 
@@ -24,30 +28,33 @@ def run_graph(graph, rows, steps):
 
     @cache
     def value(index, step):
-        op, args, attr, _ = graph.nodes[index]
-        if op == "input" and attr == RUNNING_INPUT:
-            return 1
-        if op in ("const", "input"):
-            return attr if op == "const" else rows[step][attr]
-        if op == "delay":
-            found = value(args[0], step - 1) if step else attr or 0
-        elif op in ("ahead", "stage"):
-            found = value(args[0], step + (op == "ahead"))
-        elif op in ("ram", "memory"):
-            found = (
-                cells(index, step).get(value(args[0], step), 0)
-                if len(args) > 1
-                else attr.contents[value(args[0], step)]
-            )
-        else:
-            found = value_of("mul" if op == "product" else op, attr, [value(arg, step) for arg in args])
+        match node := graph.nodes[index]:
+            case Running():
+                return 1
+            case Const():
+                return node.value
+            case Input():
+                return node.slot.of(rows[step])
+            case Delay():
+                found = value(node.a, step - 1) if step else node.initial or 0
+            case Ahead():
+                found = value(node.a, step + 1)
+            case Stage():
+                found = value(node.a, step)
+            case Ram() | Memory() if node.writes:
+                found = cells(index, step).get(value(node.read, step), 0)
+            case Memory():
+                found = node.storage.contents[value(node.read, step)]
+            case Product():
+                found = value(node.a, step) * value(node.b, step)
+            case _:
+                found = node.value([value(arg, step) for arg in node.args])
         assert graph.ranges[index].low <= found <= graph.ranges[index].high and not found & ~graph.ranges[index].mask
         return found
 
     @cache
     def cells(index, step):
-        args = graph.nodes[index].args
-        ports = zip(args[1::3], args[2::3], args[3::3]) if step else ()
+        ports = graph.nodes[index].writes if step else ()
         writes = {value(at, step - 1): value(data, step - 1) for at, data, enable in ports if value(enable, step - 1)}
         return cells(index, step - 1) | writes if step else {}
 
@@ -56,7 +63,7 @@ def run_graph(graph, rows, steps):
 
 
 def signals(rows):
-    return [[part for value in row for part in (value or 0, int(value is not None))] for row in rows]
+    return [[Signal(value or 0, int(value is not None)) for value in row] for row in rows]
 
 
 @for_random_seeds(60)
@@ -72,7 +79,9 @@ def test_each_pass(rng):
         for row in expected
     ]
     assert lowered == simulate(design, rows, steps=24), text
-    resources = Resources(rng.choice([0, 30]), rng.choice([0, 8]), rng.choice([None, (6, 6)]), rng.randint(1, 4))
+    chip = all_chips()["iCE40UP5K"]
+    blocks, dsps = rng.choice([NO_BLOCK_RAMS, chip.block_rams]), rng.choice([NO_DSPS, chip.dsps])
+    resources = Resources(chip.lut_inputs, blocks, dsps, rng.choice([None, Carries(6, 6)]), rng.randint(1, 4))
     resources = resources._replace(negate_products=rng.random() < 0.5, invert_early=rng.random() < 0.5)
     for step in [cancel_lookahead, simplify_control, narrow_ranges, *hardware_passes(resources)]:
         graph = step(graph)
@@ -81,10 +90,10 @@ def test_each_pass(rng):
 
 def test_an_inverse_is_right_where_the_mask_rules_out_the_lower_bound():
     build = Builder()
-    a, b = build.raw("input", (), 0, between(0, 15)), build.raw("input", (), 1, between(-4, 3, mask=3))
-    graph = expose_inverters(build.finish([build.op("sub", a, b), build.op("lt", b, a)], {}))
+    a, b = build.input(Slot(0), between(0, 15)), build.input(Slot(1), between(-4, 3, mask=3))
+    graph = expose_inverters(build.finish([build.make(Sub(a, b)), build.make(Less(b, a))]), lut_inputs=4)
     rows = [(x, y) for x in range(16) for y in range(4)]
-    assert run_graph(graph, rows, len(rows)) == [[x - y, int(y < x)] for x, y in rows]
+    assert run_graph(graph, signals(rows), len(rows)) == [[x - y, int(y < x)] for x, y in rows]
 
 
 @for_random_seeds(40)

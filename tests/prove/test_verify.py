@@ -10,9 +10,10 @@ import z3
 import pixyhw
 from pixyhw.families.ice40 import synthesis
 from pixyhw.passes import constant_products, optimise
-from pixyhw.prove import abc_engine, claims, solver, z3_engine
+from pixyhw.prove import claims
 from pixyhw.prove.verify import settle
 from pixyhw.simulate.run import PropertyFailed
+from pixyhw.solvers import abc_engine, solver, z3_engine
 from tests.support.command import EXAMPLES, ROOT
 from tests.support.random_programs import PRELUDE, all_values, compile_text, draw_program, for_random_seeds
 from tests.support.running import simulate

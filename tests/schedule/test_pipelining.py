@@ -1,10 +1,11 @@
 import pytest
 
-from pixyhw.board.board import load_board
-from pixyhw.schedule.delay_model import Timing, delay_model
+from pixyhw.board.board_file import load_board
+from pixyhw.ir.netlist import Register
+from pixyhw.ir.offsets import Schedule
 from pixyhw.schedule.estimates import estimated_cells, slowest_path
-from pixyhw.schedule.offsets import Schedule
 from pixyhw.schedule.pipeline import Pipeline
+from pixyhw.schedule.timing import Timing
 from tests.support.command import ROOT
 from tests.support.random_programs import compile_text, draw_program, for_random_seeds
 
@@ -12,7 +13,7 @@ HX8K = load_board("ice40_hx8k_b_evn")
 
 
 def timing(design, offsets=()):
-    return Timing(design.scheduled.graph, delay_model(design.options.chip.family), offsets)
+    return Timing(design.scheduled.graph, design.options.chip.delays, offsets)
 
 
 @for_random_seeds(25)
@@ -21,7 +22,7 @@ def test_an_accepted_rate_is_met_by_the_model(rng):
     offsets = design.scheduled.schedule.offsets
     reached, _ = slowest_path(timing(design, offsets if design.scheduled.warnings else ()), offsets)
     share = reached / design.options.target_hz
-    assert share < delay_model("hx").margin if design.scheduled.warnings else share > 0.9999
+    assert share < design.options.chip.delays.margin if design.scheduled.warnings else share > 0.9999
 
 
 def test_a_higher_rate_takes_more_stages():
@@ -42,14 +43,14 @@ def test_the_solver_saves_registers():
 @pytest.mark.parametrize(("mhz", "latency"), [(20, 0), (160, 1)])
 def test_a_loop_with_no_time_to_spare_is_read_from_its_register(mhz, latency):
     design = compile_text("main(x: u8) = s where { s: u24 = x + (0 fby s) }", freq=mhz * 1e6, board=HX8K)
-    widths = [cell.shape.width for cell in design.circuit().netlist.cells if cell.op == "register"]
+    widths = [cell.shape.width for cell in design.circuit().netlist.cells if isinstance(cell.op, Register)]
     assert (design.latency, sum(widths)) == (latency, 24 + latency)
 
 
 def test_a_loop_behind_a_pipeline_shares_its_register_with_the_output():
     text = "main(a: u8, b: u8) = s where { s: u24 = a * b + (0 fby s) }"
     cells = compile_text(text, freq=165e6, board=HX8K).circuit().netlist.cells
-    assert sum(cell.op == "register" and cell.shape.width == 24 for cell in cells) == 1
+    assert sum(isinstance(cell.op, Register) and cell.shape.width == 24 for cell in cells) == 1
 
 
 def test_a_comparison_and_its_swap_share_a_cycle_once_the_inverters_are_a_cycle_earlier():

@@ -3,9 +3,10 @@ from xml.etree import ElementTree
 import z3
 
 from pixyhw.backend.ports import terminals
+from pixyhw.ir.node import Signal
 from pixyhw.ir.types import shape_of
-from pixyhw.prove.smt import literal
 from pixyhw.show.step_forms import logic_form
+from pixyhw.solvers.smt import literal
 from tests.support.command import EXAMPLES, ROOT
 from tests.support.random_programs import compile_text, draw_program, for_random_seeds, random_rows
 from tests.support.running import simulate
@@ -41,9 +42,9 @@ def test_the_third_form_admits_exactly_the_interpreters_steps(rng):
     state, expected = init, [[None] * len(program.outputs)] * latency + simulate(design, rows)
 
     def fixed(way, side, row):
-        signals = [part for value in row for part in (value or 0, int(value is not None))]
+        signals = [Signal(value or 0, int(value is not None)) for value in row]
         return z3.And(
-            [terms[f"{way}.{port.name}"] == literal(signals[port.position], port.shape.width) for port in side]
+            [terms[f"{way}.{port.name}"] == literal(port.slot.of(signals), port.shape.width) for port in side]
         )
 
     for row, outputs in zip(rows, expected):

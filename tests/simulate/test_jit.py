@@ -2,8 +2,9 @@ import random
 
 import numpy as np
 
-from pixyhw.simulate.jit_engine import JitEngine
-from pixyhw.simulate.wasm_vector_text import suits_vectors
+from pixyhw.engines.jit_engine import JitEngine
+from pixyhw.engines.wasm_vector_text import suits_vectors
+from pixyhw.ir.node import Slot
 from tests.support.random_programs import compile_text, for_random_seeds, random_rows
 from tests.support.running import simulate
 
@@ -36,7 +37,7 @@ def test_shift_registers_carry_over_between_runs_of_any_length(rng):
     for _ in range(12):
         given = [rng.randint(-128, 127) for _ in range(rng.randint(1, 9))]
         stream += given
-        found = [outputs.tolist() for outputs in engine.run({0: np.array(given)}, len(given))[::2]]
+        found = [outputs.tolist() for outputs in engine.run({Slot(0): np.array(given)}, len(given))[::2]]
         assert found == [stream[-len(given) - tap : -tap] for tap in taps]
 
 

@@ -293,6 +293,8 @@ def test_sine_against_math():
 
 @pytest.mark.parametrize("width", [6, 16, 26])
 def test_cordic_against_math(width):
+    if ENGINE == "netlist" and width > 6:
+        pytest.skip("synthesis takes minutes, and the narrow one has the same kinds of cell")
     top = 2 ** (width - 1)
     x, y, angle = numbers(-top, top - 1, 2000, 1), numbers(-top, top - 1, 2000, 2), numbers(0, 2 * top - 1, 2000, 3)
     p, q = run(f"main(x: s{width}, y: s{width}, a: u{width}) = cordic({width}, x, y, a)", x=x, y=y, a=angle)

@@ -6,7 +6,7 @@ import random
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
-from pixyhw.design import Compilation
+from pixyhw.compilation import Compilation
 from pixyhw.errors import PixyError, Source
 from pixyhw.ir.types import DataType, shape_of
 from pixyhw.options import Options

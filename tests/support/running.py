@@ -8,8 +8,10 @@ from pathlib import Path
 import pytest
 
 from pixyhw.backend.verilog import escaped
+from pixyhw.ir.netlist import ENABLE
 from pixyhw.simulate.run import Simulation
-from pixyhw.simulate.stimulus import from_rows
+from pixyhw.traces.columns import by_slot
+from pixyhw.traces.stimulus import from_rows
 
 
 def needs(*tools):
@@ -49,7 +51,7 @@ def run_verilog(design, runs, rng=None):
     lines += [f"reg [{port.shape.width - 1}:0] p_{port.name};" for port in ports.inputs]
     lines += [f"wire [{port.shape.width - 1}:0] p_{port.name};" for port in ports.outputs]
     wires = "".join(f", .{escaped(port.name)}(p_{port.name})" for side in ports for port in side)
-    shown = sorted(ports.outputs, key=lambda port: port.position)
+    shown = ports.outputs_in_order()
     lines += [
         f"dut dut(.clk(clk), .rst(rst){wires});",
         "task tick; begin #1 clk = 1; #1 clk = 0; end endtask",
@@ -60,15 +62,13 @@ def run_verilog(design, runs, rng=None):
         lines += ["rst = 1; tick; rst = 0;"] * bool(number)
         given = from_rows(inputs, iter(rows))
         for cycle in range(len(rows) // lanes + latency):
-            columns = given.block(cycle * lanes, lanes).columns
-            signals = [int(column[lane]) for lane in range(lanes) for column in columns] + [1]
+            columns = by_slot(given.block(cycle * lanes, lanes).streams, lanes)
+            signals = {slot: int(column[0]) for slot, column in columns.items()} | {ENABLE: 1}
             while rng and rng.random() < 0.3:
                 lines += [f"p_{port.name} = {rng.getrandbits(8) * (port.name != 'en')};" for port in ports.inputs] + [
                     "tick;"
                 ]
-            lines += [
-                f"p_{p.name} = {p.shape.width}'h{signals[p.position] % 2**p.shape.width:x};" for p in ports.inputs
-            ]
+            lines += [f"p_{p.name} = {p.shape.width}'h{signals[p.slot] % 2**p.shape.width:x};" for p in ports.inputs]
             lines.append(f"{display} tick;")
     printed = iter(
         icarus(

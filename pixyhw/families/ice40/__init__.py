@@ -1,1 +1,48 @@
 """Lattice iCE40 LP, HX and UltraPlus."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from pixyhw.families.ice40 import clocks, devices
+from pixyhw.target.board import Pll
+from pixyhw.target.family import Family
+
+if TYPE_CHECKING:
+    from pixyhw.target.flow import Flow
+    from pixyhw.target.primitives import Primitives
+
+_PROGRAMMERS = {
+    "iceprog": "iceprog is part of Project IceStorm: `apt install fpga-icestorm`",
+    "tinyprog": "`pip install tinyprog`",
+    "icesprog": "icesprog comes with the iCESugar's own tools",
+    "iCEburn": "iCEburn is a separate Python tool for the iCEblink40",
+}
+
+
+class Ice40(Family):
+    chips, any_chip = devices.CHIPS, devices.ANY_CHIP
+    clock_limits = clocks.LIMITS
+    suffixes = (".bin", ".asc")
+    programmers = _PROGRAMMERS
+    example_device, example_package = "iCE40UP5K", "SG48"
+
+    def pll_settings(self, input_hz: float) -> Iterable[Pll]:
+        return clocks.pll_settings(input_hz)
+
+    def oscillator_hz(self, platform: Any) -> float:
+        return clocks.OSCILLATOR_HZ / (1 << getattr(platform, "hfosc_div", 0))
+
+    @property
+    def primitives(self) -> "Primitives":
+        from pixyhw.families.ice40 import primitives
+
+        return primitives
+
+    @property
+    def flow(self) -> "Flow":
+        from pixyhw.families.ice40 import flow
+
+        return flow
+
+
+FAMILY = Ice40()

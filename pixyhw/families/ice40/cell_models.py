@@ -8,11 +8,14 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pixyhw.families.gates import HIGH, LOW, BlockBit, Gates, StateBit, WrongCircuit
-from pixyhw.ir.graph import Memory
+from pixyhw.families.ice40.primitives import PRODUCT_SETTINGS
+from pixyhw.ir.graph import Input, Storage
+from pixyhw.ir.netlist import Array, Register, Resize
+from pixyhw.ir.node import Slot, WritePort
+from pixyhw.ir.operators import Mul
 from pixyhw.ir.order import components, is_cycle
-from pixyhw.ir.types import BIT, Shape
-from pixyhw.schedule.netlist import Cell, Flop
+from pixyhw.ir.types import Shape
+from pixyhw.target.gates import HIGH, LOW, BlockBit, Gates, StateBit, WrongCircuit
 
 Json = Mapping[str, Any]
 BLOCK_RAM = "SB_RAM40_4K"
@@ -25,7 +28,6 @@ _CLOCK_OUTPUTS = {
     "SB_GB": "GLOBAL_BUFFER_OUTPUT",
 }
 _LOGIC = ("SB_LUT4", "SB_CARRY", "SB_RGBA_DRV")
-_PRODUCT = {"A_REG": 1, "B_REG": 1, "PIPELINE_16x16_MULT_REG2": 1, "TOPOUTPUT_SELECT": 3, "BOTOUTPUT_SELECT": 3}
 # By a block RAM's mode, the place of the pin that carries the data within each group of lanes.
 _DATA_PIN = (0, 0, 1, 3)
 
@@ -40,13 +42,13 @@ def first_words(lines: Sequence[int]) -> list[int]:
     return [line >> LANES * at & 0xFFFF for line in lines for at in range(WORDS // len(lines))]
 
 
-def read_gates(mapped: Json, named: Json, clock: str, inputs: Mapping[str, tuple[int, Shape]]) -> Gates:
+def read_gates(mapped: Json, named: Json, clock: str, inputs: Mapping[str, tuple[Slot, Shape]]) -> Gates:
     """`named` is the same module before its logic was mapped. `inputs` numbers the ports; any other is low."""
     return _Reader(mapped, clock, inputs).gates(named)
 
 
 class _Reader:
-    def __init__(self, module: Json, clock: str, inputs: Mapping[str, tuple[int, Shape]]) -> None:
+    def __init__(self, module: Json, clock: str, inputs: Mapping[str, tuple[Slot, Shape]]) -> None:
         self._module, self._gates = module, Gates()
         self._cells = {name: cell for name, cell in module["cells"].items() if cell["type"] != "$scopeinfo"}
         self._nets: dict[int | str, int] = {"1": HIGH}
@@ -54,9 +56,9 @@ class _Reader:
         for cell in self._cells.values():
             if port := _CLOCK_OUTPUTS.get(cell["type"]):
                 self._clocks.update(cell["connections"][port])
-        for name, (position, shape) in inputs.items():
-            word = self._gates.add("input", (), shape, position)
-            for place, net in enumerate(module["ports"][name]["bits"]):
+        for name, (slot, shape) in inputs.items():
+            word = self._gates.add(Input(slot), shape)
+            for place, net in enumerate(module["ports"].get(name, {}).get("bits", ())):
                 self._nets[net] = self._gates.bit(word, place)
 
     def _bits(self, cell: Json, port: str, width: int = 1) -> list[int]:
@@ -125,11 +127,11 @@ class _Reader:
             elif flip_flop[2] == "SS":
                 value = gates.mux(self._bit(cell, "S"), HIGH, value)
             enable = self._bit(cell, "E") if flip_flop[1] else HIGH
-            gates.cells[outputs[0]] = Cell("register", (value, enable), Flop(0, False), BIT)
+            gates.cells.replace(outputs[0], Register(value, enable))
             return
         bits = self._block_ram(cell) if cell["type"] == BLOCK_RAM else self._product(cell)
         for pin, (output, bit) in enumerate(zip(outputs, bits)):
-            gates.cells[output] = Cell("resize", (bit,), None, BIT)
+            gates.cells.replace(output, Resize(bit))
             if cell["type"] == BLOCK_RAM:
                 gates.block_bits[output] = BlockBit(name, pin)
 
@@ -138,13 +140,13 @@ class _Reader:
             raise WrongCircuit(f"the synthesised circuit has a cell {cell['type']} that is not on the clock")
 
     def _register(self, value: int, enable: int) -> int:
-        return self._gates.add("register", (value, enable), self._gates.cells[value].shape, Flop(0, False))
+        return self._gates.add(Register(value, enable), self._gates.cells[value].shape)
 
     def _product(self, cell: Json) -> list[int]:
         gates = self._gates
         settings = {name: number(cell, name) for name in cell["parameters"] if not name.endswith("_SIGNED")}
         controls = [self._bit(cell, port) for port in ("AHOLD", "BHOLD", "IRSTTOP", "IRSTBOT")]
-        if {name: value for name, value in settings.items() if value} != _PRODUCT or set(controls) != {LOW}:
+        if {name: value for name, value in settings.items() if value} != PRODUCT_SETTINGS or set(controls) != {LOW}:
             raise WrongCircuit("the synthesised circuit has a DSP block that is not set up as a plain product")
         self._check_clock(cell, "CLK")
         enable = self._bit(cell, "CE")
@@ -152,7 +154,7 @@ class _Reader:
             self._register(gates.word(self._bits(cell, port), bool(number(cell, f"{port}_SIGNED"))), enable)
             for port in "AB"
         ]
-        product = self._register(gates.add("mul", operands, Shape(32)), enable)
+        product = self._register(gates.add(Mul(*operands), Shape(32)), enable)
         return [gates.bit(product, place) for place in range(32)]
 
     def _block_ram(self, cell: Json) -> list[int]:
@@ -160,26 +162,26 @@ class _Reader:
         gates, mode = self._gates, number(cell, "READ_MODE")
         self._check_clock(cell, "RCLK")
         address = self._bits(cell, "RADDR", 11)
-        read = (gates.word(address[:8]), gates.both(self._bit(cell, "RE"), self._bit(cell, "RCLKE")))
+        row, reads = gates.word(address[:8]), gates.both(self._bit(cell, "RE"), self._bit(cell, "RCLKE"))
         words = first_words([number(cell, f"INIT_{line:X}") for line in range(16)])
         writes = gates.both(self._bit(cell, "WE"), self._bit(cell, "WCLKE"))
         if writes == LOW:
-            table = gates.add("memory", read, Shape(LANES), Memory(WORDS, True, tuple(words)))
+            table = gates.add(Array(row, reads, (), Storage(WORDS, True, tuple(words))), Shape(LANES))
             lanes = [gates.bit(table, lane) for lane in range(LANES)]
         else:
             self._check_clock(cell, "WCLK")
             lanes = []
             for lane in range(LANES):
                 column = tuple(word >> lane & 1 for word in words)
-                memory = Memory(WORDS, True, column if any(column) else ())
-                lanes.append(gates.add("memory", (*read, *self._write_port(cell, lane, writes)), BIT, memory))
-        selects = [self._register(bit, read[1]) for bit in address[8 : 8 + mode]]
+                storage = Storage(WORDS, True, column if any(column) else ())
+                lanes.append(gates.add(Array(row, reads, (self._write_port(cell, lane, writes),), storage)))
+        selects = [self._register(bit, reads) for bit in address[8 : 8 + mode]]
         pins = [LOW] * LANES
         for first in range(0, LANES, 1 << mode):
             pins[first + _DATA_PIN[mode]] = gates.choose(selects, lanes[first : first + (1 << mode)])
         return pins
 
-    def _write_port(self, cell: Json, lane: int, writes: int) -> tuple[int, int, int]:
+    def _write_port(self, cell: Json, lane: int, writes: int) -> WritePort:
         gates, mode, address = self._gates, number(cell, "WRITE_MODE"), self._bits(cell, "WADDR", 11)
         first, place = lane >> mode << mode, lane % (1 << mode)
         if mode:
@@ -187,7 +189,7 @@ class _Reader:
         else:
             chosen = gates.no(self._bits(cell, "MASK", LANES)[lane])
         data = self._bits(cell, "WDATA", LANES)[first + _DATA_PIN[mode]]
-        return gates.word(address[:8]), data, gates.both(writes, chosen)
+        return WritePort(gates.word(address[:8]), data, gates.both(writes, chosen))
 
 
 def _nets(cell: Json, direction: str) -> list[int | str]:

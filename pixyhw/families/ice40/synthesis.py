@@ -1,20 +1,24 @@
 """Runs Yosys for the iCE40, and reads back what it made."""
 
 import json
+import re
 from collections.abc import Mapping, Sequence
+from typing import Any
 
-from pixyhw.build.tools import Workshop
-from pixyhw.build.untangle import untangle
-from pixyhw.families.gates import Gates
 from pixyhw.families.ice40.cell_models import read_gates
+from pixyhw.families.ice40.untangle import untangle
+from pixyhw.ir.node import Slot
 from pixyhw.ir.types import Shape
+from pixyhw.target.flow import DESIGN_FILE, PathWires
+from pixyhw.target.gates import Gates
+from pixyhw.tools.workshop import Workshop
 
 
-def synthesise(shop: Workshop, reading: Sequence[str], top: str) -> None:
+def synthesise(shop: Workshop, top: str) -> None:
     """Stock `synth_ice40`, with a pause before the logic is mapped, while the wires still have their names."""
     shop.progress("synthesising")
     shop.yosys(
-        *reading,
+        f"read_rtlil {DESIGN_FILE}",
         f"synth_ice40 -top {top} -run :map_luts",
         f"rename -enumerate -pattern flop_% {top}/t:SB_DFF*",
         f"json -o named.json {top}",
@@ -29,6 +33,36 @@ def prepare_for_routing(shop: Workshop, top: str) -> None:
         shop.write("net.json", json.dumps(synthesised))
 
 
-def synthesised_gates(shop: Workshop, top: str, clock: str, inputs: Mapping[str, tuple[int, Shape]]) -> Gates:
+def gates(shop: Workshop, top: str, clock: str, inputs: Mapping[str, tuple[Slot, Shape]]) -> Gates:
     mapped, named = (json.loads(shop.read(name))["modules"][top] for name in ("net.json", "named.json"))
     return read_gates(mapped, named, clock, inputs)
+
+
+def path_wires(shop: Workshop, top: str, nets: Sequence[str]) -> PathWires:
+    module = json.loads(shop.read("net.json"))["modules"][top]
+    bits = [bit for net in nets if (bit := _bit(module, net)) is not None]
+
+    def names(wanted: Sequence[int]) -> set[str]:
+        return {name for name, wire in module["netnames"].items() if not set(wanted).isdisjoint(wire["bits"])}
+
+    return PathWires(names(bits[:1]), names(bits), names(_registers_after(module, bits[-1]) if bits else []))
+
+
+def _bit(top: Mapping[str, Any], net: str) -> int | None:
+    net = re.sub(r"_?\$glb_\w+$", "", net)
+    indexed = re.fullmatch(r"(.*)\[(\d+)\]", net)
+    name, at = (indexed[1], int(indexed[2])) if indexed and net not in top["netnames"] else (net, 0)
+    bits = top["netnames"].get(name, {}).get("bits", [])
+    return bits[at] if at < len(bits) else None
+
+
+def _registers_after(top: Mapping[str, Any], bit: int) -> list[int]:
+    """The outputs of the flip-flops that a net feeds, directly or through the LUT in their own cell."""
+
+    def outputs(kind: str, port: str, fed: set[int]) -> list[int]:
+        cells = [cell["connections"] for cell in top["cells"].values() if cell["type"].startswith(kind)]
+        return [
+            one[port][0] for one in cells if any(fed.intersection(bits) for name, bits in one.items() if name != port)
+        ]
+
+    return outputs("SB_DFF", "Q", {bit, *outputs("SB_LUT4", "O", {bit})})

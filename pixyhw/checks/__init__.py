@@ -1,0 +1,1 @@
+"""The checks on a flat program that draw errors and warnings."""

@@ -1,0 +1,43 @@
+"""Which streams take the most logic, and which lines the slowest path crosses, by the delay model's estimate."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+from pixyhw.compilation import Compilation
+from pixyhw.ir.node import Origin, one_per_line
+from pixyhw.schedule.estimates import estimated_cells, slowest_path
+from pixyhw.schedule.timing import Timing
+
+_SHOWN = 5
+_SHOWN_LINES = 12
+
+
+class Estimates:
+    def __init__(self, design: Compilation) -> None:
+        self._graph, self._schedule = design.scheduled.graph, design.scheduled.schedule
+        self._timing = Timing(self._graph, design.options.chip.delays, self._schedule.offsets)
+
+    def costliest_streams(self) -> list[dict[str, Any]]:
+        totals = Counter[str]()
+        for origin, cells in zip(self._graph.origins, estimated_cells(self._timing, self._schedule)):
+            if origin and cells:
+                totals[origin.stream] += max(1, round(cells))
+        return [{"stream": name, "estimated_cells": cells} for name, cells in totals.most_common(_SHOWN)]
+
+    def slowest_path(self) -> tuple[float, list[dict[str, str]]]:
+        hz, nodes = slowest_path(self._timing, self._schedule.offsets)
+        origins = [self._graph.origins[index] for index in nodes if not self._timing.is_wiring(index)]
+        return hz, describe_path(filter(None, origins))
+
+
+def path_lines(origins: Iterable[Origin]) -> list[Origin]:
+    lines = one_per_line(origins)
+    return lines if len(lines) <= _SHOWN_LINES else lines[: _SHOWN_LINES // 2] + lines[-_SHOWN_LINES // 2 :]
+
+
+def describe_path(origins: Iterable[Origin]) -> list[dict[str, str]]:
+    return [
+        {"place": str(span), "stream": stream, "source": " ".join(span.source.lines[span.line - 1].split())[:80]}
+        for span, stream in path_lines(origins)
+    ]

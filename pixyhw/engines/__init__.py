@@ -1,0 +1,1 @@
+"""Run a netlist, cycle by cycle."""

@@ -1,0 +1,91 @@
+"""The iCE40 cells that are asked for by name: clocks, the LED driver and DSP blocks."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from amaranth.hdl import ClockSignal, Const, Instance, Shape, Signal, signed
+
+from pixyhw.families.ice40.clocks import OSCILLATOR_HZ
+from pixyhw.target.board import Board, Pll
+from pixyhw.target.primitives import Pad
+
+_HALF_STEP_MA, _CURRENT_STEPS = 2, 6
+_OPERAND_BITS = 16
+# A product with a register before it and after it.
+PRODUCT_SETTINGS = {"A_REG": 1, "B_REG": 1, "PIPELINE_16x16_MULT_REG2": 1, "TOPOUTPUT_SELECT": 3, "BOTOUTPUT_SELECT": 3}
+_UNUSED_CONTROLS = (
+    *("AHOLD", "BHOLD", "CHOLD", "DHOLD", "OHOLDTOP", "OHOLDBOT", "IRSTTOP", "IRSTBOT", "ORSTTOP", "ORSTBOT"),
+    *("OLOADTOP", "OLOADBOT", "ADDSUBTOP", "ADDSUBBOT", "CI"),
+)
+
+
+def oscillator(m: Any, hz: float) -> Any:
+    clock, halvings = Signal(name="oscillator"), round(OSCILLATOR_HZ / hz).bit_length() - 1
+    m.submodules.hfosc = Instance("SB_HFOSC", p_CLKHF_DIV=f"0b{halvings:02b}", i_CLKHFEN=1, i_CLKHFPU=1, o_CLKHF=clock)
+    return clock
+
+
+def pll(m: Any, board: Board, settings: Pll, reference: Any) -> tuple[Any, Any]:
+    on_pad, clock, locked = board.pll == "pad", Signal(name="pll_clock"), Signal(name="pll_locked")
+    m.submodules.pll = Instance(
+        "SB_PLL40_PAD" if on_pad else "SB_PLL40_CORE",
+        ("i", "PACKAGEPIN" if on_pad else "REFERENCECLK", reference),
+        *[("p", name.upper(), value) for name, value in settings.parameters.items()],
+        p_FEEDBACK_PATH="SIMPLE",
+        i_RESETB=1,
+        i_BYPASS=0,
+        o_PLLOUTGLOBAL=clock,
+        o_LOCK=locked,
+    )
+    return clock, locked
+
+
+def clock_buffer(m: Any, level: Any) -> Any:
+    clock = Signal(name="divided_clock")
+    m.submodules.buffer = Instance("SB_GB", i_USER_SIGNAL_TO_GLOBAL_BUFFER=level, o_GLOBAL_BUFFER_OUTPUT=clock)
+    return clock
+
+
+def drive_pads(m: Any, board: Board, pads: Mapping[str, Pad]) -> None:
+    limited = board.chip.sinking_pins(board.package) if board.led_current_ma else ()
+    m.d.comb += [pad.port.eq(pad.level) for pin, pad in pads.items() if pin not in limited]
+    if any(pin in pads for pin in limited):
+        m.submodules.led_driver = _led_driver([pads.get(pin) for pin in limited], board.led_current_ma)
+
+
+def _led_driver(pads: list[Pad | None], milliamps: int) -> Any:
+    """A pin that is given no current is left to other uses."""
+    is_halved = milliamps <= _HALF_STEP_MA * _CURRENT_STEPS
+    steps = milliamps // (_HALF_STEP_MA if is_halved else 2 * _HALF_STEP_MA)
+    arguments: list[tuple[str, str, Any]] = [("p", "CURRENT_MODE", f"0b{is_halved:d}")]
+    for at, pad in enumerate(pads):
+        arguments.append(("p", f"RGB{at}_CURRENT", f"0b{(1 << steps) - 1 if pad else 0:06b}"))
+        arguments.append(("i", f"RGB{at}PWM", ~pad.level if pad else 0))
+        if pad:
+            arguments.append(("o", f"RGB{at}", pad.port))
+    return Instance("SB_RGBA_DRV", *arguments, i_CURREN=1, i_RGBLEDEN=1)
+
+
+def product(m: Any, name: str, a: Any, b: Any, enable: Any) -> Any:
+    """The block is asked for by name because Yosys infers none by default, and has mapped some products wrongly."""
+    is_signed = a.shape().signed or b.shape().signed
+    result = Signal(Shape(2 * _OPERAND_BITS, is_signed), name=f"{name}_out")
+    m.submodules[name] = Instance(
+        "SB_MAC16",
+        *[("p", setting, Const(value)) for setting, value in PRODUCT_SETTINGS.items()],
+        *[("i", control, Const(0, 1)) for control in _UNUSED_CONTROLS],
+        p_A_SIGNED=Const(a.shape().signed, 1),
+        p_B_SIGNED=Const(b.shape().signed, 1),
+        i_CLK=ClockSignal(),
+        i_CE=enable,
+        i_A=_extended(a),
+        i_B=_extended(b),
+        i_C=Const(0, _OPERAND_BITS),
+        i_D=Const(0, _OPERAND_BITS),
+        o_O=result,
+    )
+    return result
+
+
+def _extended(operand: Any) -> Any:
+    return (operand | Const(0, signed(_OPERAND_BITS)))[:_OPERAND_BITS]

@@ -1,0 +1,1 @@
+"""What stands between a circuit and the pins of a board."""

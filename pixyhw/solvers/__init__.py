@@ -1,0 +1,1 @@
+"""Answer questions about a netlist, with Z3 and ABC."""

@@ -1,0 +1,119 @@
+"""Property-directed reachability and deep bounded search, with the ABC inside YoWASP's Yosys.
+
+Both work on single bits, where they measure far faster than Z3's own PDR, and they run side by side.
+"""
+
+import re
+import subprocess
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+
+from pixyhw.backend.ports import Terminal, Terminals
+from pixyhw.backend.verilog import verilog
+from pixyhw.ir.netlist import Netlist
+from pixyhw.ir.node import Slot
+from pixyhw.ir.types import BIT
+from pixyhw.limits import deep_recursion
+from pixyhw.solvers.aiger import to_aiger
+from pixyhw.solvers.question import FALSE, PROVEN, UNDECIDED, Answer, Frames, slot_name
+from pixyhw.tools.workshop import YOSYS, Progress, ToolFailed, Workshop, workshop
+
+_CONSTANT_FALSE = re.compile(r"aig \d+ \d+ 0 1 0\n0\n")
+_POLL_SECONDS = 0.02
+_WIND_DOWN_SECONDS = 1.0
+# Yosys runs an ABC script only on some logic of its own, so it is given one gate.
+_CARRIER = "module carrier(input a, b, output y); assign y = a & b; endmodule\n"
+
+
+def check(netlist: Netlist, deadline: float, progress: Progress) -> Answer:
+    inputs = [Terminal(slot_name(slot), shape, slot) for slot, shape in netlist.input_shapes().items()]
+    with deep_recursion():
+        text = verilog(netlist, Terminals(inputs, [Terminal("bad", BIT, Slot(0))]), "question")
+    with workshop(progress) as shop:
+        shop.write("question.v", text + "module top(input clk, " + _wrapper(inputs))
+        shop.write("carrier.v", _CARRIER)
+        with shop.start(YOSYS, ["-q", "-p", "; ".join(["read_verilog question.v", *to_aiger("top", "model")])]) as (
+            process,
+            log,
+        ):
+            if not _wait(lambda: process.poll() is not None, deadline):
+                return Answer(UNDECIDED)
+            if process.returncode:
+                raise ToolFailed(YOSYS, process.returncode, shop.read(log))
+        return _race(shop, inputs, deadline)
+
+
+def _wrapper(inputs: list[Terminal]) -> str:
+    """Ties the reset low, and has one flip-flop of its own because ABC's sequential commands insist on one."""
+    ports = "".join(f"input [{port.shape.width - 1}:0] {port.name}, " for port in inputs)
+    wires = "".join(f".{port.name}({port.name}), " for port in inputs)
+    body = (
+        f"wire now; question q(.clk(clk), .rst(1'b0), {wires}.bad(now)); "
+        "reg seen = 0; always @(posedge clk) seen <= now;"
+    )
+    return f"{ports}output bad); {body} assign bad = now | seen; endmodule\n"
+
+
+def _wait(done: Callable[[], bool], deadline: float) -> bool:
+    while not done():
+        if time.monotonic() >= deadline:
+            return False
+        time.sleep(_POLL_SECONDS)
+    return True
+
+
+def _race(shop: Workshop, inputs: list[Terminal], deadline: float) -> Answer:
+    seconds = max(1, int(deadline - time.monotonic() - _WIND_DOWN_SECONDS))
+    scripts = {
+        "search": f"bmc3 -v -T {seconds}",
+        "proof": "scorr; dc2; write_aiger merged.aig; scorr -F 2; write_aiger merged.aig; pdr",
+    }
+    with ExitStack() as stack:
+        running: dict[str, tuple[subprocess.Popen[bytes], str]] = {}
+        for name, script in scripts.items():
+            shop.write(f"{name}.abc", f"read_aiger model.aig; {script}; write_status {name}.status\n")
+            commands = f"read_verilog carrier.v; techmap; abc -script {name}.abc"
+            running[name] = stack.enter_context(shop.start(YOSYS, ["-q", "-p", commands]))
+
+        def status(name: str) -> list[str]:
+            return shop.read(f"{name}.status").split() if running[name][0].poll() is not None else []
+
+        def folded() -> bool:
+            """Merging equal signals can leave the constant false, with no state for PDR to work on."""
+            return running["proof"][0].poll() is not None and bool(_CONSTANT_FALSE.match(shop.read("merged.aig")))
+
+        def proven() -> bool:
+            return folded() or any(status(name)[:1] == ["snl_UNSAT"] for name in scripts)
+
+        def settled() -> bool:
+            return (
+                proven()
+                or status("search")[:1] == ["snl_SAT"]
+                or all(one.poll() is not None for one, _ in running.values())
+            )
+
+        _wait(settled, deadline)
+        searched = re.findall(r"(?m)^\s*(\d+) \+ :", shop.read(running["search"][1]))
+        depth = int(searched[-1]) + 1 if searched else 0
+        if proven():
+            return Answer(PROVEN, "induction on equal signals" if folded() else "property-directed reachability", depth)
+        for name, method in (("search", "bounded search"), ("proof", "property-directed reachability")):
+            if (words := status(name))[:1] == ["snl_SAT"]:
+                frames = _frames(shop, inputs, int(words[4]) + 1, words[-1])
+                return Answer(FALSE, method, depth, frames, shortest=name == "search" or len(frames) <= depth + 1)
+        return Answer(UNDECIDED, depth=depth)
+
+
+def _frames(shop: Workshop, inputs: list[Terminal], count: int, bits: str) -> Frames:
+    """ABC writes every input bit of every cycle in one row."""
+    lines = [line.split() for line in shop.read("model.map").splitlines()]
+    places = {(name, int(bit)): int(position) for kind, position, bit, name in lines if kind == "input"}
+    rows = [bits[start : start + len(bits) // count] for start in range(0, len(bits), len(bits) // count)]
+    return [
+        {
+            port.slot: port.shape.wrap(sum(int(row[places[port.name, bit]]) << bit for bit in range(port.shape.width)))
+            for port in inputs
+        }
+        for row in rows
+    ]

@@ -1,0 +1,1 @@
+"""What the compiler needs to know of a chip, its family and a board."""

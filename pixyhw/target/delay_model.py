@@ -1,0 +1,35 @@
+"""How long a chip's logic and wires take."""
+
+from typing import NamedTuple
+
+_ROUTED = ("base", "gate", "mux", "select", "compare", "adder", "carry_out", "inverter", "fanout")
+
+
+class DelayModel(NamedTuple):
+    """Nanoseconds with routing, fitted by bench/calibrate.py. `margin` scales those that depend on placement."""
+
+    base: float  # leaving one register and entering the next
+    gate: float  # a two-input gate, which is part of a LUT
+    mux: float
+    select: float  # for each doubling of the bits that a mux's select steers
+    compare: float  # a level of LUTs that gathers bits
+    adder: float
+    carry: float  # for each bit
+    carry_out: float
+    inverter: float  # before a subtraction
+    fanout: float  # for each doubling of a node's users
+    block: float  # reading block RAM
+    dsp: float
+    crowding: float  # how much longer the wires get, as a share, for each doubling of a design's size
+    margin: float
+
+    def stretched(self, factor: float) -> "DelayModel":
+        """With longer wires. A carry chain has its own, which are always the same."""
+        return self._replace(**{name: factor * getattr(self, name) for name in _ROUTED})
+
+    def budget(self, hz: float) -> float:
+        """The time for logic in one cycle."""
+        return 1e9 / hz - self.base
+
+    def rate(self, logic: float) -> float:
+        return 1e9 / (logic + self.base)

@@ -1,0 +1,1 @@
+"""Runs the FPGA tools that come as Python packages."""

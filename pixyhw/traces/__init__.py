@@ -1,0 +1,1 @@
+"""Streams of values in memory, and the files that hold them."""

@@ -1,0 +1,108 @@
+"""Reads one value as people write it in a table."""
+
+import re
+from decimal import Decimal
+
+from pixyhw import limits
+from pixyhw.ir.program import Port
+from pixyhw.ir.types import BoolType, DataType, Shape, TupleOf, Type, width_of
+
+_TRUTHS = {"true": 1, "false": 0, "1": 1, "0": 0, "1.0": 1, "0.0": 0, "1,0": 1, "0,0": 0, "yes": 1, "no": 0}
+_BASED = re.compile(r"[+-]?0(x[0-9a-f]+|b[01]+)")
+_DECIMAL = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[+-]?[0-9]{1,3})?")
+_ONE_GROUP = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_GROUPS = re.compile(r"[+-]?[1-9][0-9]{0,2}([ .,'’])[0-9]{3}(\1[0-9]{3})*")
+_LONGEST = 2 * limits.WIDTH  # characters; room for any value in binary, with marks between the digits
+
+
+class BadCell(ValueError):
+    """Its arguments are the cause and the fix."""
+
+
+def clean(text: str) -> str:
+    return " ".join(text.replace("\u200b", "").replace("\ufeff", "").replace("\x1a", "").split())
+
+
+def read_cell(text: str, port: Port) -> int | None:
+    """`text` must be clean."""
+    if text.lower() not in ("", "nil"):
+        return _value(text, port.type)
+    if not port.optional:
+        advice = f"give a value, or make the input optional: `{port.name}: {port.type}?`"
+        raise BadCell(
+            f"{'the cell is empty' if not text else 'it is `nil`'}, but `{port.name}` always needs a value", advice
+        )
+    return None
+
+
+def _value(text: str, type_: Type) -> int:
+    if isinstance(type_, Shape):
+        return check_range(_number(text), type_)
+    if isinstance(type_, BoolType):
+        if text.lower() not in _TRUTHS:
+            raise BadCell(f"`{text[:40]}` is not a boolean", "write true or false, or 1 or 0")
+        return _TRUTHS[text.lower()]
+    if isinstance(type_, TupleOf):
+        return _fields(text, type_.items, "the tuple")
+    return _constructed(text, type_)
+
+
+def check_range(number: int, shape: Shape) -> int:
+    if not shape.low <= number <= shape.high:
+        shown = number if number.bit_length() < 200 else "the number"
+        bounds = f", which holds {shape.low} to {shape.high}" if shape.width < 200 else ""
+        raise BadCell(f"{shown} is out of range for {shape}{bounds}", "change the value, or widen the input's type")
+    return number
+
+
+def _number(text: str) -> int:
+    word = text.lower().replace("_", "").replace("−", "-").replace("–", "-")
+    if _ONE_GROUP.fullmatch(word):
+        raise BadCell(
+            f"`{text}` is ambiguous: the mark may group thousands or start a fraction", "write the digits alone"
+        )
+    if len(word) > _LONGEST:
+        raise BadCell("the number is too long", f"no value has more than {limits.WIDTH:,} bits")
+    if _GROUPS.fullmatch(word):
+        return int(re.sub(r"[ .,'’]", "", word))
+    if _BASED.fullmatch(word):
+        return int(word, 0)
+    if not _DECIMAL.fullmatch(word):
+        raise BadCell(f"`{text[:40]}` is not a number", "numbers look like 42, -7, 0x2A or 0b101")
+    number = Decimal(word.replace(",", "."))
+    if number != int(number):
+        raise BadCell(f"`{text[:40]}` is not a whole number", "scale the column and round it")
+    if "e" in word and abs(number) >= 10**11 and len(number.as_tuple().digits) <= number.adjusted():
+        raise BadCell(
+            f"`{text}` looks like a number that a spreadsheet has rounded", "save the column as text, with every digit"
+        )
+    return int(number)
+
+
+def _constructed(text: str, type_: DataType) -> int:
+    name, bracket, rest = text.partition("(")
+    found = [made for made in type_.constructors if made.name == name.strip()]
+    found = found or [made for made in type_.constructors if made.name.casefold() == name.strip().casefold()]
+    if len(found) != 1:
+        known = ", ".join(f"{made.name}(…)" if made.fields else made.name for made in type_.constructors)
+        raise BadCell(f"`{text[:40]}` is not a `{type_}`", f"write one of {known}")
+    return found[0].tag | _fields(bracket + rest or "()", found[0].fields, f"`{found[0].name}`") << type_.tag_width
+
+
+def _fields(text: str, types: tuple[Type, ...], owner: str) -> int:
+    parts, depth = [""], 0
+    for character in text[1:-1]:
+        depth += (character == "(") - (character == ")")
+        if character == "," and not depth:
+            parts.append("")
+        else:
+            parts[-1] += character
+    parts = parts if parts[-1].strip() else parts[:-1]
+    if not (text.startswith("(") and text.endswith(")")) or len(parts) != len(types):
+        raise BadCell(
+            f"{owner} has {len(types)} field{'s' * (len(types) != 1)}", "put them in brackets, with commas between"
+        )
+    packed = 0
+    for part, type_ in zip(reversed(parts), reversed(types)):
+        packed = packed << width_of(type_) | _value(part.strip(), type_) & (1 << width_of(type_)) - 1
+    return packed
