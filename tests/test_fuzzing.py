@@ -6,10 +6,10 @@ from contextlib import suppress
 from pathlib import Path
 
 import pixyhw
-from pixyhw.board.board import load_board
-from pixyhw.simulate.stimulus import from_rows
-from pixyhw.simulate.stimulus_files import read_stimulus
-from pixyhw.simulate.table_reader import open_table
+from pixyhw.board.board_file import load_board
+from pixyhw.traces.stimulus import from_rows
+from pixyhw.traces.stimulus_files import read_stimulus
+from pixyhw.traces.table_reader import open_table
 from tests.support.command import EXAMPLES, ROOT
 from tests.support.random_programs import compile_text, for_random_seeds
 

@@ -5,7 +5,7 @@ import sys
 import pytest
 from hypothesis import reject
 
-from pixyhw.board.board import load_board
+from pixyhw.board.board_file import load_board
 from pixyhw.errors import PixyError
 from pixyhw.ir.types import BOOL, Shape, spell
 from tests.support.oracle import Oracle
