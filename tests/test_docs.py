@@ -30,7 +30,7 @@ def replay_sessions(cli, page):
 
 def test_the_program_that_the_architecture_page_follows(cli):
     page = ROOT / "docs/architecture.md"
-    cli.write("total.px", blocks(page, "pixy")[0])
+    cli.write("sum.px", blocks(page, "pixy")[0])
     replay_sessions(cli, page)
 
 
