@@ -70,7 +70,7 @@ class Conditions:
         self._fuel -= 2
         if isinstance(node, Choice):
             return meet(known, self._either_branch(node, facts))
-        if isinstance(node, Passing):
+        if isinstance(node, Passing) and node.a in self._ranges:
             return meet(known, self._under(node.a, facts))
         if not isinstance(node, Pure) or isinstance(node, Table):
             return known
@@ -110,8 +110,8 @@ class Conditions:
         if self._fuel <= 0:
             return True
         node = self._nodes[index]
-        if isinstance(node, Passing):
-            return self._assume(node.a, narrowed, facts)
+        if isinstance(node, Passing):  # a stand-in may have been given its range before its operand existed
+            return node.a not in self._ranges or self._assume(node.a, narrowed, facts)
         if isinstance(node, Not):
             return self._assume(node.a, FALSE if narrowed.low else TRUE, facts)
         if isinstance(node, AndAlso | OrElse):
