@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING
 from pixyhw import limits
 from pixyhw.errors import PixyError, Span
 from pixyhw.flatten import declarations, patterns, tuples
-from pixyhw.flatten.context import Context, Frame
-from pixyhw.flatten.emitter import NUMBER
+from pixyhw.flatten.context import Context, Frame, Steps
+from pixyhw.flatten.emitter import NUMBER, TRUE_NODE
 from pixyhw.flatten.modules import LIBRARY_PREFIX
-from pixyhw.flatten.values import Lazy, Value
-from pixyhw.ir.flat_nodes import Exact, FlatRam, Merge
+from pixyhw.flatten.values import NIL, Lazy, Value
+from pixyhw.ir.flat_nodes import Exact, FlatRam, Merge, Narrow, On
 from pixyhw.ir.interval import HUGE
 from pixyhw.ir.node import Origin
 from pixyhw.ir.program import ALWAYS, Call
+from pixyhw.ir.types import BOOL
 from pixyhw.syntax import tree
 
 if TYPE_CHECKING:
@@ -37,6 +38,8 @@ def call(ev: Evaluator, expr: tree.Call, context: Context) -> Value:
         )
     if callee == "exact":
         return ev.through(Exact, ev.value(first, context), context.origin(expr), context.clock)
+    if callee == "restart":
+        return _restart(ev, expr, context)
     if callee == "range":
         length = ev.integer(first, context, "the length of a `range`", 0, limits.TUPLE_LENGTH)
         ev.steps += length
@@ -59,9 +62,11 @@ def _unroll(ev: Evaluator, operator: tree.Operator, expr: tree.Call, outer: Cont
             key = (operator, home, *arguments)
             if key in ev.constant_calls:
                 return ev.constant_calls[key]
-    recursive = operator in ev.scopes.recursive
+    recursive = operator in ev.scopes.effects.recursive
     inner = _new_call(ev, operator, expr.span, outer, recursive)
-    context = Context(Frame(home), ALWAYS, inner, f"{inner.name}()", outer.static, recursive)
+    active = _has_arguments(ev, operator, arguments, expr, outer) if operator.is_node else TRUE_NODE
+    steps = _own_steps(ev, active, expr, outer) if operator.is_node else outer.steps
+    context = Context(Frame(home), steps.clock, inner, f"{inner.name}()", outer.static, recursive, None, steps)
     for parameter, argument, value in zip(operator.parameters, expr.arguments, arguments):
         origin = outer.origin(argument)
         if parameter.constant:
@@ -69,20 +74,66 @@ def _unroll(ev: Evaluator, operator: tree.Operator, expr: tree.Call, outer: Cont
         elif outer.static and outer.clock == ALWAYS and not parameter.type:
             context.frame.entries[parameter] = value
         else:
-            seen = _choked_later(ev, value, outer.clock, origin)
+            if not operator.is_node:
+                seen = _choked_later(ev, value, outer.clock, origin) if outer.is_choked else value
+            else:
+                seen = value if parameter.optional or active == TRUE_NODE else _given(ev, value, steps.clock, origin)
             own = context.for_stream(parameter.name)
             declarations.name_stream(ev, parameter, parameter.name, parameter.type, seen, argument.span, own)
     for parameter in operator.parameters:
         if parameter.constant:
             ev.values.force(context.frame.entries[parameter])
     result = body(ev, operator, context)
+    if active != TRUE_NODE:
+        result = ev.branch(active, (result, NIL), (expr.span, expr.span), outer.origin(expr), outer.clock)
     if key:
         ev.constant_calls[key] = result
     return result
 
 
 def _choked_later(ev: Evaluator, value: Value, clock: int, origin: Origin) -> Value:
-    return value if clock == ALWAYS else Lazy(lambda: ev.choked(value, clock, origin), origin)
+    return Lazy(lambda: ev.choked(value, clock, origin), origin)
+
+
+def _has_arguments(
+    ev: Evaluator, node: tree.Operator, arguments: Sequence[Value], expr: tree.Call, outer: Context
+) -> int:
+    """Whether each argument that a node waits for is wholly present."""
+    tests = [
+        ev.values.node(ev.is_present(value, outer.origin(argument), outer.clock), outer.origin(argument))
+        for parameter, argument, value in zip(node.parameters, expr.arguments, arguments)
+        if not parameter.constant and not parameter.optional
+    ]
+    return ev.emit.all_of(tests, outer.origin(expr), outer.clock)
+
+
+def _own_steps(ev: Evaluator, active: int, expr: tree.Call, outer: Context) -> Steps:
+    if active == TRUE_NODE and not outer.is_choked:
+        return outer.steps
+    clock = ev.emit.add(On(outer.clock, active, True), outer.origin(expr), ALWAYS, BOOL)
+    ev.own_steps.add(clock)
+    return outer.steps._replace(clock=clock)
+
+
+def _given(ev: Evaluator, argument: Value, clock: int, origin: Origin) -> Value:
+    """An argument as the node's body sees it, which is never nil."""
+
+    def leaf(parts: Sequence[Value]) -> int:
+        source = ev.values.node(parts[0], origin)
+        if ev.emit.is_literal(source):
+            return source
+        return ev.emit.keeping_value(ev.emit.like(Narrow(source, clock, is_present=True), origin, clock), source)
+
+    return Lazy(lambda: ev.values.each((argument,), origin, leaf), origin)
+
+
+def _restart(ev: Evaluator, expr: tree.Call, context: Context) -> Value:
+    when, restarted = expr.arguments
+    origin, outer = context.origin(when), context.steps.restart
+    restart = ev.emit.on(context.clock, ev.condition(when, context, "`restart`"), True, origin)
+    if outer is not None:
+        restart = ev.emit.either(outer, restart, origin, ALWAYS)
+    return ev.value(restarted, context._replace(steps=context.steps._replace(restart=restart)))
 
 
 def body(ev: Evaluator, operator: tree.Operator, context: Context) -> Value:
@@ -91,7 +142,9 @@ def body(ev: Evaluator, operator: tree.Operator, context: Context) -> Value:
     if operator.type is None:
         return ev.values.force(ev.value(operator.body, context))
     type_, user = declarations.resolve_type(ev, operator.type, context), f"the result of `{operator.name}`"
-    return declarations.conform(ev, ev.lazy(operator.body, context), type_, context.origin(operator.body), ALWAYS, user)
+    return declarations.conform(
+        ev, ev.lazy(operator.body, context), type_, context.origin(operator.body), context.clock, user
+    )
 
 
 def _new_call(ev: Evaluator, operator: tree.Operator, span: Span, outer: Context, recursive: bool) -> Call:

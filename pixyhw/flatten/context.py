@@ -40,6 +40,13 @@ class Element(NamedTuple):
     clock: int
 
 
+class Steps(NamedTuple):
+    """The steps of the innermost node, or else of the program. Declarations are live at all of them."""
+
+    clock: int = ALWAYS
+    restart: int | None = None  # a clock that ticks where state is to be as at step 0
+
+
 class Context(NamedTuple):
     frame: Frame
     clock: int
@@ -48,19 +55,28 @@ class Context(NamedTuple):
     static: bool = False  # inside a constant, where nothing becomes hardware
     recursive: bool = False
     registered: frozenset[tree.Syntax] | None = None  # the names whose use must pass a register
+    steps: Steps = Steps()
+
+    @property
+    def is_choked(self) -> bool:
+        """Whether it can be, at one of its own steps."""
+        return self.clock != self.steps.clock
 
     def origin(self, syntax: tree.Syntax) -> Origin:
         return Origin(syntax.span, self.stream)
 
     def under(self, clock: int) -> Context:
-        return Context(self.frame, clock, self.call, self.stream, self.static, self.recursive, self.registered)
+        return self._moved(self.frame, clock, self.stream)
 
     def inside(self, frame: Frame) -> Context:
-        return Context(frame, self.clock, self.call, self.stream, self.static, self.recursive, self.registered)
+        return self._moved(frame, self.clock, self.stream)
 
     def for_constant(self) -> Context:
         return Context(self.frame, ALWAYS, self.call, self.stream, True, self.recursive)
 
     def for_stream(self, name: str) -> Context:
-        path = f"{self.call.name}.{name}" if self.call.caller else name
-        return Context(self.frame, ALWAYS, self.call, path, self.static, self.recursive, self.registered)
+        return self._moved(self.frame, self.steps.clock, f"{self.call.name}.{name}" if self.call.caller else name)
+
+    def _moved(self, frame: Frame, clock: int, stream: str) -> Context:
+        """Three times as fast as `_replace`."""
+        return Context(frame, clock, self.call, stream, self.static, self.recursive, self.registered, self.steps)

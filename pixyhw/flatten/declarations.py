@@ -52,6 +52,10 @@ def open_block(ev: Evaluator, block: Sequence[tree.Declaration], outer: Context)
             context = inner.for_stream(one.pattern.span.text[:40])
             for name, part in destructure(ev, one.pattern, ev.lazy(one.body, context), context):
                 name_stream(ev, name, name.name, name.type, part, name.span, inner.for_stream(name.name))
+        elif isinstance(one, tree.Process):
+            from pixyhw.flatten.process.streams import declare_process
+
+            declare_process(ev, one, inner)
         elif isinstance(one, tree.Property) and not outer.static:
             ev.properties.append((one, body.for_stream("assume" if one.assumed else "assert")))
     return body

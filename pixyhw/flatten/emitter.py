@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from pixyhw import limits
 from pixyhw.errors import PixyError, Span, error_at
-from pixyhw.ir.flat_nodes import AndAlso, Argument, Copy, FlatNode, If, Nil, On, OrElse, Present, Strict, When
+from pixyhw.ir.flat_nodes import AndAlso, Argument, Copy, FlatNode, If, Narrow, Nil, On, OrElse, Present, Strict, When
 from pixyhw.ir.interval import ANYTHING, Range, whole
 from pixyhw.ir.node import Const, Origin, Stage
 from pixyhw.ir.operators import Div, Kind, Mod, Shr, Wrap
@@ -63,7 +63,7 @@ class Emitter:
         """A node that passes on its first argument's values, so it has that kind and declared width."""
         index, source = self.add(node, origin, clock, None), node.args[0]
         self._parents[index] = self._root(source)
-        if source in self.declared and isinstance(node, Copy | Stage | Argument):
+        if source in self.declared and isinstance(node, Copy | Stage | Argument | Narrow):
             self.declared[index] = self.declared[source]
         if source in self.known and isinstance(node, Stage):
             self.known[index] = self.known[source]

@@ -17,7 +17,7 @@ from pixyhw.ir.types import INT, Shape, TupleOf, Type, shape_of
 from pixyhw.syntax import tree
 
 _RESERVED = ("clk", "rst", "step")
-Entry: TypeAlias = tree.Stream | tree.Operator | tree.NamePattern
+Entry: TypeAlias = tree.Stream | tree.Operator | tree.NamePattern | tree.Variable | tree.Emit
 
 
 def find_entry(module: Module, top: str | None) -> list[Entry]:
@@ -28,6 +28,9 @@ def find_entry(module: Module, top: str | None) -> list[Entry]:
             named[one.name] = one
         elif isinstance(one, tree.Destructure):
             named |= {name.name: name for name in tree.pattern_names(one.pattern)}
+        elif isinstance(one, tree.Process):
+            named |= {variable.name: variable for variable in one.variables}
+            named |= {emitted.name: emitted for emitted in one.emitted}
     offer = ["it defines " + ", ".join(f"`{name}`" for name in list(named)[:20])] if named else []
     if top and top not in named:
         raise PixyError(
@@ -50,7 +53,7 @@ def outputs(ev: Evaluator, entry: Sequence[Entry], sole: bool, context: Context)
         value = _operator(ev, one, context) if isinstance(one, tree.Operator) else context.frame.find(one)
         bundle = ev.bundle(value, origin, settle=True)
         if sole and (isinstance(one, tree.Operator) or name == "main" or isinstance(bundle, list)):
-            wanted += _by_syntax(ev, None if isinstance(one, tree.NamePattern) else one.body, bundle)
+            wanted += _by_syntax(ev, one.body if isinstance(one, tree.Stream | tree.Operator) else None, bundle)
         else:
             wanted += by_position(name, bundle)
     if not wanted:
@@ -95,7 +98,7 @@ def _by_syntax(ev: Evaluator, expr: tree.Expr | None, bundle: Bundle) -> list[tu
 
 
 def _operator(ev: Evaluator, operator: tree.Operator, outer: Context) -> Value:
-    context = outer.inside(Frame(outer.frame))._replace(stream="out", recursive=operator in ev.scopes.recursive)
+    context = outer.inside(Frame(outer.frame))._replace(stream="out", recursive=operator in ev.scopes.effects.recursive)
     taken = {parameter.name for parameter in operator.parameters}
     for parameter in operator.parameters:
         if parameter.constant:

@@ -61,6 +61,7 @@ class Evaluator:
         self.choices: list[int] = []
         self.strict: list[int] = []
         self.lookups: list[tuple[int, Span]] = []
+        self.own_steps: set[int] = set()
         self.call_counts: Counter[str] = Counter()
         self.calls_unrolled = 0
         self.operators_used: set[tree.Operator] = set()
@@ -72,7 +73,7 @@ class Evaluator:
     def value(self, expr: tree.Expr, context: Context) -> Value:
         self.steps += 1
         if self.steps > self._check_at:
-            self._check_limits(expr.span, context)
+            self.check_limits(expr.span, context)
         try:
             return _RULES[type(expr)](self, expr, context)
         except PixyError as error:
@@ -157,7 +158,13 @@ class Evaluator:
     def all_present(self, bundle: Bundle, origin: Origin, clock: int) -> int:
         return self.emit.all_of([self.emit.present(leaf, origin, clock) for leaf in leaves(bundle)], origin, clock)
 
-    def _check_limits(self, span: Span, context: Context) -> None:
+    def is_present(self, value: Value, origin: Origin, clock: int) -> Value:
+        """`?value`."""
+        return self.values.once_shaped(
+            value, origin, lambda shaped: self.all_present(self.bundle(shaped, origin), origin, clock)
+        )
+
+    def check_limits(self, span: Span, context: Context) -> None:
         self._check_at = self.steps + 256
         if self.emit.size > limits.NODES:
             raise calls.runaway(
@@ -210,10 +217,7 @@ class Evaluator:
     def _unary(self, expr: tree.Unary, context: Context) -> Value:
         origin, clock = context.origin(expr), context.clock
         if expr.symbol == "?":
-            operand = self.value(expr.operand, context)
-            return self.values.once_shaped(
-                operand, origin, lambda shaped: self.all_present(self.bundle(shaped, origin), origin, clock)
-            )
+            return self.is_present(self.value(expr.operand, context), origin, clock)
         if expr.symbol == "next":
             origin = Origin(expr.mark, context.stream)
             later = clock if clock == ALWAYS else self.emit.add(After(clock), origin, ALWAYS, BOOL)
@@ -276,21 +280,26 @@ class Evaluator:
         return self.when(arms[0], condition, origin, clock) if arms else NIL
 
     def _fby(self, expr: tree.Fby, context: Context) -> Value:
-        origin, clock = Origin(expr.mark, context.stream), context.clock
+        sides = (self.value(expr.first, context), self.lazy(expr.rest, context))
+        return self.followed_by(sides, (expr.first.span, expr.rest.span), Origin(expr.mark, context.stream), context)
+
+    def followed_by(self, sides: Sequence[Value], spans: Sequence[Span], origin: Origin, context: Context) -> Value:
+        """The second side is left until all that is being worked out is done."""
+        clock, restart = context.clock, context.steps.restart
 
         def leaf(parts: Sequence[Value]) -> int:
-            first = self.values.node(parts[0], origin, expr.first.span)
-            index = self.emit.like(Fby(first, self.emit.hole, clock), origin, clock)
+            first = self.values.node(parts[0], origin, spans[0])
+            index = self.emit.like(Fby(first, self.emit.hole, clock, restart), origin, clock)
 
             def connect() -> None:
-                rest = self.values.node(parts[1], origin, expr.rest.span)
-                self.emit.unify(first, rest, expr.first.span, expr.rest.span, "the two sides of `fby`")
-                self.emit.complete(index, Fby(first, rest, clock))
+                rest = self.values.node(parts[1], origin, spans[1])
+                self.emit.unify(first, rest, spans[0], spans[1], "the two sides of `fby`")
+                self.emit.complete(index, Fby(first, rest, clock, restart))
 
             self.values.jobs[index] = connect
             return index
 
-        return self.values.each((self.value(expr.first, context), self.lazy(expr.rest, context)), origin, leaf)
+        return self.values.each(sides, origin, leaf)
 
     def _where(self, expr: tree.Where, context: Context) -> Value:
         return self.value(expr.body, declarations.open_block(self, expr.declarations, context))

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from pixyhw import limits
-from pixyhw.errors import Span, error_at
+from pixyhw.errors import PixyError, Span, error_at
 from pixyhw.flatten import entry
 from pixyhw.flatten.context import Context, Frame
 from pixyhw.flatten.declarations import open_block
@@ -12,11 +12,12 @@ from pixyhw.flatten.emitter import NUMBER, too_wide
 from pixyhw.flatten.evaluator import Evaluator
 from pixyhw.flatten.loops import check_loops, wrapping_nodes
 from pixyhw.flatten.modules import Module
+from pixyhw.flatten.presence import needless_presence_tests
 from pixyhw.flatten.scopes import Scopes
 from pixyhw.flatten.values import NIL, Value, worked_out
-from pixyhw.ir.flat_nodes import FlatRam
+from pixyhw.ir.flat_nodes import Argument, FlatRam
 from pixyhw.ir.interval import FALSE, Range, whole
-from pixyhw.ir.node import Origin
+from pixyhw.ir.node import Const, Origin
 from pixyhw.ir.order import postorder
 from pixyhw.ir.program import ALWAYS, Call, Port, Program, Property, Stream, leaves
 from pixyhw.ir.ranges import RangeAnalysis
@@ -59,6 +60,8 @@ def _unreached_assertions(ev: Evaluator, module: Module, is_whole_file: bool) ->
 
 def _property(ev: Evaluator, declared: tree.Property, context: Context) -> Property:
     node = ev.condition(declared.body, context, f"`{'assume' if declared.assumed else 'assert'}`")
+    if context.clock != ALWAYS:  # in a node, it is judged only at that node's steps
+        node = ev.emit.like(Argument(node, context.clock), context.origin(declared), context.clock)
     ev.values.run_jobs()
     involved: dict[str, int] = {}
     for use in ev.scopes.mentions[declared]:
@@ -111,7 +114,13 @@ def _finish(
             *[node for arm in check.arms for node in (arm.taken, arm.decided)],
         ]
     members = postorder([ALWAYS, *roots], lambda index: (*nodes[index].args, emit.clocks[index]))
-    least_latency = check_loops(emit, members, [node for _, node in results])
+    try:
+        least_latency = check_loops(emit, members, [node for _, node in results])
+    except PixyError:  # few programs need the finer rule, so only those pay for it
+        optional = {node for port, node in ev.inputs if port.optional}
+        for test in needless_presence_tests(emit, members, optional, ev.own_steps):
+            emit.complete(test, Const(1))
+        least_latency = check_loops(emit, members, [node for _, node in results])
     order = postorder(members, lambda index: nodes[index].same_step_args)
 
     analysis = RangeAnalysis(nodes, emit.ceiling)
@@ -144,6 +153,7 @@ def _finish(
         strict=[node for node in ev.strict if node in types],
         lookups=ev.lookups,
         choices=ev.choices,
+        own_steps=frozenset(ev.own_steps),
         least_latency=least_latency,
     )
 

@@ -51,7 +51,7 @@ def _widths(type_: Type) -> list[int]:
     )
 
 
-class _Matcher:
+class Matcher:
     """Collects the tests of one pattern against a subject, and what its names stand for."""
 
     def __init__(self, ev: Evaluator, subject: tree.Expr, context: Context) -> None:
@@ -142,12 +142,12 @@ def _case(ev: Evaluator, expr: tree.Case, shaped: Value, origin: Origin, context
     checked: list[CaseArm] = []
     covered, guards_decided = False, TRUE_NODE
     for arm in expr.arms:
-        matcher = _Matcher(ev, expr.subject, context)
+        matcher = Matcher(ev, expr.subject, context)
         if not matcher.match(arm.pattern, subject):
             continue
         matches = taken = emit.all_of(matcher.tests, origin, context.clock)
         # Nothing can tell whether an arm without state is choked, and choking it gives its calls exact ranges.
-        chokes = not loose and arm not in ev.scopes.stateful
+        chokes = not loose and not ev.scopes.effects.can_tell_choking(arm)
         # The arms are checked to be complete, so unless a guard is nil, the last is taken whenever no other is.
         # Saying it that way lets its presence, and that of its names, be seen to be constant.
         as_last = matches if arm.guard else emit.either(guards_decided, matches, origin, context.clock)

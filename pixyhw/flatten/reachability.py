@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from pixyhw.flatten.loops import wrapping_nodes
 from pixyhw.flatten.values import Lazy, Values
 from pixyhw.ir.flat_nodes import Fby, FlatRam, PortInput
-from pixyhw.ir.interval import ANYTHING
+from pixyhw.ir.interval import ANYTHING, Range
 from pixyhw.ir.order import postorder
 from pixyhw.ir.ranges import RangeAnalysis
+from pixyhw.ir.types import INT
 
 
 class Reachability:
@@ -31,6 +32,15 @@ class Reachability:
             self._settle((condition, clock))
             found = self.analysis.when_live(condition, clock)
         return (found.high > 0, found.low <= 0) if found else (False, False)
+
+    def values_of(self, node: int, clock: int) -> Range | None:
+        """A node's range where a clock ticks. Loops are followed only if it is wide without them."""
+        postorder((node, clock), self._up_to_loops, self.analysis.ranges)
+        found = self.analysis.when_live(node, clock)
+        if found and found.shape.width >= INT.width:
+            self._settle((node, clock))
+            found = self.analysis.when_live(node, clock)
+        return found
 
     def _up_to_loops(self, index: int) -> Sequence[int]:
         node = self._emit.nodes[index]

@@ -5,33 +5,32 @@ from collections.abc import Iterable, Sequence
 
 from pixyhw import limits
 from pixyhw.errors import PixyError, Span, count, error_at, suggestion
+from pixyhw.flatten.effects import Effect, Effects
 from pixyhw.flatten.modules import LIBRARY, Module
-from pixyhw.ir.order import components, is_cycle
+from pixyhw.flatten.process.names import ProcessNames
 from pixyhw.syntax import tree
 
 # A declaration, or the name of something built in.
 Binding = tree.Syntax | str
 
-BUILTIN_OPERATORS = {"len": 1, "range": 1, "bits": 1, "ram": 4, "merge": None, "exact": 1}
+BUILTIN_OPERATORS = {"len": 1, "range": 1, "bits": 1, "ram": 4, "merge": None, "exact": 1, "restart": 2}
 CLOCK_CONSTANT = "CLOCK_HZ"
 _BUILTIN_TYPE = re.compile(r"bool|int|uint|sint|[us][0-9]{1,9}")
 
 
 class Scopes:
-    """What each use of a name means, which operators recurse, and which operators and arms hold state."""
+    """What each use of a name means, and what each operator does beside giving a value."""
 
     def __init__(self, modules: Sequence[Module]) -> None:
         self.meaning: dict[tree.Syntax, Binding] = {}
         self.owner: dict[tree.Variant, tree.TypeDeclaration] = {}
         self.mentions: dict[tree.Syntax, list[tree.Name]] = {}  # the streams in each property and index
         self.assertions: dict[tree.Property, tree.Operator | None] = {}  # each with the operator that it is in
-        self.stateful: set[tree.Syntax] = set()
-        self.recursive: set[tree.Syntax] = set()
+        self.streams_read: dict[tree.Syntax, list[tree.Syntax]] = {}  # from outside it, by each expression of a process
+        self.effects = Effects()
         self._visible: dict[tuple[bool, str], list[tuple[tree.Syntax, int]]] = {}
         self._imported: dict[tuple[bool, str], dict[tree.Syntax, tree.Import]] = {}
         self._operators: list[tree.Operator] = []
-        self._uses: dict[tree.Syntax, list[tree.Syntax]] = {}
-        self._holder: tree.Syntax | None = None
         self._mentioned: list[tree.Name] = []
         self._depth = 0
         for module in modules:
@@ -41,29 +40,23 @@ class Scopes:
                     if not is_stream(declared):
                         self._imported.setdefault(_key(declared), {})[declared] = line
             self._block([one for one in module.declarations if not isinstance(one, tree.Import)], None)
-        self._follow_calls()
+        self.effects.follow_calls()
 
-    def _follow_calls(self) -> None:
-        holders = list(self._uses)
-        number = {holder: at for at, holder in enumerate(holders)}
-        edges = [[number[used] for used in self._uses[holder]] for holder in holders]
-        for component in components(range(len(holders)), edges.__getitem__):
-            members = [holders[at] for at in component]
-            if is_cycle(component, edges.__getitem__):
-                self.recursive.update(members)
-            if any(one in self.stateful for member in members for one in (member, *self._uses[member])):
-                self.stateful.update(members)
-
-    def _open(self, declared: Sequence[tree.Named]) -> None:
+    def open(self, declared: Sequence[tree.Named]) -> None:
         seen: dict[tuple[bool, str], tree.Syntax] = {}
         for one in declared:
             if (key := _key(one)) in seen:
                 labels = [(one.span, "defined again here"), (seen[key].span, "first defined here")]
-                raise PixyError(f"`{key[1]}` is defined twice", labels, ["rename or remove one of them"])
+                advice = "rename or remove one of them"
+                if isinstance(one, tree.Emit) and isinstance(seen[key], tree.Emit):
+                    advice = "only one process may emit a name: give each its own, and join them with `merge`"
+                elif isinstance(one, tree.Emit) and isinstance(seen[key], tree.Variable):
+                    advice = f"set a variable with `{one.name} := …`"
+                raise PixyError(f"`{key[1]}` is defined twice", labels, [advice])
             seen[key] = one
             self._visible.setdefault(key, []).append((one, len(self._operators)))
 
-    def _close(self, declared: Iterable[tree.Named]) -> None:
+    def close(self, declared: Iterable[tree.Named]) -> None:
         for one in declared:
             self._visible[_key(one)].pop()
 
@@ -85,7 +78,7 @@ class Scopes:
             return name if _BUILTIN_TYPE.fullmatch(name) else None
         return name if name in BUILTIN_OPERATORS or name == CLOCK_CONSTANT else None
 
-    def _resolve(self, use: tree.Syntax, name: str, what: str) -> Binding:
+    def resolve(self, use: tree.Syntax, name: str, what: str) -> Binding:
         is_type = what == "type"
         found = self._find(name, use.span, is_type)
         if found is None:
@@ -103,44 +96,44 @@ class Scopes:
 
     def _block(self, declarations: Sequence[tree.Declaration], body: tree.Expr | None) -> None:
         declared = _declared(declarations)
-        self._open(declared)
-        for one in declarations:
-            if isinstance(one, tree.Operator):
-                self._uses.setdefault(one, [])
+        self.open(declared)
         for one in declarations:
             self._declaration(one)
         if body:
-            self._expr(body)
-        self._close(declared)
+            self.check_expr(body)
+        self.close(declared)
 
     def _declaration(self, declaration: tree.Declaration) -> None:
         match declaration:
             case tree.Stream() | tree.Constant():
-                self._type(declaration.type)
-                self._expr(declaration.body)
+                self.check_type(declaration.type)
+                self.check_expr(declaration.body)
             case tree.Destructure():
-                self._pattern(declaration.pattern, refutable=False)
-                self._expr(declaration.body)
+                self.check_pattern(declaration.pattern, refutable=False)
+                self.check_expr(declaration.body)
             case tree.Operator():
-                holder, self._holder = self._holder, declaration
+                self.effects.enter(declaration)
                 self._operators.append(declaration)
-                self._open(declaration.parameters)
+                self.open(declaration.parameters)
                 for parameter in declaration.parameters:
-                    self._type(parameter.type)
-                self._type(declaration.type)
-                self._expr(declaration.body)
-                self._close(declaration.parameters)
+                    self.check_type(parameter.type)
+                self.check_type(declaration.type)
+                self.check_expr(declaration.body)
+                self.close(declaration.parameters)
                 self._operators.pop()
-                self._holder = holder
+                self.effects.leave()
             case tree.TypeDeclaration():
                 for variant in declaration.variants:
                     if not variant.name[0].isupper():
                         raise error_at(variant.span, "a constructor's name starts with a capital letter")
                     self.owner[variant] = declaration
                     for field in variant.fields:
-                        self._type(field)
+                        self.check_type(field)
+            case tree.Process():
+                self.effects.note(Effect.STATE, declaration.span)
+                ProcessNames(self, declaration).resolve_all()
             case tree.Property():
-                self._holds_state()
+                self.effects.note(Effect.PROPERTY, declaration.span)
                 if not declaration.assumed:
                     self.assertions[declaration] = self._operators[-1] if self._operators else None
                 self._noting_streams(declaration, declaration.body)
@@ -149,47 +142,63 @@ class Scopes:
 
     def _noting_streams(self, key: tree.Syntax, expr: tree.Expr) -> None:
         start = len(self._mentioned)
-        self._expr(expr)
+        self.check_expr(expr)
         self.mentions[key] = self._mentioned[start : start + 64]
 
-    def _holds_state(self) -> None:
-        if self._holder:
-            self.stateful.add(self._holder)
+    def statement_expr(self, expr: tree.Expr) -> None:
+        """An expression in a process, which may have no state."""
+        start, span = len(self._mentioned), expr.span
+        self.effects.enter(expr)
+        self.check_expr(expr)
+        self.effects.leave()
+        read = dict.fromkeys(self.meaning[use] for use in self._mentioned[start:])
+        self.streams_read[expr] = [
+            one
+            for one in read
+            if isinstance(one, tree.Syntax)
+            and not (one.span.source is span.source and span.start <= one.span.start < span.end)
+        ]
 
-    def _descend(self, span: Span) -> None:
+    def check_count(self, call: tree.Invoke, procedure: tree.Procedure) -> None:
+        _check_count(call.span, procedure.name, procedure, len(procedure.parameters), len(call.arguments))
+
+    def descend(self, span: Span) -> None:
         self._depth += 1
         if self._depth > limits.NESTING:
             advice = "give some of its parts names"
             raise error_at(span, f"this is nested past the limit of {limits.NESTING:,} levels", "", advice)
 
-    def _type(self, type_: tree.TypeExpr | None) -> None:
+    def ascend(self) -> None:
+        self._depth -= 1
+
+    def check_type(self, type_: tree.TypeExpr | None) -> None:
         if isinstance(type_, tree.TupleType):
-            self._descend(type_.span)
+            self.descend(type_.span)
             for item in type_.items:
-                self._type(item)
-            self._depth -= 1
+                self.check_type(item)
+            self.ascend()
         elif isinstance(type_, tree.NamedType):
-            if (self._resolve(type_, type_.name, "type") in ("uint", "sint")) != bool(type_.size):
+            if (self.resolve(type_, type_.name, "type") in ("uint", "sint")) != bool(type_.size):
                 advice = "write a size as in `u8`, `s16`, `uint(n)` or `sint(n)`"
                 message = f"`{type_.name}` {'takes no' if type_.size else 'needs a'} size"
                 raise error_at(type_.span, message, "", advice)
             if type_.size:
-                self._expr(type_.size)
+                self.check_expr(type_.size)
 
-    def _pattern(self, pattern: tree.Pattern, refutable: bool) -> list[tree.Named]:
+    def check_pattern(self, pattern: tree.Pattern, refutable: bool) -> list[tree.Named]:
         """Checks a pattern and returns the names that it binds."""
-        self._descend(pattern.span)
+        self.descend(pattern.span)
         bound: list[tree.Named] = []
         if isinstance(pattern, tree.TuplePattern):
             for part in [*pattern.items, pattern.rest] if pattern.rest else pattern.items:
-                bound += self._pattern(part, refutable)
+                bound += self.check_pattern(part, refutable)
         elif isinstance(pattern, tree.NamePattern) and not (refutable and pattern.name[0].isupper()):
-            self._type(pattern.type)
+            self.check_type(pattern.type)
             bound = [pattern] if pattern.name != "_" else []
         elif not refutable:
             raise error_at(pattern.span, "this pattern might not match", "", "use `case` to test a value")
         elif isinstance(pattern, tree.NamePattern | tree.ConstructorPattern):
-            found = self._resolve(pattern, pattern.name, "constructor or constant")
+            found = self.resolve(pattern, pattern.name, "constructor or constant")
             fields = pattern.fields if isinstance(pattern, tree.ConstructorPattern) else []
             if isinstance(found, tree.Variant):
                 _check_count(pattern.span, pattern.name, found, len(found.fields), len(fields))
@@ -197,12 +206,12 @@ class Scopes:
                 advice = "a capitalised name in a pattern is a constructor or a constant"
                 raise error_at(pattern.span, f"`{pattern.name}` cannot be matched against", "", advice)
             for part in fields:
-                bound += self._pattern(part, refutable)
-        self._depth -= 1
+                bound += self.check_pattern(part, refutable)
+        self.ascend()
         return bound
 
-    def _expr(self, expr: tree.Expr) -> None:
-        self._descend(expr.span)
+    def check_expr(self, expr: tree.Expr) -> None:
+        self.descend(expr.span)
         parts: Sequence[tree.Expr | None] = ()
         match expr:
             case tree.Name():
@@ -210,11 +219,11 @@ class Scopes:
             case tree.Binary():
                 parts = (expr.left, expr.right)
             case tree.Fby():
-                self._holds_state()
+                self.effects.note(Effect.STATE, expr.mark)
                 parts = (expr.first, expr.rest)
             case tree.Unary():
                 if expr.symbol == "next":
-                    self._holds_state()
+                    self.effects.note(Effect.LOOKS_AHEAD, expr.mark)
                 parts = (expr.operand,)
             case tree.If():
                 parts = (expr.condition, expr.then, expr.otherwise)
@@ -222,7 +231,7 @@ class Scopes:
                 self._call(expr)
                 parts = expr.arguments
             case tree.Cast():
-                self._type(expr.type)
+                self.check_type(expr.type)
                 parts = (expr.operand,)
             case tree.Tuple():
                 parts = (*expr.items, expr.rest)
@@ -234,33 +243,33 @@ class Scopes:
             case tree.Where():
                 self._block(expr.declarations, expr.body)
             case tree.Comprehension():
-                self._expr(expr.over)
-                self._open(bound := self._pattern(expr.pattern, refutable=False))
-                self._expr(expr.item)
-                self._close(bound)
+                self.check_expr(expr.over)
+                self.open(bound := self.check_pattern(expr.pattern, refutable=False))
+                self.check_expr(expr.item)
+                self.close(bound)
             case tree.Case():
-                self._expr(expr.subject)
+                self.check_expr(expr.subject)
                 for arm in expr.arms:
                     self._arm(arm)
         for part in parts:
             if part:
-                self._expr(part)
-        self._depth -= 1
+                self.check_expr(part)
+        self.ascend()
 
     def _arm(self, arm: tree.Arm) -> None:
-        holder, self._holder = self._holder, arm
-        self._uses[arm] = []
-        if holder:
-            self._uses[holder].append(arm)
-        self._open(bound := self._pattern(arm.pattern, refutable=True))
+        self.effects.use(arm, arm.span)
+        self.effects.enter(arm)
+        self.open(bound := self.check_pattern(arm.pattern, refutable=True))
         if arm.guard:
-            self._expr(arm.guard)
-        self._expr(arm.body)
-        self._close(bound)
-        self._holder = holder
+            self.check_expr(arm.guard)
+        self.check_expr(arm.body)
+        self.close(bound)
+        self.effects.leave()
 
     def _name(self, use: tree.Name) -> None:
-        found = self._resolve(use, use.name, "name")
+        found = self.resolve(use, use.name, "name")
+        if isinstance(found, tree.Procedure):
+            raise _not_a_statement(use)
         if isinstance(found, tree.Operator) or found in BUILTIN_OPERATORS:
             advice = f"call it, with the `(` on the same line: `{use.name}(…)`"
             raise error_at(use.span, f"`{use.name}` is an operator, not a value", "", advice)
@@ -271,17 +280,18 @@ class Scopes:
 
     def _call(self, call: tree.Call) -> None:
         name, given = call.callee.name, len(call.arguments)
-        found = self._resolve(call.callee, name, "operator")
+        found = self.resolve(call.callee, name, "operator")
         if isinstance(found, tree.Operator):
             _check_count(call.span, name, found, len(found.parameters), given)
-            if self._holder:
-                self._uses[self._holder].append(found)
+            self.effects.use(found, call.span)
         elif isinstance(found, tree.Variant):
             _check_count(call.span, name, found, len(found.fields), given)
+        elif isinstance(found, tree.Procedure):
+            raise _not_a_statement(call.callee)
         elif found in BUILTIN_OPERATORS:
             _check_count(call.span, name, found, BUILTIN_OPERATORS[name] or max(1, given), given)
             if name == "ram":
-                self._holds_state()
+                self.effects.note(Effect.STATE, call.callee.span)
         else:
             labels = [(call.callee.span, "called here"), *_defined_at(found)]
             advice = "if a tuple pattern starts here, put it on a new line or after a `;`"
@@ -289,7 +299,9 @@ class Scopes:
 
 
 def is_stream(binding: Binding) -> bool:
-    return isinstance(binding, tree.Stream | tree.NamePattern | tree.Parameter) and not is_constant(binding)
+    return isinstance(
+        binding, tree.Stream | tree.NamePattern | tree.Parameter | tree.Variable | tree.Emit
+    ) and not is_constant(binding)
 
 
 def is_constant(binding: Binding) -> bool:
@@ -309,9 +321,16 @@ def _declared(declarations: Iterable[tree.Declaration]) -> list[tree.Named]:
             found += tree.pattern_names(one.pattern)
         elif isinstance(one, tree.TypeDeclaration):
             found += [one, *one.variants]
+        elif isinstance(one, tree.Process):
+            found += [*one.variables, *one.emitted]
         elif isinstance(one, tree.Named):
             found.append(one)
     return found
+
+
+def _not_a_statement(use: tree.Name) -> PixyError:
+    advice = "call it as a statement of its own, and let it set a variable"
+    return error_at(use.span, f"`{use.name}` is a procedure, which gives no value", "", advice)
 
 
 def _defined_at(binding: Binding) -> list[tuple[Span, str]]:
@@ -322,8 +341,10 @@ def _check_count(span: Span, name: str, binding: Binding, wanted: int, given: in
     if wanted != given:
         noun = "field" if isinstance(binding, tree.Variant) else "argument"
         notes = []
-        if isinstance(binding, tree.Operator):
+        if isinstance(binding, tree.Operator | tree.Procedure):
             notes = [f"call it as `{name}({', '.join(parameter.name for parameter in binding.parameters)})`"]
+        elif binding == "restart":
+            notes = ["call it as `restart(condition, expression)`"]
         elif binding == "ram":
             notes = ["call it as `ram(depth, write_address, write_data, read_address)`"]
         raise PixyError(
@@ -332,6 +353,6 @@ def _check_count(span: Span, name: str, binding: Binding, wanted: int, given: in
 
 
 def _library_advice(name: str) -> list[str]:
-    declares = re.compile(rf"^(?:{re.escape(name)}\(|const {re.escape(name)}\b)", re.MULTILINE)
+    declares = re.compile(rf"^(?:(?:node )?{re.escape(name)}\(|const {re.escape(name)}\b)", re.MULTILINE)
     found = [path.stem for path in sorted(LIBRARY.glob("*.px")) if declares.search(path.read_text(encoding="utf-8"))]
     return [f"the library has it: add `import std.{module}`" for module in found]

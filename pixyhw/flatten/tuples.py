@@ -15,7 +15,7 @@ from pixyhw.ir.flat_nodes import Narrow, Select
 from pixyhw.ir.interval import HUGE
 from pixyhw.ir.node import Origin
 from pixyhw.ir.operators import And, Equal, Less, Shr, Table
-from pixyhw.ir.program import ALWAYS, leaves
+from pixyhw.ir.program import leaves
 from pixyhw.ir.types import BIT, BOOL, Shape
 from pixyhw.syntax import tree
 
@@ -61,7 +61,7 @@ def comprehension(ev: Evaluator, expr: tree.Comprehension, context: Context) -> 
         inner = context.inside(Frame(context.frame))
         for name, part in declarations.destructure(ev, expr.pattern, element, inner):
             typed = declarations.typed_part(ev, name, part, inner)
-            inner.frame.entries[name] = typed if context.clock == ALWAYS else Element(typed, context.clock)
+            inner.frame.entries[name] = Element(typed, context.clock) if context.is_choked else typed
         return ev.value(expr.item, inner)
 
     def deferred(element: Value) -> Lazy:
@@ -78,7 +78,7 @@ def comprehension(ev: Evaluator, expr: tree.Comprehension, context: Context) -> 
 def index(ev: Evaluator, expr: tree.Index, context: Context) -> Value:
     origin, clock, emit = context.origin(expr), context.clock, ev.emit
 
-    def select(subject: Value) -> Value:
+    def picked(subject: Value) -> Value:
         position = ev.node(expr.index, context)
         emit.require(position, NUMBER, expr.index.span, "an index")
         if subject is NIL:
@@ -90,7 +90,8 @@ def index(ev: Evaluator, expr: tree.Index, context: Context) -> Value:
         if 0 <= emit.known_if_present.get(position, -1) < len(subject):
             return ev.when(subject[emit.known_if_present[position]], position, origin, clock)
         if position not in emit.known:
-            return _select(ev, subject, position, expr, context)
+            inside = in_range(ev, position, len(subject), context.origin(expr.index), clock)
+            return select(ev, subject, position, inside, expr.subject.span, origin, clock)
         if 0 <= emit.known[position] < len(subject):
             return subject[emit.known[position]]
         if ev.scopes.mentions[expr] and not context.static:
@@ -101,7 +102,7 @@ def index(ev: Evaluator, expr: tree.Index, context: Context) -> Value:
             expr.index.span, message, f"this index is {min(emit.known[position], 10**30)}", "the first is `t[0]`"
         )
 
-    return ev.values.once_shaped(ev.value(expr.subject, context), origin, select)
+    return ev.values.once_shaped(ev.value(expr.subject, context), origin, picked)
 
 
 def in_range(ev: Evaluator, position: int, length: int, origin: Origin, clock: int) -> int:
@@ -114,9 +115,11 @@ def in_range(ev: Evaluator, position: int, length: int, origin: Origin, clock: i
     return inside
 
 
-def _select(ev: Evaluator, options: list[Value], position: int, expr: tree.Index, context: Context) -> Value:
-    origin, clock, emit, span = context.origin(expr), context.clock, ev.emit, expr.subject.span
-    inside = in_range(ev, position, len(options), context.origin(expr.index), clock)
+def select(
+    ev: Evaluator, options: list[Value], position: int, inside: int, span: Span, origin: Origin, clock: int
+) -> Value:
+    """The option at a position that is known only at run time. `inside` says whether there is one."""
+    emit = ev.emit
 
     def leaf(parts: Sequence[Value]) -> int:
         ev.steps += len(parts) // 4
@@ -137,7 +140,7 @@ def _select(ev: Evaluator, options: list[Value], position: int, expr: tree.Index
 def slice_(ev: Evaluator, expr: tree.Slice, context: Context) -> Value:
     origin = context.origin(expr)
 
-    def select(subject: Value) -> Value:
+    def sliced(subject: Value) -> Value:
         if isinstance(subject, list):
             low = ev.integer(expr.low, context, "the start of this slice", 0, len(subject))
             return _checked(
@@ -153,7 +156,7 @@ def slice_(ev: Evaluator, expr: tree.Slice, context: Context) -> Value:
         ev.emit.require(subject, NUMBER, expr.subject.span, "taking bits")
         return ev.emit.field(subject, low, Shape(high - low), origin, context.clock, NUMBER)
 
-    return ev.values.once_shaped(ev.value(expr.subject, context), origin, select)
+    return ev.values.once_shaped(ev.value(expr.subject, context), origin, sliced)
 
 
 def equal(ev: Evaluator, left: Value, right: Value, expr: tree.Binary, context: Context) -> int:

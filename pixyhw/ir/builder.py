@@ -104,12 +104,16 @@ class Builder:
         self.connect(following, update(held))
         return held
 
-    def held(self, source: int, enable: int, initial: int) -> int:
-        """The last value that `source` had, before this step, while `enable` was true."""
+    def held(self, source: int, enable: int, initial: int, restart: int | None = None) -> int:
+        """The last value that `source` had, before this step, while `enable` was true. `restart` forgets it at once."""
+
+        def seen(held: int) -> int:
+            return held if restart is None else self.mux(restart, self.const(initial), held)
+
         if enable == self.true:
-            return self.delay(source, initial)
+            return seen(self.delay(source, initial))
         values = hull(self.ranges[source], exactly(initial))
-        return self.register(initial, values, lambda held: self.mux(enable, source, held))
+        return seen(self.register(initial, values, lambda held: self.mux(enable, source, seen(held))))
 
     def make(self, new: GraphNode) -> int:
         """A node of any kind but an input, which needs its range to be given."""

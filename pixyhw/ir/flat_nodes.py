@@ -88,8 +88,14 @@ class Argument(UnderClock):
     """`a` where the clock ticks, else nil. Always-live code can read a node that may be choked in no other way."""
 
 
+@node
 class Narrow(UnderClock):
-    """`a`, with the range that it has where the clock ticks."""
+    """`a`, with the range that it has where the clock ticks. If `is_present`, the clock ticks only where `a` is."""
+
+    is_present: bool = False
+
+    def with_args(self, args: Sequence[int]) -> Self:
+        return type(self)(args[0], args[1], self.is_present)
 
 
 @node
@@ -123,24 +129,27 @@ class Merge(Node):
 
 @node
 class Fby(Node):
+    """Where the clock `restart` ticks, it is as at step 0, even if it is choked."""
+
     first: int
     rest: int
     clock: int
+    restart: int | None = None
 
     @property
     def args(self) -> tuple[int, ...]:
-        return self.first, self.rest, self.clock
+        return *self.same_step_args, self.rest, self.clock
 
     @property
     def shifts(self) -> Sequence[int]:
-        return 0, 1, 1
+        return (0, 1, 1) if self.restart is None else (0, 0, 1, 1)
 
     @property
     def same_step_args(self) -> tuple[int, ...]:
-        return (self.first,)
+        return (self.first,) if self.restart is None else (self.first, self.restart)
 
     def with_args(self, args: Sequence[int]) -> Self:
-        return type(self)(args[0], args[1], args[2])
+        return type(self)(args[0], args[-2], args[-1], None if self.restart is None else args[1])
 
 
 @node

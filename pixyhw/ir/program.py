@@ -102,6 +102,7 @@ class Program(NamedTuple):
     lookups: Sequence[tuple[int, Span]] = ()  # for each run-time index, a node that says whether it is in range
     choices: Sequence[int] = ()  # in a specification, the arms of each `choose`; the last inputs pick among them
     unreached: Sequence[Span] = ()  # the assertions in the code in use that lie in a part of it which is not
+    own_steps: frozenset[int] = frozenset()  # the clock of each call of a node
     least_latency: int = 0  # what the `registered` schedule asks for
 
 

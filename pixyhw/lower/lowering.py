@@ -48,6 +48,8 @@ def sometimes_nil(program: Program) -> set[int]:
     sources = []
     for index in program.order:
         match node := program.nodes[index]:
+            case Narrow(is_present=True):
+                pass
             case (
                 Pure()
                 | If()
@@ -159,8 +161,10 @@ class Lowering:
                 holds = condition.data if node.truth else build.no(condition.data)
                 return Signal(build.all(clock.data, condition.present, holds), build.true)
             case Fby():
-                first, rest, clock = given
+                first, *_, rest, clock = given
                 return self.fby(index, first, rest, clock.data, self.shape(index))
+            case Narrow(is_present=True):
+                return Signal(given[0].data, build.true)
             case Copy() | Exact() | Narrow():
                 return given[0]
             case PortInput():
@@ -212,15 +216,16 @@ class Lowering:
 
     def fby(self, index: int, first: Wires, rest: Wires, live: int, shape: Shape) -> Wires:
         """Wrapping both sides to the shape of the result is also what makes an untyped loop wrap to `int`."""
-        build = self.build
+        build, node = self.build, self.program.nodes[index]
+        restart = self._signal(node.restart).data if isinstance(node, Fby) and node.restart is not None else build.false
         start, following = build.wrap(first.data, shape), build.wrap(rest.data, shape)
-        started = build.held(build.true, build.all(live, first.present), 0)
+        started = build.held(build.true, build.all(live, first.present), 0, restart)
         constant = build.value(start)
         if constant is None:
             data = build.mux(started, build.held(following, live, 0), start)
         else:
-            data = build.held(following, build.all(live, build.make(Or(started, first.present))), constant)
-        held = build.held(rest.present, build.all(live, build.make(Or(started, first.present))), 1)
+            data = build.held(following, build.all(live, build.make(Or(started, first.present))), constant, restart)
+        held = build.held(rest.present, build.all(live, build.make(Or(started, first.present))), 1, restart)
         self.presence_registers.setdefault(index, held)
         self.started.setdefault(index, started)
         return Signal(data, held if first.present == build.true else build.mux(started, held, first.present))

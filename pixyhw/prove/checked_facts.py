@@ -33,7 +33,8 @@ def with_plain_ranges(program: Program) -> Program:
     analysis = RangeAnalysis(program.nodes, lambda index: ANYTHING, follow_conditions=False)
     for index in program.order:
         node, type_ = program.nodes[index], program.types[index]
-        if isinstance(node, PortInput) or (isinstance(node, Narrow | Exact) and isinstance(type_, Shape)):
+        keeps_range = isinstance(node, Exact) or (isinstance(node, Narrow) and not node.is_present)
+        if isinstance(node, PortInput) or (keeps_range and isinstance(type_, Shape)):
             analysis.ranges[index] = program.ranges[index]
         elif isinstance(node, Fby | FlatRam) and (index in program.wrapping or not isinstance(type_, Shape)):
             analysis.ranges[index] = whole(INT if index in program.wrapping else shape_of(type_))

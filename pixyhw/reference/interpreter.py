@@ -105,7 +105,7 @@ class Interpreter:
             case On():
                 return int(bool(value(node.clock, step)) and value(node.condition, step) == node.truth)
             case Fby():
-                held = self._state(index, step)
+                held = self._restarted(index, step)
                 return self._stored(index, step, held.value if held.started else value(node.first, step))
             case Copy() | Exact() | Stage() | Argument() | Narrow():
                 return value(node.a, step)
@@ -141,12 +141,16 @@ class Interpreter:
         known = self._held.setdefault(step, {})
         if index not in known:
             fby = self._fbys[index]
-            held = self._state(index, step - 1) if step else _Held(False, None)
+            held = self._restarted(index, step - 1) if step else _Held(False, None)
             if step and self._value(fby.clock, step - 1):
                 started = held.started or self._value(fby.first, step - 1) is not None
                 held = _Held(started, self._value(fby.rest, step - 1))
             known[index] = held
         return known[index]
+
+    def _restarted(self, index: int, step: int) -> _Held:
+        restart = self._fbys[index].restart
+        return _Held(False, None) if restart is not None and self._value(restart, step) else self._state(index, step)
 
     def _stored(self, index: int, step: int, value: int | None) -> int | None:
         if value is None or index not in self._program.wrapping or INT.wrap(value) == value:

@@ -186,7 +186,9 @@ def _observer(program: Program, watches: Sequence[Watch], probes: Sequence[int])
         lowering = Lowering(program)
         events = [monitors.happens(lowering, watch) for watch in watches]
         events += [monitors.fails(lowering, claim) for claim in program.properties]
-        streams = [Signal(event, lowering.build.true) for event in events] + [lowering[node] for node in probes]
+        streams = [Signal(event, lowering.build.true) for event in events]
+        for node in probes:  # a stream inside a node is nil while that rests
+            streams.append(Signal(lowering[node].data, lowering.build.all(lowering.live(node), lowering[node].present)))
         shapes = [BIT for _ in events] + [shape_of(program.types[node]) for node in probes]
         graph = for_hardware(simplify(lowering.build.finish(unpaired(streams))), _UNLIMITED)
         return place_registers(graph, earliest(graph), unpaired(Signal(Output(shape), Output(BIT)) for shape in shapes))

@@ -11,7 +11,7 @@ from lark import Lark, Token, UnexpectedCharacters, UnexpectedToken
 from pixyhw.errors import PixyError, Source, Span, error_at
 from pixyhw.files import cache_folder
 from pixyhw.syntax import tree
-from pixyhw.syntax.tokens import OPENERS, in_context, innermost_open, is_bare_expression, span_of
+from pixyhw.syntax.tokens import OPENERS, in_context, innermost_open, is_bare_expression, opens_statements, span_of
 from pixyhw.syntax.tree_builder import TreeBuilder
 
 _BUILDER = TreeBuilder()
@@ -29,6 +29,8 @@ _ADVICE = {
     "–": "write a plain `-`, or `--` for a comment",
     "“": 'write a plain `"`',
     "’": "write a plain `'`",
+    "'": "a character is closed on its line, as in `'a'`",
+    ":=": "`:=` sets a variable in a `process`; elsewhere, define a stream with `=`",
 }
 _WANTED = {"THEN": "`then`", "ELSE": "`else`", "OF": "`of`", "IN": "`in`", "EQUAL": "`=`"}
 
@@ -101,6 +103,8 @@ def _refusal(source: Source, tokens: list[Token], taken: int, expected: set[str]
     expected.discard("COMMENT")
     if "NIL" in expected:
         wanted = "an expression"
+    elif bracket and opens_statements(tokens, bracket) and not ended:
+        return _statement_refusal(span, tokens[taken - 1], tokens[taken])
     elif expected == {"NAME"}:
         wanted = "a name"
     elif expected == {"NAME", "LPAR"}:
@@ -120,6 +124,21 @@ def _refusal(source: Source, tokens: list[Token], taken: int, expected: set[str]
     if not ended and tokens[taken].isalpha() and tokens[taken].type != "NAME" and "NAME" in expected:
         notes.append(f"{found} is a keyword, so it cannot be a name")
     return PixyError(f"did not expect {found}", labels, notes)
+
+
+def _statement_refusal(span: Span, before: Token, found: Token) -> PixyError:
+    advice = (
+        "the statements are `:=`, `emit`, `pause`, `await`, `if`, `case`, `while`, `loop`, `for`, `break` and calls"
+    )
+    if found == "=" and before.type == "NAME":
+        advice = f"write `{before} := …` for a variable, `emit {before} = …` for a stream, or `==` to compare"
+    elif found == "then":
+        advice = "an `if` statement has braces, as in `if c { … } else { … }`"
+    elif before.type == "PAUSE":
+        advice = "a longer pause is written `pause(n)`"
+    elif found in ("assert", "assume", "const", "import") or found.type == "PROCESS":
+        advice = "declare it beside the process, in the same block"
+    return error_at(span, f"did not expect `{found}` in a process", "", advice)
 
 
 def _missing_word(tokens: list[Token]) -> str:

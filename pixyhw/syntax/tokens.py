@@ -8,6 +8,9 @@ from pixyhw import limits
 from pixyhw.errors import Source, Span, error_at
 
 OPENERS = {"(": ")", "[": "]", "{": "}"}
+_SOFT_KEYWORDS = {"node", "process", "var", "proc", "emit", "pause", "await", "while", "loop", "break"}
+# The tokens that an expression or a statement can end with.
+_ENDINGS = {"NAME", "NUMBER", "CHARACTER", "TEXT", "TRUE", "FALSE", "NIL", "RPAR", "RSQB", "RBRACE", "PAUSE", "BREAK"}
 
 
 def span_of(source: Source, token: Token) -> Span:
@@ -15,15 +18,19 @@ def span_of(source: Source, token: Token) -> Span:
 
 
 def in_context(source: Source, raw: Iterable[Token]) -> list[Token]:
-    """Drops comments, marks calls, `in` and `type`, and separates a negative pattern from the arm above it."""
+    """Drops comments, marks calls and keywords, and separates a negative pattern from the arm above it."""
     tokens = _without_comments(source, raw)
     marked: list[Token] = []
     open_loops = 0
+    holds_statements: list[bool] = []  # for each bracket that is open
     for at, token in enumerate(tokens):
         before = marked[-1] if marked else None
         same_line = before is not None and before.line == token.line
-        if token == "(" and same_line and before is not None and before.type == "NAME":
+        if token == "(" and same_line and before is not None and before.type in ("NAME", "PAUSE"):
             token.type = "CALL"
+        elif token in _SOFT_KEYWORDS and (before is None or before in ("{", ";") or before.type in _ENDINGS):
+            if _is_keyword(token, tokens[at + 1 : at + 3], in_process=any(holds_statements[-1:])):
+                token.type = token.upper()
         elif token == "for":
             open_loops += 1
         elif token == "in" and open_loops:
@@ -33,8 +40,25 @@ def in_context(source: Source, raw: Iterable[Token]) -> list[Token]:
                 token.type = "TYPE"
         elif token == "-" and not same_line and at + 2 < len(tokens) and tokens[at + 2] in ("->", "if"):
             marked.append(Token.new_borrow_pos("SEMICOLON", ";", token))
+        if token in OPENERS:
+            holds_statements.append(token == "{" and before not in ("where", "of"))
+        elif token in (")", "]", "}"):
+            del holds_statements[-1:]
         marked.append(token)
     return marked
+
+
+def _is_keyword(word: Token, following: list[Token], in_process: bool) -> bool:
+    """For a word that starts a declaration or a statement. No program that has it as a name looks like this."""
+    names_something = bool(following) and following[0].type == "NAME"
+    if not in_process:
+        is_node = word == "node" and names_something and following[1:] == ["("]
+        return is_node or (word == "process" and following[:1] == ["{"])
+    if word in ("var", "proc", "emit"):
+        return names_something
+    if word in ("loop", "process"):
+        return following[:1] == ["{"]
+    return word != "node" and following[:1] != [":="]
 
 
 def _without_comments(source: Source, raw: Iterable[Token]) -> list[Token]:
@@ -59,7 +83,7 @@ def is_bare_expression(tokens: list[Token]) -> bool:
             depth += 1
         elif token in (")", "]", "}"):
             depth -= 1
-        elif depth <= 0 and token in ("=", "import", "assert", "assume", "const"):
+        elif depth <= 0 and (token in ("=", "import", "assert", "assume", "const") or token.type == "PROCESS"):
             return False
     return bool(tokens)
 
@@ -73,3 +97,9 @@ def innermost_open(tokens: list[Token]) -> Token | None:
         elif stack and token == OPENERS[stack[-1]]:
             stack.pop()
     return stack[-1] if stack else None
+
+
+def opens_statements(tokens: list[Token], bracket: Token) -> bool:
+    at = next(at for at, token in enumerate(tokens) if token is bracket)
+    has_process = any(token.type == "PROCESS" for token in tokens[:at])
+    return has_process and bracket == "{" and tokens[at - 1] not in ("where", "of")

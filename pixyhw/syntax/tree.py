@@ -176,7 +176,10 @@ class Parameter(Syntax):
 
 
 class Operator(Declaration):
+    """A node has steps of its own."""
+
     name: str
+    is_node: bool
     parameters: list[Parameter]
     type: TypeExpr | None
     body: Expr
@@ -208,7 +211,108 @@ class Property(Declaration):
     body: Expr
 
 
-Named: TypeAlias = Stream | Constant | Operator | Parameter | NamePattern | TypeDeclaration | Variant
+class Assign(Syntax):
+    target: Name
+    value: Expr
+
+
+class Emit(Syntax):
+    """The first of a process for each name declares that stream."""
+
+    name: str
+    value: Expr
+
+
+class Pause(Syntax):
+    steps: Expr | None
+
+
+class Await(Syntax):
+    condition: Expr
+
+
+class Branch(Syntax):
+    condition: Expr
+    then: list[Statement]
+    otherwise: list[Statement]
+
+
+class MatchArm(Syntax):
+    pattern: Pattern
+    guard: Expr | None
+    body: list[Statement]
+
+
+class Match(Syntax):
+    subject: Expr
+    arms: list[MatchArm]
+
+
+class Loop(Syntax):
+    """`while` if it has a condition."""
+
+    condition: Expr | None
+    body: list[Statement]
+
+
+class Break(Syntax):
+    pass
+
+
+class For(Syntax):
+    pattern: Pattern
+    over: Expr
+    body: list[Statement]
+
+
+class Invoke(Syntax):
+    callee: Name
+    arguments: list[Expr]
+
+
+class Variable(Syntax):
+    name: str
+    type: TypeExpr
+    initial: Expr
+
+
+class Procedure(Syntax):
+    name: str
+    parameters: list[Parameter]
+    body: list[Statement]
+
+
+class Process(Declaration):
+    variables: list[Variable]
+    procedures: list[Procedure]
+    emitted: list[Emit]
+    body: list[Statement]
+
+
+Statement: TypeAlias = Assign | Emit | Pause | Await | Branch | Match | Loop | Break | For | Invoke
+Named: TypeAlias = (
+    Stream | Constant | Operator | Parameter | NamePattern | TypeDeclaration | Variant | Variable | Emit | Procedure
+)
+
+
+def blocks_of(statement: Statement) -> list[list[Statement]]:
+    match statement:
+        case Branch():
+            return [statement.then, statement.otherwise]
+        case Match():
+            return [arm.body for arm in statement.arms]
+        case Loop() | For():
+            return [statement.body]
+    return []
+
+
+def all_statements(block: list[Statement]) -> list[Statement]:
+    """With those inside them, in the order of the source."""
+    found, waiting = [], block[::-1]
+    while waiting:
+        found.append(statement := waiting.pop())
+        waiting += reversed([inner for part in blocks_of(statement) for inner in part])
+    return found
 
 
 def pattern_names(pattern: Pattern) -> list[NamePattern]:

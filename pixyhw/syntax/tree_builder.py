@@ -3,19 +3,16 @@
 import re
 from typing import Any
 
-from lark import Token, Transformer
+from lark import Token
 
 from pixyhw import limits
-from pixyhw.errors import Source, Span, error_at
+from pixyhw.errors import error_at
 from pixyhw.syntax import tree
+from pixyhw.syntax.parts import Parts, nodes_in
+from pixyhw.syntax.statement_builder import StatementBuilder
 
-Parts = list[Any]
 _NUMBER = re.compile(r"0[xX][0-9a-fA-F]+|0[bB][01]+|[0-9]+")
-_ESCAPES = {"n": b"\n", "r": b"\r", "t": b"\t", "0": b"\0", "\\": b"\\", '"': b'"'}
-
-
-def _nodes(parts: Parts) -> Parts:
-    return [part for part in parts if isinstance(part, tree.Syntax)]
+_ESCAPES = {"n": b"\n", "r": b"\r", "t": b"\t", "0": b"\0", "\\": b"\\", '"': b'"', "'": b"'"}
 
 
 def _has(parts: Parts, symbol: str) -> bool:
@@ -23,7 +20,7 @@ def _has(parts: Parts, symbol: str) -> bool:
 
 
 def _items_and_rest(parts: Parts) -> tuple[Parts, Any]:
-    items = _nodes(parts)
+    items = nodes_in(parts)
     return (items[:-1], items[-1]) if _has(parts, "|") else (items, None)
 
 
@@ -31,22 +28,11 @@ def _only_groups(parts: Parts) -> bool:
     return len(parts) == 3
 
 
-class TreeBuilder(Transformer[Token, Any]):
+class TreeBuilder(StatementBuilder):
     """One method for each rule of grammar.lark."""
 
-    source: Source
-
-    def _span(self, first: Any, last: Any = None) -> Span:
-        last = first if last is None else last
-        start = first.start_pos if isinstance(first, Token) else first.span.start
-        end = last.end_pos if isinstance(last, Token) else last.span.end
-        return Span(self.source, start or 0, end or 0)
-
-    def _whole(self, parts: Parts) -> Span:
-        return self._span(parts[0], parts[-1])
-
     def file(self, parts: Parts) -> Parts:
-        return _nodes(parts)
+        return nodes_in(parts)
 
     def bare(self, parts: Parts) -> Any:
         return parts[0]
@@ -55,8 +41,10 @@ class TreeBuilder(Transformer[Token, Any]):
         return tree.Stream(self._span(parts[0]), name=str(parts[0]), type=parts[1], body=parts[3])
 
     def operator(self, parts: Parts) -> tree.Operator:
-        name, _, parameters, _, result, _, body = parts
-        return tree.Operator(self._span(name), name=str(name), parameters=parameters, type=result, body=body)
+        *marked, name, _, parameters, _, result, _, body = parts
+        return tree.Operator(
+            self._span(name), name=str(name), is_node=bool(marked), parameters=parameters, type=result, body=body
+        )
 
     def destructure(self, parts: Parts) -> tree.Destructure:
         return tree.Destructure(parts[0].span, pattern=parts[0], body=parts[2])
@@ -65,7 +53,7 @@ class TreeBuilder(Transformer[Token, Any]):
         return tree.Constant(self._span(parts[1]), name=str(parts[1]), type=parts[2], body=parts[4])
 
     def data_type(self, parts: Parts) -> tree.TypeDeclaration:
-        return tree.TypeDeclaration(self._span(parts[1]), name=str(parts[1]), variants=_nodes(parts))
+        return tree.TypeDeclaration(self._span(parts[1]), name=str(parts[1]), variants=nodes_in(parts))
 
     def import_(self, parts: Parts) -> tree.Import:
         return tree.Import(self._whole(parts[1:]), path=[str(part) for part in parts[1::2]])
@@ -77,7 +65,7 @@ class TreeBuilder(Transformer[Token, Any]):
         return parts[1] if parts else None
 
     def parameters(self, parts: Parts) -> Parts:
-        return _nodes(parts)
+        return nodes_in(parts)
 
     def parameter(self, parts: Parts) -> tree.Parameter:
         constant = parts[0] == "const"
@@ -87,7 +75,7 @@ class TreeBuilder(Transformer[Token, Any]):
         )
 
     def variant(self, parts: Parts) -> tree.Variant:
-        return tree.Variant(self._span(parts[0]), name=str(parts[0]), fields=_nodes(parts))
+        return tree.Variant(self._span(parts[0]), name=str(parts[0]), fields=nodes_in(parts))
 
     def named_type(self, parts: Parts) -> tree.NamedType:
         return tree.NamedType(self._whole(parts), name=str(parts[0]), size=None)
@@ -96,10 +84,10 @@ class TreeBuilder(Transformer[Token, Any]):
         return tree.NamedType(self._whole(parts), name=str(parts[0]), size=parts[2])
 
     def tuple_type(self, parts: Parts) -> Any:
-        return parts[1] if _only_groups(parts) else tree.TupleType(self._whole(parts), items=_nodes(parts))
+        return parts[1] if _only_groups(parts) else tree.TupleType(self._whole(parts), items=nodes_in(parts))
 
     def where(self, parts: Parts) -> tree.Where:
-        return tree.Where(self._whole(parts), body=parts[0], declarations=_nodes(parts[1:]))
+        return tree.Where(self._whole(parts), body=parts[0], declarations=nodes_in(parts[1:]))
 
     def fby(self, parts: Parts) -> tree.Fby:
         return tree.Fby(self._whole(parts), mark=self._span(parts[1]), first=parts[0], rest=parts[2])
@@ -131,6 +119,10 @@ class TreeBuilder(Transformer[Token, Any]):
 
     def literal(self, parts: Parts) -> tree.Literal:
         span, word = self._whole(parts), parts[0].replace("_", "")
+        if parts[0].type == "CHARACTER":
+            if len(found := self.text(parts).value) != 1:
+                raise error_at(span, "a character is one byte", f"this is {len(found)}", 'text goes in `"…"`')
+            return tree.Literal(span, value=found[0])
         if parts[0].type != "NUMBER":
             return tree.Literal(span, value=word == "true")
         if not _NUMBER.fullmatch(word):
@@ -160,7 +152,7 @@ class TreeBuilder(Transformer[Token, Any]):
         return tree.Name(self._span(parts[0]), name=str(parts[0]))
 
     def call(self, parts: Parts) -> tree.Call:
-        return tree.Call(self._whole(parts), callee=self.name(parts), arguments=_nodes(parts))
+        return tree.Call(self._whole(parts), callee=self.name(parts), arguments=nodes_in(parts))
 
     def group(self, parts: Parts) -> Any:
         if not _only_groups(parts):
@@ -170,7 +162,7 @@ class TreeBuilder(Transformer[Token, Any]):
         return parts[1]
 
     def case(self, parts: Parts) -> tree.Case:
-        subject, *arms = _nodes(parts)
+        subject, *arms = nodes_in(parts)
         mark = self._span(parts[0])
         if not arms:
             raise error_at(mark, f"this `{parts[0]}` has no arms", "", "an arm is `pattern -> value`")
@@ -191,7 +183,7 @@ class TreeBuilder(Transformer[Token, Any]):
         return tree.NamePattern(self._span(parts[0]), name=str(parts[0]), type=parts[1])
 
     def constructor_pattern(self, parts: Parts) -> tree.ConstructorPattern:
-        return tree.ConstructorPattern(self._whole(parts), name=str(parts[0]), fields=_nodes(parts))
+        return tree.ConstructorPattern(self._whole(parts), name=str(parts[0]), fields=nodes_in(parts))
 
     def tuple_pattern(self, parts: Parts) -> Any:
         if _only_groups(parts):

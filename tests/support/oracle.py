@@ -5,6 +5,7 @@ A stream is a function from a step to a value. This is slow and keeps everything
 
 import operator
 from functools import cache
+from itertools import count
 
 from pixyhw.errors import Source
 from pixyhw.syntax import tree
@@ -23,6 +24,13 @@ STRICT = {
 
 def always(step):
     return True
+
+
+def never(step):
+    return False
+
+
+RESTARTS = "(restarts)"  # among the names: the steps at which the state written here starts again
 
 
 def wrap(value, type_):
@@ -51,7 +59,8 @@ class Oracle:
             v.name: v for one in declarations if isinstance(one, tree.TypeDeclaration) for v in one.variants
         }
         main = self.operators["main"]
-        self.result = self.stream(main.body, dict(zip([p.name for p in main.parameters], inputs)), always)
+        names = dict(zip([p.name for p in main.parameters], inputs))
+        self.result = self.stream(main.body, names | {RESTARTS: never}, always)
 
     def stream(self, expr, names, live):
         built = cache(lambda: getattr(self, type(expr).__name__)(expr, names, live))
@@ -100,7 +109,8 @@ class Oracle:
         a, b = self.stream(expr.first, names, live), self.stream(expr.rest, names, live)
 
         def follow(first, rest, k):
-            earlier = [step for step in range(k) if live(step)]
+            start = max([0, *filter(names[RESTARTS], range(k + 1))])
+            earlier = [step for step in range(start, k) if live(step)]
             return rest(earlier[-1]) if any(first(step) is not None for step in earlier) else first(k)
 
         if isinstance(expr.first, tree.Tuple):
@@ -153,6 +163,9 @@ class Oracle:
         if name in self.variants:
             types = self.variants[name].fields
             return self.strict(lambda *fields: (name, *map(wrap, fields, types)), expr.arguments, names, live)
+        if name == "restart":
+            when, outer = self.stream(expr.arguments[0], names, live), names[RESTARTS]
+            return self.stream(expr.arguments[1], names | {RESTARTS: lambda k: outer(k) or when(k) is True}, live)
         given = [self.stream(argument, names, live) for argument in expr.arguments]
         if name == "merge":
             return lambda k: next((one(k) for one in given if one(k) is not None), None)
@@ -162,7 +175,24 @@ class Oracle:
         for at, parameter in enumerate(callee.parameters):
             if parameter.constant:
                 given[at] = self.stream(expr.arguments[at], names, always)
-        return self.stream(callee.body, dict(zip([p.name for p in callee.parameters], given)), always)
+        if callee.is_node:
+            return self.node(callee, given, names[RESTARTS], live)
+        inner = dict(zip([p.name for p in callee.parameters], given))
+        return self.stream(callee.body, inner | {RESTARTS: names[RESTARTS]}, always)
+
+    def node(self, callee, given, restarts, live):
+        """Its body runs as a program by itself, on just the active steps."""
+        needed = [one for one, p in zip(given, callee.parameters) if not p.constant and not p.optional]
+        is_active = cache(lambda k: live(k) and all(whole(one(k)) for one in needed))
+
+        @cache
+        def outer_step(j):
+            return next(filter(is_active, count(outer_step(j - 1) + 1 if j else 0)))
+
+        inner = {p.name: lambda j, one=one: one(outer_step(j)) for one, p in zip(given, callee.parameters)}
+        inner[RESTARTS] = lambda j: j > 0 and any(map(restarts, range(outer_step(j - 1) + 1, outer_step(j) + 1)))
+        body = self.stream(callee.body, inner, always)
+        return lambda k: body(sum(map(is_active, range(k)))) if is_active(k) else None
 
     @staticmethod
     def read(depth, write_at, data, read_at, k):

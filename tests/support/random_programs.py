@@ -22,6 +22,11 @@ keep(x, y) = h where { h = if ?x then x else y fby h }
 swap(t) = (b, a) where { (a, b) = t }
 line(const n, x) = if n == 0 then x else 0 fby line(n - 1, x)
 ones(x) = if x <= 0 then 0 else x % 2 + ones(x / 2)
+node sum(x) = t where { t: u6 = x + (0 fby t) }
+node ticks() = n where { n: u3 = 0 fby n + 1 }
+node older(x, y?) = merge(y, x) fby x
+node outer(x, c: bool) = restart(c, lag(x) + ticks()) + merge(sum(if x > 1 then x else nil), 9)
+node store(x: u2, y?) = ram(4, x, y, 3 - x)
 """
 TYPES = ["u1", "u2", "u3", "s3", "u4", "s5", "u8", "s8"]
 WIDE_TYPES = ["u16", "s17", "int", "u33", "s64", "u64", "u70", "s130"]
@@ -118,6 +123,8 @@ class Generator:
                 f"{sub()}) fby ({sub()}, nil))[{rng.randint(0, 1)}]"
             ),
             lambda: bound(lambda name, _: self.case(name, kind, depth, slack)),
+            lambda: f"restart({self.any('bool', 1, slack)}, {sub()})",
+            lambda: f"older({sub()}, {sub()})",
             lambda: self.guards_alone(kind, depth, slack),
             lambda: self.comprehension(kind, depth, slack),
         ]
@@ -253,6 +260,8 @@ class Generator:
             lambda: (lambda a, b: f"(if {a} > {b} then {a} - {b} else {b} - {a})")(
                 self.leaf("number", slack), self.leaf("number", slack)
             ),
+            lambda: rng.choice([f"sum({sub()})", "ticks()", f"outer({sub()}, {sub('bool')})"]),
+            lambda: f"store({sub()} as u2, {sub()})" if "ram" in self.features else sub(),
             *[filter_, counter, table, memory, memory, long_line],
             *[choice_of_sums, rotation, sum_of_bits, guarded, masked_sum],
         ]

@@ -1,0 +1,1 @@
+"""Processes: statements become a control graph, and that becomes `fby`s and `if`s."""

@@ -1,0 +1,110 @@
+"""`for`: one body and a counter, or else a copy of the body for each part."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from pixyhw.flatten import tuples
+from pixyhw.flatten.emitter import NUMBER, TRUE_NODE
+from pixyhw.flatten.process.bindings import Changes, Scope, Term, parts_of, term
+from pixyhw.flatten.process.control import Place, Point, Set, Test, Variable, in_same_step, reached
+from pixyhw.flatten.process.timers import has_reached
+from pixyhw.flatten.values import Lazy, Value
+from pixyhw.ir.operators import Add
+from pixyhw.ir.types import BIT, Shape, shape_for, width_of
+from pixyhw.syntax import tree
+
+if TYPE_CHECKING:
+    from pixyhw.flatten.process.statements import Builder
+
+
+def build(builder: Builder, loop: tree.For, scope: Scope, after: Point) -> Point:
+    over = term(builder.ev, loop.over, scope)
+    builder.fixed.update(builder.ev.scopes.streams_read[loop.over])
+    shaped = builder.peek(over)
+    if isinstance(shaped, Lazy):
+        raise builder.ev.values.shapeless(shaped)
+    parts = tuples.items(shaped, loop.over.span, "`for`", "`range(n)` counts from 0 to n - 1")
+    if len(parts) > 1 and _can_count(builder, loop, over, parts, scope):
+        return _counted(builder, loop, over, len(parts), scope, after)
+    first = after
+    for at in reversed(range(len(parts))):
+        first = _turn(builder, loop, _part(builder, loop, over, len(parts), at), scope._replace(exit=after), first)
+    return first
+
+
+def _part(builder: Builder, loop: tree.For, over: Term, length: int, at: int) -> Term:
+    def compute(place: Place) -> Value:
+        return builder.ev.values.components(over.compute(place), length, place.context.origin(loop.over))[at]
+
+    return over._replace(compute=compute)
+
+
+def _turn(builder: Builder, loop: tree.For, part: Term, scope: Scope, after: Point) -> Point:
+    body = Point(loop.span, None)
+    part, start = builder.read_once(loop.pattern.span.text[:40], loop.pattern, part, body)
+    body.after = builder.block(loop.body, scope.with_names(parts_of(builder.ev, loop.pattern, part, scope)), after)
+    return start
+
+
+def _can_count(builder: Builder, loop: tree.For, over: Term, parts: list[Value], scope: Scope) -> bool:
+    """Every way round must pass a pause, and every turn must be the same but for its part's value."""
+    trial, end, exit = builder.trial(), Point(loop.span, None), Point(loop.span, None)
+    first = _part(builder, loop, over, len(parts), 0)
+    _turn(trial, loop, first, scope._replace(exit=exit), end)
+    if not trial.fixed.isdisjoint(tree.pattern_names(loop.pattern)):
+        return False
+    if over.changes is Changes.NEVER:
+        shapes = [builder.ev.values.force(part) for part in parts]
+        if len({len(shape) if isinstance(shape, list) else None for shape in shapes}) > 1:
+            return False
+    any_part = first._replace(changes=max(first.changes, Changes.BETWEEN_STATEMENTS))
+    return end not in reached([_turn(builder.trial(), loop, any_part, scope._replace(exit=exit), end)], in_same_step)
+
+
+def _counted(builder: Builder, loop: tree.For, over: Term, length: int, scope: Scope, after: Point) -> Point:
+    """A counter is 0 whenever no loop is using it, so loops that do not nest share one, and need not start it."""
+    ev, span = builder.ev, loop.span
+    counter: Variable
+
+    def position(place: Place) -> int:
+        node = ev.values.node(place.read(counter), place.context.origin(loop))
+        return ev.emit.wrap(node, shape_for(0, length - 1), place.context.origin(loop), place.context.clock)
+
+    def part(place: Place) -> Value:
+        origin, clock = place.context.origin(loop.over), place.context.clock
+        options = ev.values.components(over.compute(place), length, origin)
+        if all(isinstance(one, int) and one == ev.emit.constant(at) for at, one in enumerate(options)):
+            return position(place)
+        # The counter never passes the end, but only a full tuple shows that the part is never nil.
+        spare = (1 << (length - 1).bit_length()) - length
+        half = (length + spare) // 2
+        options = [*options, *options[half - spare : half]]  # as if the top bit were clear, which costs least
+        return tuples.select(ev, options, position(place), TRUE_NODE, loop.over.span, origin, clock)
+
+    def is_last(place: Place) -> Value:
+        return has_reached(ev, position(place), length - 1, place.context.origin(loop), place.context.clock)
+
+    def one_more(place: Place) -> Value:
+        origin, clock = place.context.origin(loop), place.context.clock
+        now = ev.values.node(place.read(counter), origin)
+        return ev.emit.strict(Add(now, ev.emit.constant(1)), origin, clock, NUMBER)
+
+    outside, builder.counters_in_use = builder.counters_in_use, 0
+    leave, turn_ends = Point(span, None), Point(span, None)
+    changes = max(over.changes, Changes.BETWEEN_STATEMENTS)
+    start = _turn(builder, loop, Term(part, changes), scope._replace(exit=leave), turn_ends)
+    counter = _counter(builder, builder.counters_in_use, loop, length)
+    builder.counters_in_use = max(outside, builder.counters_in_use + 1)
+    leave.after = Set(span, after, counter, lambda place: ev.emit.constant(0), hidden=True)
+    turn_ends.after = Test(span, leave, Set(span, start, counter, one_more, hidden=True), is_last, hidden=True)
+    return start
+
+
+def _counter(builder: Builder, depth: int, loop: tree.For, length: int) -> Variable:
+    if depth == len(builder.counters):
+        builder.counters.append(Variable("turn", loop.span, BIT))
+    counter = builder.counters[depth]
+    assert counter.type
+    counter.type = Shape(max(width_of(counter.type), (length - 1).bit_length()))
+    return counter

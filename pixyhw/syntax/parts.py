@@ -1,0 +1,27 @@
+"""What Lark hands over as it reduces a rule."""
+
+from typing import Any
+
+from lark import Token, Transformer
+
+from pixyhw.errors import Source, Span
+from pixyhw.syntax import tree
+
+Parts = list[Any]
+
+
+def nodes_in(parts: Parts) -> Parts:
+    return [part for part in parts if isinstance(part, tree.Syntax)]
+
+
+class PartsReader(Transformer[Token, Any]):
+    source: Source
+
+    def _span(self, first: Any, last: Any = None) -> Span:
+        last = first if last is None else last
+        start = first.start_pos if isinstance(first, Token) else first.span.start
+        end = last.end_pos if isinstance(last, Token) else last.span.end
+        return Span(self.source, start or 0, end or 0)
+
+    def _whole(self, parts: Parts) -> Span:
+        return self._span(parts[0], parts[-1])
