@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from pixyhw.flatten import tuples
 from pixyhw.flatten.emitter import NUMBER, TRUE_NODE
@@ -10,12 +10,21 @@ from pixyhw.flatten.process.bindings import Changes, Scope, Term, parts_of, term
 from pixyhw.flatten.process.control import Place, Point, Set, Test, Variable, in_same_step, reached
 from pixyhw.flatten.process.timers import has_reached
 from pixyhw.flatten.values import Lazy, Value
-from pixyhw.ir.operators import Add
-from pixyhw.ir.types import BIT, Shape, shape_for, width_of
+from pixyhw.ir.operators import Add, Equal
+from pixyhw.ir.types import BIT, BOOL, Shape, shape_for
 from pixyhw.syntax import tree
 
 if TYPE_CHECKING:
     from pixyhw.flatten.process.statements import Builder
+
+
+class Counter(NamedTuple):
+    variable: Variable
+    lengths: set[int]  # of the loops that share it
+
+    @property
+    def shape(self) -> Shape:
+        return shape_for(0, max(self.lengths) - 1)
 
 
 def build(builder: Builder, loop: tree.For, scope: Scope, after: Point) -> Point:
@@ -65,10 +74,12 @@ def _can_count(builder: Builder, loop: tree.For, over: Term, parts: list[Value],
 def _counted(builder: Builder, loop: tree.For, over: Term, length: int, scope: Scope, after: Point) -> Point:
     """A counter is 0 whenever no loop is using it, so loops that do not nest share one, and need not start it."""
     ev, span = builder.ev, loop.span
-    counter: Variable
+    counter: Counter | None = None
 
     def position(place: Place) -> int:
-        node = ev.values.node(place.read(counter), place.context.origin(loop))
+        if counter is None:  # the body is still being built, and only asks what shape its part has
+            return ev.values.node(place.read(Variable("turn", span, BIT)), place.context.origin(loop))
+        node = ev.values.node(place.read(counter.variable), place.context.origin(loop))
         return ev.emit.wrap(node, shape_for(0, length - 1), place.context.origin(loop), place.context.clock)
 
     def part(place: Place) -> Value:
@@ -82,29 +93,39 @@ def _counted(builder: Builder, loop: tree.For, over: Term, length: int, scope: S
         options = [*options, *options[half - spare : half]]  # as if the top bit were clear, which costs least
         return tuples.select(ev, options, position(place), TRUE_NODE, loop.over.span, origin, clock)
 
-    def is_last(place: Place) -> Value:
-        return has_reached(ev, position(place), length - 1, place.context.origin(loop), place.context.clock)
-
-    def one_more(place: Place) -> Value:
-        origin, clock = place.context.origin(loop), place.context.clock
-        now = ev.values.node(place.read(counter), origin)
-        return ev.emit.strict(Add(now, ev.emit.constant(1)), origin, clock, NUMBER)
-
     outside, builder.counters_in_use = builder.counters_in_use, 0
     leave, turn_ends = Point(span, None), Point(span, None)
     changes = max(over.changes, Changes.BETWEEN_STATEMENTS)
     start = _turn(builder, loop, Term(part, changes), scope._replace(exit=leave), turn_ends)
-    counter = _counter(builder, builder.counters_in_use, loop, length)
+    if builder.counters_in_use == len(builder.counters):
+        builder.counters.append(Counter(Variable("turn", span, None), set()))
+    counter = shared = builder.counters[builder.counters_in_use]
+    counter.lengths.add(length)
+    counter.variable.type = counter.shape
     builder.counters_in_use = max(outside, builder.counters_in_use + 1)
-    leave.after = Set(span, after, counter, lambda place: ev.emit.constant(0), hidden=True)
-    turn_ends.after = Test(span, leave, Set(span, start, counter, one_more, hidden=True), is_last, hidden=True)
+
+    def is_last(place: Place) -> Value:
+        origin, clock = place.context.origin(loop), place.context.clock
+        if len(shared.lengths) > 1:
+            return has_reached(ev, position(place), length - 1, origin, clock)
+        # Range analysis can follow this test, and the passes then cheapen it themselves.
+        return ev.emit.strict(Equal(position(place), ev.emit.constant(length - 1)), origin, clock, BOOL)
+
+    def one_more(place: Place) -> Value:
+        origin, clock = place.context.origin(loop), place.context.clock
+        now = ev.values.node(place.read(shared.variable), origin)
+        more = ev.emit.strict(Add(now, ev.emit.constant(1)), origin, clock, NUMBER)
+        return ev.emit.wrap(more, shared.shape, origin, clock)
+
+    def zero(place: Place) -> Value:
+        return ev.emit.constant(0)
+
+    def after_last(place: Place) -> Value:
+        return one_more(place) if length == shared.shape.high + 1 else zero(place)
+
+    leave.after = Set(span, after, counter.variable, zero, hidden=True)
+    done, goes_on = (
+        Set(span, to, counter.variable, value, hidden=True) for to, value in ((after, after_last), (start, one_more))
+    )
+    turn_ends.after = Test(span, done, goes_on, is_last, hidden=True)
     return start
-
-
-def _counter(builder: Builder, depth: int, loop: tree.For, length: int) -> Variable:
-    if depth == len(builder.counters):
-        builder.counters.append(Variable("turn", loop.span, BIT))
-    counter = builder.counters[depth]
-    assert counter.type
-    counter.type = Shape(max(width_of(counter.type), (length - 1).bit_length()))
-    return counter

@@ -59,7 +59,7 @@ class Builder:
         self._process, self._variables = process, variables
         self.top = Scope(context.frame, {name: held(one, Changes.ANY_TIME) for name, one in variables.items()})
         self.shared: dict[procedures.Key, procedures.Shared] = {}
-        self.counters: list[Variable] = []  # one for each depth of `for`, counted from the innermost
+        self.counters: list[for_loops.Counter] = []  # one for each depth of `for`, counted from the innermost
         self.counters_in_use = 0  # by the statements built since the innermost `for` around them began
         self.fixed: set[tree.Syntax] = set()  # the names whose values have decided the graph's form
         self._loops: dict[Point, tree.Loop] = {}
