@@ -9,6 +9,8 @@ from pixyhw.ir.node import Origin
 from pixyhw.ir.program import ALWAYS, Call
 from pixyhw.syntax import tree
 
+PROCESS_CONTROL = "process"  # the stream that the states and conditions of a process count as part of
+
 
 class Frame:
     """What the declarations of one block or call stand for. Keys are declarations, so nothing is ever hidden."""

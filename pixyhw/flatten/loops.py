@@ -5,6 +5,7 @@ from itertools import groupby
 from typing import NamedTuple, assert_never
 
 from pixyhw.errors import Label, PixyError, count
+from pixyhw.flatten.context import PROCESS_CONTROL
 from pixyhw.flatten.emitter import NUMBER, Emitter
 from pixyhw.ir.differences import PositiveCycle, least_solution
 from pixyhw.ir.flat_nodes import (
@@ -44,6 +45,10 @@ class _Step(NamedTuple):
     @property
     def stream(self) -> str:
         return self.origin.stream
+
+    @property
+    def is_control(self) -> bool:
+        return self.stream.split(".")[-1] == PROCESS_CONTROL
 
 
 def wrapping_nodes(emit: Emitter, members: Sequence[int]) -> set[int]:
@@ -127,7 +132,7 @@ def _in_source_order(emit: Emitter, cycle: list[int]) -> list[_Step]:
         assert origin
         steps.append(_Step(node, origin, min(shift for arg, shift in zip(node.args, node.shifts) if arg == source)))
     starts = [at for at in range(len(steps)) if steps[at].stream != steps[at - 1].stream] or [0]
-    first = min(starts, key=lambda at: (bool(steps[at].origin.call), steps[at].origin.span.start))
+    first = min(starts, key=lambda at: (steps[at].is_control, bool(steps[at].origin.call), steps[at].origin.span.start))
     return steps[first:] + steps[:first]
 
 
@@ -151,15 +156,19 @@ def _circular(steps: list[_Step]) -> PixyError:
     ]
     timed = bool(labels)
     for step, following in zip(steps, steps[1:] + steps[:1]):
-        if isinstance(step.node, On):
+        if isinstance(step.node, On) and step.is_control:
+            labels.append((step.origin.span, "the process tests this"))
+        elif isinstance(step.node, On):
             labels.append((step.origin.span, "this condition chokes a call's arguments"))
-        elif step.stream != following.stream:
+        elif step.stream != following.stream and not step.is_control and not following.is_control:
             labels.append((step.origin.span, f"`{step.stream}` needs `{following.stream}`"))
     labels = labels or [(steps[0].origin.span, f"`{route[0]}` needs `{route[0]}`")]
     when = "the same step" if sum(step.shift for step in steps) == 0 else "a later step"
     advice = (
         "a loop needs more `fby` than `next`" if timed else f"delay one use, as in `0 fby {route[0].split('.')[-1]}`"
     )
+    if not timed and any(step.is_control for step in steps):
+        advice = "what a process emits cannot steer it in the same step: set a `var`, which is seen a step later"
     notes = [_route_note(route), advice] if len(route) > 1 else [advice]
     return PixyError(f"`{route[0]}` needs its own value from {when}", labels[:_SHOWN], notes)
 

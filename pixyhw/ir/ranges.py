@@ -68,8 +68,10 @@ class RangeAnalysis:
         self.solve((node, clock))
         return self._conditions.when_live(node, clock)
 
-    def _args(self, node: int) -> Sequence[int]:
-        return self.nodes[node].args
+    def _args(self, index: int) -> Sequence[int]:
+        """A test for presence has its range whatever it tests, and is the one place where a step may hold a cycle."""
+        node = self.nodes[index]
+        return () if isinstance(node, Present) else node.args
 
     def _transfer(self, index: int) -> Range | None:
         node, known = self.nodes[index], self.ranges.get

@@ -85,6 +85,8 @@ class Lowering:
         self.sometimes_nil = sometimes_nil(program) if may_be_nil is None else may_be_nil
         self._signals: dict[int, Wires] = {}
         self._promised: dict[int, Wires] = {}
+        # For a clock inside a node, whether it ticks given that the node is active. Nothing there sees other steps.
+        self._in_nodes: dict[int, int] = {}
         self.presence_registers: dict[int, int] = {}  # for each `fby`, whether what it holds is present
         self.started: dict[int, int] = {}  # and whether its left side has been used
 
@@ -159,6 +161,10 @@ class Lowering:
             case On():
                 clock, condition = given
                 holds = condition.data if node.truth else build.no(condition.data)
+                if index in self.program.own_steps:
+                    self._in_nodes[index] = build.true
+                elif node.clock in self._in_nodes:
+                    self._in_nodes[index] = build.all(self._in_nodes[node.clock], condition.present, holds)
                 return Signal(build.all(clock.data, condition.present, holds), build.true)
             case Fby():
                 first, *_, rest, clock = given
@@ -175,7 +181,10 @@ class Lowering:
                 return Signal(given[0].present, build.true)
             case Argument():
                 a, clock = given
-                return Signal(a.data, build.all(clock.data, a.present))
+                ticks = (
+                    clock.data if node.clock in self.program.own_steps else self._in_nodes.get(node.clock, clock.data)
+                )
+                return Signal(a.data, build.all(ticks, a.present))
             case When():
                 a, condition = given
                 return Signal(a.data, build.all(condition.present, a.present))

@@ -99,3 +99,14 @@ def test_a_waveform_shows_the_line(cli):
     cli.run("sim", "a.px", "--steps", 5, "--vcd", "a.vcd", "--streams", "process_line")
     changes = cli.read("a.vcd").split("$enddefinitions")[1].split()
     assert [word for word in changes if word[0] in "#b"][:6] == ["#0", "b11", "#2", "b100", "#3", "bx"]
+
+
+def test_a_long_loop_that_takes_no_time():
+    assert emitted("var n: u24 = 0; for i in range(2000) { n := n + i }; emit y = n", 1) == [1999 * 1000]
+
+
+def test_many_emits_make_no_long_path():
+    found, depths = cells("".join(f"emit y = x xor {k}; pause; " for k in range(256))), []
+    for cell in found:
+        depths.append(1 + max((depths[arg] for arg in cell.op.same_step_args), default=0))
+    assert max(depths) < 24

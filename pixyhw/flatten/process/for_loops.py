@@ -10,7 +10,7 @@ from pixyhw.flatten.process.bindings import Changes, Scope, Term, parts_of, term
 from pixyhw.flatten.process.control import Place, Point, Set, Test, Variable, in_same_step, reached
 from pixyhw.flatten.process.timers import has_reached
 from pixyhw.flatten.values import Lazy, Value
-from pixyhw.ir.operators import Add, Equal
+from pixyhw.ir.operators import Add, Equal, Table
 from pixyhw.ir.types import BIT, BOOL, Shape, shape_for
 from pixyhw.syntax import tree
 
@@ -26,6 +26,11 @@ class Counter(NamedTuple):
     def shape(self) -> Shape:
         return shape_for(0, max(self.lengths) - 1)
 
+    @property
+    def is_tiny(self) -> bool:
+        """Then each bit of its next value, the wrap included, is one small gate, and needs no carry chain."""
+        return len(self.lengths) == 1 and self.shape.width <= 4
+
 
 def build(builder: Builder, loop: tree.For, scope: Scope, after: Point) -> Point:
     over = term(builder.ev, loop.over, scope)
@@ -38,13 +43,15 @@ def build(builder: Builder, loop: tree.For, scope: Scope, after: Point) -> Point
         return _counted(builder, loop, over, len(parts), scope, after)
     first = after
     for at in reversed(range(len(parts))):
-        first = _turn(builder, loop, _part(builder, loop, over, len(parts), at), scope._replace(exit=after), first)
+        first = _turn(builder, loop, _part(builder, loop, over, parts, at), scope._replace(exit=after), first)
     return first
 
 
-def _part(builder: Builder, loop: tree.For, over: Term, length: int, at: int) -> Term:
+def _part(builder: Builder, loop: tree.For, over: Term, parts: list[Value], at: int) -> Term:
     def compute(place: Place) -> Value:
-        return builder.ev.values.components(over.compute(place), length, place.context.origin(loop.over))[at]
+        if over.changes is Changes.NEVER:
+            return parts[at]
+        return builder.ev.values.components(over.compute(place), len(parts), place.context.origin(loop.over))[at]
 
     return over._replace(compute=compute)
 
@@ -59,7 +66,7 @@ def _turn(builder: Builder, loop: tree.For, part: Term, scope: Scope, after: Poi
 def _can_count(builder: Builder, loop: tree.For, over: Term, parts: list[Value], scope: Scope) -> bool:
     """Every way round must pass a pause, and every turn must be the same but for its part's value."""
     trial, end, exit = builder.trial(), Point(loop.span, None), Point(loop.span, None)
-    first = _part(builder, loop, over, len(parts), 0)
+    first = _part(builder, loop, over, parts, 0)
     _turn(trial, loop, first, scope._replace(exit=exit), end)
     if not trial.fixed.isdisjoint(tree.pattern_names(loop.pattern)):
         return False
@@ -114,6 +121,9 @@ def _counted(builder: Builder, loop: tree.For, over: Term, length: int, scope: S
     def one_more(place: Place) -> Value:
         origin, clock = place.context.origin(loop), place.context.clock
         now = ev.values.node(place.read(shared.variable), origin)
+        if shared.is_tiny:
+            following = tuple([at + 1 if at + 1 < length else 0 for at in range(shared.shape.high + 1)])
+            return ev.emit.add(Table(now, following), origin, clock, NUMBER)
         more = ev.emit.strict(Add(now, ev.emit.constant(1)), origin, clock, NUMBER)
         return ev.emit.wrap(more, shared.shape, origin, clock)
 
@@ -121,7 +131,7 @@ def _counted(builder: Builder, loop: tree.For, over: Term, length: int, scope: S
         return ev.emit.constant(0)
 
     def after_last(place: Place) -> Value:
-        return one_more(place) if length == shared.shape.high + 1 else zero(place)
+        return one_more(place) if shared.is_tiny or length == shared.shape.high + 1 else zero(place)
 
     leave.after = Set(span, after, counter.variable, zero, hidden=True)
     done, goes_on = (

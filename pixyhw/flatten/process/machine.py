@@ -8,8 +8,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, NamedTuple, cast
 
+from pixyhw.errors import Span
 from pixyhw.flatten import declarations
 from pixyhw.flatten.context import Context
 from pixyhw.flatten.process.bindings import Nowhere, zeros_of
@@ -39,6 +40,15 @@ if TYPE_CHECKING:
 
 # With so few states, and no end, the first needs no flip-flop: it is where none of the others is.
 _MOST_STATES_WITH_ONE_IMPLIED = 3
+_LONGEST_CHAIN = 6
+
+
+class _Offer(NamedTuple):
+    """A value, at the steps when a clock ticks."""
+
+    clock: int
+    value: Value
+    span: Span
 
 
 class _At:
@@ -75,14 +85,13 @@ class Machine:
         self._made: dict[object, Value] = {}
 
     def emitted(self, name: str, context: Context) -> Value:
-        ev, result = self._ev, cast(Value, NIL)
+        offers = []
         for point in self._points:
             if isinstance(point, Give) and point.name == name:
                 origin, value, clock = Origin(point.span, context.stream), self._result(point), self._passes(point)
-                is_present = ev.values.node(ev.is_present(value, origin, clock), origin)
-                given = self._emit.on(clock, is_present, True, origin)
-                result = ev.branch(given, (value, result), (point.span, self._origin.span), origin, context.clock)
-        return result
+                is_present = self._ev.values.node(self._ev.is_present(value, origin, clock), origin)
+                offers.append(_Offer(self._emit.on(clock, is_present, True, origin), value, point.span))
+        return self._last_taken(NIL, offers, context)
 
     def following(self, variable: Variable) -> Value:
         """A variable's value at the start of the next step."""
@@ -117,10 +126,26 @@ class Machine:
         return result
 
     def _latest(self, value: Value, sets: Sequence[Set], context: Context) -> Value:
-        for point in sets:
-            origin, spans = Origin(point.span, context.stream), (point.span, point.span)
-            value = self._ev.branch(self._passes(point), (self._result(point), value), spans, origin, context.clock)
-        return value
+        offers = [_Offer(self._passes(point), self._result(point), point.span) for point in sets]
+        return self._last_taken(value, offers, context)
+
+    def _last_taken(self, otherwise: Value, offers: Sequence[_Offer], context: Context) -> Value:
+        """A few make a chain, which is smallest. Many are first joined in pairs, so that no path is long."""
+
+        def over(later: _Offer, earlier: Value, span: Span) -> Value:
+            origin = Origin(later.span, context.stream)
+            return self._ev.branch(later.clock, (later.value, earlier), (later.span, span), origin, context.clock)
+
+        while len(offers) > _LONGEST_CHAIN:
+            pairs = [
+                _Offer(self._any([a.clock, b.clock]), over(b, a.value, a.span), b.span)
+                for a, b in zip(offers[0::2], offers[1::2])
+            ]
+            offers = [*pairs, *offers[2 * len(pairs) :]]
+        result, span = otherwise, self._origin.span
+        for offer in offers:
+            result, span = over(offer, result, span), offer.span
+        return result
 
     def _sets_before(self, point: Point, variable: Variable) -> frozenset[Set | None]:
         """Those that can be the last before a point in its step. None stands for the start of the step."""

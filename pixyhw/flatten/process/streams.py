@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from pixyhw.errors import error_at
 from pixyhw.flatten import declarations
-from pixyhw.flatten.context import Context
+from pixyhw.flatten.context import PROCESS_CONTROL, Context
 from pixyhw.flatten.process.advance import advance_hidden_work
 from pixyhw.flatten.process.control import Variable
 from pixyhw.flatten.process.machine import Machine, register
@@ -23,7 +23,7 @@ LINE_STREAM = "process_line"
 
 def declare_process(ev: Evaluator, process: tree.Process, context: Context) -> None:
     """As with any declaration, nothing is built until one of its streams is used."""
-    built = _Process(ev, process, context.for_stream("process"))
+    built = _Process(ev, process, context.for_stream(PROCESS_CONTROL))
     for variable in process.variables:
         own = context.for_stream(variable.name)
         value = Lazy(partial(built.register, variable, own), own.origin(variable))
