@@ -20,6 +20,7 @@ from pixyhw.passes.optimise import Resources, for_hardware, simplify
 from pixyhw.passes.unroll import unroll
 from pixyhw.schedule.fill_blocks import fill_blocks
 from pixyhw.schedule.find_enables import find_enables
+from pixyhw.schedule.merge_flags import merge_flags
 from pixyhw.schedule.place_registers import place_registers, stream_outputs
 from pixyhw.syntax import tree
 from pixyhw.target.chip import NO_DSPS, Chip
@@ -84,5 +85,5 @@ def build_circuit(scheduled: Scheduled, stalls: bool = False) -> Circuit:
     outputs = stream_outputs(shape_of(port.type) for port in program.outputs)
     with deep_recursion():
         netlist = place_registers(scheduled.graph, scheduled.schedule, outputs * scheduled.lanes, stalls)
-        netlist = fill_blocks(find_enables(netlist), scheduled.chip.block_rams)
+        netlist = fill_blocks(find_enables(merge_flags(netlist)), scheduled.chip.block_rams)
     return Circuit(netlist, terminals(program.inputs, program.outputs, scheduled.lanes, stalls))

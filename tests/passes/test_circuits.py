@@ -191,3 +191,9 @@ def test_dsp_blocks_run_out():
         "the minimal schedule has no cycle for one"
     )
     assert not any(isinstance(cell.op, Mul) for cell in cells(text, board=load_board("icestick"), freq=24e6))
+
+
+def test_flags_that_are_always_equal_share_a_register():
+    flags = "a = false fby (if a then !stop else go); b = false fby (go && !%s || b && !stop)"
+    text = "main(go: bool, stop: bool) = (a, b) where { " + flags + " }"
+    assert (register_bits(text % "a"), register_bits(text % "stop")) == (1, 2)
