@@ -128,3 +128,20 @@ def test_the_cocotb_testbench(tmp_path):
         [sys.executable, EXAMPLES / "python/cocotb_bench.py"], cwd=tmp_path, env=plain, capture_output=True, text=True
     )
     assert done.returncode == 0 and "PASS=1" in done.stdout, done.stdout + done.stderr
+
+
+def test_the_shell_converts_numbers():
+    typed = [b"ff\r", b"0\r", b"1x\r", b"FFFF\r"]
+    line = [True] * 200 + [level for text in typed for level in (*encode_line(text, 8), *[True] * 1000)]
+    sent = run("shell", {"uart_rx": [True] * 1200 + line}, defines={"PERIOD": 8})["uart_tx"].tolist()
+    assert decode_line(sent, 8) == b"hex2dec v1\r\n> 255\r\n> 0\r\n> ?\r\n> 65535\r\n> "
+
+
+def test_the_strip_gets_its_colours_in_time():
+    line = run("ws2812", steps=2 * (4000 + 8 * 24 * 15) + 1)["dout"].tolist()
+    rises = [at for at in range(1, len(line)) if line[at] and not line[at - 1]]
+    highs = [line.index(False, at) - at for at in rises]
+    assert set(highs) == {4, 9}, "333 and 750 ns"
+    assert sorted(np.diff(rises)) == [15] * (2 * 191) + [4015]
+    colours = np.packbits(np.array(highs) == 9).reshape(2, 8, 3).tolist()
+    assert colours == [[[255 - (frame + 32 * led), frame + 32 * led, led] for led in range(8)] for frame in range(2)]

@@ -115,7 +115,7 @@ def library(folder):
     for path in sorted(Path(pixyhw.__file__).with_name("std").glob("*.px")):
         text = path.read_text(encoding="utf-8")
         yield from (f"std.{path.stem} {name}" for name in re.findall(r"(?m)^(?:const|type) ([A-Za-z]\w*)", text))
-        for name, parameters in re.findall(r"(?m)^([a-z]\w*)\((.*?)\)(?::.*?)? =", text):
+        for name, parameters in re.findall(r"(?m)^(?:node )?([a-z]\w*)\((.*?)\)(?::.*?)? =", text):
             names = re.findall(r"(?:^|, )(?:const )?(\w+)", parameters)
             yield from (f"std.{path.stem} {name}({parameter} at {at})" for at, parameter in enumerate(names))
 

@@ -367,7 +367,7 @@ def test_the_reference_page_lists_everything():
     names = [
         name
         for path in LIBRARY.glob("*.px")
-        for name in re.findall(r"(?m)^(?:const )?(\w+)(?=\(| =)", path.read_text())
+        for name in re.findall(r"(?m)^(?:const |node )?(\w+)(?=\(| =)", path.read_text())
     ]
     assert len(names) == len(set(names)) > 50
     assert [name for name in names if not re.search(rf"`{name}[(`]", page)] == []
