@@ -8,7 +8,7 @@ from typing import Any
 from pixyhw import compiler
 from pixyhw.backend.ports import identifier
 from pixyhw.backend.verilog import verilog
-from pixyhw.errors import Diagnostic, Source, UsageError
+from pixyhw.errors import Diagnostic, Source, UsageError, not_allowed
 from pixyhw.families import family_of
 from pixyhw.files import read_text
 from pixyhw.ir.types import DataType
@@ -21,7 +21,8 @@ from pixyhw.version import __version__
 class Compilation:
     def __init__(self, source: Source, path: Path | None, options: Options, specification: bool = False) -> None:
         self.source, self.path, self.options = source, path, options
-        self.program, self.program_warnings = compiler.read_program(source, path, options, specification)
+        self.program, warnings = compiler.read_program(source, path, options, specification)
+        self.program_warnings = not_allowed(warnings)
         self._circuits: dict[bool, compiler.Circuit] = {}
 
     @classmethod
@@ -42,7 +43,7 @@ class Compilation:
 
     @property
     def warnings(self) -> Sequence[Diagnostic]:
-        return [*self.program_warnings, *self.scheduled.warnings]
+        return [*self.program_warnings, *not_allowed(self.scheduled.warnings)]
 
     def circuit(self, stalls: bool = False) -> compiler.Circuit:
         if stalls not in self._circuits:

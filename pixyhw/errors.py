@@ -1,11 +1,14 @@
 """Places in source text, and messages about them."""
 
+import re
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 _SHOWN_COLUMNS = 110
+_QUOTED = re.compile(r'"(?:[^"\\]|\\.)*"')
+_ALLOW = re.compile(r"--.*?\ballow\b:?\s*([\w-]+(?:\s*,\s*[\w-]+)*)")
 
 
 class Source:
@@ -54,18 +57,28 @@ Label = tuple[Span, str]
 
 
 class Diagnostic(NamedTuple):
-    """An error or a warning. The first label is the place at fault; the notes give the fix."""
+    """An error or a warning. The first label is the place at fault; the notes give the fix.
+
+    A warning with a `code` is left out if a line that it shows has the comment `-- allow CODE`.
+    """
 
     severity: str
     message: str
     labels: Sequence[Label] = ()
     notes: Sequence[str] = ()
+    code: str = ""
+
+    @property
+    def is_allowed(self) -> bool:
+        lines = [_QUOTED.sub("", span.source.lines[span.line - 1]) for span, _ in self.labels]
+        return any(self.code in re.split(r"[\s,]+", found[1]) for line in lines if (found := _ALLOW.search(line)))
 
     def as_data(self) -> dict[str, object]:
         return {
             "message": self.message,
             "place": str(self.labels[0][0]) if self.labels else None,
             "notes": list(self.notes),
+            "code": self.code or None,
         }
 
     def __str__(self) -> str:
@@ -81,6 +94,8 @@ class Diagnostic(NamedTuple):
                 lines.append(f"{number:>{len(gutter)}} | {shown}".rstrip())
                 lines += [f"{gutter} | {mark}".rstrip() for mark in marks]
         lines += [f"{gutter} = " + note.replace("\n", f"\n{gutter}   ") for note in self.notes]
+        if self.code:
+            lines.append(f"{gutter} = if this is meant, end the line with `-- allow {self.code}`")
         return "\n".join("".join(c if c.isprintable() or c == "\n" else " " for c in line) for line in lines)
 
 
@@ -122,6 +137,10 @@ def error_at(span: Span, message: str, label: str = "", *notes: str) -> PixyErro
 
 def warning_at(span: Span, message: str, label: str = "", *notes: str) -> Diagnostic:
     return Diagnostic("warning", message, ((span, label),), notes)
+
+
+def not_allowed(warnings: Iterable[Diagnostic]) -> list[Diagnostic]:
+    return [warning for warning in warnings if not warning.is_allowed]
 
 
 def suggestion(name: str, known: Iterable[str]) -> list[str]:

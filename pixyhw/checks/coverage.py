@@ -11,9 +11,10 @@ from typing import Any
 import z3
 
 from pixyhw.errors import Diagnostic, PixyError, Span, error_at, warning_at
-from pixyhw.ir.flat_nodes import FlatNode, Narrow, PortInput
+from pixyhw.ir.flat_nodes import FlatNode, Narrow, Passing, PortInput
 from pixyhw.ir.interval import ANYTHING, EITHER, FALSE, whole
 from pixyhw.ir.node import Const, Signal, slots
+from pixyhw.ir.operators import Wrap
 from pixyhw.ir.order import postorder
 from pixyhw.ir.program import ALWAYS, Bundle, CaseCheck, Program, leaves
 from pixyhw.ir.ranges import RangeAnalysis
@@ -48,9 +49,14 @@ def check_cases(program: Program, specification: bool) -> list[Diagnostic]:
             left_nil[check.span] = warning
         for at, arm in enumerate(check.arms):
             reached[arm.span] = arm not in unproven or question.can_take(at)
-    advice = "the arms before it, or the subject's range, leave it no value: remove it, or move it up"
-    unreached = [span for span, taken in reached.items() if not taken]
-    return [*left_nil.values(), *[warning_at(span, "this arm can never be taken", "", advice) for span in unreached]]
+        if not all(reached[arm.span] for arm in check.arms):
+            # An arm for a value that the subject only happens not to have, such as an unused instruction, is fine.
+            loose = _Question(program, check, may_be_nil, by_types=True)
+            for at, arm in enumerate(check.arms):
+                reached[arm.span] = reached[arm.span] or loose.can_take(at)
+    advice = "the arms before it, or the subject's type, leave it no value: remove it, or move it up"
+    unreached = [warning_at(span, "this arm can never be taken", "", advice) for span in reached if not reached[span]]
+    return [*left_nil.values(), *[warning._replace(code="dead-arm") for warning in unreached]]
 
 
 def _guards_that_may_be_nil(program: Program, may_be_nil: set[int]) -> set[int]:
@@ -76,8 +82,21 @@ def _is_from_another_step(node: FlatNode) -> bool:
     return isinstance(node, PortInput) or any(node.shifts)
 
 
+def _stated_shape(program: Program, index: int) -> Shape:
+    """That of a declared type or a slice. With neither, one that is far wider than the node's values."""
+    while isinstance(node := program.nodes[index], Passing):
+        index = node.a
+    if isinstance(node, Wrap) and isinstance(program.types[index], Shape):
+        return node.shape
+    if isinstance(node, PortInput) or not isinstance(program.types[index], Shape):
+        return shape_of(program.types[index])
+    return Shape(shape_of(program.types[index]).width + _SPARE_BITS, signed=True)
+
+
 class _Question:
-    def __init__(self, program: Program, check: CaseCheck, may_be_nil: set[int]) -> None:
+    def __init__(self, program: Program, check: CaseCheck, may_be_nil: set[int], by_types: bool = False) -> None:
+        """With `by_types`, a number may be any of its stated type, whatever its range."""
+        self._by_types = by_types
         self.program, self.check, self.word = program, check, "case" if check.ordered else "choose"
         subject = leaves(check.subject)
         tests = [check.clock, *[node for arm in check.arms for node in (arm.taken, arm.decided)]]
@@ -106,7 +125,7 @@ class _Question:
         free = {
             node
             for node in subject
-            if not isinstance(program.types[node], Shape) and not isinstance(nodes[node], Const)
+            if (self._by_types or not isinstance(program.types[node], Shape)) and not isinstance(nodes[node], Const)
         }
         near, queue, unknown = set(), [*subject, *tests], []
         for index in queue:
@@ -119,12 +138,17 @@ class _Question:
                     queue += nodes[index].args
         ranges = RangeAnalysis(nodes, lambda index: ANYTHING, follow_conditions=False)
         for index in unknown:
-            ranges.ranges[index] = whole(shape_of(program.types[index])) if index in free else program.ranges[index]
+            if self._by_types:
+                ranges.ranges[index] = whole(_stated_shape(program, index))
+            else:
+                ranges.ranges[index] = whole(shape_of(program.types[index])) if index in free else program.ranges[index]
         for index in postorder(near, lambda index: nodes[index].args, ranges.ranges):
             ranges.solve([index])
             # Without its condition, `1 << n` can be thousands of bits wide.
             found, proven = ranges.ranges[index] or FALSE, program.ranges[index] or FALSE
-            if isinstance(nodes[index], Narrow) or found.shape.width > proven.shape.width + _SPARE_BITS:
+            is_narrowed = isinstance(node := nodes[index], Narrow) and not (self._by_types and node.is_present)
+            spare = 2 * _SPARE_BITS if self._by_types else _SPARE_BITS
+            if is_narrowed or found.shape.width > proven.shape.width + spare:
                 ranges.ranges[index] = program.ranges[index]
         lowering = Lowering(program._replace(ranges=ranges.ranges), may_be_nil)
         for at, index in enumerate(unknown):
@@ -185,7 +209,7 @@ class _Question:
                 message = f"this `{self.word}` is `nil` for `{value}` when a guard is `nil`"
                 labels = [(self.check.span, "no arm is taken then"), (arm.guard, "this guard can be `nil`")]
                 advice = "end with an arm `_ -> …`, which may be `_ -> nil`, or give the guard a value with `merge`"
-                return Diagnostic("warning", message, labels, [advice])
+                return Diagnostic("warning", message, labels, [advice], "nil-guard")
         return None
 
     def require_apart(self) -> None:

@@ -1,163 +1,100 @@
-"""Finds where `nil` can do harm that the program has not guarded against.
+"""Finds where `nil` can do harm: in state, in a condition, or between two streams that are out of step.
 
-Each hazard becomes a bit that is true when it happens. `check` warns of those that the control logic does not show
-to be always false, and `verify` asks a solver about the same bits.
+`check` warns of each hazard whose bit the control logic does not show to be always false, and `verify` asks a solver
+about the same bits.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple, assert_never
+from typing import NamedTuple
 
-from pixyhw.errors import Diagnostic, Label, Span
-from pixyhw.ir.flat_nodes import (
-    After,
-    AndAlso,
-    Argument,
-    Copy,
-    Exact,
-    Fby,
-    FlatRam,
-    If,
-    Merge,
-    Narrow,
-    Nil,
-    On,
-    OrElse,
-    PortInput,
-    Present,
-    Select,
-    When,
-)
+from pixyhw.checks.choking import choking_warnings
+from pixyhw.checks.hazard_bits import Harm, HazardBits
+from pixyhw.checks.nil_warnings import NilWording
+from pixyhw.errors import Diagnostic, Span, not_allowed
+from pixyhw.ir.flat_nodes import Fby, FlatNode, If
 from pixyhw.ir.graph import Delay, Graph
-from pixyhw.ir.node import Ahead, Const, Stage
-from pixyhw.ir.operators import Or, Pure, Xor
 from pixyhw.ir.order import components, is_cycle, postorder
-from pixyhw.ir.program import ALWAYS, Call, Program
+from pixyhw.ir.program import Program
 from pixyhw.limits import deep_recursion
 from pixyhw.lower.lowering import Lowering
 from pixyhw.passes.optimise import simplify
 from pixyhw.passes.simplify_control import ControlLogic
 
-ONE_SIDED, STUCK = "nil operand", "nil in a loop"
-
 
 class Hazard(NamedTuple):
-    kind: str
+    """Hazards that have one cause share their warning."""
+
+    kind: Harm
     span: Span
-    nodes: Sequence[int]  # the operators, or the `fby`s, at this place
+    nodes: list[int]  # of all the calls that unroll this place
     warning: Diagnostic
 
 
 def hazard_warnings(program: Program) -> list[Diagnostic]:
-    return [hazard.warning for hazard in find_hazards(program)]
+    of_nil = dict.fromkeys(hazard.warning for hazard in find_hazards(program, likely_only=True))
+    return [*of_nil, *not_allowed(choking_warnings(program))]
 
 
-def find_hazards(program: Program) -> list[Hazard]:
+def find_hazards(program: Program, likely_only: bool = False) -> list[Hazard]:
     with deep_recursion():
         lowering = Lowering(program)
-        if not lowering.sometimes_nil:
+        found = _harmed(lowering) if lowering.sometimes_nil else []
+        if not found:
             return []
-        used = set(postorder(program.results, lambda index: program.nodes[index].args))
-        bits = HazardBits(lowering)
-        fbys = [
-            at
-            for at in program.order
-            if isinstance(program.nodes[at], Fby) and at in used and at in lowering.sometimes_nil
-        ]
-        operators = [at for at in program.strict if at in used and at in lowering.sometimes_nil]
-        roots = [bits.one_sided(index) for index in operators] + [bits.holds_nil(index) for index in fbys]
-        roots += [flags[index] for flags in (lowering.presence_registers, lowering.started) for index in fbys]
-        graph = simplify(lowering.build.finish(roots))
-        found = iter(graph.outputs)
-        one_sided, holding, held, started = ([next(found) for _ in group] for group in (operators, fbys, fbys, fbys))
-        trapping = _traps(graph, held, started)
-        stuck = [
-            index
-            for index, bit, register in zip(fbys, holding, held)
-            if graph.constant(bit) != 0 and register in trapping
-        ]
-        risky = [index for index, bit in zip(operators, one_sided) if graph.constant(bit) != 0]
-        return _worded(program, stuck, risky)
+        wording = NilWording(program, _really_nil(lowering))
+    hazards: dict[tuple[Harm, Span, Diagnostic], list[int]] = {}
+    for harm, index in found:
+        if likely_only and wording.hangs_on_memory(harm, index):
+            continue
+        origin = program.origins[index]
+        assert origin
+        hazards.setdefault((harm, origin.span, wording.warning(harm, index)), []).append(index)
+    return [
+        Hazard(harm, span, nodes, warning) for (harm, span, warning), nodes in hazards.items() if not warning.is_allowed
+    ]
 
 
-class HazardBits:
-    def __init__(self, lowering: Lowering) -> None:
-        self._lowering, self._build, self._program = lowering, lowering.build, lowering.program
-        self._matters = self._when_each_matters()
+def _harmed(lowering: Lowering) -> list[tuple[Harm, int]]:
+    program, nodes, bits = lowering.program, lowering.program.nodes, HazardBits(lowering)
+    used = lowering.sometimes_nil.intersection(postorder(program.results, program.args))
+    fbys = [at for at in program.order if at in used and isinstance(nodes[at], Fby)]
+    operators = [at for at in program.strict if at in used and lowering.sometimes_nil.issuperset(nodes[at].args)]
+    choices = [at for at in program.order if at in used and _can_drop_a_stream(lowering, nodes[at])]
+    # One side that is merely sparser than the other is in step with it.
+    needed = {
+        (Harm.OUT_OF_STEP, at): [bits.only(*nodes[at].args), bits.only(*nodes[at].args[::-1])] for at in operators
+    }
+    needed |= {(Harm.CONDITION, at): [] for at in choices} | {(Harm.STUCK, at): [] for at in fbys}
+    for (harm, index), signs in needed.items():
+        signs.append(bits.of(harm, index))
+    roots = [bit for signs in needed.values() for bit in signs]
+    roots += [flags[index] for flags in (lowering.presence_registers, lowering.started) for index in fbys]
+    graph = simplify(lowering.build.finish(roots))
+    simplified = dict(zip(roots, graph.outputs))
+    possible = [key for key, signs in needed.items() if all(graph.constant(simplified[bit]) != 0 for bit in signs)]
+    held = {index: simplified[lowering.presence_registers[index]] for index in fbys}
+    trapping = _traps(graph, list(held.values()), [simplified[lowering.started[index]] for index in fbys])
+    stuck = {index for harm, index in possible if harm is Harm.STUCK and held[index] in trapping}
+    found, explained = [], set()
+    for loop in components(sorted(stuck), program.args):
+        if (members := sorted(stuck.intersection(loop))) and is_cycle(loop, program.args):
+            explained.update(loop)
+            found.append((Harm.STUCK, members[0]))
+    return found + [(harm, index) for harm, index in possible if harm is not Harm.STUCK and index not in explained]
 
-    def _when_each_matters(self) -> dict[int, int]:
-        """For each node, a bit that is true at the steps when an output or some state takes its value."""
-        lowering, build, nodes = self._lowering, self._build, self._program.nodes
-        used = set(postorder(self._program.results, lambda index: nodes[index].args))
-        matters = dict.fromkeys(self._program.results, build.true)
 
-        def need(index: int, when: int) -> None:
-            matters[index] = build.make(Or(matters.get(index, build.false), when))
+def _can_drop_a_stream(lowering: Lowering, node: FlatNode) -> bool:
+    """An `if` between constants is just a function of its condition, and is rightly nil with it."""
+    if not isinstance(node, If) or node.condition not in lowering.sometimes_nil:
+        return False
+    return any((values := lowering.program.ranges[branch]) and values.step for branch in (node.a, node.b))
 
-        for index in sorted(used):
-            if isinstance(state := nodes[index], Fby | FlatRam):
-                for stored in (state.rest,) if isinstance(state, Fby) else (state.write, state.data):
-                    need(stored, lowering.live(index))
-        for index in reversed(self._program.order):
-            if (when := matters.get(index)) is not None:
-                if isinstance(nodes[index], Ahead):
-                    when = build.delay(when, 0)
-                for arg, condition in self._operands_taken(index):
-                    need(arg, build.all(when, condition))
-        return matters
 
-    def _operands_taken(self, index: int) -> Sequence[tuple[int, int]]:
-        """Each operand whose value in this step a node may take, with the bit that says when it does."""
-        lowering, build = self._lowering, self._build
-        match node := self._program.nodes[index]:
-            case (
-                Pure()
-                | Const()
-                | Nil()
-                | PortInput()
-                | Copy()
-                | Exact()
-                | Stage()
-                | Present()
-                | Select()
-                | Merge()
-                | Ahead()
-                | FlatRam()
-                | On()
-                | After()
-            ):
-                return [(arg, build.true) for arg in node.same_step_args]
-            case If():
-                when_true, when_false = self._sides(node.condition)
-                return (node.condition, build.true), (node.a, when_true), (node.b, when_false)
-            case AndAlso() | OrElse():
-                when_true, when_false = self._sides(node.a)
-                return (node.a, build.true), (node.b, when_true if isinstance(node, AndAlso) else when_false)
-            case Argument() | Narrow():
-                return [(node.a, lowering[node.clock].data)]
-            case When():
-                return [(node.a, lowering[node.condition].present)]
-            case Fby():
-                lowering[index]
-                return [(node.first, build.no(lowering.started.get(index, build.false)))]
-            case _:
-                assert_never(node)
-
-    def _sides(self, condition: int) -> tuple[int, int]:
-        build, test = self._build, self._lowering[condition]
-        return build.all(test.present, test.data), build.all(test.present, build.no(test.data))
-
-    def one_sided(self, index: int) -> int:
-        a, b = [self._lowering[arg].present for arg in self._program.nodes[index].args]
-        return self._build.all(self._matters.get(index, self._build.false), self._build.make(Xor(a, b)))
-
-    def holds_nil(self, index: int) -> int:
-        lowering, build = self._lowering, self._build
-        lowering[index]
-        lowering.started.setdefault(index, build.false)
-        return build.no(lowering.presence_registers.setdefault(index, build.true))
-
-    def of(self, hazard: Hazard) -> int:
-        return self._build.tree(Or, list(map(self.holds_nil if hazard.kind == STUCK else self.one_sided, hazard.nodes)))
+def _really_nil(lowering: Lowering) -> set[int]:
+    """Those that the control logic does not show to be present."""
+    suspects = sorted(lowering.sometimes_nil)
+    graph = simplify(lowering.build.finish([lowering[index].present for index in suspects]))
+    return {index for index, bit in zip(suspects, graph.outputs) if graph.constant(bit) != 1}
 
 
 def _traps(graph: Graph, held: Sequence[int], started: Sequence[int]) -> set[int]:
@@ -169,59 +106,3 @@ def _traps(graph: Graph, held: Sequence[int], started: Sequence[int]) -> set[int
     # A register that only follows a trap is not one. Guessing for one loop at a time would be quadratic, so such
     # followers are left in, and dropped later because their `fby` is on no cycle of the program.
     return candidates.intersection(ControlLogic(graph, guesses).steady)
-
-
-def _worded(program: Program, stuck: list[int], risky: list[int]) -> list[Hazard]:
-    nodes = program.nodes
-
-    def args(index: int) -> Sequence[int]:
-        return nodes[index].args
-
-    calls = {stream.call.name: stream.call for stream in program.streams}
-    hazards: dict[tuple[str, Span], Hazard] = {}
-    explained: set[int] = set()
-    for loop in components(stuck, args):
-        if (fbys := sorted(set(loop).intersection(stuck))) and is_cycle(loop, args):
-            explained.update(loop)
-            _add(hazards, program, STUCK, fbys, calls)
-    for index in risky:
-        if index not in explained:
-            _add(hazards, program, ONE_SIDED, [index], calls)
-    return list(hazards.values())
-
-
-def _add(
-    hazards: dict[tuple[str, Span], Hazard], program: Program, kind: str, found: list[int], calls: dict[str, Call]
-) -> None:
-    origin = program.origins[found[0]]
-    assert origin
-    if known := hazards.get((kind, origin.span)):
-        hazards[kind, origin.span] = known._replace(nodes=[*known.nodes, *found])
-        return
-    call = calls.get(origin.call or "")
-    labels: list[Label] = [(origin.span, "once this holds `nil`, it keeps it" if kind == STUCK else "")]
-    labels += [(call.span, "in this call")] if call and call.span else []
-    name = origin.stream.split(".")[-1]
-    if kind == STUCK:
-        message = f"`nil` can enter the loop through `{name}` and stay there for ever"
-        notes = [
-            f"keep the old value when there is no new one, as in `{name} = 0 fby (if ?x then {name} + x else {name})`"
-        ]
-        if call and _is_choked(program, found[0]):
-            notes.insert(
-                0, "a call under an `if` keeps running, and sees `nil` arguments while its branch is not taken"
-            )
-    else:
-        message = "one side of this operator can be `nil` while the other has a value"
-        notes = ["the result is then `nil`; say so with `if ?x then … else nil`, or give a default with `merge(x, 0)`"]
-    hazards[kind, origin.span] = Hazard(kind, origin.span, found, Diagnostic("warning", message, labels, notes))
-
-
-def _is_choked(program: Program, fby: int) -> bool:
-    near = [fby]
-    for index in near:
-        node = program.nodes[index]
-        if isinstance(node, Argument) and node.clock != ALWAYS:
-            return True
-        near += node.args if len(near) < 200 else ()
-    return False

@@ -10,7 +10,7 @@ from typing import Any
 from pixyhw.cli.common import columns, compile_source
 from pixyhw.cli.terminal import Terminal
 from pixyhw.compilation import Compilation
-from pixyhw.errors import Diagnostic, UsageError, count
+from pixyhw.errors import Diagnostic, UsageError, count, not_allowed
 from pixyhw.files import writing
 from pixyhw.limits import deep_recursion
 from pixyhw.lower.lowering import Lowering
@@ -38,7 +38,7 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
     terminal.warn(check_assumptions(sides, time.monotonic() + arguments.timeout / 10))
     results = settle(design.program, wanted, deadline, terminal.say)
     if not (others or arguments.compiled or arguments.synthesised):
-        for warning in idle_assertions(design.program, results, deadline):
+        for warning in not_allowed(idle_assertions(design.program, results, deadline)):
             terminal.report(warning)
     # The earliest failure is the one that `sim` stops at when it replays the trace.
     failures = sorted(

@@ -19,9 +19,10 @@ Bundle: TypeAlias = "int | list[Bundle]"
 class Call:
     """One unrolled call, or with no caller the entry. Its name is unique in the program."""
 
-    __slots__ = ("caller", "name", "operator", "recursion", "span")
+    __slots__ = ("caller", "is_node", "name", "operator", "recursion", "span")
 
     def __init__(self, name: str, operator: str, span: Span | None, caller: Call | None, recursion: int) -> None:
+        self.is_node = False
         self.name, self.operator, self.span, self.caller, self.recursion = name, operator, span, caller, recursion
 
 
@@ -104,6 +105,9 @@ class Program(NamedTuple):
     unreached: Sequence[Span] = ()  # the assertions in the code in use that lie in a part of it which is not
     own_steps: frozenset[int] = frozenset()  # the clock of each call of a node
     least_latency: int = 0  # what the `registered` schedule asks for
+
+    def args(self, index: int) -> Sequence[int]:
+        return self.nodes[index].args
 
 
 def leaves(bundle: Bundle) -> list[int]:

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
-from pixyhw.checks.hazards import Hazard, HazardBits, find_hazards
+from pixyhw.checks.hazard_bits import Harm, HazardBits
+from pixyhw.checks.hazards import Hazard, find_hazards
 from pixyhw.compilation import Compilation
 from pixyhw.errors import Diagnostic, Span
 from pixyhw.ir.builder import Builder
-from pixyhw.ir.flat_nodes import Fby
 from pixyhw.ir.graph import Graph
 from pixyhw.ir.netlist import Netlist
 from pixyhw.ir.node import Ahead, paired, unpaired
@@ -126,11 +126,13 @@ def hazards(program: Program) -> list[Claim]:
         def explain(rows: Sequence[Row], step: int) -> list[str] | None:
             values, interpreter = replay(program, rows, step)
             for node in hazard.nodes:
-                if isinstance(program.nodes[node], Fby):
-                    if interpreter.holds_nil(node):
-                        return ["the `fby` holds nil"]
-                elif [values[arg] for arg in program.nodes[node].args].count(None) == 1:
+                operands = [values[arg] for arg in program.args(node)]
+                if hazard.kind is Harm.STUCK and interpreter.holds_nil(node):
+                    return ["the `fby` holds nil"]
+                if hazard.kind is Harm.OUT_OF_STEP and operands.count(None) == 1:
                     return ["one operand is nil"]
+                if hazard.kind is Harm.CONDITION and operands[0] is None:
+                    return ["the condition is nil"]
             return None
 
         text = f"no {hazard.kind} at `{hazard.span.text[:60]}`"
@@ -138,7 +140,7 @@ def hazards(program: Program) -> list[Claim]:
             hazard.kind,
             text,
             hazard.span,
-            _about(plain, hazard.nodes, lambda low: HazardBits(low).of(hazard)),
+            _about(plain, hazard.nodes, lambda low: HazardBits(low).of_any(hazard.kind, hazard.nodes)),
             explain,
             hazard.warning,
         )

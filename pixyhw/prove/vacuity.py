@@ -101,7 +101,8 @@ def idle_assertions(program: Program, results: Sequence[Result], deadline: float
             judged[claim.span] = z3_engine.check(netlist, time.monotonic() + seconds).verdict != PROVEN
     never_present = "`nil` is no failure, so this proves nothing; `assert ?e` says that `e` has a value"
     never_built = "it is in a definition that nothing uses, or a branch that is never taken: move it out of there"
-    return [
+    warnings = [
         *[warning_at(span, "this assertion is always `nil`", "", never_present) for span in judged if not judged[span]],
         *[warning_at(span, "this assertion is not checked", "", never_built) for span in program.unreached],
     ]
+    return [warning._replace(code="idle-assert") for warning in warnings]

@@ -129,4 +129,5 @@ def _out_of_reach(graph: Graph, worst: Bottleneck, model: DelayModel, hz: float)
         advice = "shorten the loop, narrow its values, or put another `fby` in it for the compiler to move"
     else:
         message, advice = f"one operation allows about {allowed}, not {spell_rate(hz)}", "ask for a lower `--freq`"
-    return Diagnostic("warning", message, labels, [advice, "this is an estimate; `synth` measures the routed design"])
+    notes = [advice, "this is an estimate; `synth` measures the routed design"]
+    return Diagnostic("warning", message, labels, notes, "slow")

@@ -115,7 +115,9 @@ class Simulation:
             ):
                 watch = waiting.pop(at)
                 message, advice = _EVENTS[watch.kind]
-                warn(warning_at(watch.span, f"{message} at step {done + step}", "", advice))
+                warning = warning_at(watch.span, f"{message} at step {done + step}", "", advice)
+                if not (warning := warning._replace(code=watch.kind.value)).is_allowed:
+                    warn(warning)
             watched = probes._replace(streams=probes.streams[: self._probe_count]).between(done, done + stop)
             yield Slice(outputs.between(done, done + stop), watched)
             if failure:

@@ -159,7 +159,7 @@ def test_hazards_are_settled_by_proof_or_trace(cli):
     (found,) = verify(cli, stuck, "--trace", "t.csv")
     assert (found["kind"], found["verdict"], found["trace"][0]["c"]) == ("nil in a loop", "false", "false")
     verify(cli, stuck, "--deny-warnings", status=1)
-    harmless = "main(x: u8) = (if x * x % 4 != 3 then x else nil) + 1"
+    harmless = "main(x: u8) = s where { s: u8 = 0 fby s + (if x * x % 4 != 3 then x else nil) }"
     assert pixyhw.compile_source(harmless).warnings
     assert verdicts(cli, harmless, "--deny-warnings") == ["proven"]
 
