@@ -1,14 +1,18 @@
 """Each kind of fault is put into a build on purpose. The build must refuse it."""
 
 import json
+import random
 import re
 
 import pytest
 
 from pixyhw import compiler
 from pixyhw.families.ice40 import flow, synthesis
+from pixyhw.families.ice40.packed_memory import PackedMemory
+from pixyhw.families.ice40.tools import ICEPACK
 from pixyhw.passes import constant_products
 from pixyhw.shell.top import Shell
+from pixyhw.tools.workshop import workshop
 from tests.support.command import EXAMPLES
 
 TABLE = "main() = led where { i: u8 = 0 fby i + 1; v = (k * 37 % 512 for k in range(256))[i]; led: u5 = v xor v >> 4 }"
@@ -91,3 +95,18 @@ def test_a_fault_in_the_shell(cli, monkeypatch):
 def test_a_fault_in_the_console(cli, monkeypatch):
     monkeypatch.setattr("pixyhw.shell.console.STEP_BITS", 2)
     assert "the console does not print" in refusal(cli, "main() = n where { n: u3 = 0 fby n + 1 }", "--console")
+
+
+@pytest.mark.parametrize(("die", "columns", "height"), [("1k", (3, 10), 16), ("5k", (6, 19), 30), ("8k", (8, 25), 32)])
+def test_every_block_of_every_die_is_read_as_icepack_packed_it(die, columns, height):
+    rng = random.Random(die)
+    blocks = {(x, y): [rng.getrandbits(16) for _ in range(256)] for x in columns for y in range(1, height, 2)}
+    lines = [f".device {die}"]
+    for (x, y), words in blocks.items():
+        lines.append(f".ram_data {x} {y}")
+        lines += ["".join(f"{word:04x}" for word in reversed(words[at : at + 16])) for at in range(0, 256, 16)]
+    with workshop() as shop:
+        shop.write("a.asc", "\n".join(lines) + "\n")
+        shop.run(ICEPACK, ["a.asc", "a.bin"])
+        memory = PackedMemory((shop.folder / "a.bin").read_bytes(), die)
+    assert {place: memory.words(*place) for place in blocks} == blocks

@@ -2,14 +2,14 @@
 
 import json
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from pixyhw.families.ice40.cell_models import WORDS, first_words, number
+from pixyhw.families.ice40.cell_models import WORDS, number
+from pixyhw.families.ice40.packed_memory import SYNC_WORD, PackedMemory
 from pixyhw.families.ice40.tools import ICEPACK
 from pixyhw.target.gates import WrongCircuit
 from pixyhw.tools.workshop import Workshop
 
-_SYNC_WORD = bytes.fromhex("7eaa997e")
 _AROUND_COMMENT = 5  # bytes
 
 
@@ -24,7 +24,7 @@ def pack(shop: Workshop, seed: int, comment: str) -> dict[str, bytes]:
     shop.write("final.asc", text)
     shop.run(ICEPACK, ["final.asc", "final.bin"])
     packed = (shop.folder / "final.bin").read_bytes()
-    if packed.find(_SYNC_WORD) not in range(0, 4 * 32, 4):
+    if packed.find(SYNC_WORD) not in range(0, 4 * 32, 4):
         raise WrongCircuit("the bitstream's sync word is not where a boot loader looks for it")
     return {".bin": packed, ".asc": text.encode()}
 
@@ -51,14 +51,11 @@ def packed_blocks(shop: Workshop, seed: int) -> dict[str, PackedBlock]:
     placed = {name: cell for name, cell in module["cells"].items() if cell["type"] == "ICESTORM_RAM"}
     if not placed:
         return {}
-    shop.run(ICEPACK, ["-u", "final.bin", "unpacked.asc"])
-    stored = {
-        f"X{x}/Y{y}/ram": first_words([int(line, 16) for line in lines.split()])
-        for x, y, lines in re.findall(r"\.ram_data (\d+) (\d+)\n((?:[0-9a-f]{64}\n){16})", shop.read("unpacked.asc"))
-    }
-    return {
-        name.removesuffix("_RAM"): PackedBlock(
-            stored.get(cell["attributes"]["NEXTPNR_BEL"], [0] * WORDS), number(cell, "READ_MODE")
-        )
-        for name, cell in placed.items()
-    }
+    (die,) = re.findall(r"(?m)^\.device (\w+)", shop.read("final.asc"))
+    memory = PackedMemory((shop.folder / "final.bin").read_bytes(), die)
+
+    def block(cell: dict[str, Any]) -> PackedBlock:
+        x, y = map(int, re.findall(r"\d+", cell["attributes"]["NEXTPNR_BEL"]))
+        return PackedBlock(memory.words(x, y), number(cell, "READ_MODE"))
+
+    return {name.removesuffix("_RAM"): block(cell) for name, cell in placed.items()}
