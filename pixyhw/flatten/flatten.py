@@ -12,7 +12,6 @@ from pixyhw.flatten.emitter import NUMBER, too_wide
 from pixyhw.flatten.evaluator import Evaluator
 from pixyhw.flatten.loops import check_loops, wrapping_nodes
 from pixyhw.flatten.modules import Module
-from pixyhw.flatten.presence import needless_presence_tests
 from pixyhw.flatten.scopes import Scopes
 from pixyhw.flatten.values import NIL, Value, worked_out
 from pixyhw.ir.flat_nodes import Argument, FlatRam
@@ -117,6 +116,8 @@ def _finish(
     try:
         least_latency = check_loops(emit, members, [node for _, node in results])
     except PixyError:  # few programs need the finer rule, so only those pay for it
+        from pixyhw.flatten.presence import needless_presence_tests
+
         optional = {node for port, node in ev.inputs if port.optional}
         for test in needless_presence_tests(emit, members, optional, ev.own_steps):
             emit.complete(test, Const(1))

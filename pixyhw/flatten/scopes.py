@@ -7,7 +7,6 @@ from pixyhw import limits
 from pixyhw.errors import PixyError, Span, count, error_at, suggestion
 from pixyhw.flatten.effects import Effect, Effects
 from pixyhw.flatten.modules import LIBRARY, Module
-from pixyhw.flatten.process.names import ProcessNames
 from pixyhw.syntax import tree
 
 # A declaration, or the name of something built in.
@@ -130,6 +129,8 @@ class Scopes:
                     for field in variant.fields:
                         self.check_type(field)
             case tree.Process():
+                from pixyhw.flatten.process.names import ProcessNames
+
                 self.effects.note(Effect.STATE, declaration.span)
                 ProcessNames(self, declaration).resolve_all()
             case tree.Property():
