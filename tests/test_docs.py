@@ -34,6 +34,13 @@ def test_the_program_that_the_architecture_page_follows(cli):
     replay_sessions(cli, page)
 
 
+def test_the_page_on_state(cli):
+    page = ROOT / "docs/state.md"
+    for text in blocks(page, "pixy"):
+        cli.write(text.split()[1], text)
+    replay_sessions(cli, page)
+
+
 def test_the_tutorial(cli):
     for text in blocks(TUTORIAL, "pixy") + blocks(TUTORIAL, "csv"):
         cli.write(text.split()[1], text)
