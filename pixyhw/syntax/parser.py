@@ -35,9 +35,15 @@ _ADVICE = {
 _WANTED = {"THEN": "`then`", "ELSE": "`else`", "OF": "`of`", "IN": "`in`", "EQUAL": "`=`"}
 
 
+def _lark_for(source: Source) -> Lark:
+    """The tables for statements would add a twentieth to a small command, so only a file that may need them pays."""
+    return _lark("process" in source.text or ":=" in source.text)
+
+
 @cache
-def _lark() -> Lark:
-    grammar = Path(__file__).with_name("grammar.lark").read_text(encoding="utf-8")
+def _lark(with_statements: bool) -> Lark:
+    files = ["grammar.lark", "statements.lark"] if with_statements else ["grammar.lark"]
+    grammar = "".join(Path(__file__).with_name(name).read_text(encoding="utf-8") for name in files)
     options = {"parser": "lalr", "lexer": "basic", "keep_all_tokens": True, "maybe_placeholders": False}
     return Lark(grammar, start=["file", "bare"], transformer=_BUILDER, cache=_cache_file(grammar), **options)
 
@@ -72,7 +78,7 @@ def parse_expression(source: Source) -> tree.Expr:
 
 def _tokens(source: Source) -> list[Token]:
     try:
-        return in_context(source, _lark().lex(source.text))
+        return in_context(source, _lark_for(source).lex(source.text))
     except UnexpectedCharacters as error:
         start = error.pos_in_stream or 0
         shown = f"`{error.char}`" if error.char.isprintable() else f"U+{ord(error.char):04X}"
@@ -83,7 +89,7 @@ def _tokens(source: Source) -> list[Token]:
 def _run(source: Source, tokens: list[Token], start: str) -> object:
     with _ONE_AT_A_TIME:
         _BUILDER.source = source
-        state = _lark().parse_interactive(start=start)
+        state = _lark_for(source).parse_interactive(start=start)
         taken = 0
         try:
             for token in tokens:
