@@ -11,20 +11,31 @@ from pixyhw.ir.node import Slot
 from pixyhw.ir.types import Shape
 from pixyhw.target.flow import DESIGN_FILE, PathWires
 from pixyhw.target.gates import Gates
-from pixyhw.tools.workshop import Workshop
+from pixyhw.tools.workshop import ToolFailed, Workshop
 
 
 def synthesise(shop: Workshop, top: str) -> None:
     """Stock `synth_ice40`, with a pause before the logic is mapped, while the wires still have their names."""
     shop.progress("synthesising")
+    try:
+        _run_yosys(shop, top, "")
+    except ToolFailed as error:
+        if "wasm trap" not in error.log:
+            raise
+        # ABC aborts on a rare design. Yosys's own mapper gives a larger circuit, but a circuit.
+        shop.progress("ABC failed on this design; mapping the logic without it")
+        _run_yosys(shop, top, " -noabc")
+    prepare_for_routing(shop, top)
+
+
+def _run_yosys(shop: Workshop, top: str, flags: str) -> None:
     shop.yosys(
         f"read_rtlil {DESIGN_FILE}",
-        f"synth_ice40 -top {top} -run :map_luts",
+        f"synth_ice40 -top {top}{flags} -run :map_luts",
         f"rename -enumerate -pattern flop_% {top}/t:SB_DFF*",
         f"json -o named.json {top}",
-        f"synth_ice40 -top {top} -run map_luts: -json net.json",
+        f"synth_ice40 -top {top}{flags} -run map_luts: -json net.json",
     )
-    prepare_for_routing(shop, top)
 
 
 def prepare_for_routing(shop: Workshop, top: str) -> None:
