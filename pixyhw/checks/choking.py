@@ -61,12 +61,6 @@ def _near(program: Program, start: int) -> Iterator[int]:
             seen.update(node.same_step_args)
 
 
-def _origin(program: Program, index: int) -> Origin:
-    origin = program.origins[index]
-    assert origin
-    return origin
-
-
 def _unchoked(origin: Origin) -> str:
     """Advice that quotes the `fby` whose keyword is at this place, if it stands alone in brackets."""
     source, start, end = origin.span
@@ -90,8 +84,8 @@ def _lost_value(program: Program, index: int, fby: Fby) -> Diagnostic | None:
             ):
                 own, other = (choice.a, choice.b) if test.truth else (choice.b, choice.a)
                 if program.ranges[other] and index in _near(program, own):
-                    origin, condition = _origin(program, index), _origin(program, clock).span
-                    name, truth = _origin(program, at).stream.split(".")[-1], "false" if test.truth else "true"
+                    origin, condition = program.origin(index), program.origin(clock).span
+                    name, truth = program.origin(at).stream.split(".")[-1], "false" if test.truth else "true"
                     message = f"this `fby` never sees the value that `{name}` has when `{quoted(condition)}` is {truth}"
                     labels = [(origin.span, "it goes on from the step before"), (condition, _SHOWN_AS)]
                     return Diagnostic("warning", message, labels, [_unchoked(origin)], "choked-fby")
@@ -106,7 +100,7 @@ def _one_sided_view(program: Program, index: int, fby: Fby) -> Diagnostic | None
     )
     if not values or not values.step or not when_live or when_live.step:
         return None
-    origin, condition = _origin(program, index), _origin(program, _conditions(program, index)[0]).span
+    origin, condition = program.origin(index), program.origin(_conditions(program, index)[0]).span
     message = f"this `fby` only ever takes in `{spell(when_live.low, program.types[fby.rest])}`"
     labels = [(origin.span, "it misses the steps with any other value"), (condition, _SHOWN_AS)]
     return Diagnostic("warning", message, labels, [_unchoked(origin)], "choked-fby")
@@ -129,8 +123,8 @@ def _with_own_enables(program: Program, rams: list[int]) -> set[int]:
 
 def _lost_writes(program: Program, index: int) -> Diagnostic:
     clock = _conditions(program, index)[0]
-    condition, truth = _origin(program, clock).span, "false" if cast(On, program.nodes[clock]).truth else "true"
-    labels = [(_origin(program, index).span, ""), (condition, "this chokes its writes as well as its read")]
+    condition, truth = program.origin(clock).span, "false" if cast(On, program.nodes[clock]).truth else "true"
+    labels = [(program.origin(index).span, ""), (condition, "this chokes its writes as well as its read")]
     message = f"this `ram` loses the writes that come while `{quoted(condition)}` is {truth}"
     advice = "declare it outside the `if`, as in `cell = ram(…)`, and use `cell` in the branch"
     return Diagnostic("warning", message, labels, [advice], "choked-ram")

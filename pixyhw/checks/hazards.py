@@ -46,9 +46,7 @@ def find_hazards(program: Program, likely_only: bool = False) -> list[Hazard]:
     for harm, index in found:
         if likely_only and wording.hangs_on_memory(harm, index):
             continue
-        origin = program.origins[index]
-        assert origin
-        hazards.setdefault((harm, origin.span, wording.warning(harm, index)), []).append(index)
+        hazards.setdefault((harm, program.origin(index).span, wording.warning(harm, index)), []).append(index)
     return [
         Hazard(harm, span, nodes, warning) for (harm, span, warning), nodes in hazards.items() if not warning.is_allowed
     ]

@@ -6,7 +6,7 @@ from pixyhw.checks.hazard_bits import Harm
 from pixyhw.errors import Diagnostic, Label, Span
 from pixyhw.flatten.modules import LIBRARY_PREFIX
 from pixyhw.ir.flat_nodes import AndAlso, Argument, Copy, Fby, FlatRam, If, Nil, PortInput, Present
-from pixyhw.ir.node import Origin, Stage
+from pixyhw.ir.node import Stage
 from pixyhw.ir.operators import Not
 from pixyhw.ir.order import postorder
 from pixyhw.ir.program import Call, Program
@@ -52,13 +52,8 @@ class NilWording:
             made = self._of_place(harm, index, way[-1], self._call_of(index))
         return self._made.setdefault((made.code, made.labels[0][0]), made)
 
-    def _origin(self, index: int) -> Origin:
-        origin = self._program.origins[index]
-        assert origin
-        return origin
-
     def _call_of(self, index: int) -> Call | None:
-        return self._calls.get(self._origin(index).call or "")
+        return self._calls.get(self._program.origin(index).call or "")
 
     def _calls_around(self, index: int) -> list[Call]:
         """Innermost first."""
@@ -70,14 +65,14 @@ class NilWording:
 
     def _call_to_blame(self, index: int, way: Sequence[int]) -> Call | None:
         """The call of one of the user's operators that is given the nil, and stores it."""
-        if self._is_lookup(way[-1]) and not isinstance(self._program.nodes[way[-1]], Argument):
-            return None
         is_choked = isinstance(self._program.nodes[way[-1]], Argument)
+        if self._is_lookup(way[-1]) and not is_choked:
+            return None
         outside = self._calls_around(way[-1])
         for at in reversed(way) if is_choked else [index]:
             for call in reversed(self._calls_around(at)):
                 if call in self._nil_state and call not in outside and not call.is_node:
-                    state = self._origin(self._nil_state[call])
+                    state = self._program.origin(self._nil_state[call])
                     return None if state.span.source.name.startswith(LIBRARY_PREFIX) else call
         return None
 
@@ -111,7 +106,7 @@ class NilWording:
         return (node.read,) if isinstance(node, FlatRam) else node.args
 
     def _is_lookup(self, source: int) -> bool:
-        return isinstance(self._program.nodes[source], FlatRam) or self._origin(source).span.text.endswith("]")
+        return isinstance(self._program.nodes[source], FlatRam) or self._program.origin(source).span.text.endswith("]")
 
     def hangs_on_memory(self, harm: Harm, index: int) -> bool:
         """Whether the nil needs an index that comes out of a `ram`, as in a processor. Ranges cannot judge that."""
@@ -122,7 +117,7 @@ class NilWording:
         return any(isinstance(nodes[at], FlatRam) for at in postorder(nodes[lookup].args[:1], self._program.args))
 
     def _source_label(self, source: int) -> Label:
-        node, span = self._program.nodes[source], self._origin(source).span
+        node, span = self._program.nodes[source], self._program.origin(source).span
         if isinstance(node, PortInput):
             return span, "this input can be `nil`"
         if isinstance(node, Argument):
@@ -136,7 +131,7 @@ class NilWording:
         when = "while its call is choked" if is_choked else "while its argument is `nil`"
         labels = (
             (span, ""),
-            (self._origin(self._nil_state[call]).span, "this takes it in"),
+            (self._program.origin(self._nil_state[call]).span, "this takes it in"),
             self._source_label(source),
         )
         advice = f"make it a node, `node {name}(…) = …`, which stands still at those steps"
@@ -145,7 +140,7 @@ class NilWording:
         )
 
     def _of_place(self, harm: Harm, index: int, source: int, call: Call | None) -> Diagnostic:
-        origin, source_label = self._origin(index), self._source_label(source)
+        origin, source_label = self._program.origin(index), self._source_label(source)
         name, culprit = origin.stream.split(".")[-1].removesuffix("()"), quoted(source_label[0])
         if culprit in ("case", "choose", "ram"):
             culprit += " …"

@@ -109,6 +109,12 @@ class Program(NamedTuple):
     def args(self, index: int) -> Sequence[int]:
         return self.nodes[index].args
 
+    def origin(self, index: int) -> Origin:
+        """Of a node that is not a constant."""
+        origin = self.origins[index]
+        assert origin
+        return origin
+
 
 def leaves(bundle: Bundle) -> list[int]:
     found, waiting = [], [bundle]
