@@ -1,5 +1,6 @@
 """A circuit as an Amaranth component."""
 
+import re
 from typing import Any, NamedTuple
 
 from amaranth.back import rtlil
@@ -11,6 +12,9 @@ from pixyhw.ir.netlist import Netlist
 from pixyhw.limits import deep_recursion
 from pixyhw.target.chip import Chip
 from pixyhw.target.family import Family
+
+_MARKED_MEMORY = re.compile(r"attribute \\no_rw_check 1\n\s*memory .* \\(\S+)")
+_READ_PORT = re.compile(r"""(cell \$memrd_v2 .*\n.*MEMID "\\\\(.*)"\n(?:.*\n){3}.*COLLISION_X_MASK \d+')(0+)""")
 
 
 class PixyComponent(wiring.Component):  # type: ignore[misc]
@@ -45,4 +49,20 @@ class _Platform(NamedTuple):
 def to_rtlil(design: Any, name: str, chip: Chip, **options: Any) -> str:
     """An Amaranth design as the text that Yosys reads."""
     with deep_recursion():
-        return str(rtlil.convert(design, name=name, platform=_Platform(chip.name), emit_src=False, **options))
+        text = rtlil.convert(design, name=name, platform=_Platform(chip.name), emit_src=False, **options)
+    return with_free_collisions(text)
+
+
+def with_free_collisions(text: str) -> str:
+    """Lets a memory marked `no_rw_check` read anything from the cell that is being written.
+
+    Yosys heeds that mark only in Verilog. Amaranth's read ports promise the old value, which costs a bypass.
+    """
+
+    def in_module(module: str) -> str:
+        marked = set(_MARKED_MEMORY.findall(module))
+        return _READ_PORT.sub(
+            lambda port: port[1] + port[3].replace("0", "1") if port[2] in marked else port[0], module
+        )
+
+    return "\nmodule ".join([in_module(module) for module in text.split("\nmodule ")])

@@ -7,6 +7,9 @@ from amaranth.lib import wiring
 from amaranth.sim import Simulator
 
 import pixyhw
+from pixyhw.ir.netlist import Register
+from pixyhw.simulate.synthesised import synthesised_netlist
+from tests.support.random_programs import compile_text
 
 TEXT = "main(x: u8, k: u4?) = (y, total) where { y = x * next x; total: u8 = if ?k then k + (0 fby total) else nil }"
 
@@ -70,3 +73,11 @@ def test_the_stream_loses_and_repeats_nothing(freq, eagerness):
     expected = design.simulate({"x": x, "k": k}, steps=100, engine="reference")
     assert taken == list(zip(expected["y"].tolist(), expected["total"].tolist()))
     assert eagerness != (1, 1) or len(cycles) == 100 + design.latency + 1
+
+
+def test_a_written_block_ram_gets_no_second_bypass():
+    """Only its own registers may hold the written data."""
+    design = compile_text("main(w: u8?, d: u16, r: u8) = ram(256, w, d, r)")
+    ours = sum(cell.shape.width for cell in design.circuit().netlist.cells if isinstance(cell.op, Register))
+    mapped = synthesised_netlist(design, lambda message: None)
+    assert sum(isinstance(cell.op, Register) for cell in mapped.cells) <= ours
