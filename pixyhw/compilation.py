@@ -11,7 +11,7 @@ from pixyhw.backend.verilog import verilog
 from pixyhw.errors import Diagnostic, Source, UsageError, not_allowed
 from pixyhw.families import family_of
 from pixyhw.files import read_text
-from pixyhw.ir.types import DataType
+from pixyhw.ir.types import DataType, fraction_of
 from pixyhw.limits import deep_recursion
 from pixyhw.options import Options
 from pixyhw.rates import spell_rate
@@ -82,6 +82,8 @@ class Compilation:
                 if port := terminal.port:
                     lines.append(f"  {way} {terminal.name}: {port.type_name}")
                     codes |= {port.type: None} if isinstance(port.type, DataType) else {}
+        if any(fraction_of(port.type) for port in (*self.program.inputs, *self.program.outputs)):
+            lines.append("  A type such as s4.12 is a whole number whose low 12 bits lie after the point.")
         for type_ in codes:
             tags = ", ".join(f"{made.name} = {made.tag}" for made in type_.constructors)
             lines.append(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from pixyhw.backend.ports import Terminals, terminals
 from pixyhw.errors import Diagnostic, Source
+from pixyhw.flatten.data_files import DataFiles
 from pixyhw.flatten.flatten import flatten
 from pixyhw.flatten.modules import load, redefine
 from pixyhw.ir.graph import Graph
@@ -52,7 +53,9 @@ def read_program(
         redefine(modules[-1], options.defines, strict=not options.shares_options)
         declared = [one.name for one in modules[-1].declarations if isinstance(one, tree.Named)]
         top = options.top if not options.shares_options or options.top in declared else None
-        program = flatten(modules, top, round(options.clock_hz), options.schedule == "registered", specification)
+        files = DataFiles({module.source: module.folder for module in modules}, modules[-1].folder, options.include)
+        program = flatten(modules, files, top, round(options.clock_hz), options.schedule == "registered", specification)
+        program = program._replace(data_files=[path for path, _ in files.read_so_far])
         if not program.cases:
             return program, []
         from pixyhw.checks.coverage import check_cases

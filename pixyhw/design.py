@@ -39,7 +39,8 @@ class PortInfo(NamedTuple):
 class Trace(Mapping[str, "np.ma.MaskedArray[Any, Any]"]):
     """Each output by name, as a NumPy array that is masked where it is nil, so `.tolist()` gives None there.
 
-    Numbers are int64, or Python integers if they are wider. Booleans are bool, and constructors are text.
+    Numbers are int64, or Python integers if they are wider. Fractions are float64, or `fractions.Fraction` if asked
+    for with `exact`. Booleans are bool, and constructors are text.
     """
 
     def __init__(self, outputs: Mapping[str, np.ma.MaskedArray[Any, Any]], warnings: Sequence[str]) -> None:
@@ -89,17 +90,23 @@ class Design:
 
     @long_numbers()
     def simulate(
-        self, inputs: Mapping[str, Any] | None = None, *, steps: int | None = None, engine: str | None = None
+        self,
+        inputs: Mapping[str, Any] | None = None,
+        *,
+        steps: int | None = None,
+        engine: str | None = None,
+        exact: bool = False,
     ) -> Trace:
         """Runs the program. An input is an array, a sequence, or one value for all steps. None or a mask is nil.
 
-        A pandas DataFrame or a structured array can stand for the mapping.
+        A float or a `Fraction` is rounded to the nearest value of its input. A pandas DataFrame or
+        a structured array can stand for the mapping.
 
         `steps` defaults to the inputs' length. A failed assertion raises `PixyError`.
         """
         from pixyhw.simulate.arrays import simulate_arrays
 
-        return Trace(*simulate_arrays(self._compilation, {} if inputs is None else inputs, steps, engine))
+        return Trace(*simulate_arrays(self._compilation, {} if inputs is None else inputs, steps, engine, exact))
 
     @long_numbers()
     def verilog(self, *, name: str | None = None, enable: bool = False) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
+LIBRARY_PREFIX = "std/"  # before the names of the library's files, in messages
 _SHOWN_COLUMNS = 110
 _QUOTED = re.compile(r'"(?:[^"\\]|\\.)*"')
 _ALLOW = re.compile(r"--.*?\ballow\b:?\s*([\w-]+(?:\s*,\s*[\w-]+)*)")
@@ -17,6 +18,10 @@ class Source:
     def __init__(self, name: str, text: str) -> None:
         self.name = name
         self.text = text.replace("\r\n", "\n").replace("\r", "\n")
+
+    @property
+    def is_library(self) -> bool:
+        return self.name.startswith(LIBRARY_PREFIX)
 
     @cached_property
     def lines(self) -> list[str]:

@@ -140,7 +140,7 @@ class _Writer:
 
     def _port_list(self) -> list[str]:
         def declared(port: Terminal) -> str:
-            width, signed = port.shape
+            width, signed = port.shape.width, port.shape.signed
             return f"{f'signed [{width - 1}:0] ' if signed else _vector(width)}{escaped(port.name)}"
 
         lines = [
@@ -173,7 +173,7 @@ class _Writer:
 
     def _bits(self, index: int, low: int, count: int, depth: int, sole: bool) -> str:
         """Exactly `count` bits of a cell's value. If this is the `sole` use, its operator may be written in place."""
-        op, (width, signed), _ = self.cells[index]
+        op, (width, signed, _), _ = self.cells[index]
         if isinstance(op, Const):
             return _literal(op.value >> low, count)
         if isinstance(op, Reset):

@@ -4,7 +4,6 @@ from collections.abc import Collection, Sequence
 
 from pixyhw.checks.hazard_bits import Harm
 from pixyhw.errors import Diagnostic, Label, Span
-from pixyhw.flatten.modules import LIBRARY_PREFIX
 from pixyhw.ir.flat_nodes import AndAlso, Argument, Copy, Fby, FlatRam, If, Nil, PortInput, Present
 from pixyhw.ir.node import Stage
 from pixyhw.ir.operators import Not
@@ -73,7 +72,7 @@ class NilWording:
             for call in reversed(self._calls_around(at)):
                 if call in self._nil_state and call not in outside and not call.is_node:
                     state = self._program.origin(self._nil_state[call])
-                    return None if state.span.source.name.startswith(LIBRARY_PREFIX) else call
+                    return None if state.span.source.is_library else call
         return None
 
     def _way_in(self, harm: Harm, index: int) -> list[int]:
@@ -166,9 +165,9 @@ class NilWording:
                     f"{advice}, or begin with `?{culprit} && …`",
                 )
         labels = [(origin.span, label), source_label]
-        while call and call.caller and call.span and call.span.source.name.startswith(LIBRARY_PREFIX):
+        while call and call.caller and call.span and call.span.source.is_library:
             call = call.caller
         if call and call.span:
-            in_library = origin.span.source.name.startswith(LIBRARY_PREFIX)
+            in_library = origin.span.source.is_library
             labels.insert(0 if in_library else 2, (call.span, "in this call"))
         return Diagnostic("warning", message, tuple(labels), (advice,), _CODES[harm])

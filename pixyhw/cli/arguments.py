@@ -159,6 +159,7 @@ def _sim_flags(add: Any) -> None:
     add(
         "--engine", choices=("amaranth", "reference", "jit", "netlist"), help="default: amaranth, or jit for a long run"
     )
+    add("--overflow", action="store_true", help="warn where a declared type or an `as` first wraps a value")
     add("--cycles", action="store_true", help="a row for each clock cycle, so that the latency shows")
     add("--last", type=_whole(0), metavar="N", help="print only the last N rows")
     add("--expect", type=Path, metavar="FILE", help="compare with a CSV trace, and fail at the first step that differs")
@@ -201,7 +202,7 @@ def _verify_flags(add: Any) -> None:
         action="extend",
         default=[],
         metavar="KINDS",
-        help="also rule out wrap, division, index, or all",
+        help="also rule out wrap, division, index (or all three), and overflow of a declared type",
     )
     add("--timeout", type=_seconds, default=60.0, metavar="SECONDS", help="for the whole command (default: 60)")
     add("--trace", type=Path, metavar="FILE", help="save the shortest counterexample as a stimulus")

@@ -38,7 +38,11 @@ def compile_source(arguments: Namespace, *written: Path | None) -> Compilation:
                 f"writing {path} would replace a source, an input or another output", notes=["give another name"]
             )
         taken.add(path.resolve())
-    return Compilation.of_file(arguments.source, options_of(arguments))
+    design = Compilation.of_file(arguments.source, options_of(arguments))
+    for path in filter(None, written):
+        if path.resolve() in {one.resolve() for one in design.program.data_files}:
+            raise UsageError(f"writing {path} would replace a file that the program reads", notes=["give another name"])
+    return design
 
 
 def emit(text: str, path: Path | None) -> None:

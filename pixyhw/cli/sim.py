@@ -40,7 +40,7 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
     failure = None
     with ExitStack() as files:
         waves = Waveforms(arguments, design, steps, files)
-        simulation = Simulation(design, stimulus, engine, waves.nodes, terminal.say)
+        simulation = Simulation(design, stimulus, engine, waves.nodes, terminal.say, arguments.overflow)
         sinks = _sound(arguments, program, stimulus, files) + _rows(
             arguments, design, simulation, steps, files, terminal
         )

@@ -27,7 +27,9 @@ _SHOWN_ROWS, _ROWS_IN_JSON = 12, 1000
 def run(arguments: Namespace, terminal: Terminal) -> int:
     deadline = time.monotonic() + arguments.timeout
     if unknown := [kind for kind in arguments.check if kind not in (*Event, "all")]:
-        raise UsageError(f"--check {unknown[0]}: there is no such check", notes=["give wrap, division, index or all"])
+        raise UsageError(
+            f"--check {unknown[0]}: there is no such check", notes=["give wrap, division, index, overflow or all"]
+        )
     if arguments.equivalent and arguments.refines:
         raise UsageError("give `--equivalent` or `--refines`, not both")
     design = compile_source(arguments, arguments.trace)
@@ -79,7 +81,9 @@ def _claims(
         wanted.append(synthesised(design, terminal.say))
     if not wanted:
         wanted = claims.assertions(program) + claims.hazards(program)
-    events = [event for event in Event if event in arguments.check or "all" in arguments.check]
+    # Many types are meant to wrap, so `all` leaves that out.
+    asked = {*arguments.check, *((Event.WRAP, Event.DIVISION, Event.INDEX) if "all" in arguments.check else ())}
+    events = [event for event in Event if event in asked]
     return wanted + claims.events(program, events), others
 
 

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING
 
 from pixyhw import limits
 from pixyhw.errors import PixyError, Span
-from pixyhw.flatten import declarations, patterns, tuples
+from pixyhw.flatten import builtins, declarations, records
 from pixyhw.flatten.context import Context, Frame, Steps
-from pixyhw.flatten.emitter import NUMBER, TRUE_NODE
-from pixyhw.flatten.modules import LIBRARY_PREFIX
+from pixyhw.flatten.emitter import TRUE_NODE
 from pixyhw.flatten.values import NIL, Lazy, Value
-from pixyhw.ir.flat_nodes import Exact, FlatRam, Merge, Narrow, On
-from pixyhw.ir.interval import HUGE
+from pixyhw.ir.flat_nodes import Narrow, On
 from pixyhw.ir.node import Origin
 from pixyhw.ir.program import ALWAYS, Call
 from pixyhw.ir.types import BOOL
@@ -29,46 +27,45 @@ def call(ev: Evaluator, expr: tree.Call, context: Context) -> Value:
     if isinstance(callee, tree.Operator):
         return _unroll(ev, callee, expr, context)
     if isinstance(callee, tree.Variant):
-        return patterns.construct(ev, callee, expr.arguments, expr, context)
-    first = expr.arguments[0]
-    if callee == "len":
-        value, origin = ev.value(first, context), context.origin(first)
-        return ev.values.once_shaped(
-            value, origin, lambda it: ev.emit.constant(len(tuples.items(it, first.span, "`len`")))
-        )
-    if callee == "exact":
-        return ev.through(Exact, ev.value(first, context), context.origin(expr), context.clock)
-    if callee == "restart":
-        return _restart(ev, expr, context)
-    if callee == "range":
-        length = ev.integer(first, context, "the length of a `range`", 0, limits.TUPLE_LENGTH)
-        ev.steps += length
-        return [ev.emit.constant(number) for number in range(length)]
-    if callee == "bits":
-        return ev.emit.constant(ev.integer(first, context, "the argument of `bits`", 0, HUGE).bit_length())
-    return _merge(ev, expr, context) if callee == "merge" else _ram(ev, expr, context)
+        return records.construct(ev, callee, _required(ev, expr), expr, context)
+    assert isinstance(callee, str)
+    return builtins.call(ev, callee, expr, context)
+
+
+def _required(ev: Evaluator, expr: tree.Call) -> list[tree.Expr]:
+    return [argument for argument in ev.scopes.arguments(expr) if argument]
+
+
+def default(ev: Evaluator, parameter: tree.Parameter, context: Context) -> Value:
+    """`context` is that of the callee, so a default can use the other constant parameters."""
+    assert parameter.default
+    origin, value = context.origin(parameter.default), ev.lazy(parameter.default, context.for_constant())
+    return Lazy(lambda: ev.constant(value, origin, f"the default of `{parameter.name}`"), origin)
 
 
 def _unroll(ev: Evaluator, operator: tree.Operator, expr: tree.Call, outer: Context) -> Value:
     home: Frame = outer.frame.find(operator)
-    arguments = [
-        ev.lazy(argument, outer.for_constant() if parameter.constant else outer)
-        for parameter, argument in zip(operator.parameters, expr.arguments)
-    ]
+    written = ev.scopes.arguments(expr)
+    given = {
+        parameter: ev.lazy(argument, outer.for_constant() if parameter.constant else outer)
+        for parameter, argument in zip(operator.parameters, written)
+        if argument
+    }
     key = None
     if outer.static and outer.clock == ALWAYS:
-        arguments = [ev.values.force(argument) for argument in arguments]
-        if all([isinstance(argument, int) and argument in ev.emit.known for argument in arguments]):
-            key = (operator, home, *arguments)
+        given = {parameter: ev.values.force(value) for parameter, value in given.items()}
+        if all([isinstance(value, int) and value in ev.emit.known for value in given.values()]):
+            key = (operator, home, *given.items())
             if key in ev.constant_calls:
                 return ev.constant_calls[key]
     recursive = operator in ev.scopes.effects.recursive
     inner = _new_call(ev, operator, expr.span, outer, recursive)
-    active = _has_arguments(ev, operator, arguments, expr, outer) if operator.is_node else TRUE_NODE
+    active = _has_arguments(ev, operator, given, expr, outer) if operator.is_node else TRUE_NODE
     steps = _own_steps(ev, active, expr, outer) if operator.is_node else outer.steps
     context = Context(Frame(home), steps.clock, inner, f"{inner.name}()", outer.static, recursive, None, steps)
-    for parameter, argument, value in zip(operator.parameters, expr.arguments, arguments):
-        origin = outer.origin(argument)
+    for parameter, argument in zip(operator.parameters, written):
+        value = given[parameter] if argument else default(ev, parameter, context)
+        origin = outer.origin(argument or parameter.default or expr)
         if parameter.constant:
             context.frame.entries[parameter] = declarations.constant(ev, parameter, value, origin, context)
         elif outer.static and outer.clock == ALWAYS and not parameter.type:
@@ -79,7 +76,7 @@ def _unroll(ev: Evaluator, operator: tree.Operator, expr: tree.Call, outer: Cont
             else:
                 seen = value if parameter.optional or active == TRUE_NODE else _given(ev, value, steps.clock, origin)
             own = context.for_stream(parameter.name)
-            declarations.name_stream(ev, parameter, parameter.name, parameter.type, seen, argument.span, own)
+            declarations.name_stream(ev, parameter, parameter.name, parameter.type, seen, origin.span, own)
     for parameter in operator.parameters:
         if parameter.constant:
             ev.values.force(context.frame.entries[parameter])
@@ -96,13 +93,13 @@ def _choked_later(ev: Evaluator, value: Value, clock: int, origin: Origin) -> Va
 
 
 def _has_arguments(
-    ev: Evaluator, node: tree.Operator, arguments: Sequence[Value], expr: tree.Call, outer: Context
+    ev: Evaluator, node: tree.Operator, given: Mapping[tree.Parameter, Value], expr: tree.Call, outer: Context
 ) -> int:
     """Whether each argument that a node waits for is wholly present."""
     tests = [
-        ev.values.node(ev.is_present(value, outer.origin(argument), outer.clock), outer.origin(argument))
-        for parameter, argument, value in zip(node.parameters, expr.arguments, arguments)
-        if not parameter.constant and not parameter.optional
+        ev.values.node(ev.is_present(given[parameter], outer.origin(argument), outer.clock), outer.origin(argument))
+        for parameter, argument in zip(node.parameters, ev.scopes.arguments(expr))
+        if argument and not parameter.constant and not parameter.optional
     ]
     return ev.emit.all_of(tests, outer.origin(expr), outer.clock)
 
@@ -125,15 +122,6 @@ def _given(ev: Evaluator, argument: Value, clock: int, origin: Origin) -> Value:
         return ev.emit.keeping_value(ev.emit.like(Narrow(source, clock, is_present=True), origin, clock), source)
 
     return Lazy(lambda: ev.values.each((argument,), origin, leaf), origin)
-
-
-def _restart(ev: Evaluator, expr: tree.Call, context: Context) -> Value:
-    when, restarted = expr.arguments
-    origin, outer = context.origin(when), context.steps.restart
-    restart = ev.emit.on(context.clock, ev.condition(when, context, "`restart`"), True, origin)
-    if outer is not None:
-        restart = ev.emit.either(outer, restart, origin, ALWAYS)
-    return ev.value(restarted, context._replace(steps=context.steps._replace(restart=restart)))
 
 
 def body(ev: Evaluator, operator: tree.Operator, context: Context) -> Value:
@@ -175,7 +163,7 @@ def add_call_site(error: PixyError, innermost: Call) -> None:
     if error.innermost_call is not innermost or len(error.diagnostic.labels) > 2:
         return
     step = innermost
-    while step.span and step.caller and step.span.source.name.startswith(LIBRARY_PREFIX):
+    while step.span and step.caller and step.span.source.is_library:
         step = step.caller
     if step.span and all(span != step.span for span, _ in error.diagnostic.labels):
         error.diagnostic = error.diagnostic._replace(labels=(*error.diagnostic.labels, (step.span, "in this call")))
@@ -198,51 +186,3 @@ def runaway(message: str, span: Span, innermost: Call, advice: str = "") -> Pixy
     notes = ["the chain of calls is " + " -> ".join(words)] if len(chain) > 1 else []
     advice = advice or "every call builds its own hardware: name a result and use it twice, in place of calling twice"
     return PixyError(message, labels, [*notes, advice if len(chain) > 1 else "make its tuples and tables smaller"])
-
-
-def _merge(ev: Evaluator, expr: tree.Call, context: Context) -> Value:
-    origin, spans = context.origin(expr), [argument.span for argument in expr.arguments]
-
-    def leaf(parts: Sequence[Value]) -> int:
-        nodes = [ev.values.node(part, origin, span) for part, span in zip(parts, spans)]
-        for node, span in zip(nodes[1:], spans[1:]):
-            ev.emit.unify(nodes[0], node, spans[0], span, "the arguments of `merge`")
-        return ev.emit.like(Merge(tuple(nodes)), origin, context.clock)
-
-    return ev.values.each([ev.value(argument, context) for argument in expr.arguments], origin, leaf)
-
-
-def _ram(ev: Evaluator, expr: tree.Call, context: Context) -> Value:
-    size, write_at, written, read_at = expr.arguments
-    depth = ev.integer(size, context, "the depth of a `ram`", 1, limits.MEMORY_DEPTH)
-    origin, clock, emit = Origin(expr.callee.span, context.stream), context.clock, ev.emit
-    data = ev.lazy(written, context)
-
-    def address(where: tree.Expr) -> int:
-        node = ev.node(where, context)
-        emit.require(node, NUMBER, where.span, "an address")
-        tuples.in_range(ev, node, depth, context.origin(where), clock)
-        return node
-
-    def write_address() -> int:
-        """Nil unless all of the data is present, so that a tuple is written whole or not at all."""
-        node, bundle = address(write_at), ev.bundle(data, origin)
-        if isinstance(bundle, int):
-            return node
-        return emit.choice(ev.all_present(bundle, origin, clock), node, emit.nil(origin), origin, clock)
-
-    read, write = Lazy(lambda: address(read_at), origin), Lazy(write_address, origin)
-
-    def leaf(parts: Sequence[Value]) -> int:
-        source = ev.values.node(read, origin)
-        index = emit.add(FlatRam(source, emit.hole, emit.hole, clock, depth), origin, clock, None)
-
-        def connect() -> None:
-            where, stored = ev.values.node(write, origin), ev.values.node(parts[0], origin, written.span)
-            emit.unify(stored, index, written.span, expr.span, "what a `ram` is given and what is read from it")
-            emit.complete(index, FlatRam(source, where, stored, clock, depth))
-
-        ev.values.jobs[index] = connect
-        return index
-
-    return ev.values.each((data,), origin, leaf, keeps_nil=False)

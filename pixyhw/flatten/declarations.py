@@ -12,6 +12,7 @@ from pixyhw.flatten.emitter import NUMBER
 from pixyhw.flatten.values import NIL, Lazy, Value
 from pixyhw.ir.flat_nodes import Copy
 from pixyhw.ir.node import Origin
+from pixyhw.ir.operators import Wrap
 from pixyhw.ir.types import BOOL, INT, Constructor, DataType, Shape, TupleOf, Type
 from pixyhw.syntax import tree
 
@@ -37,6 +38,7 @@ def open_block(ev: Evaluator, block: Sequence[tree.Declaration], outer: Context)
         ]
         inner = body._replace(registered=frozenset(streams) | (outer.registered or frozenset()))
     ev.steps += len(block)
+    requirements = []
     for one in block:
         if isinstance(one, tree.Stream):
             context = inner.for_stream(one.name)
@@ -56,9 +58,24 @@ def open_block(ev: Evaluator, block: Sequence[tree.Declaration], outer: Context)
             from pixyhw.flatten.process.streams import declare_process
 
             declare_process(ev, one, inner)
+        elif isinstance(one, tree.Property) and one.span.source.is_library and not ev.scopes.mentions[one]:
+            requirements.append(one)
         elif isinstance(one, tree.Property) and not outer.static:
             ev.properties.append((one, body.for_stream("assume" if one.assumed else "assert")))
+    for one in requirements:
+        _check_requirement(ev, one, body)
     return body
+
+
+def _check_requirement(ev: Evaluator, requirement: tree.Property, context: Context) -> None:
+    """The library says with an `assert` on constants what it needs of them. Such a call is refused at once."""
+    if ev.emit.known.get(ev.condition(requirement.body, context.for_constant(), "`assert`")):
+        return
+    call = context.call
+    while call.caller and call.span and call.span.source.is_library:
+        call = call.caller
+    message = f"`{call.operator}` cannot work with these constants"
+    raise error_at(call.span or requirement.span, message, "", f"it needs `{requirement.body.span.text}`")
 
 
 def name_stream(
@@ -143,7 +160,10 @@ def conform(
         ev.emit.require_plain(node, origin.span, user)
     else:
         ev.emit.require(node, NUMBER, origin.span, user)
-    return ev.emit.wrap(node, type_, origin, clock)
+    wrapped = ev.emit.wrap(node, type_, origin, clock)
+    if isinstance(ev.emit.nodes[wrapped], Wrap):
+        ev.typed.append(wrapped)
+    return wrapped
 
 
 def resolve_type(ev: Evaluator, expr: tree.TypeExpr, context: Context) -> Type:
@@ -153,14 +173,22 @@ def resolve_type(ev: Evaluator, expr: tree.TypeExpr, context: Context) -> Type:
     binding = ev.scopes.meaning[expr]
     if isinstance(binding, tree.TypeDeclaration):
         return data_type(ev, binding, expr.span, context)
-    if expr.size:
-        # `bits(0)` is 0, and a counter with one value is worth allowing: such a type holds only 0.
-        return Shape(ev.integer(expr.size, context, "a width", expr.name == "sint", limits.WIDTH), expr.name == "sint")
     if expr.name in ("bool", "int"):
         return BOOL if expr.name == "bool" else INT
-    if not 1 <= int(expr.name[1:]) <= limits.WIDTH:
+    signed = expr.name[0] == "s"
+    if expr.sizes:
+        # `bits(0)` is 0, and a counter with one value is worth allowing: such a type holds only 0.
+        whole = ev.integer(expr.sizes[0], context, "a width", signed, limits.WIDTH)
+        fraction = ev.integer(expr.sizes[1], context, "the fraction bits", 0, limits.WIDTH) if expr.sizes[1:] else 0
+    else:
+        before, _, after = expr.name[1:].partition(".")
+        whole, fraction = int(before), int(after or 0)
+    if whole + fraction > limits.WIDTH or not (whole + fraction or expr.sizes):
         raise error_at(expr.span, f"a width must be from 1 to the limit of {limits.WIDTH:,}")
-    return Shape(int(expr.name[1:]), expr.name[0] == "s")
+    if signed and not whole:
+        advice = f"`s1.{fraction}` holds from -1 to just under 1"
+        raise error_at(expr.span, "a signed type needs a bit before its point, for the sign", "", advice)
+    return Shape(whole + fraction, signed, fraction)
 
 
 def data_type(ev: Evaluator, declaration: tree.TypeDeclaration, use: Span, context: Context) -> DataType:
@@ -171,7 +199,12 @@ def data_type(ev: Evaluator, declaration: tree.TypeDeclaration, use: Span, conte
             raise error_at(use, f"the type `{declaration.name}` contains itself", "", advice)
         entry.running = True
         made = [
-            Constructor(variant.name, tag, tuple([resolve_type(ev, field, entry.context) for field in variant.fields]))
+            Constructor(
+                variant.name,
+                tag,
+                tuple([resolve_type(ev, field, entry.context) for field in variant.fields]),
+                tuple([name.name if name else None for name in variant.names]),
+            )
             for tag, variant in enumerate(declaration.variants)
         ]
         # Two calls of the operator that declares a type give the same type, if its fields come out the same.

@@ -1,15 +1,36 @@
 """Makes the nodes of the flat program, folding constants and inferring kinds as it goes."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from pixyhw import limits
-from pixyhw.errors import PixyError, Span, error_at
-from pixyhw.ir.flat_nodes import AndAlso, Argument, Copy, FlatNode, If, Narrow, Nil, On, OrElse, Present, Strict, When
+from pixyhw.errors import PixyError, Span, count, error_at
+from pixyhw.flatten.scaling import FractionsFound, Scaling
+from pixyhw.ir.flat_nodes import (
+    AndAlso,
+    Argument,
+    Copy,
+    FlatNode,
+    If,
+    Narrow,
+    Nil,
+    On,
+    OrElse,
+    Passing,
+    Present,
+    Strict,
+    When,
+)
 from pixyhw.ir.interval import ANYTHING, Range, whole
 from pixyhw.ir.node import Const, Origin, Stage
-from pixyhw.ir.operators import Div, Kind, Mod, Shr, Wrap
+from pixyhw.ir.operators import Div, Invert, Kind, Mod, Shl, Shr, Wrap
 from pixyhw.ir.program import ALWAYS
 from pixyhw.ir.types import BOOL, INT, BoolType, DataType, Scalar, Shape, shape_of
+
+if TYPE_CHECKING:
+    from pixyhw.flatten.reals import Real
 
 # A kind is a type with the width left open: every number has the kind of `int`.
 NUMBER = INT
@@ -24,7 +45,9 @@ def describe(kind: Scalar) -> str:
 class Emitter:
     """Nodes that must be of one kind are joined in a union-find forest, whose roots hold the kinds."""
 
-    def __init__(self) -> None:
+    def __init__(self, has_fractions: bool) -> None:
+        self.scaling = Scaling(self) if has_fractions else None
+        self.reals: dict[int, Real] = {}  # the value of such a node is here; the node shows only where it is present
         self.nodes: list[FlatNode] = []
         self.origins: list[Origin | None] = []
         self.clocks: list[int] = []
@@ -32,7 +55,8 @@ class Emitter:
         self.known_if_present: dict[int, int] = {}  # those that are this value or nil, as a choked constant is
         self.declared: dict[int, Shape] = {}
         self.constant_bits = 0
-        self._constants: dict[tuple[int, Scalar, Shape | None], int] = {}
+        self._constants: dict[tuple[int, Scalar, Shape | None, int], int] = {}
+        self._must_be_whole: list[tuple[int, Span, str]] = []
         self._parents: list[int] = []
         self._kinds: list[Scalar | None] = []
         self._not_data: list[tuple[int, Span, str]] = []
@@ -40,9 +64,16 @@ class Emitter:
 
     @property
     def size(self) -> int:
-        return len(self.nodes) - len(self._constants)
+        return len(self.nodes) - len(self._constants) - len(self.reals)
 
     def add(self, node: FlatNode, origin: Origin | None, clock: int, kind: Scalar | None) -> int:
+        index = self.append(node, origin, clock, kind)
+        if self.reals or self.scaling:
+            self.complete(index, node)
+        return index
+
+    def append(self, node: FlatNode, origin: Origin | None, clock: int, kind: Scalar | None) -> int:
+        """Just as it is, with no regard to reals and fraction bits."""
         index = len(self.nodes)
         self.nodes.append(node)
         self.origins.append(origin)
@@ -57,11 +88,62 @@ class Emitter:
         return len(self.nodes)
 
     def complete(self, index: int, node: FlatNode) -> None:
+        if self.reals and not isinstance(node, Present | When) and (origin := self.origins[index]):
+            node = node.with_args([self.plain(arg, origin.span) for arg in node.args])
         self.nodes[index] = node
+        if self.scaling:
+            self.scaling.place(index)
+
+    def real(self, value: Real) -> int:
+        index = self.append(Const(0), None, ALWAYS, NUMBER)
+        self.reals[index] = value
+        return index
+
+    def plain(self, node: int, use: Span) -> int:
+        """A node that can be part of a circuit, as a real cannot."""
+        if node not in self.reals:
+            return node
+        from pixyhw.flatten.reals import as_number
+
+        return as_number(self, node, use)
+
+    def fraction(self, node: int) -> int:
+        return self.scaling.fractions.get(node, 0) if self.scaling else 0
+
+    def give_fraction(self, node: int, fraction: int) -> int:
+        """For a new node that has no operand to take its fraction bits from."""
+        if fraction:
+            self.needed_scaling().fractions[node] = fraction
+        return node
+
+    def needed_scaling(self) -> Scaling:
+        if self.scaling is None:
+            raise FractionsFound
+        return self.scaling
+
+    def rescaled(self, node: int, fraction: int, origin: Origin, clock: int) -> int:
+        """With so many fraction bits, rounded down."""
+        return self.needed_scaling().rescaled(node, fraction, origin, clock) if fraction or self.scaling else node
+
+    def with_point(self, node: int, fraction: int, origin: Origin, clock: int) -> int:
+        """The same bits, of which so many are to lie after the point."""
+        if not fraction and not self.scaling:
+            return node
+        if self.is_literal(node):
+            return self.constant(self.known.get(node, 0), fraction=fraction)
+        index = self.give_fraction(self.append(Copy(node), origin, clock, NUMBER), fraction)
+        if node in self.known:
+            self.known[index] = self.known[node]
+        return self.keeping_value(index, node)
 
     def like(self, node: FlatNode, origin: Origin, clock: int) -> int:
         """A node that passes on its first argument's values, so it has that kind and declared width."""
-        index, source = self.add(node, origin, clock, None), node.args[0]
+        source = node.args[0]
+        if source in self.reals and isinstance(node, Passing):
+            index = self.append(node, origin, clock, NUMBER)
+            self.reals[index] = self.reals[source]
+            return index
+        index = self.add(node, origin, clock, None)
         self._parents[index] = self._root(source)
         if source in self.declared and isinstance(node, Copy | Stage | Argument | Narrow):
             self.declared[index] = self.declared[source]
@@ -87,11 +169,11 @@ class Emitter:
             clock = test.clock
         return clock == outer
 
-    def constant(self, value: int, kind: Scalar = NUMBER, declared: Shape | None = None) -> int:
-        key = (value, kind, declared)
+    def constant(self, value: int, kind: Scalar = NUMBER, declared: Shape | None = None, fraction: int = 0) -> int:
+        key = (value, kind, declared, fraction)
         index = self._constants.get(key)
         if index is None:
-            index = self._constants[key] = self.add(Const(value), None, ALWAYS, kind)
+            index = self._constants[key] = self.give_fraction(self.append(Const(value), None, ALWAYS, kind), fraction)
             self.known[index] = value
             self.constant_bits += value.bit_length()
             if declared:
@@ -106,16 +188,22 @@ class Emitter:
 
     def strict(self, node: Strict, origin: Origin, clock: int, kind: Scalar | None) -> int:
         """A strict operator whose operands' kinds are already checked. With no kind, it has its first operand's."""
+        if self.reals and not self.reals.keys().isdisjoint(node.args):
+            from pixyhw.flatten.reals import folded
+
+            if (result := folded(self, node, origin.span)) is not None:
+                return result
+            node = node.with_args([self.plain(arg, origin.span) for arg in node.args])
         args = node.args
         values = [found for arg in args if (found := self.only_value(arg)) is not None]
         value = None
         if len(values) == len(args):
-            value = node.value(values)
+            value, fraction = self.scaling.folded(node, values) if self.scaling else (node.value(values), 0)
             if value.bit_length() > limits.WIDTH:
                 raise too_wide(origin.span)
             worth_a_warning = not values[-1] and isinstance(node, Div | Mod)
             if not worth_a_warning and all([self.is_literal(arg) for arg in args]):
-                return self.constant(value, kind or self.kind(args[0]) or NUMBER)
+                return self.constant(value, kind or self.kind(args[0]) or NUMBER, None, fraction)
         index = self.add(node, origin, clock, kind) if kind else self.like(node, origin, clock)
         if value is not None:
             always_present = all([arg in self.known for arg in args])
@@ -132,13 +220,23 @@ class Emitter:
             self.unify(args[0], args[1], spans[0], spans[1], f"the two sides of `{symbol}`")
             if node.takes is Kind.BITS:
                 self.require_plain(args[0], spans[0], f"`{symbol}`")
+        if self.reals or self.scaling:
+            first = 0 if isinstance(node, Mod | Invert) or node.takes is Kind.BITS else 2
+            first, user = (1, f"the amount of `{symbol}`") if isinstance(node, Shl | Shr) else (first, f"`{symbol}`")
+            wholes = [self.without_fraction(arg, span, user) for arg, span in zip(args[first:], spans[first:])]
+            node = node.with_args([*args[:first], *wholes])
         return self.strict(node, origin, clock, _KINDS.get(node.gives))
 
     def wrap(self, node: int, shape: Shape, origin: Origin, clock: int) -> int:
         """The wrap at a declared type."""
-        index = self.strict(Wrap(node, shape), origin, clock, NUMBER)
+        if node in self.reals:
+            from pixyhw.flatten.reals import at_type
+
+            return at_type(self, node, shape, origin.span)
+        node = self.rescaled(node, shape.fraction, origin, clock)
+        index = self.strict(Wrap(node, shape_of(shape)), origin, clock, NUMBER)
         if self.is_literal(index):
-            return self.constant(self.known[index], NUMBER, shape)
+            return self.constant(self.known[index], NUMBER, shape, shape.fraction)
         self.declared[index] = shape
         return index
 
@@ -203,6 +301,23 @@ class Emitter:
         if not isinstance(self.kind(node), Shape | BoolType):
             self._not_data.append((node, span, user))
 
+    def whole(self, node: int, span: Span, user: str) -> int:
+        self.require(node, NUMBER, span, user)
+        return self.without_fraction(node, span, user)
+
+    def without_fraction(self, node: int, span: Span, user: str) -> int:
+        """Refuses one that has fraction bits, which may only be known later."""
+        if node in self.reals and self.reals[node].trusted.denominator != 1:
+            advice = "make it whole with `round`, `floor` or `ceil`"
+            raise error_at(span, f"{user} needs a whole number", "this is a real", advice)
+        node = self.plain(node, span)
+        if self.scaling and self.scaling.is_open(node):
+            self._must_be_whole.append((node, span, user))
+        elif fraction := self.fraction(node):
+            advice = "`floor(x)` drops them, and `raw(x)` is the whole number with the same bits"
+            raise error_at(span, f"{user} needs a whole number", f"this has {count(fraction, 'fraction bit')}", advice)
+        return node
+
     def unify(self, a: int, b: int, span_a: Span, span_b: Span, what: str) -> None:
         kind_a, kind_b = self.kind(a), self.kind(b)
         if kind_a and kind_b and kind_a is not kind_b:
@@ -210,7 +325,12 @@ class Emitter:
             raise PixyError(f"{what} must be of one type", labels, _conversion(kind_b, kind_a, what))
         self._parents[self._root(b)] = self._joined(a, b)
 
-    def check_plain_kinds(self) -> None:
+    def check_late_facts(self) -> None:
+        """Once every node is complete."""
+        if self.scaling:
+            self.scaling.resolve(range(len(self.nodes)), is_final=True)
+        for node, span, user in self._must_be_whole:
+            self.without_fraction(node, span, user)
         for node, span, user in self._not_data:
             if isinstance(kind := self.kind(node), DataType):
                 message = f"{user} needs a number or a boolean"

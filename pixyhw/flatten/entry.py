@@ -64,7 +64,7 @@ def outputs(ev: Evaluator, entry: Sequence[Entry], sole: bool, context: Context)
     for at, name in enumerate(names):
         names[at] = _free_name(name, taken)
         taken |= {names[at], f"{names[at]}_valid"}
-    return [(name, node) for name, (_, node) in zip(names, wanted)]
+    return [(name, ev.emit.plain(node, entry[0].span)) for name, (_, node) in zip(names, wanted)]
 
 
 def _free_name(name: str, taken: Container[str]) -> str:
@@ -101,11 +101,15 @@ def _operator(ev: Evaluator, operator: tree.Operator, outer: Context) -> Value:
     context = outer.inside(Frame(outer.frame))._replace(stream="out", recursive=operator in ev.scopes.effects.recursive)
     taken = {parameter.name for parameter in operator.parameters}
     for parameter in operator.parameters:
-        if parameter.constant:
-            advice = "call this operator from a `main` that gives the constant; `-D` can then change it"
+        if not parameter.constant:
+            context.frame.entries[parameter] = ev.emit.nil(context.origin(parameter))
+        elif parameter.default:
+            value, origin = calls.default(ev, parameter, context), context.origin(parameter.default)
+            context.frame.entries[parameter] = declarations.constant(ev, parameter, value, origin, context)
+        else:
+            advice = "give it a default, or call this operator from a `main` that gives the constant"
             raise error_at(parameter.span, "the entry operator cannot have a `const` parameter", "", advice)
-        context.frame.entries[parameter] = ev.emit.nil(context.origin(parameter))
-    for parameter in operator.parameters:
+    for parameter in [one for one in operator.parameters if not one.constant]:
         type_ = declarations.resolve_type(ev, parameter.type, context) if parameter.type else None
         value = _input(ev, parameter.name, type_, parameter, taken)
         context.frame.entries[parameter] = value

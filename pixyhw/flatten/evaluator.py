@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pixyhw import limits
 from pixyhw.errors import PixyError, Span, error_at
-from pixyhw.flatten import calls, declarations, patterns, tuples
+from pixyhw.flatten import builtins, calls, declarations, patterns, records, tuples
 from pixyhw.flatten.context import Context, Element
+from pixyhw.flatten.data_files import DataFiles
 from pixyhw.flatten.emitter import NUMBER, Emitter
 from pixyhw.flatten.reachability import Reachability
-from pixyhw.flatten.scopes import CLOCK_CONSTANT, Scopes
+from pixyhw.flatten.scopes import Scopes
 from pixyhw.flatten.values import NIL, Lazy, Value, Values
 from pixyhw.ir.flat_nodes import After, AndAlso, Argument, Fby, FlatNode, Narrow, OrElse, PortInput, When
 from pixyhw.ir.interval import Range
@@ -36,8 +37,11 @@ from pixyhw.ir.operators import (
     Xor,
 )
 from pixyhw.ir.program import ALWAYS, Bundle, Call, CaseCheck, Port, leaves
-from pixyhw.ir.types import BOOL, DataType, Scalar
+from pixyhw.ir.types import BOOL, DataType, Scalar, fraction_of
 from pixyhw.syntax import tree
+
+if TYPE_CHECKING:
+    from fractions import Fraction
 
 _UNARY: dict[str, type[UnaryOperator]] = {"-": Neg, "~": Invert, "!": Not}
 _BINARY: dict[str, type[BinaryOperator]] = {"+": Add, "-": Sub, "*": Mul, "/": Div, "%": Mod, "<<": Shl, ">>": Shr}
@@ -48,10 +52,18 @@ Passage = Callable[[int], FlatNode]  # makes a node of its first operand
 class Evaluator:
     """The state of one flattening, and the expressions that need no module of their own."""
 
-    def __init__(self, scopes: Scopes, clock_hz: int, registered: bool, specification: bool) -> None:
-        self.scopes, self.clock_hz = scopes, clock_hz
+    def __init__(
+        self,
+        scopes: Scopes,
+        files: DataFiles,
+        clock_hz: int,
+        registered: bool,
+        specification: bool,
+        has_fractions: bool,
+    ) -> None:
+        self.scopes, self.files, self.clock_hz = scopes, files, clock_hz
         self.registered, self.specification = registered, specification
-        self.emit = Emitter()
+        self.emit = Emitter(has_fractions)
         self.values = Values(self.emit)
         self.reach = Reachability(self.values)
         self.inputs: list[tuple[Port, int]] = []
@@ -61,6 +73,7 @@ class Evaluator:
         self.choices: list[int] = []
         self.strict: list[int] = []
         self.lookups: list[tuple[int, Span]] = []
+        self.typed: list[int] = []
         self.own_steps: set[int] = set()
         self.call_counts: Counter[str] = Counter()
         self.calls_unrolled = 0
@@ -99,10 +112,13 @@ class Evaluator:
         """A value that must be known at compile time, component by component."""
 
         def leaf(node: int) -> int:
+            if node in self.emit.reals:
+                return node if self.emit.is_literal(node) else self.emit.real(self.emit.reals[node])
             if (number := self.emit.only_value(node)) is None:
                 advice = "build it from literals, `const` names, `const` parameters and `len`"
                 raise error_at(origin.span, f"{what} must be known at compile time", "this is a stream", advice)
-            return self.emit.constant(number, self.emit.kind(node) or NUMBER, self.emit.declared.get(node))
+            kind, declared = self.emit.kind(node) or NUMBER, self.emit.declared.get(node)
+            return self.emit.constant(number, kind, declared, self.emit.fraction(node))
 
         def component(item: Value) -> Value:
             return item if isinstance(item, int) and item in self.emit.known else deferred(item)
@@ -121,8 +137,7 @@ class Evaluator:
     def integer(self, expr: tree.Expr, context: Context, what: str, low: int, high: int) -> int:
         origin = context.origin(expr)
         node = self.values.node(self.constant(self.value(expr, context.for_constant()), origin, what), origin)
-        self.emit.require(node, NUMBER, expr.span, what)
-        number = self.emit.known[node]
+        number = self.emit.known[self.emit.whole(node, expr.span, what)]
         if not low <= number <= high:
             shown = f"{number:,}" if number.bit_length() < 100 else f"a number of {number.bit_length():,} bits"
             bound = f"at least {low:,}" if number < low else f"at most {high:,}"
@@ -131,6 +146,7 @@ class Evaluator:
 
     def add_input(self, port: Port, kind: Scalar | None, values: Range, origin: Origin) -> int:
         node = self.emit.add(PortInput(len(self.inputs)), origin, ALWAYS, kind)
+        self.emit.give_fraction(node, fraction_of(port.type))
         self.inputs.append((port, node))
         self.reach.analysis.ranges[node] = values
         return node
@@ -175,15 +191,21 @@ class Evaluator:
             raise calls.runaway(message, span, context.call)
 
     def _literal(self, expr: tree.Literal, context: Context) -> Value:
-        return self.emit.constant(int(expr.value), BOOL if isinstance(expr.value, bool) else NUMBER)
+        return self.literal(expr.value, expr.span)
+
+    def literal(self, value: int | bool | Fraction, span: Span) -> int:
+        if isinstance(value, int):
+            return self.emit.constant(int(value), BOOL if isinstance(value, bool) else NUMBER)
+        from pixyhw.flatten.reals import Real
+
+        return self.emit.real(Real(value, True, span))
 
     def name(self, expr: tree.Syntax, context: Context) -> Value:
         binding = self.scopes.meaning[expr]
         if isinstance(binding, str):
-            assert binding == CLOCK_CONSTANT
-            return self.emit.constant(self.clock_hz)
+            return builtins.constant(self, binding, expr.span)
         if isinstance(binding, tree.Variant):
-            return patterns.construct(self, binding, [], expr, context)
+            return records.construct(self, binding, [], expr, context)
         value = self.bound(binding, context, context.origin(expr))
         if context.registered and binding in context.registered:
             return self.through(Stage, value, context.origin(expr), context.clock)
@@ -269,7 +291,10 @@ class Evaluator:
         if condition in self.emit.known:
             return self.value(expr.then if self.emit.known[condition] else expr.otherwise, context)
         origin, clock, branches = context.origin(expr), context.clock, (expr.then, expr.otherwise)
-        possible = self.reach.outcomes(condition, clock, insist=context.recursive)
+        possible = (True, True)
+        # A branch that is never taken still counts towards the fraction bits, whatever range analysis can show.
+        if context.recursive or not self.emit.scaling:
+            possible = self.reach.outcomes(condition, clock, insist=context.recursive)
         arms = [
             self.value(branch, context.under(self.emit.on(clock, condition, truth, context.origin(expr.condition))))
             for branch, truth, reached in zip(branches, (True, False), possible)
@@ -317,6 +342,7 @@ _RULES: dict[type, Callable[[Evaluator, Any, Context], Value]] = {
     tree.Cast: declarations.cast,
     tree.Call: calls.call,
     tree.Case: patterns.case,
+    tree.FieldOf: records.field_of,
     tree.Text: tuples.text,
     tree.Tuple: tuples.literal,
     tree.Comprehension: tuples.comprehension,

@@ -2,16 +2,19 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 
 from pixyhw import limits
 from pixyhw.errors import PixyError, Span, error_at
 from pixyhw.flatten import entry
 from pixyhw.flatten.context import Context, Frame
+from pixyhw.flatten.data_files import DataFiles
 from pixyhw.flatten.declarations import open_block
 from pixyhw.flatten.emitter import NUMBER, too_wide
 from pixyhw.flatten.evaluator import Evaluator
 from pixyhw.flatten.loops import check_loops, wrapping_nodes
 from pixyhw.flatten.modules import Module
+from pixyhw.flatten.scaling import FractionsFound, untyped_loop
 from pixyhw.flatten.scopes import Scopes
 from pixyhw.flatten.values import NIL, Value, worked_out
 from pixyhw.ir.flat_nodes import Argument, FlatRam
@@ -25,9 +28,18 @@ from pixyhw.syntax import tree
 
 
 def flatten(
-    modules: Sequence[Module], top: str | None, clock_hz: int, registered: bool, specification: bool
+    modules: Sequence[Module], files: DataFiles, top: str | None, clock_hz: int, registered: bool, specification: bool
 ) -> Program:
-    ev = Evaluator(Scopes(modules), clock_hz, registered, specification)
+    """Most programs have only whole numbers, and are spared the work that fractions need."""
+    scopes = Scopes(modules)
+    evaluator = partial(Evaluator, scopes, files, clock_hz, registered, specification)
+    try:
+        return _flatten(evaluator(scopes.has_fractions), modules, top)
+    except FractionsFound:
+        return _flatten(evaluator(has_fractions=True), modules, top)
+
+
+def _flatten(ev: Evaluator, modules: Sequence[Module], top: str | None) -> Program:
     chosen = entry.find_entry(modules[-1], top)
     sole = len(chosen) == 1 and chosen[0].name == (top or "main")
     name = top or "main"
@@ -41,8 +53,9 @@ def flatten(
     for declared, where in ev.properties:  # the list grows as properties call operators that have their own
         properties.append(_property(ev, declared, where))
         ev.values.run_jobs()
-    ev.emit.check_plain_kinds()
-    program = _finish(ev, results, properties, _streams(ev))
+    streams = _streams(ev)
+    ev.emit.check_late_facts()
+    program = _finish(ev, results, properties, streams)
     return program._replace(unreached=_unreached_assertions(ev, modules[-1], is_whole_file=top is None))
 
 
@@ -79,7 +92,7 @@ def _built_parts(ev: Evaluator, name: str, value: Value, origin: Origin) -> list
         built = worked_out(part)
         if isinstance(built, list):
             waiting += [(f"{label}[{at}]", item) for at, item in enumerate(built[: max(0, 257 - len(waiting))])]
-        elif built is not None:
+        elif built is not None and built not in ev.emit.reals:
             found.append((label, ev.emit.nil(origin) if built is NIL else ev.values.node(built, origin)))
     return found
 
@@ -126,6 +139,9 @@ def _finish(
 
     analysis = RangeAnalysis(nodes, emit.ceiling)
     analysis.wrapping = wrapping_nodes(emit, members)
+    for index in sorted(analysis.wrapping):
+        if emit.fraction(index) and (origin := emit.origins[index]):
+            raise untyped_loop(origin.span)
     inputs = [_input_port(ev, port, node) for port, node in ev.inputs]
     analysis.ranges.update({node: whole(shape_of(port.type)) for port, (_, node) in zip(inputs, ev.inputs)})
     analysis.solve(order)
@@ -153,6 +169,7 @@ def _finish(
         cases=ev.cases,
         strict=[node for node in ev.strict if node in types],
         lookups=ev.lookups,
+        typed=[node for node in ev.typed if node in types],
         choices=ev.choices,
         own_steps=frozenset(ev.own_steps),
         least_latency=least_latency,
@@ -174,4 +191,4 @@ def _type(ev: Evaluator, node: int, values: Range | None) -> Scalar:
     if kind and not isinstance(kind, Shape):
         return kind
     declared = ev.emit.declared.get(node)
-    return declared if declared and declared.width else (values or FALSE).shape
+    return declared if declared and declared.width else (values or FALSE).shape.with_fraction(ev.emit.fraction(node))

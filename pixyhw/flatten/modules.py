@@ -7,18 +7,18 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pixyhw import limits
-from pixyhw.errors import PixyError, Source, UsageError, error_at, suggestion
+from pixyhw.errors import LIBRARY_PREFIX, PixyError, Source, UsageError, error_at, suggestion
 from pixyhw.files import read_text
 from pixyhw.syntax import tree
 from pixyhw.syntax.parser import parse, parse_expression
 
 LIBRARY = Path(__file__).parent.parent / "std"
-LIBRARY_PREFIX = "std/"  # before its files' names, in messages
 SUFFIXES = (".px", ".pxy")
 
 
 class Module(NamedTuple):
     source: Source
+    folder: Path
     declarations: list[tree.Declaration]
     imports: dict[tree.Import, Module]
 
@@ -34,9 +34,9 @@ def load(
 
     def visit(source: Source, path: Path | None) -> Module:
         key = path.resolve() if path else None
-        module = Module(source, parse(source), {})
+        module = Module(source, path.parent if path else Path(), parse(source), {})
         for wanted in _imports(module.declarations):
-            found = _find(wanted, [path.parent if path else Path(), *include])
+            found = _find(wanted, [module.folder, *include])
             chain[key] = wanted
             if found.resolve() in chain:
                 cycle = list(chain.values())[list(chain).index(found.resolve()) :]

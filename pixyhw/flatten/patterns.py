@@ -1,54 +1,23 @@
-"""Constructors, `case` and `choose`, as tests on the bits of a value and a chain of `if`s."""
+"""`case` and `choose`, as tests on the bits of a value and a chain of `if`s."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 from pixyhw.errors import error_at
-from pixyhw.flatten import declarations
+from pixyhw.flatten import declarations, records
 from pixyhw.flatten.context import Context, Frame
 from pixyhw.flatten.emitter import NUMBER, TRUE_NODE
 from pixyhw.flatten.values import NIL, Lazy, Value
 from pixyhw.ir.interval import whole
 from pixyhw.ir.node import Origin
-from pixyhw.ir.operators import Equal, Or, Shl
+from pixyhw.ir.operators import And, Equal, Less, Not
 from pixyhw.ir.program import Bundle, CaseArm, CaseCheck, Port, leaves
-from pixyhw.ir.types import BOOL, Constructor, DataType, Shape, TupleOf, Type, shape_for, shape_of, width_of
+from pixyhw.ir.types import BOOL, TupleOf, shape_for
 from pixyhw.syntax import tree
 
 if TYPE_CHECKING:
     from pixyhw.flatten.evaluator import Evaluator
-
-
-def _constructor(
-    ev: Evaluator, variant: tree.Variant, use: tree.Syntax, context: Context
-) -> tuple[DataType, Constructor]:
-    owner = ev.scopes.owner[variant]
-    type_ = declarations.data_type(ev, owner, use.span, context)
-    return type_, type_.constructors[owner.variants.index(variant)]
-
-
-def construct(
-    ev: Evaluator, variant: tree.Variant, fields: Sequence[tree.Expr], use: tree.Syntax, context: Context
-) -> int:
-    type_, made = _constructor(ev, variant, use, context)
-    emit, clock, origin = ev.emit, context.clock, context.origin(use)
-    packed, position = emit.constant(made.tag, type_), type_.tag_width
-    for field, field_type in zip(fields, made.fields):
-        at = context.origin(field)
-        value = declarations.conform(ev, ev.lazy(field, context), field_type, at, clock, f"a field of `{made.name}`")
-        for node, width in zip(leaves(ev.bundle(value, at)), _widths(field_type)):
-            bits = emit.field(node, 0, Shape(width), origin, clock, NUMBER)
-            placed = emit.strict(Shl(bits, emit.constant(position)), origin, clock, NUMBER)
-            packed, position = emit.strict(Or(packed, placed), origin, clock, type_), position + width
-    return packed
-
-
-def _widths(type_: Type) -> list[int]:
-    return (
-        [width for item in type_.items for width in _widths(item)] if isinstance(type_, TupleOf) else [width_of(type_)]
-    )
 
 
 class Matcher:
@@ -75,10 +44,15 @@ class Matcher:
             return True
         if isinstance(meaning, tree.Variant):
             return self._constructed(pattern, meaning, self._single(pattern, value), origin)
-        if isinstance(pattern, tree.LiteralPattern):
-            literal = self.emit.constant(int(pattern.value), BOOL if isinstance(pattern.value, bool) else NUMBER)
-            return self._equals(pattern, value, literal)
-        return self._equals(pattern, value, self.ev.bundle(self.ev.name(pattern, self.context), origin))
+        if isinstance(pattern, tree.EitherPattern):
+            return self._either(pattern, value, origin)
+        if isinstance(pattern, tree.RangePattern):
+            self._within(pattern, self._single(pattern, value), origin)
+            return True
+        if isinstance(pattern, tree.BitsPattern):
+            self._has_bits(pattern, self._single(pattern, value), origin)
+            return True
+        return self._equals(pattern, value, self.ev.bundle(self._constant(pattern), origin))
 
     def _single(self, pattern: tree.Pattern, value: Bundle) -> int:
         if isinstance(value, list):
@@ -98,24 +72,56 @@ class Matcher:
         return True
 
     def _constructed(self, pattern: tree.Pattern, variant: tree.Variant, node: int, origin: Origin) -> bool:
-        type_, made = _constructor(self.ev, variant, pattern, self.context)
+        type_, made = records.constructor(self.ev, variant, pattern, self.context)
         emit, clock = self.emit, self.context.clock
         emit.unify(node, emit.constant(made.tag, type_), self.subject.span, pattern.span, "a pattern and its subject")
-        tag = emit.field(node, 0, Shape(type_.tag_width), origin, clock, NUMBER)
-        self.tests.append(emit.strict(Equal(tag, emit.constant(made.tag)), origin, clock, BOOL))
-        fields = cast("list[Bundle]", self._unpack(node, type_.tag_width, TupleOf(made.fields), origin))
+        self.tests.append(records.is_made_by(self.ev, node, type_, made, origin, clock))
+        fields = records.unpacked(self.ev, node, type_.tag_width, TupleOf(made.fields), origin, clock)
         parts = pattern.fields if isinstance(pattern, tree.ConstructorPattern) else []
-        return all([self.match(part, field) for part, field in zip(parts, fields)])
+        given = zip(self.ev.scopes.positions[pattern], cast("list[Bundle]", fields))
+        return all([self.match(parts[at], field) for at, field in given if at is not None])
 
-    def _unpack(self, node: int, position: int, type_: Type, origin: Origin) -> Bundle:
-        if not isinstance(type_, TupleOf):
-            kind = NUMBER if isinstance(type_, Shape) else type_
-            return self.emit.field(node, position, shape_of(type_), origin, self.context.clock, kind)
-        parts = []
-        for item in type_.items:
-            parts.append(self._unpack(node, position, item, origin))
-            position += width_of(item)
-        return parts
+    def _within(self, pattern: tree.RangePattern, node: int, origin: Origin) -> None:
+        emit, clock = self.emit, self.context.clock
+        low, high = [self.ev.values.node(self._constant(end), origin, end.span) for end in (pattern.low, pattern.high)]
+        for part, span in ((node, self.subject.span), (low, pattern.low.span), (high, pattern.high.span)):
+            emit.require(part, NUMBER, span, "a range")
+        if emit.known.get(emit.strict(Less(high, low), origin, clock, BOOL)):
+            raise error_at(pattern.span, "this range is empty", "", "put the lower end first")
+        for outside in (Less(node, low), Less(high, node)):
+            self.tests.append(emit.strict(Not(emit.strict(outside, origin, clock, BOOL)), origin, clock, BOOL))
+
+    def _has_bits(self, pattern: tree.BitsPattern, node: int, origin: Origin) -> None:
+        emit, clock = self.emit, self.context.clock
+        node = emit.whole(node, self.subject.span, "a pattern of bits")
+        fixed = emit.strict(And(node, emit.constant(~pattern.open)), origin, clock, NUMBER)
+        self.tests.append(emit.strict(Equal(fixed, emit.constant(pattern.value)), origin, clock, BOOL))
+
+    def _either(self, pattern: tree.EitherPattern, value: Bundle, origin: Origin) -> bool:
+        """A name has its value from the first option that matches."""
+        ev, clock, spans = self.ev, self.context.clock, (pattern.span, pattern.span)
+        matches, parts = None, dict[str, Bundle]()
+        for option in reversed(pattern.options):
+            inner = Matcher(ev, self.subject, self.context)
+            if not inner.match(option, value):
+                continue
+            test = self.emit.all_of(inner.tests, origin, clock)
+            for name, part in inner.bound:
+                if name.name in parts:
+                    arms = cast("list[Value]", [part, parts[name.name]])
+                    part = ev.bundle(ev.branch(test, arms, spans, origin, clock), origin)
+                parts[name.name] = part
+            matches = test if matches is None else self.emit.either(test, matches, origin, clock)
+        if matches is None:
+            return False
+        self.tests.append(matches)
+        self.bound += [(name, parts[name.name]) for name in tree.pattern_names(pattern) if name.name in parts]
+        return True
+
+    def _constant(self, pattern: tree.Pattern) -> Value:
+        if isinstance(pattern, tree.LiteralPattern):
+            return self.ev.literal(pattern.value, pattern.span)
+        return self.ev.name(pattern, self.context)
 
 
 class _Arm(NamedTuple):

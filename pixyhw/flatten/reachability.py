@@ -44,19 +44,37 @@ class Reachability:
 
     def _up_to_loops(self, index: int) -> Sequence[int]:
         node = self._emit.nodes[index]
-        if isinstance(node, Fby | FlatRam) or index in self._values.stand_ins:
+        if isinstance(node, Fby | FlatRam) or index in self._values.stand_ins or index in node.args:
             self.analysis.ranges[index] = ANYTHING
             return ()
         return node.args
 
-    def _settle(self, roots: Sequence[int]) -> None:
-        """Finishes the loops that the roots depend on, as far as that is possible yet, and analyses them."""
-        values, nodes, holes = self._values, self._emit.nodes, set()
+    def finish(self, roots: Sequence[int]) -> None:
+        """Completes the nodes that the roots depend on, as far as that is possible yet."""
+        scaling = self._emit.scaling
 
         def finished_args(index: int) -> Sequence[int]:
-            ready = index not in values.stand_ins or not isinstance(values.force(values.stand_ins[index]), Lazy)
-            if ready and (job := values.jobs.pop(index, None)):
-                job()
+            self._run_job(index)
+            return (scaling.node(index) if scaling else self._emit.nodes[index]).args
+
+        cone = postorder(roots, finished_args, self._settled)
+        if scaling:
+            scaling.resolve(cone)
+
+    def _run_job(self, index: int) -> None:
+        values = self._values
+        ready = index not in values.stand_ins or not isinstance(values.force(values.stand_ins[index]), Lazy)
+        if ready and (job := values.jobs.pop(index, None)):
+            job()
+
+    def _settle(self, roots: Sequence[int]) -> None:
+        """Finishes the loops that the roots depend on, as far as that is possible yet, and analyses them."""
+        nodes, holes = self._emit.nodes, set()
+        if self._emit.scaling:
+            self.finish(roots)
+
+        def finished_args(index: int) -> Sequence[int]:
+            self._run_job(index)
             if index in nodes[index].args:  # still points at itself: its job is waiting, or is what led here
                 holes.add(index)
                 return ()

@@ -4,17 +4,18 @@ import re
 from collections.abc import Iterable, Sequence
 
 from pixyhw import limits
-from pixyhw.errors import PixyError, Span, count, error_at, suggestion
+from pixyhw.errors import PixyError, Span, error_at, suggestion
 from pixyhw.flatten.effects import Effect, Effects
 from pixyhw.flatten.modules import LIBRARY, Module
+from pixyhw.flatten.pattern_names import bound_names, is_constant
+from pixyhw.flatten.signatures import BUILTIN_CONSTANTS, BUILTIN_OPERATORS, Callee, positions
 from pixyhw.syntax import tree
 
 # A declaration, or the name of something built in.
 Binding = tree.Syntax | str
 
-BUILTIN_OPERATORS = {"len": 1, "range": 1, "bits": 1, "ram": 4, "merge": None, "exact": 1, "restart": 2}
-CLOCK_CONSTANT = "CLOCK_HZ"
-_BUILTIN_TYPE = re.compile(r"bool|int|uint|sint|[us][0-9]{1,9}")
+_BUILTIN_TYPE = re.compile(r"bool|int|[us](int|fix|[0-9]{1,9}(\.[0-9]{1,9})?)")
+_SIZES = {"uint": 1, "sint": 1, "ufix": 2, "sfix": 2}
 
 
 class Scopes:
@@ -26,6 +27,10 @@ class Scopes:
         self.mentions: dict[tree.Syntax, list[tree.Name]] = {}  # the streams in each property and index
         self.assertions: dict[tree.Property, tree.Operator | None] = {}  # each with the operator that it is in
         self.streams_read: dict[tree.Syntax, list[tree.Syntax]] = {}  # from outside it, by each expression of a process
+        self.positions: dict[tree.Syntax, list[int | None]] = {}  # of each call's arguments, by parameter
+        self.field_types: dict[tree.Syntax, tree.TypeExpr] = {}  # of the patterns that stand for a field
+        self.field_owners: dict[tree.FieldOf, list[tree.TypeDeclaration]] = {}  # the types in scope with that field
+        self.has_fractions = False  # whether the user's own files write a real, or a type with a point
         self.effects = Effects()
         self._visible: dict[tuple[bool, str], list[tuple[tree.Syntax, int]]] = {}
         self._imported: dict[tuple[bool, str], dict[tree.Syntax, tree.Import]] = {}
@@ -69,23 +74,27 @@ class Scopes:
                 raise PixyError(f"the operator `{operator}` cannot capture the stream `{name}`", labels, [advice])
             return found
         if offers := self._imported.get((is_type, name)):
+            own = {one: line for one, line in offers.items() if not one.span.source.is_library}
+            offers = own or offers  # so the library can grow without breaking a program
             if len(offers) > 1:
                 labels = [(span, ""), *[(line.span, f"gives `{name}`") for line in offers.values()]]
                 raise PixyError(f"two imports give `{name}`", labels, ["remove one, or declare the name in this file"])
             return next(iter(offers))
         if is_type:
             return name if _BUILTIN_TYPE.fullmatch(name) else None
-        return name if name in BUILTIN_OPERATORS or name == CLOCK_CONSTANT else None
+        return name if name in BUILTIN_OPERATORS or name in BUILTIN_CONSTANTS else None
 
     def resolve(self, use: tree.Syntax, name: str, what: str) -> Binding:
         is_type = what == "type"
         found = self._find(name, use.span, is_type)
         if found is None:
             known = [key[1] for key, there in (self._imported | self._visible).items() if there and key[0] == is_type]
-            known += ["bool", "int"] if is_type else [*BUILTIN_OPERATORS, CLOCK_CONSTANT, "true", "false", "nil"]
+            known += ["bool", "int"] if is_type else [*BUILTIN_OPERATORS, *BUILTIN_CONSTANTS, "true", "false", "nil"]
             notes = suggestion(name, known)
             if is_type and not notes:
-                notes = ["the types are bool, int, u8, s16 and so on, uint(n), sint(n), tuples and declared types"]
+                notes = [
+                    "the types are bool, int, u8, s16, s4.12 and so on, uint(n), sfix(i, f), tuples and declared types"
+                ]
             if what.startswith("constructor") and not notes:
                 notes = ["a name that a pattern binds starts with a small letter"]
             notes = _library_advice(name) or notes or ["define it, or make it a parameter"]
@@ -113,9 +122,7 @@ class Scopes:
             case tree.Operator():
                 self.effects.enter(declaration)
                 self._operators.append(declaration)
-                self.open(declaration.parameters)
-                for parameter in declaration.parameters:
-                    self.check_type(parameter.type)
+                self.open_parameters(declaration.parameters)
                 self.check_type(declaration.type)
                 self.check_expr(declaration.body)
                 self.close(declaration.parameters)
@@ -126,6 +133,7 @@ class Scopes:
                     if not variant.name[0].isupper():
                         raise error_at(variant.span, "a constructor's name starts with a capital letter")
                     self.owner[variant] = declaration
+                    _check_distinct([name for name in variant.names if name])
                     for field in variant.fields:
                         self.check_type(field)
             case tree.Process():
@@ -160,8 +168,19 @@ class Scopes:
             and not (one.span.source is span.source and span.start <= one.span.start < span.end)
         ]
 
-    def check_count(self, call: tree.Invoke, procedure: tree.Procedure) -> None:
-        _check_count(call.span, procedure.name, procedure, len(procedure.parameters), len(call.arguments))
+    def match_arguments(self, call: tree.Call | tree.Invoke, callee: Callee) -> None:
+        self.positions[call] = positions(call.span, callee, call.names)
+
+    def arguments(self, call: tree.Call | tree.Invoke) -> list[tree.Expr | None]:
+        """In the order of the parameters, with None for one that is left out."""
+        return [None if at is None else call.arguments[at] for at in self.positions[call]]
+
+    def open_parameters(self, parameters: Sequence[tree.Parameter]) -> None:
+        self.open(parameters)
+        for parameter in parameters:
+            self.check_type(parameter.type)
+            if parameter.default:
+                self.check_expr(parameter.default)
 
     def descend(self, span: Span) -> None:
         self._depth += 1
@@ -179,37 +198,23 @@ class Scopes:
                 self.check_type(item)
             self.ascend()
         elif isinstance(type_, tree.NamedType):
-            if (self.resolve(type_, type_.name, "type") in ("uint", "sint")) != bool(type_.size):
-                advice = "write a size as in `u8`, `s16`, `uint(n)` or `sint(n)`"
-                message = f"`{type_.name}` {'takes no' if type_.size else 'needs a'} size"
-                raise error_at(type_.span, message, "", advice)
-            if type_.size:
-                self.check_expr(type_.size)
+            found = self.resolve(type_, type_.name, "type")
+            wanted = _SIZES.get(found, 0) if isinstance(found, str) else 0
+            if len(type_.sizes) != wanted:
+                advice = "write a size as in `u8`, `s4.12`, `uint(n)` or `sfix(i, f)`"
+                problem = ("takes no size", "needs a size", "needs two sizes")[wanted]
+                raise error_at(type_.span, f"`{type_.name}` {problem}", "", advice)
+            if wanted == 2 or "." in type_.name:
+                self._note_fraction(type_)
+            for size in type_.sizes:
+                self.check_expr(size)
+
+    def _note_fraction(self, syntax: tree.Syntax) -> None:
+        self.has_fractions |= not syntax.span.source.is_library
 
     def check_pattern(self, pattern: tree.Pattern, refutable: bool) -> list[tree.Named]:
         """Checks a pattern and returns the names that it binds."""
-        self.descend(pattern.span)
-        bound: list[tree.Named] = []
-        if isinstance(pattern, tree.TuplePattern):
-            for part in [*pattern.items, pattern.rest] if pattern.rest else pattern.items:
-                bound += self.check_pattern(part, refutable)
-        elif isinstance(pattern, tree.NamePattern) and not (refutable and pattern.name[0].isupper()):
-            self.check_type(pattern.type)
-            bound = [pattern] if pattern.name != "_" else []
-        elif not refutable:
-            raise error_at(pattern.span, "this pattern might not match", "", "use `case` to test a value")
-        elif isinstance(pattern, tree.NamePattern | tree.ConstructorPattern):
-            found = self.resolve(pattern, pattern.name, "constructor or constant")
-            fields = pattern.fields if isinstance(pattern, tree.ConstructorPattern) else []
-            if isinstance(found, tree.Variant):
-                _check_count(pattern.span, pattern.name, found, len(found.fields), len(fields))
-            elif isinstance(pattern, tree.ConstructorPattern) or not is_constant(found):
-                advice = "a capitalised name in a pattern is a constructor or a constant"
-                raise error_at(pattern.span, f"`{pattern.name}` cannot be matched against", "", advice)
-            for part in fields:
-                bound += self.check_pattern(part, refutable)
-        self.ascend()
-        return bound
+        return bound_names(self, pattern, refutable)
 
     def check_expr(self, expr: tree.Expr) -> None:
         self.descend(expr.span)
@@ -217,6 +222,11 @@ class Scopes:
         match expr:
             case tree.Name():
                 self._name(expr)
+            case tree.Literal() if not isinstance(expr.value, int):
+                self._note_fraction(expr)
+            case tree.FieldOf():
+                self.field_owners[expr] = self._types_with(expr.field.name)
+                parts = (expr.subject,)
             case tree.Binary():
                 parts = (expr.left, expr.right)
             case tree.Fby():
@@ -257,6 +267,16 @@ class Scopes:
                 self.check_expr(part)
         self.ascend()
 
+    def _types_with(self, field: str) -> list[tree.TypeDeclaration]:
+        visible = [stack[-1][0] for (is_type, _), stack in self._visible.items() if is_type and stack]
+        visible += [one for (is_type, _), offers in self._imported.items() if is_type for one in offers]
+        return [
+            one
+            for one in visible
+            if isinstance(one, tree.TypeDeclaration)
+            if any(name and name.name == field for variant in one.variants for name in variant.names)
+        ]
+
     def _arm(self, arm: tree.Arm) -> None:
         self.effects.use(arm, arm.span)
         self.effects.enter(arm)
@@ -275,22 +295,22 @@ class Scopes:
             advice = f"call it, with the `(` on the same line: `{use.name}(…)`"
             raise error_at(use.span, f"`{use.name}` is an operator, not a value", "", advice)
         if isinstance(found, tree.Variant):
-            _check_count(use.span, use.name, found, len(found.fields), 0)
+            positions(use.span, found, [])
         elif is_stream(found):
             self._mentioned.append(use)
 
     def _call(self, call: tree.Call) -> None:
-        name, given = call.callee.name, len(call.arguments)
+        name = call.callee.name
         found = self.resolve(call.callee, name, "operator")
         if isinstance(found, tree.Operator):
-            _check_count(call.span, name, found, len(found.parameters), given)
+            self.match_arguments(call, found)
             self.effects.use(found, call.span)
         elif isinstance(found, tree.Variant):
-            _check_count(call.span, name, found, len(found.fields), given)
+            self.match_arguments(call, found)
         elif isinstance(found, tree.Procedure):
             raise _not_a_statement(call.callee)
         elif found in BUILTIN_OPERATORS:
-            _check_count(call.span, name, found, BUILTIN_OPERATORS[name] or max(1, given), given)
+            self.match_arguments(call, name)
             if name == "ram":
                 self.effects.note(Effect.STATE, call.callee.span)
         else:
@@ -303,12 +323,6 @@ def is_stream(binding: Binding) -> bool:
     return isinstance(
         binding, tree.Stream | tree.NamePattern | tree.Parameter | tree.Variable | tree.Emit
     ) and not is_constant(binding)
-
-
-def is_constant(binding: Binding) -> bool:
-    if isinstance(binding, tree.Parameter):
-        return binding.constant
-    return isinstance(binding, tree.Constant) or binding == CLOCK_CONSTANT
 
 
 def _key(declared: tree.Named) -> tuple[bool, str]:
@@ -329,6 +343,14 @@ def _declared(declarations: Iterable[tree.Declaration]) -> list[tree.Named]:
     return found
 
 
+def _check_distinct(fields: Sequence[tree.Name]) -> None:
+    seen: dict[str, tree.Name] = {}
+    for field in fields:
+        if (first := seen.setdefault(field.name, field)) is not field:
+            labels = [(field.span, "named again here"), (first.span, "first named here")]
+            raise PixyError(f"two fields are named `{field.name}`", labels, ["rename one of them"])
+
+
 def _not_a_statement(use: tree.Name) -> PixyError:
     advice = "call it as a statement of its own, and let it set a variable"
     return error_at(use.span, f"`{use.name}` is a procedure, which gives no value", "", advice)
@@ -336,21 +358,6 @@ def _not_a_statement(use: tree.Name) -> PixyError:
 
 def _defined_at(binding: Binding) -> list[tuple[Span, str]]:
     return [] if isinstance(binding, str) else [(binding.span, "defined here")]
-
-
-def _check_count(span: Span, name: str, binding: Binding, wanted: int, given: int) -> None:
-    if wanted != given:
-        noun = "field" if isinstance(binding, tree.Variant) else "argument"
-        notes = []
-        if isinstance(binding, tree.Operator | tree.Procedure):
-            notes = [f"call it as `{name}({', '.join(parameter.name for parameter in binding.parameters)})`"]
-        elif binding == "restart":
-            notes = ["call it as `restart(condition, expression)`"]
-        elif binding == "ram":
-            notes = ["call it as `ram(depth, write_address, write_data, read_address)`"]
-        raise PixyError(
-            f"`{name}` takes {count(wanted, noun)}", [(span, f"given {given}"), *_defined_at(binding)], notes
-        )
 
 
 def _library_advice(name: str) -> list[str]:

@@ -79,12 +79,11 @@ def index(ev: Evaluator, expr: tree.Index, context: Context) -> Value:
     origin, clock, emit = context.origin(expr), context.clock, ev.emit
 
     def picked(subject: Value) -> Value:
-        position = ev.node(expr.index, context)
-        emit.require(position, NUMBER, expr.index.span, "an index")
+        position = emit.whole(ev.node(expr.index, context), expr.index.span, "an index")
         if subject is NIL:
             return NIL
         if isinstance(subject, int):
-            emit.require(subject, NUMBER, expr.subject.span, "taking a bit")
+            subject = emit.whole(subject, expr.subject.span, "taking a bit")
             return emit.field(emit.strict(Shr(subject, position), origin, clock, NUMBER), 0, BIT, origin, clock, BOOL)
         assert isinstance(subject, list)
         if 0 <= emit.known_if_present.get(position, -1) < len(subject):
@@ -123,18 +122,42 @@ def select(
 
     def leaf(parts: Sequence[Value]) -> int:
         ev.steps += len(parts) // 4
-        nodes = [ev.values.node(part, origin, span) for part in parts]
-        for node in nodes[1:]:
-            emit.unify(nodes[0], node, span, span, "with a run-time index, a tuple's components")
+        nodes, what = (
+            [ev.values.node(part, origin, span) for part in parts],
+            "with a run-time index, a tuple's components",
+        )
+        nodes = [emit.plain(node, span) for node in nodes] if emit.reals else nodes
         if all([node in emit.known for node in nodes]):
-            table = tuple([emit.known[node] for node in nodes])
-            found = emit.add(Table(position, table), origin, clock, emit.kind(nodes[0]))
+            table, fraction = table_entries(ev, nodes, span, what)
+            found = emit.give_fraction(emit.add(Table(position, table), origin, clock, emit.kind(nodes[0])), fraction)
             return emit.choice(inside, found, emit.nil(origin), origin, clock)
+        for node in nodes[1:]:
+            emit.unify(nodes[0], node, span, span, what)
         found = emit.add(Select(position, tuple(nodes)), origin, clock, None)
         emit.unify(nodes[0], found, span, span, "a tuple's components")
         return found
 
     return ev.values.each(options, origin, leaf)
+
+
+def table_entries(ev: Evaluator, constants: Sequence[int], span: Span, what: str) -> tuple[tuple[int, ...], int]:
+    """The raw values of some constants of one kind, and the fraction bits that they all then have."""
+    emit = ev.emit
+    plain = {node: emit.plain(node, span) for node in dict.fromkeys(constants)}
+    for node in plain.values():
+        emit.unify(constants[0], node, span, span, what)
+    fraction = max([emit.fraction(node) for node in plain.values()])
+    raw = {old: emit.known[node] << fraction - emit.fraction(node) for old, node in plain.items()}
+    return tuple([raw[node] for node in constants]), fraction
+
+
+def bit_range(ev: Evaluator, expr: tree.Slice, context: Context) -> range:
+    low = max(0, ev.integer(expr.low, context, "the start of a slice", -HUGE, limits.WIDTH))
+    high = max(0, ev.integer(expr.high, context, "the end of a slice", -HUGE, limits.WIDTH))
+    if high < low:
+        advice = f"the low bit comes first, and the end is left out: `[{high}:{low + 1}]` is bits {high} to {low}"
+        raise error_at(expr.span, "this slice ends before it starts", "", advice)
+    return range(low, high)
 
 
 def slice_(ev: Evaluator, expr: tree.Slice, context: Context) -> Value:
@@ -146,15 +169,11 @@ def slice_(ev: Evaluator, expr: tree.Slice, context: Context) -> Value:
             return _checked(
                 ev, subject[low : ev.integer(expr.high, context, "the end of this slice", low, len(subject))], expr.span
             )
-        low = max(0, ev.integer(expr.low, context, "the start of a slice", -HUGE, limits.WIDTH))
-        high = max(0, ev.integer(expr.high, context, "the end of a slice", -HUGE, limits.WIDTH))
-        if high < low:
-            advice = f"the low bit comes first, and the end is left out: `[{high}:{low + 1}]` is bits {high} to {low}"
-            raise error_at(expr.span, "this slice ends before it starts", "", advice)
+        bits = bit_range(ev, expr, context)
         if not isinstance(subject, int):
             return NIL
-        ev.emit.require(subject, NUMBER, expr.subject.span, "taking bits")
-        return ev.emit.field(subject, low, Shape(high - low), origin, context.clock, NUMBER)
+        subject = ev.emit.whole(subject, expr.subject.span, "taking bits")
+        return ev.emit.field(subject, bits.start, Shape(len(bits)), origin, context.clock, NUMBER)
 
     return ev.values.once_shaped(ev.value(expr.subject, context), origin, sliced)
 

@@ -4,8 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import assert_never
 
 from pixyhw.ir.graph import Delay, Graph, GraphNode, Input, Memory, Product, Ram, Running
-from pixyhw.ir.interval import EITHER, FALSE, Range, exactly, hull, meet
+from pixyhw.ir.interval import EITHER, Range, exactly, hull, meet
 from pixyhw.ir.node import Ahead, Const, Leaf, Origin, Slot, Stage, node
+from pixyhw.ir.operator_ranges import contents_range
 from pixyhw.ir.operators import (
     Add,
     And,
@@ -130,7 +131,8 @@ class Builder:
             case Memory() if not new.writes:
                 values = Table(new.read, new.storage.contents).range([ranges[new.read]])
             case Ram() | Memory():
-                values = FALSE
+                cells = new if isinstance(new, Ram) else new.storage
+                values = contents_range(cells.contents, cells.depth)
                 for port in new.writes:
                     values = hull(values, ranges[port.data])
             case Product():

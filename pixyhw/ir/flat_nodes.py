@@ -154,13 +154,17 @@ class Fby(Node):
 
 @node
 class FlatRam(Node):
-    """The cell at `read` before this step's write, which is made where the clock ticks and both parts are present."""
+    """The cell at `read` before this step's write, which is made where the clock ticks and both parts are present.
+
+    The cells start as `contents`, and as 0 past its end.
+    """
 
     read: int
     write: int
     data: int
     clock: int
     depth: int
+    contents: tuple[int, ...] = ()
 
     @property
     def args(self) -> tuple[int, ...]:
@@ -175,7 +179,7 @@ class FlatRam(Node):
         return (self.read,)
 
     def with_args(self, args: Sequence[int]) -> Self:
-        return type(self)(args[0], args[1], args[2], args[3], self.depth)
+        return type(self)(args[0], args[1], args[2], args[3], self.depth, self.contents)
 
 
 @node

@@ -69,6 +69,7 @@ class Ram(Node):
     read: int
     writes: tuple[WritePort, ...]
     depth: int
+    contents: tuple[int, ...] = ()  # of its first cells, at step 0; the rest start as 0
 
     @property
     def args(self) -> tuple[int, ...]:
@@ -83,13 +84,14 @@ class Ram(Node):
         return (self.read,)
 
     def with_args(self, args: Sequence[int]) -> Self:
-        return type(self)(args[0], write_ports(args[1:]), self.depth)
+        return type(self)(args[0], write_ports(args[1:]), self.depth, self.contents)
 
 
 class Storage(NamedTuple):
     """Registered storage is block RAM: it takes a cycle to read, and the cell that is being written reads as anything.
 
     What `outlives_reset` is a `ram`. Any other holds constants, or a delay line whose old contents are hidden.
+    `contents` is what every cell holds at power-up, or is empty if they all hold 0.
     """
 
     depth: int

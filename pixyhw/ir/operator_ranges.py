@@ -1,11 +1,11 @@
 """The range of each operator's result, from the ranges of its operands."""
 
 from collections.abc import Sequence
-from functools import reduce
+from functools import lru_cache, reduce
 from math import gcd
 
 from pixyhw import limits
-from pixyhw.ir.interval import EITHER, FALSE, TRUE, Range, between, clip, exactly, join, meet, whole
+from pixyhw.ir.interval import EITHER, FALSE, TRUE, Range, between, clip, exactly, hull, join, meet, whole
 from pixyhw.ir.types import Shape
 
 
@@ -110,6 +110,13 @@ def wrapped_range(shape: Shape, a: Range) -> Range:
         return between(low, low + a.high - a.low, a.step, mask)
     step = gcd(a.step, 1 << shape.width)
     return between(shape.low + (low - shape.low) % step, shape.high, step, mask)
+
+
+@lru_cache(maxsize=64)
+def contents_range(contents: tuple[int, ...], depth: int) -> Range:
+    """Of a memory's cells at power-up. A loop's analysis asks again in every round."""
+    cells = {*contents, 0} if len(contents) < depth else set(contents)
+    return reduce(hull, map(exactly, cells))
 
 
 def table_range(values: Sequence[int], index: Range) -> Range:

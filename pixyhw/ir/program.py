@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from pixyhw.errors import Span
@@ -101,9 +102,11 @@ class Program(NamedTuple):
     cases: Sequence[CaseCheck] = ()
     strict: Sequence[int] = ()  # the strict operators of several operands that the source spells out
     lookups: Sequence[tuple[int, Span]] = ()  # for each run-time index, a node that says whether it is in range
+    typed: Sequence[int] = ()  # the wraps at the declared types and each `as`
     choices: Sequence[int] = ()  # in a specification, the arms of each `choose`; the last inputs pick among them
     unreached: Sequence[Span] = ()  # the assertions in the code in use that lie in a part of it which is not
     own_steps: frozenset[int] = frozenset()  # the clock of each call of a node
+    data_files: Sequence[Path] = ()  # those that `read_bytes` and `read_hex` have read
     least_latency: int = 0  # what the `registered` schedule asks for
 
     def args(self, index: int) -> Sequence[int]:

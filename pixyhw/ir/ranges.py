@@ -29,7 +29,7 @@ from pixyhw.ir.flat_nodes import (
 from pixyhw.ir.graph import Delay, Input, Memory, Product, Ram, Running
 from pixyhw.ir.interval import ANYTHING, EITHER, FALSE, HUGE, TRUE, Range, between, exactly, hull, join, meet, whole
 from pixyhw.ir.node import Ahead, Const, Stage
-from pixyhw.ir.operator_ranges import wrapped_range
+from pixyhw.ir.operator_ranges import contents_range, wrapped_range
 from pixyhw.ir.operators import And, Equal, Less, Mod, Mux, Or, Pure, Wrap
 from pixyhw.ir.order import components, is_cycle, within_step
 from pixyhw.ir.types import INT
@@ -103,9 +103,9 @@ class RangeAnalysis:
                 first, deciding = known(node.a), FALSE if isinstance(node, AndAlso) else TRUE
                 return first if first in (None, deciding) else join(meet(first, deciding), known(node.b))
             case FlatRam():
-                return self._stored(index, join(FALSE, known(node.data)))
+                return self._stored(index, join(contents_range(node.contents, node.depth), known(node.data)))
             case Ram():
-                return _union([FALSE] + [known(port.data) for port in node.writes])
+                return _union([contents_range(node.contents, node.depth)] + [known(port.data) for port in node.writes])
             case Nil():
                 return None
             case PortInput() | Input() | Memory() | Product():

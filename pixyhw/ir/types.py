@@ -6,10 +6,15 @@ from typing import NamedTuple, TypeAlias
 
 
 class Shape(NamedTuple):
-    """A number type: so many bits, unsigned or two's complement."""
+    """A number type: so many bits, unsigned or two's complement.
+
+    `fraction` of them lie after the point. That tells only how a value is read and written: every form holds the whole
+    number with the same bits, and so do `low`, `high` and `wrap`.
+    """
 
     width: int
     signed: bool = False
+    fraction: int = 0
 
     @property
     def low(self) -> int:
@@ -24,7 +29,12 @@ class Shape(NamedTuple):
         return value - (1 << self.width) if self.signed and value >> self.width - 1 else value
 
     def __str__(self) -> str:
-        return f"{'s' if self.signed else 'u'}{self.width}"
+        sizes = f"{self.width - self.fraction}.{self.fraction}" if self.fraction else str(self.width)
+        return f"{'s' if self.signed else 'u'}{sizes}"
+
+    def with_fraction(self, fraction: int) -> Shape:
+        """The same bits with a point among them, or before them and as many more as that needs."""
+        return Shape(max(self.width, fraction + self.signed), self.signed, fraction)
 
 
 class BoolType:
@@ -36,6 +46,7 @@ class Constructor(NamedTuple):
     name: str
     tag: int
     fields: tuple[Type, ...]
+    names: tuple[str | None, ...] = ()
 
 
 class DataType:
@@ -69,7 +80,14 @@ def width_of(type_: Type) -> int:
 
 
 def shape_of(type_: Scalar) -> Shape:
-    return type_ if isinstance(type_, Shape) else Shape(width_of(type_))
+    """Its bits as a whole number."""
+    if isinstance(type_, Shape):
+        return Shape(type_.width, type_.signed) if type_.fraction else type_
+    return Shape(width_of(type_))
+
+
+def fraction_of(type_: Type) -> int:
+    return type_.fraction if isinstance(type_, Shape) else 0
 
 
 def shape_for(low: int, high: int) -> Shape:
@@ -84,7 +102,7 @@ def spell(value: int | None, type_: Type) -> str:
     if value is None:
         return "nil"
     if isinstance(type_, Shape):
-        return str(value)
+        return spell_number(value, type_.fraction)
     if isinstance(type_, BoolType):
         return "true" if value else "false"
     if isinstance(type_, TupleOf):
@@ -92,6 +110,15 @@ def spell(value: int | None, type_: Type) -> str:
     tag = value & (1 << type_.tag_width) - 1
     made = type_.constructors[min(tag, len(type_.constructors) - 1)]
     return f"{made.name}({_spell_fields(value >> type_.tag_width, made.fields)})" if made.fields else made.name
+
+
+def spell_number(raw: int, fraction: int) -> str:
+    """Exactly, since a half is five tenths."""
+    if not fraction:
+        return str(raw)
+    whole, part = divmod(abs(raw), 1 << fraction)
+    digits = str(part * 5**fraction).zfill(fraction).rstrip("0") or "0"
+    return f"{'-' if raw < 0 else ''}{whole}.{digits}"
 
 
 def _spell_fields(packed: int, fields: tuple[Type, ...]) -> str:

@@ -209,7 +209,7 @@ class Lowering:
                 return Signal(build.delay(given[0].data, 1), build.true)
             case FlatRam():
                 read, write, written, clock = given
-                return self.ram(node.depth, read, write, written, clock.data, self.shape(index))
+                return self.ram(node, read, write, written, clock.data, self.shape(index))
             case Const() | Nil():
                 raise AssertionError("these have no operation")
             case _:
@@ -239,11 +239,16 @@ class Lowering:
         self.started.setdefault(index, started)
         return Signal(data, held if first.present == build.true else build.mux(started, held, first.present))
 
-    def ram(self, depth: int, read: Wires, write: Wires, data: Wires, live: int, shape: Shape) -> Wires:
-        build = self.build
+    def ram(self, node: FlatRam, read: Wires, write: Wires, data: Wires, live: int, shape: Shape) -> Wires:
+        build, depth = self.build, node.depth
+        contents = tuple([shape.wrap(value) for value in node.contents]) if any(node.contents) else ()
         enable = build.all(live, write.present, data.present, self._inside(write.data, depth))
         port = WritePort(build.wrap(write.data, shape_for(0, depth - 1)), build.wrap(data.data, shape), enable)
-        found = build.make(Ram(self._address(read.data, depth), (port,), depth))
+        address = self._address(read.data, depth)
+        if enable == build.false and contents:
+            found = build.make(Table(address, contents + (0,) * (depth - len(contents))))
+        else:
+            found = build.make(Ram(address, (port,), depth, contents))
         return Signal(found, build.all(read.present, self._inside(read.data, depth)))
 
     def _inside(self, position: int, length: int) -> int:

@@ -1,6 +1,7 @@
 """Bits that are true at the steps when something goes wrong. Simulation watches them and `verify` asks about them."""
 
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -8,7 +9,8 @@ from pixyhw.errors import Span
 from pixyhw.ir.flat_nodes import Fby, FlatRam
 from pixyhw.ir.interval import FALSE, clip
 from pixyhw.ir.node import Signal
-from pixyhw.ir.operators import Div, Equal, Mod, Or
+from pixyhw.ir.operator_ranges import contents_range
+from pixyhw.ir.operators import Div, Equal, Mod, Or, Wrap
 from pixyhw.ir.program import Program, Property
 from pixyhw.ir.types import BIT, INT
 from pixyhw.lower.lowering import Lowering, Wires
@@ -18,6 +20,7 @@ class Event(StrEnum):
     WRAP = "wrap"
     DIVISION = "division"
     INDEX = "index"
+    OVERFLOW = "overflow"
 
 
 class Watch(NamedTuple):
@@ -37,13 +40,23 @@ def watches(program: Program, kinds: Collection[Event]) -> list[Watch]:
             continue
         if index in program.wrapping and isinstance(node, Fby | FlatRam):
             stored = (node.first, node.rest) if isinstance(node, Fby) else (node.data,)
-            if not all((program.ranges[arg] or FALSE).fits(INT) for arg in stored):
+            starts_wide = isinstance(node, FlatRam) and not contents_range(node.contents, node.depth).fits(INT)
+            if starts_wide or not all((program.ranges[arg] or FALSE).fits(INT) for arg in stored):
                 found.setdefault((Event.WRAP, origin.span), []).append(index)
         elif isinstance(node, (Div, Mod)) and (divisor := program.ranges[node.b]) and clip(divisor, 0, 0):
             found.setdefault((Event.DIVISION, origin.span), []).append(index)
     for index, span in program.lookups:
         if (inside := program.ranges[index]) and inside.low == 0:
             found.setdefault((Event.INDEX, span), []).append(index)
+    for index in program.typed if Event.OVERFLOW in kinds else ():
+        node, span = program.nodes[index], program.origin(index).span
+        # The library's counters and phases are meant to wrap.
+        if (
+            isinstance(node, Wrap)
+            and not span.source.is_library
+            and not (program.ranges[node.a] or FALSE).fits(node.shape)
+        ):
+            found.setdefault((Event.OVERFLOW, span), []).append(index)
     return [Watch(kind, span, nodes) for (kind, span), nodes in found.items() if kind in kinds]
 
 
@@ -56,6 +69,8 @@ def happened(watch: Watch, program: Program, values: Mapping[int, int | None], w
                 return wrapped(index)
             case Event.INDEX:
                 return values[index] == 0
+            case Event.OVERFLOW:
+                return values[index] is not None and values[index] != values[program.args(index)[0]]
             case Event.DIVISION:
                 _, divisor = program.nodes[index].args
                 return values[index] is not None and values[divisor] == 0
@@ -78,11 +93,14 @@ def _happens_at(lowering: Lowering, index: int) -> int:
     match node:
         case Div() | Mod():
             event = build.with_const(Equal, lowering[node.b].data, 0)
+        case Wrap():
+            event = build.no(build.make(Equal(signal.data, lowering[node.a].data)))
         case Fby():
             event = lowering.fby(index, changed(node.first), changed(node.rest), lowering[node.clock].data, BIT).data
         case FlatRam():
             read, write, live = lowering[node.read], lowering[node.write], lowering[node.clock].data
-            event = lowering.ram(node.depth, read, write, changed(node.data), live, BIT).data
+            flags = replace(node, contents=tuple([int(INT.wrap(value) != value) for value in node.contents]))
+            event = lowering.ram(flags, read, write, changed(node.data), live, BIT).data
         case _:  # the test that an index is in range
             event = build.no(signal.data)
     return build.all(lowering.live(index), signal.present, event)

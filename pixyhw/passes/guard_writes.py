@@ -1,5 +1,7 @@
 """Lets a `ram` be written only if its step is real, and so are the later steps whose inputs it looks ahead to."""
 
+from dataclasses import replace
+
 from pixyhw.ir.differences import least_solution
 from pixyhw.ir.graph import Graph, GraphNode, Ram, Running
 from pixyhw.ir.node import Ahead
@@ -31,6 +33,6 @@ def guard_writes(graph: Graph) -> Graph:
             return None
         ram = node.with_args(build.operands(index))
         writes = [new._replace(enable=guarded(old.enable)) for old, new in zip(node.writes, ram.writes)]
-        return build.make(Ram(ram.read, tuple(writes), ram.depth))
+        return build.make(replace(ram, writes=tuple(writes)))
 
     return build.run(rule)

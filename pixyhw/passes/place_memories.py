@@ -122,7 +122,8 @@ def _bypassed(build: Builder, ram: Ram, way: _Way) -> int:
             for port in writes
         )
         pending.append(writes)
-    found = build.make(Memory(ram.read, writes, Storage(ram.depth, way.registered, outlives_reset=True)))
+    contents = ram.contents + (0,) * (ram.depth - len(ram.contents)) if ram.contents else ()
+    found = build.make(Memory(ram.read, writes, Storage(ram.depth, way.registered, contents, outlives_reset=True)))
     for ports in reversed(pending):
         for port in ports:
             found = build.mux(build.all(port.enable, build.make(Equal(port.address, ram.read))), port.data, found)

@@ -1,6 +1,7 @@
 """Makes each step of the graph do several steps of the program."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import assert_never
 
 from pixyhw import limits
@@ -49,8 +50,8 @@ def unroll(graph: Graph, lanes: int, inputs: int) -> Graph:
 
 def _read(build: Builder, rams: Sequence[Ram], lane: int) -> int:
     """One lane's read, given the `ram` of each lane. It sees the writes of the lanes before it."""
-    read, depth = rams[lane].read, rams[lane].depth
-    found = build.make(Ram(read, _without_clashes(build, [port for ram in rams for port in ram.writes]), depth))
+    read, writes = rams[lane].read, _without_clashes(build, [port for ram in rams for port in ram.writes])
+    found = build.make(replace(rams[lane], writes=writes))
     for port in [port for ram in rams[:lane] for port in ram.writes]:
         found = build.mux(build.all(port.enable, build.make(Equal(port.address, read))), port.data, found)
     return found

@@ -85,10 +85,13 @@ def _inductive(graph: Graph, guesses: dict[int, Range], deadline: float) -> dict
     for index, values in guesses.items():
         node = graph.nodes[index]
         if isinstance(node, Ram):
-            first, sources = 0, [port.data for port in node.writes]
+            firsts = {*node.contents, 0} if len(node.contents) < node.depth else set(node.contents)
+            sources = [port.data for port in node.writes]
         else:
-            first, sources = (node.initial or 0) if isinstance(node, Delay) else values.low, list(node.args)
-        if values.low <= first <= values.high and (first - values.low) % (values.step or 1) == 0:
+            firsts, sources = {(node.initial or 0) if isinstance(node, Delay) else values.low}, list(node.args)
+        if all(
+            values.low <= first <= values.high and (first - values.low) % (values.step or 1) == 0 for first in firsts
+        ):
             kept[index] = z3.And([_holds(terms[source], shapes[source], values) for source in sources])
     while kept:
         assumed = [_holds(terms[index], shapes[index], guesses[index]) for index in kept]

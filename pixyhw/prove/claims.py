@@ -29,6 +29,7 @@ _EVENTS = {
     monitors.Event.WRAP: "never wraps to int",
     monitors.Event.DIVISION: "never divides by zero",
     monitors.Event.INDEX: "is always in range",
+    monitors.Event.OVERFLOW: "always fits its type",
 }
 
 
@@ -149,7 +150,7 @@ def hazards(program: Program) -> list[Claim]:
 
 
 def events(program: Program, kinds: Collection[monitors.Event]) -> list[Claim]:
-    """That no implicit wrap, division by zero or index out of range can happen."""
+    """That no implicit wrap, division by zero, index out of range or overflow of a type can happen."""
     plain = with_plain_ranges(program)
 
     def claim(watch: monitors.Watch) -> Claim:

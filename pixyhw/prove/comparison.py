@@ -12,10 +12,11 @@ from pixyhw.errors import PixyError
 from pixyhw.ir.builder import Builder
 from pixyhw.ir.flat_nodes import PortInput
 from pixyhw.ir.graph import Graph, Input
-from pixyhw.ir.node import Ahead, Signal, paired, slots, unpaired
-from pixyhw.ir.operators import Or
-from pixyhw.ir.program import Port, Program, steps_ahead
-from pixyhw.ir.types import DataType, Shape, TupleOf, Type, shape_of, spell
+from pixyhw.ir.interval import exactly
+from pixyhw.ir.node import Ahead, Const, Signal, paired, slots, unpaired
+from pixyhw.ir.operators import Or, Shl
+from pixyhw.ir.program import ALWAYS, Port, Program, steps_ahead
+from pixyhw.ir.types import DataType, Shape, TupleOf, Type, fraction_of, shape_for, shape_of, spell
 from pixyhw.lower.lowering import Lowering, Wires
 from pixyhw.prove.checked_facts import with_plain_ranges
 from pixyhw.prove.claims import Claim, Posed, broken_assumptions, differ, pose, replay
@@ -36,6 +37,26 @@ def _form(type_: Type) -> object:
     return [_form(item) for item in type_.items] if isinstance(type_, TupleOf) else str(type_)
 
 
+def _finer(program: Program, output: int, fraction: int) -> Program:
+    """The same, but an output has more fraction bits, so that equal values have equal bits."""
+    port, source = program.outputs[output], program.results[output]
+    left = fraction - fraction_of(port.type)
+    if not left:
+        return program
+    amount, shifted, shape = len(program.nodes), len(program.nodes) + 1, shape_of(port.type)
+    node, values, type_ = Shl(source, amount), program.ranges[source], Shape(shape.width + left, shape.signed, fraction)
+    return program._replace(
+        nodes=[*program.nodes, Const(left), node],
+        origins=[*program.origins, None, program.origins[source]],
+        order=[*program.order, amount, shifted],
+        clocks=[*program.clocks, ALWAYS, ALWAYS],
+        types={**program.types, amount: shape_for(left, left), shifted: type_},
+        ranges={**program.ranges, amount: exactly(left), shifted: values and node.range([values, exactly(left)])},
+        outputs=[port._replace(type=type_) if at == output else one for at, one in enumerate(program.outputs)],
+        results=[shifted if at == output else one for at, one in enumerate(program.results)],
+    )
+
+
 class _Pair:
     """Inputs are paired by name. So are outputs if both programs use the same names, and otherwise by position."""
 
@@ -54,6 +75,9 @@ class _Pair:
             _comparable(port, self.ours.outputs[at]) for port, at in zip(self.theirs.outputs, self.outputs)
         ):
             raise self._mismatch("outputs", design, self.ours.outputs, self.theirs.outputs)
+        for at, own in enumerate(self.outputs):
+            fraction = max(fraction_of(self.ours.outputs[own].type), fraction_of(self.theirs.outputs[at].type))
+            self.ours, self.theirs = _finer(self.ours, own, fraction), _finer(self.theirs, at, fraction)
 
     def _mismatch(self, side: str, design: Compilation, ours: Sequence[Port], theirs: Sequence[Port]) -> PixyError:
         notes = [
@@ -128,7 +152,7 @@ def refinement(design: Compilation, specification: Compilation) -> Claim:
     so the trace counts only once Z3 has ruled out every sequence of choices for it.
     """
     pair = _Pair(design, specification, may_omit=True)
-    spec = specification.program
+    spec = pair.theirs
 
     def posed(seconds: float) -> Posed:
         ours, theirs = pair.lower()

@@ -53,7 +53,8 @@ class Interpreter:
         self._rows_read = 0
         self._rams = {at: node for at in program.order if isinstance(node := self._nodes[at], FlatRam)}
         self._fbys = {at: node for at in program.order if isinstance(node := self._nodes[at], Fby)}
-        self._cells: dict[int, dict[int, int]] = {at: {} for at in self._rams}  # as they were before this step
+        # As they were before this step.
+        self._cells: dict[int, dict[int, int]] = {at: dict(enumerate(ram.contents)) for at, ram in self._rams.items()}
         self._wrapped: set[int] = set()  # the nodes whose value an implicit wrap changed in the last step
         self._wraps: dict[int, set[int]] = {}
 

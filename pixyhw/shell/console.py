@@ -3,7 +3,7 @@
 import csv
 import io
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from amaranth.hdl import Cat, Const, Elaboratable, Module, Mux, Signal
 
@@ -11,8 +11,12 @@ from pixyhw.ir.program import Port
 from pixyhw.ir.types import BoolType, DataType, Shape, TupleOf, Type, spell, width_of
 
 STEP_BITS = 32
-# When to print, and a byte or a number.
+# When to print, and a byte, a number, or the bits after a point.
 Item = tuple[Any, Any]
+
+
+class _AfterPoint(NamedTuple):
+    bits: Any
 
 
 def _text(when: Any, text: str) -> Iterator[Item]:
@@ -23,7 +27,14 @@ def _value(when: Any, bits: Any, type_: Type) -> Iterator[Item]:
     if isinstance(type_, Shape):
         if type_.signed:
             yield from _text(when & bits[-1], "-")
-        yield when, bits.as_signed() if type_.signed else bits.as_unsigned()
+        number = bits.as_signed() if type_.signed else bits.as_unsigned()
+        if type_.fraction:
+            magnitude = abs(number)
+            yield when, magnitude >> type_.fraction
+            yield from _text(when, ".")
+            yield when, _AfterPoint(magnitude[: type_.fraction])
+        else:
+            yield when, number
     elif isinstance(type_, BoolType):
         yield from _text(when & bits[0], "true")
         yield from _text(when & ~bits[0], "false")
@@ -85,7 +96,9 @@ class Console(Elaboratable):  # type: ignore[misc]
     def elaborate(self, platform: Any) -> Any:
         m, step = Module(), Signal(STEP_BITS)
         items, first, ends = self._script(step)
-        width = max(len(what) for _, what in items if not isinstance(what, int))
+        width = max(len(what) for _, what in items if not isinstance(what, int | _AfterPoint))
+        fraction = max([len(what.bits) for _, what in items if isinstance(what, _AfterPoint)], default=0)
+        rest, is_fraction = Signal(fraction), Signal()
         places = len(str(1 << width))
         at, wanted, is_number, ends_row = Signal(range(len(items))), Signal(), Signal(), Signal()
         byte, number, negative = Signal(8), Signal(width), Signal()
@@ -97,12 +110,15 @@ class Console(Elaboratable):  # type: ignore[misc]
                 m.next = "fetch"
             with m.State("fetch"):
                 m.d.sync += [is_number.eq(0), ends_row.eq(at.matches(*ends)), left.eq(width), digits.eq(0), carry.eq(0)]
+                m.d.sync += is_fraction.eq(0)
                 with m.Switch(at):
                     for position, (when, what) in enumerate(items):
                         with m.Case(position):
                             m.d.sync += wanted.eq(when)
                             if isinstance(what, int):
                                 m.d.sync += byte.eq(what)
+                            elif isinstance(what, _AfterPoint):
+                                m.d.sync += [is_fraction.eq(1), rest.eq(what.bits << fraction - len(what.bits))]
                             else:
                                 m.d.sync += [is_number.eq(1), number.eq(what), negative.eq(what < 0)]
                 m.next = "decide"
@@ -111,8 +127,14 @@ class Console(Elaboratable):  # type: ignore[misc]
                     m.next = "advance"
                 with m.Elif(is_number):
                     m.next = "magnitude"
+                with m.Elif(is_fraction):
+                    m.next = "tenths"
                 with m.Else():
                     m.next = "send"
+            with m.State("tenths"):  # the next digit is what a product by ten carries past the point
+                tenfold = (rest << 3) + (rest << 1)
+                m.d.sync += [rest.eq(tenfold), byte.eq(Cat(tenfold[fraction : fraction + 4], Const(3, 4)))]
+                m.next = "send"
             with m.State("magnitude"):  # one bit a cycle, lowest first: invert every bit above the lowest one
                 m.d.sync += [number.eq(Cat(number[1:], number[0] ^ carry)), carry.eq(carry | (negative & number[0]))]
                 m.d.sync += left.eq(Mux(left == 1, width, left - 1))
@@ -135,6 +157,8 @@ class Console(Elaboratable):  # type: ignore[misc]
                 m.d.comb += send.eq(1)
                 with m.If(ready & is_number & left.any()):
                     m.next = "digit"
+                with m.Elif(ready & is_fraction & rest.any()):
+                    m.next = "tenths"
                 with m.Elif(ready):
                     m.next = "advance"
             with m.State("advance"):

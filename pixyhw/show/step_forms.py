@@ -52,7 +52,8 @@ def ssa_form(program: Program) -> str:
     def state(index: int) -> str:
         op, shape = step.state[index], cells[index].shape
         if isinstance(op, Array):
-            return f"{held[index]}: {op.storage.depth} of {shape} = {'a table' if op.storage.contents else 0}"
+            first = "a table" if op.is_table else "its first contents" if op.storage.contents else 0
+            return f"{held[index]}: {op.storage.depth} of {shape} = {first}"
         return f"{held[index]}: {shape} = {op.initial}"
 
     lines = [

@@ -103,7 +103,9 @@ def svg_wave(tracks: Sequence[Track], start: int, curves: Collection[str], index
     steps = max(1, len(tracks[0].values))
     plotted = [track.name in curves and isinstance(track.type, Shape) for track in tracks]
     labels = [index, *[track.name for track in tracks]]
-    labels += [str(value)[:12] for track, curve in zip(tracks, plotted) if curve for value in _extremes(track)]
+    labels += [
+        spell(value, track.type)[:12] for track, curve in zip(tracks, plotted) if curve for value in _extremes(track)
+    ]
     left = _CHARACTER * max(map(len, labels)) + 20
     characters = _characters_per_step([track for track, curve in zip(tracks, plotted) if not curve], 24)
     unit = min(max(22, _CHARACTER * characters + 6), _WIDEST_SVG / steps)
@@ -173,6 +175,7 @@ def _curve(track: Track, left: float, top: float, unit: float, height: float) ->
     if low <= 0 <= high:
         parts.append(f'<path d="M{left:.1f} {level(0):.1f}h{len(track.values) * unit:.1f}" stroke="#aab3bf"/>')
     parts += [
-        svg_text(left - 10, y, str(value)[:12], "end", "#667") for value, y in ((high, top + 9), (low, top + height))
+        svg_text(left - 10, y, spell(value, track.type)[:12], "end", "#667")
+        for value, y in ((high, top + 9), (low, top + height))
     ]
     return [*parts, f'<polyline points="{" ".join(points)}" fill="none" stroke="{_INK}" stroke-width="1.4"/>']

@@ -1,6 +1,8 @@
 """Simulation from NumPy arrays to NumPy arrays."""
 
+import math
 from collections.abc import Mapping, Set
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -9,15 +11,15 @@ from pixyhw.compilation import Compilation
 from pixyhw.errors import Diagnostic, PixyError, suggestion
 from pixyhw.ir.node import Signal
 from pixyhw.ir.program import Port
-from pixyhw.ir.types import BoolType, DataType, Shape, shape_of, spell
+from pixyhw.ir.types import BoolType, DataType, Shape, fraction_of, shape_of, spell
 from pixyhw.simulate.run import Simulation, default_engine
-from pixyhw.traces.cells import BadCell, check_range, clean, read_cell
+from pixyhw.traces.cells import BadCell, check_range, clean, nearest, read_cell
 from pixyhw.traces.columns import Column, Columns, column, columns_of, is_narrow
 from pixyhw.traces.stimulus import from_columns
 
 
 def simulate_arrays(
-    design: Compilation, inputs: Any, steps: int | None, engine: str | None
+    design: Compilation, inputs: Any, steps: int | None, engine: str | None, exact: bool
 ) -> tuple[dict[str, Any], list[str]]:
     program = design.program
     names = [port.name for port in program.inputs]
@@ -51,7 +53,9 @@ def simulate_arrays(
             data[at][start : start + length] = values
             if present.strides != (0,) or not present[0]:  # most outputs are never nil
                 np.logical_not(present, out=missing[at][start : start + length])
-    outputs = {port.name: _output(port, values, mask) for port, values, mask in zip(program.outputs, data, missing)}
+    outputs = {
+        port.name: _output(port, values, mask, exact) for port, values, mask in zip(program.outputs, data, missing)
+    }
     return outputs, [str(warning) for warning in warnings]
 
 
@@ -82,14 +86,18 @@ def _is_single(values: Any) -> bool:
 def _value(port: Port, value: Any, step: int) -> int | None:
     try:
         if isinstance(value, int | np.integer) and isinstance(port.type, Shape):
-            return check_range(int(value), port.type)
+            return check_range(int(value) << port.type.fraction, port.type)
+        if fraction_of(port.type) and isinstance(value, Fraction | float | np.floating) and _is_finite(value):
+            assert isinstance(port.type, Shape)
+            return check_range(nearest(Fraction(*value.as_integer_ratio()), port.type.fraction), port.type)
         return read_cell("nil" if value is None or value is np.ma.masked else clean(str(value)), port)
     except BadCell as error:
         raise PixyError(f"the input `{port.name}` at step {step}: {error.args[0]}", notes=error.args[1:]) from None
 
 
 def _input_columns(port: Port, values: Any) -> Columns:
-    shape = shape_of(port.type)
+    shape, fraction = shape_of(port.type), fraction_of(port.type)
+    given, values = values, _raw_bits(values, fraction) if fraction else values
     if (
         isinstance(values, np.ndarray)
         and values.ndim == 1
@@ -104,10 +112,26 @@ def _input_columns(port: Port, values: Any) -> Columns:
                 (~np.ma.getmaskarray(values)).view(np.uint8) if has_nil else np.broadcast_to(np.int64(1), len(data))
             )
             return Signal(data.astype(np.int64 if is_narrow(shape) else object, copy=False), present)
-    return columns_of([_value(port, value, step) for step, value in enumerate(values)], shape)
+    return columns_of([_value(port, value, step) for step, value in enumerate(given)], shape)
 
 
-def _output(port: Port, values: Column, missing: Column) -> Any:
+def _is_finite(value: Any) -> bool:
+    return bool(abs(value) < math.inf)
+
+
+def _raw_bits(values: Any, fraction: int) -> Any:
+    """Of a whole array at once, if doubles can do that exactly. Otherwise None."""
+    if not isinstance(values, np.ndarray) or values.dtype.kind not in "fiu" or values.itemsize > 8 or fraction > 52:
+        return None
+    plain = np.ma.filled(values, 0).astype(np.float64)
+    if not (np.abs(plain) < 2.0 ** (52 - fraction)).all():
+        return None
+    scaled = np.ldexp(plain, fraction)
+    below = np.floor(scaled)
+    return np.ma.MaskedArray(below.astype(np.int64) + (scaled - below >= 0.5), np.ma.getmask(values))
+
+
+def _output(port: Port, values: Column, missing: Column, exact: bool) -> Any:
     if missing.any():
         values[missing] = 0
     if isinstance(port.type, BoolType):
@@ -115,4 +139,10 @@ def _output(port: Port, values: Column, missing: Column) -> Any:
     elif isinstance(port.type, DataType):
         codes, places = np.unique(values, return_inverse=True)
         values = np.array([spell(int(code), port.type) for code in codes], object)[places]
+    elif exact and port.type.fraction:
+        values = np.array([Fraction(raw, 1 << port.type.fraction) for raw in values.tolist()], object)
+    elif port.type.fraction and values.dtype == object:
+        values = np.array([float(spell(raw, port.type)) for raw in values.tolist()], np.float64)
+    elif port.type.fraction:
+        values = np.ldexp(values.astype(np.float64), -port.type.fraction)
     return np.ma.MaskedArray(values, missing)

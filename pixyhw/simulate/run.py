@@ -38,6 +38,7 @@ _EVENTS = {
         "division by zero",
         "the result is 0; test the divisor with an `if` to say that this is meant",
     ),
+    monitors.Event.OVERFLOW: ("this value overflows its type", "widen the type, or limit the value with `clamp`"),
 }
 
 
@@ -80,11 +81,14 @@ class Simulation:
         engine: str,
         probes: Sequence[int] = (),
         progress: Callable[[str], None] = lambda message: None,
+        overflow: bool = False,
     ) -> None:
         if engine not in ENGINES:
             raise UsageError(f"there is no engine `{engine}`", notes=["the engines are " + ", ".join(ENGINES)])
         self._program = program = design.program
-        self._watches = monitors.watches(program, tuple(_EVENTS))
+        self._watches = monitors.watches(
+            program, [kind for kind in _EVENTS if overflow or kind != monitors.Event.OVERFLOW]
+        )
         self._probe_count = len(probes)
         self._probes = [*probes, *dict.fromkeys(node for claim in program.properties for _, node in claim.involved)]
         self._lanes = design.options.unroll

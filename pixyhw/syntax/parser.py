@@ -23,7 +23,8 @@ _ADVICE = {
     "#": "a comment starts with `--`",
     '"': "text ends on the line where it starts",
     "=": "to compare two values, write `==`",
-    ".": "Pixy has whole numbers only: scale the value, as in `x * 3 / 10`",
+    ".": "a real has digits on both sides of its point, as in `0.5` and `2.0`",
+    "..": "`a..b` is a pattern of `case`; in a condition, write `a <= x && x <= b`",
     "?": "only an input of the entry operator has a type that ends in `?`",
     "−": "write a plain `-`",
     "–": "write a plain `-`, or `--` for a comment",
@@ -124,12 +125,20 @@ def _refusal(source: Source, tokens: list[Token], taken: int, expected: set[str]
         labels.append((span_of(source, bracket), f"this `{bracket}` is still open"))
     elif not ended and taken and tokens[taken - 1].line != tokens[taken].line:
         labels.append((span_of(source, tokens[taken - 1]), "after this"))
-    notes = [_ADVICE[tokens[taken]]] if not ended and tokens[taken] in _ADVICE else []
+    notes = [] if ended else _advice(tokens[taken - 1], tokens[taken])
     if not ended and tokens[taken] == "=" and taken and tokens[taken - 1].type != "NAME":
         notes = ["a declaration is `name = …`, `name(parameters) = …` or `(a, b) = …`; `==` compares"]
     if not ended and tokens[taken].isalpha() and tokens[taken].type != "NAME" and "NAME" in expected:
         notes.append(f"{found} is a keyword, so it cannot be a name")
     return PixyError(f"did not expect {found}", labels, notes)
+
+
+def _advice(before: Token, found: Token) -> list[str]:
+    if found.type == "POINT" or (before == "." and found.type != "NAME"):
+        return [_ADVICE["."], "a part of a tuple is `t[0]`"]
+    if found.type == "OPEN_BITS":
+        return ["bits are left open only in a pattern of `case`"]
+    return [_ADVICE[found]] if found in _ADVICE else []
 
 
 def _statement_refusal(span: Span, before: Token, found: Token) -> PixyError:

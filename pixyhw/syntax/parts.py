@@ -1,6 +1,6 @@
 """What Lark hands over as it reduces a rule."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from lark import Token, Transformer
 
@@ -14,6 +14,19 @@ def nodes_in(parts: Parts) -> Parts:
     return [part for part in parts if isinstance(part, tree.Syntax)]
 
 
+class ByName(NamedTuple):
+    """An argument or a field, with the name that is written before it."""
+
+    name: tree.Name
+    item: Any
+
+
+def items_and_names(parts: Parts) -> tuple[Parts, list[tree.Name | None]]:
+    found = [part for part in parts if isinstance(part, tree.Syntax | ByName)]
+    items = [part.item if isinstance(part, ByName) else part for part in found]
+    return items, [part.name if isinstance(part, ByName) else None for part in found]
+
+
 class PartsReader(Transformer[Token, Any]):
     source: Source
 
@@ -25,3 +38,6 @@ class PartsReader(Transformer[Token, Any]):
 
     def _whole(self, parts: Parts) -> Span:
         return self._span(parts[0], parts[-1])
+
+    def name(self, parts: Parts) -> tree.Name:
+        return tree.Name(self._span(parts[0]), name=str(parts[0]))

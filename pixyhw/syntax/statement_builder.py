@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from pixyhw.errors import Span, error_at
 from pixyhw.syntax import tree
-from pixyhw.syntax.parts import Parts, PartsReader, nodes_in
+from pixyhw.syntax.parts import Parts, PartsReader, items_and_names, nodes_in
 
 
 class _Block(NamedTuple):
@@ -47,8 +47,7 @@ class StatementBuilder(PartsReader):
         return tree.Procedure(self._span(name), name=str(name), parameters=parameters, body=body.statements())
 
     def assign(self, parts: Parts) -> tree.Assign:
-        target = tree.Name(self._span(parts[0]), name=str(parts[0]))
-        return tree.Assign(self._whole(parts), target=target, value=parts[2])
+        return tree.Assign(self._whole(parts), target=self.name(parts), value=parts[2])
 
     def emit(self, parts: Parts) -> tree.Emit:
         return tree.Emit(self._span(parts[1]), name=str(parts[1]), value=parts[3])
@@ -85,5 +84,5 @@ class StatementBuilder(PartsReader):
         return tree.For(self._span(parts[0]), pattern=parts[1], over=parts[3], body=parts[4].statements())
 
     def invoke(self, parts: Parts) -> tree.Invoke:
-        callee = tree.Name(self._span(parts[0]), name=str(parts[0]))
-        return tree.Invoke(self._whole(parts), callee=callee, arguments=nodes_in(parts))
+        arguments, names = items_and_names(parts)
+        return tree.Invoke(self._whole(parts), callee=self.name(parts), arguments=arguments, names=names)

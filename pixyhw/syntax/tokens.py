@@ -10,7 +10,8 @@ from pixyhw.errors import Source, Span, error_at
 OPENERS = {"(": ")", "[": "]", "{": "}"}
 _SOFT_KEYWORDS = {"node", "process", "var", "proc", "emit", "pause", "await", "while", "loop", "break"}
 # The tokens that an expression or a statement can end with.
-_ENDINGS = {"NAME", "NUMBER", "CHARACTER", "TEXT", "TRUE", "FALSE", "NIL", "RPAR", "RSQB", "RBRACE", "PAUSE", "BREAK"}
+_SINGLES = {"NAME", "NUMBER", "REAL", "CHARACTER", "OPEN_BITS", "TRUE", "FALSE"}
+_ENDINGS = _SINGLES | {"POINT", "TEXT", "NIL", "RPAR", "RSQB", "RBRACE", "PAUSE", "BREAK"}
 
 
 def span_of(source: Source, token: Token) -> Span:
@@ -38,7 +39,7 @@ def in_context(source: Source, raw: Iterable[Token]) -> list[Token]:
         elif token == "type" and at + 2 < len(tokens):
             if tokens[at + 1].type == "NAME" and tokens[at + 1].line == token.line and tokens[at + 2] == "=":
                 token.type = "TYPE"
-        elif token == "-" and not same_line and at + 2 < len(tokens) and tokens[at + 2] in ("->", "if"):
+        elif token == "-" and not same_line and _starts_an_arm(tokens, at):
             marked.append(Token.new_borrow_pos("SEMICOLON", ";", token))
         if token in OPENERS:
             holds_statements.append(token == "{" and before not in ("where", "of"))
@@ -46,6 +47,18 @@ def in_context(source: Source, raw: Iterable[Token]) -> list[Token]:
             del holds_statements[-1:]
         marked.append(token)
     return marked
+
+
+def _starts_an_arm(tokens: list[Token], at: int) -> bool:
+    """Whether the tokens from this `-` on are a pattern of numbers, and not a subtraction."""
+    while at + 2 < len(tokens):
+        at += tokens[at] == "-"
+        if tokens[at + 1] not in ("or", ".."):
+            return tokens[at + 1] in ("->", "if")
+        if tokens[at].type not in _SINGLES:
+            return False
+        at += 2
+    return False
 
 
 def _is_keyword(word: Token, following: list[Token], in_process: bool) -> bool:

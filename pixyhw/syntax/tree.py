@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 from pixyhw.errors import Span
+
+if TYPE_CHECKING:
+    from fractions import Fraction
 
 # Plain classes: generating two dozen dataclasses would be a sixth of the time of a small `check`.
 
@@ -22,10 +25,10 @@ class TypeExpr(Syntax):
 
 
 class NamedType(TypeExpr):
-    """`u8`, `Mode`, or with a size, `uint(n)`."""
+    """`u8`, `s4.12`, `Mode`, or with sizes, `uint(n)` and `sfix(i, f)`."""
 
     name: str
-    size: Expr | None
+    sizes: list[Expr]
 
 
 class TupleType(TypeExpr):
@@ -42,12 +45,33 @@ class NamePattern(Pattern):
 
 
 class LiteralPattern(Pattern):
-    value: int | bool
+    value: int | bool | Fraction
+
+
+class RangePattern(Pattern):
+    """Each end is a literal, or the name of a constant."""
+
+    low: Pattern
+    high: Pattern
+
+
+class BitsPattern(Pattern):
+    """`value` has zeros at the bits that are `open`."""
+
+    value: int
+    open: int
+
+
+class EitherPattern(Pattern):
+    """The names of the first option are those that the arm sees."""
+
+    options: list[Pattern]
 
 
 class ConstructorPattern(Pattern):
     name: str
     fields: list[Pattern]
+    names: list[Name | None]  # for each field
 
 
 class TuplePattern(Pattern):
@@ -60,7 +84,7 @@ class Expr(Syntax):
 
 
 class Literal(Expr):
-    value: int | bool
+    value: int | bool | Fraction
 
 
 class Text(Expr):
@@ -108,6 +132,12 @@ class Cast(Expr):
 class Call(Expr):
     callee: Name
     arguments: list[Expr]
+    names: list[Name | None]  # for each argument
+
+
+class FieldOf(Expr):
+    subject: Expr
+    field: Name
 
 
 class Tuple(Expr):
@@ -173,6 +203,7 @@ class Parameter(Syntax):
     type: TypeExpr | None
     constant: bool
     optional: bool
+    default: Expr | None
 
 
 class Operator(Declaration):
@@ -193,6 +224,7 @@ class Destructure(Declaration):
 class Variant(Syntax):
     name: str
     fields: list[TypeExpr]
+    names: list[Name | None]  # for each field
 
 
 class TypeDeclaration(Declaration):
@@ -268,6 +300,7 @@ class For(Syntax):
 class Invoke(Syntax):
     callee: Name
     arguments: list[Expr]
+    names: list[Name | None]
 
 
 class Variable(Syntax):
@@ -324,6 +357,8 @@ def pattern_names(pattern: Pattern) -> list[NamePattern]:
                 found.append(leaf)
             case ConstructorPattern(fields=parts):
                 waiting += reversed(parts)
+            case EitherPattern(options=options):
+                waiting.append(options[0])
             case TuplePattern(items=parts, rest=rest):
                 waiting += reversed([*parts, rest] if rest else parts)
     return found

@@ -1,18 +1,16 @@
 """Makes tree nodes as Lark reduces each rule, so that a deep program needs no deep stack."""
 
-import re
 from typing import Any
 
 from lark import Token
 
-from pixyhw import limits
 from pixyhw.errors import error_at
 from pixyhw.syntax import tree
-from pixyhw.syntax.parts import Parts, nodes_in
+from pixyhw.syntax.literals import character, quoted_bytes, real_number, whole_number
+from pixyhw.syntax.parts import ByName, Parts, items_and_names, nodes_in
 from pixyhw.syntax.statement_builder import StatementBuilder
 
-_NUMBER = re.compile(r"0[xX][0-9a-fA-F]+|0[bB][01]+|[0-9]+")
-_ESCAPES = {"n": b"\n", "r": b"\r", "t": b"\t", "0": b"\0", "\\": b"\\", '"': b'"', "'": b"'"}
+_LITERALS = {"NUMBER": whole_number, "REAL": real_number, "CHARACTER": character}
 
 
 def _has(parts: Parts, symbol: str) -> bool:
@@ -71,17 +69,26 @@ class TreeBuilder(StatementBuilder):
         constant = parts[0] == "const"
         name, declared = parts[constant : constant + 2]
         return tree.Parameter(
-            self._span(name), name=str(name), type=declared, constant=constant, optional=_has(parts, "?")
+            self._span(name),
+            name=str(name),
+            type=declared,
+            constant=constant,
+            optional=_has(parts, "?"),
+            default=parts[-1] if _has(parts, "=") else None,
         )
 
     def variant(self, parts: Parts) -> tree.Variant:
-        return tree.Variant(self._span(parts[0]), name=str(parts[0]), fields=nodes_in(parts))
+        fields, names = items_and_names(parts)
+        return tree.Variant(self._span(parts[0]), name=str(parts[0]), fields=fields, names=names)
+
+    def field(self, parts: Parts) -> Any:
+        return self.argument(parts) if len(parts) > 1 else parts[0]
 
     def named_type(self, parts: Parts) -> tree.NamedType:
-        return tree.NamedType(self._whole(parts), name=str(parts[0]), size=None)
+        return tree.NamedType(self._whole(parts), name="".join(parts), sizes=[])
 
     def sized_type(self, parts: Parts) -> tree.NamedType:
-        return tree.NamedType(self._whole(parts), name=str(parts[0]), size=parts[2])
+        return tree.NamedType(self._whole(parts), name=str(parts[0]), sizes=nodes_in(parts))
 
     def tuple_type(self, parts: Parts) -> Any:
         return parts[1] if _only_groups(parts) else tree.TupleType(self._whole(parts), items=nodes_in(parts))
@@ -117,42 +124,28 @@ class TreeBuilder(StatementBuilder):
     def slice(self, parts: Parts) -> tree.Slice:
         return tree.Slice(self._whole(parts), subject=parts[0], low=parts[2], high=parts[4])
 
+    def field_of(self, parts: Parts) -> tree.FieldOf:
+        return tree.FieldOf(self._whole(parts), subject=parts[0], field=self.name(parts[2:]))
+
     def literal(self, parts: Parts) -> tree.Literal:
-        span, word = self._whole(parts), parts[0].replace("_", "")
-        if parts[0].type == "CHARACTER":
-            if len(found := self.text(parts).value) != 1:
-                raise error_at(span, "a character is one byte", f"this is {len(found)}", 'text goes in `"…"`')
-            return tree.Literal(span, value=found[0])
-        if parts[0].type != "NUMBER":
-            return tree.Literal(span, value=word == "true")
-        if not _NUMBER.fullmatch(word):
-            raise error_at(span, "this is not a number", "", "numbers look like `42`, `1_000`, `0x2A` or `0b101010`")
-        base = {"x": 16, "b": 2}.get(word[1:2].lower(), 10)
-        if (base == 10 and len(word) > 4000) or (value := int(word, base)).bit_length() > limits.WIDTH:
-            raise error_at(span, f"this number is past the limit of 4,000 digits or {limits.WIDTH:,} bits")
-        return tree.Literal(span, value=value)
+        span, read = self._whole(parts), _LITERALS.get(parts[0].type)
+        return tree.Literal(span, value=read(parts[0], span) if read else parts[0] == "true")
 
     def text(self, parts: Parts) -> tree.Text:
-        span, value = self._whole(parts), bytearray()
-        for piece in re.findall(r"\\x[0-9a-fA-F]{2}|\\.|[^\\]+", parts[0][1:-1]):
-            if piece[0] != "\\":
-                value += piece.encode("utf-8", "replace")
-            elif len(piece) == 4:
-                value.append(int(piece[2:], 16))
-            elif piece[1] in _ESCAPES:
-                value += _ESCAPES[piece[1]]
-            else:
-                raise error_at(span, f"`{piece}` is not an escape", "", r"the escapes are \n \r \t \0 \\ \" and \xHH")
-        return tree.Text(span, value=bytes(value))
+        span = self._whole(parts)
+        return tree.Text(span, value=quoted_bytes(parts[0], span))
 
     def nil(self, parts: Parts) -> tree.Nil:
         return tree.Nil(self._whole(parts))
 
-    def name(self, parts: Parts) -> tree.Name:
-        return tree.Name(self._span(parts[0]), name=str(parts[0]))
-
     def call(self, parts: Parts) -> tree.Call:
-        return tree.Call(self._whole(parts), callee=self.name(parts), arguments=nodes_in(parts))
+        arguments, names = items_and_names(parts)
+        return tree.Call(self._whole(parts), callee=self.name(parts), arguments=arguments, names=names)
+
+    def argument(self, parts: Parts) -> ByName:
+        return ByName(self.name(parts), parts[2])
+
+    field_pattern = argument
 
     def group(self, parts: Parts) -> Any:
         if not _only_groups(parts):
@@ -183,7 +176,19 @@ class TreeBuilder(StatementBuilder):
         return tree.NamePattern(self._span(parts[0]), name=str(parts[0]), type=parts[1])
 
     def constructor_pattern(self, parts: Parts) -> tree.ConstructorPattern:
-        return tree.ConstructorPattern(self._whole(parts), name=str(parts[0]), fields=nodes_in(parts))
+        fields, names = items_and_names(parts)
+        return tree.ConstructorPattern(self._whole(parts), name=str(parts[0]), fields=fields, names=names)
+
+    def pattern(self, parts: Parts) -> tree.EitherPattern:
+        return tree.EitherPattern(self._whole(parts), options=nodes_in(parts))
+
+    def range_pattern(self, parts: Parts) -> tree.RangePattern:
+        return tree.RangePattern(self._whole(parts), low=parts[0], high=parts[2])
+
+    def bits_pattern(self, parts: Parts) -> tree.BitsPattern:
+        span = self._whole(parts)
+        low, high = (whole_number(parts[0].replace("?", bit), span) for bit in "01")
+        return tree.BitsPattern(span, value=low, open=high - low)
 
     def tuple_pattern(self, parts: Parts) -> Any:
         if _only_groups(parts):

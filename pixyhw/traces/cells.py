@@ -1,17 +1,21 @@
 """Reads one value as people write it in a table."""
 
+import math
 import re
+from collections.abc import Sequence
 from decimal import Decimal
+from fractions import Fraction
 
 from pixyhw import limits
 from pixyhw.ir.program import Port
-from pixyhw.ir.types import BoolType, DataType, Shape, TupleOf, Type, width_of
+from pixyhw.ir.types import BoolType, DataType, Shape, TupleOf, Type, spell, width_of
 
 _TRUTHS = {"true": 1, "false": 0, "1": 1, "0": 0, "1.0": 1, "0.0": 0, "1,0": 1, "0,0": 0, "yes": 1, "no": 0}
 _BASED = re.compile(r"[+-]?0(x[0-9a-f]+|b[01]+)")
 _DECIMAL = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)(e[+-]?[0-9]{1,3})?")
 _ONE_GROUP = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _GROUPS = re.compile(r"[+-]?[1-9][0-9]{0,2}([ .,'’])[0-9]{3}(\1[0-9]{3})*")
+_BY_NAME = re.compile(r"\s*([\w']+)\s*=(.*)")
 _LONGEST = 2 * limits.WIDTH  # characters; room for any value in binary, with marks between the digits
 
 
@@ -37,7 +41,7 @@ def read_cell(text: str, port: Port) -> int | None:
 
 def _value(text: str, type_: Type) -> int:
     if isinstance(type_, Shape):
-        return check_range(_number(text), type_)
+        return check_range(_fraction(text, type_) if type_.fraction else _number(text), type_)
     if isinstance(type_, BoolType):
         if text.lower() not in _TRUTHS:
             raise BadCell(f"`{text[:40]}` is not a boolean", "write true or false, or 1 or 0")
@@ -49,14 +53,37 @@ def _value(text: str, type_: Type) -> int:
 
 def check_range(number: int, shape: Shape) -> int:
     if not shape.low <= number <= shape.high:
-        shown = number if number.bit_length() < 200 else "the number"
-        bounds = f", which holds {shape.low} to {shape.high}" if shape.width < 200 else ""
+        shown = spell(number, shape) if max(number.bit_length(), shape.fraction) < 200 else "the number"
+        bounds = f", which holds {spell(shape.low, shape)} to {spell(shape.high, shape)}" if shape.width < 200 else ""
         raise BadCell(f"{shown} is out of range for {shape}{bounds}", "change the value, or widen the input's type")
     return number
 
 
+def nearest(value: Fraction, fraction: int) -> int:
+    """The raw bits of the nearest value with so many fraction bits, with halves going up."""
+    return math.floor(value * (1 << fraction) + Fraction(1, 2))
+
+
+def _word(text: str) -> str:
+    return text.lower().replace("_", "").replace("−", "-").replace("–", "-")
+
+
+def _fraction(text: str, shape: Shape) -> int:
+    """A point always starts the fraction. A comma does too, unless it could as well group thousands."""
+    word = _word(text)
+    if (
+        "," in word
+        and _ONE_GROUP.fullmatch(word)
+        and shape.low <= int(word.replace(",", "")) << shape.fraction <= shape.high
+    ):
+        raise BadCell(f"`{text}` is ambiguous: the comma may group thousands or start a fraction", "write a point")
+    if len(word) > _LONGEST or not _DECIMAL.fullmatch(word):
+        return _number(text) << shape.fraction
+    return nearest(Fraction(Decimal(word.replace(",", "."))), shape.fraction)
+
+
 def _number(text: str) -> int:
-    word = text.lower().replace("_", "").replace("−", "-").replace("–", "-")
+    word = _word(text)
     if _ONE_GROUP.fullmatch(word):
         raise BadCell(
             f"`{text}` is ambiguous: the mark may group thousands or start a fraction", "write the digits alone"
@@ -71,7 +98,9 @@ def _number(text: str) -> int:
         raise BadCell(f"`{text[:40]}` is not a number", "numbers look like 42, -7, 0x2A or 0b101")
     number = Decimal(word.replace(",", "."))
     if number != int(number):
-        raise BadCell(f"`{text[:40]}` is not a whole number", "scale the column and round it")
+        raise BadCell(
+            f"`{text[:40]}` is not a whole number", "round it, or give the input fraction bits, as in `s4.12`"
+        )
     if "e" in word and abs(number) >= 10**11 and len(number.as_tuple().digits) <= number.adjusted():
         raise BadCell(
             f"`{text}` looks like a number that a spreadsheet has rounded", "save the column as text, with every digit"
@@ -86,10 +115,11 @@ def _constructed(text: str, type_: DataType) -> int:
     if len(found) != 1:
         known = ", ".join(f"{made.name}(…)" if made.fields else made.name for made in type_.constructors)
         raise BadCell(f"`{text[:40]}` is not a `{type_}`", f"write one of {known}")
-    return found[0].tag | _fields(bracket + rest or "()", found[0].fields, f"`{found[0].name}`") << type_.tag_width
+    made = found[0]
+    return made.tag | _fields(bracket + rest or "()", made.fields, f"`{made.name}`", made.names) << type_.tag_width
 
 
-def _fields(text: str, types: tuple[Type, ...], owner: str) -> int:
+def _fields(text: str, types: tuple[Type, ...], owner: str, names: Sequence[str | None] = ()) -> int:
     parts, depth = [""], 0
     for character in text[1:-1]:
         depth += (character == "(") - (character == ")")
@@ -103,6 +133,18 @@ def _fields(text: str, types: tuple[Type, ...], owner: str) -> int:
             f"{owner} has {len(types)} field{'s' * (len(types) != 1)}", "put them in brackets, with commas between"
         )
     packed = 0
-    for part, type_ in zip(reversed(parts), reversed(types)):
+    for part, type_ in zip(reversed(_in_order(parts, names, owner)), reversed(types)):
         packed = packed << width_of(type_) | _value(part.strip(), type_) & (1 << width_of(type_)) - 1
     return packed
+
+
+def _in_order(parts: list[str], names: Sequence[str | None], owner: str) -> list[str]:
+    """Fields may be given by name, as in a program."""
+    found: dict[int, str] = {}
+    for at, part in enumerate(parts):
+        named = _BY_NAME.fullmatch(part)
+        place = at if not named else names.index(named[1]) if named[1] in names else None
+        if place is None or place in found:
+            raise BadCell(f"`{part.strip()[:40]}` is not another field of {owner}", "give each of its fields once")
+        found[place] = named[2] if named else part
+    return [found[at] for at in range(len(parts))]

@@ -7,13 +7,19 @@ import numpy as np
 
 from pixyhw.errors import PixyError, count
 from pixyhw.ir.program import Port
-from pixyhw.ir.types import Shape, spell
+from pixyhw.ir.types import Shape, fraction_of, spell
 from pixyhw.traces.columns import Block, rows_of
 from pixyhw.traces.stimulus import from_rows
 from pixyhw.traces.table_reader import open_table
 
 _LINE, _STEP, _VALUES = range(3)  # the places of a stored row's parts
 _NUMBER = Shape(63)
+_FINER = 16  # more fraction bits, so that a value between two of an output's is a difference too
+
+
+def _roomy(shape: Shape) -> Shape:
+    finer = _FINER if shape.fraction else 0
+    return Shape(max(shape.width + 8 + finer, 64), True, shape.fraction + finer)
 
 
 class Expectation:
@@ -22,10 +28,8 @@ class Expectation:
     def __init__(self, path: Path, outputs: Sequence[Port]) -> None:
         self._path = path
         # An output's width is the compiler's choice, so a number beyond it is a difference and not a bad file.
-        roomy = [
-            Port(p.name, Shape(max(p.width + 8, 64), True) if isinstance(p.type, Shape) else p.type, True)
-            for p in outputs
-        ]
+        roomy = [Port(p.name, _roomy(p.type) if isinstance(p.type, Shape) else p.type, True) for p in outputs]
+        self._outputs = outputs
         with open_table(path, roomy, needs_all=False) as table:
             self._found, self.unknown = table.found, table.unknown
             self._ports = [roomy[at] for at in table.found]
@@ -49,12 +53,13 @@ class Expectation:
         differing = []
         for place, output in enumerate(self._found, start=_VALUES):
             found, expected = rows_of(block.streams[output], at_rows), wanted.streams[place]
-            wrong = (found.present != expected.present) | ((found.present != 0) & (found.data != expected.data))
+            data = found.data.astype(object) << _FINER if fraction_of(self._outputs[output].type) else found.data
+            wrong = (found.present != expected.present) | ((found.present != 0) & (data != expected.data))
             differing += [(int(row), place, output) for row in np.flatnonzero(wrong)[:1]]
         if differing:
             row = min(differing)[0]
             notes = [
-                f"`{port.name}` is {spell(block.values(output)[at_rows[row]], port.type)}, "
+                f"`{port.name}` is {spell(block.values(output)[at_rows[row]], self._outputs[output].type)}, "
                 f"but the trace expects {spell(wanted.values(place)[row], port.type)}"
                 for first, place, output in differing
                 if first == row and (port := self._ports[place - _VALUES])

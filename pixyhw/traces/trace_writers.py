@@ -15,7 +15,7 @@ _WIDEST_COLUMN = 24
 
 def spelled(block: Block, stream: int, type_: Scalar) -> list[str]:
     values = block.values(stream)
-    if isinstance(type_, Shape):
+    if isinstance(type_, Shape) and not type_.fraction:
         return ["nil" if value is None else str(value) for value in values]
     words = {value: spell(value, type_) for value in set(values)}
     return [words[value] for value in values]
@@ -23,7 +23,8 @@ def spelled(block: Block, stream: int, type_: Scalar) -> list[str]:
 
 def _widest(type_: Scalar) -> int:
     if isinstance(type_, Shape):
-        return len(str(type_.low or type_.high)) if type_.width < 80 else _WIDEST_COLUMN
+        ends = (type_.low, type_.low + 1, type_.high)
+        return max(len(spell(value, type_)) for value in ends) if type_.width < 80 else _WIDEST_COLUMN
     if isinstance(type_, BoolType):
         return len("false")
     return max(len(spell(made.tag | -1 << type_.tag_width, type_)) for made in type_.constructors)

@@ -1,6 +1,7 @@
 """Reads a stimulus from a waveform that a simulator or a logic analyser has saved as VCD."""
 
 import io
+import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
@@ -159,8 +160,14 @@ class _Dump:
         return row
 
 
+def _is_undefined(value: int | str | float) -> bool:
+    if isinstance(value, str):
+        return bool(re.fullmatch("[01xzuw-]*[xzuw-][01xzuw-]*", value.lower()))
+    return isinstance(value, float) and math.isnan(value)
+
+
 def _value(value: int | str | float, signal: _Signal, port: Port) -> int | None:
-    if isinstance(value, str) and re.fullmatch("[01xzuw-]*[xzuw-][01xzuw-]*", value.lower()):
+    if _is_undefined(value):
         if port.optional:
             return None
         raise BadCell("it is undefined", f"give it a value, or make the input optional: `{port.name}: {port.type}?`")

@@ -1,5 +1,6 @@
 """Writes waveforms for GTKWave and other viewers. One unit of time is one step."""
 
+import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,7 +12,7 @@ from vcd.gtkw import GTKWSave
 
 from pixyhw.backend.ports import in_ascii
 from pixyhw.files import writing
-from pixyhw.ir.types import DataType, Shape, shape_of, spell
+from pixyhw.ir.types import DataType, Scalar, Shape, fraction_of, shape_of, spell, width_of
 from pixyhw.traces.columns import Block
 from pixyhw.traces.probes import Probe
 from pixyhw.version import __version__
@@ -35,8 +36,22 @@ def _scope(probe: Probe, top: str) -> tuple[str, ...]:
     return (top, *reversed(names), *([f"where_{again[1]}"] if again else []))
 
 
+def _kind(type_: Scalar) -> tuple[str, int | None]:
+    if isinstance(type_, DataType):
+        return "string", None
+    return ("real", 64) if fraction_of(type_) else ("wire", width_of(type_))
+
+
+def _shown(value: int | None, type_: Scalar) -> int | float | str:
+    if isinstance(type_, DataType):
+        return in_ascii(spell(value, type_).replace(" ", ""))
+    if fraction_of(type_):
+        return math.nan if value is None else float(spell(value, type_))
+    return "x" if value is None else value & (1 << width_of(type_)) - 1
+
+
 class VcdWriter:
-    """`nil` is `x`, which viewers draw in red. Constructors are text."""
+    """`nil` is `x`, which viewers draw in red. Constructors are text. Fractions are reals, with NaN for `nil`."""
 
     def __init__(self, file: IO[str], probes: Sequence[Probe], top: str, start: int) -> None:
         self._writer = VCDWriter(file, timescale="1 us", date="", version=f"pixyhw {__version__}", init_timestamp=start)
@@ -48,8 +63,7 @@ class VcdWriter:
             while (*scope, name) in self._paths:
                 name += "_"
             self._paths[(*scope, name)] = probe
-            kind = ("string", None) if isinstance(probe.type, DataType) else ("wire", shape_of(probe.type).width)
-            self._variables.append(self._writer.register_var(scope, name, *kind))
+            self._variables.append(self._writer.register_var(scope, name, *_kind(probe.type)))
 
     def add(self, block: Block) -> None:
         changes: list[tuple[int, int, int | None]] = []
@@ -59,12 +73,7 @@ class VcdWriter:
             found = zip(rows.tolist(), data[rows].tolist(), present[rows].tolist())
             changes += [(row, at, value if there else None) for row, value, there in found]
         for row, at, value in sorted(changes, key=lambda change: change[0]):
-            type_ = self._probes[at].type
-            if isinstance(type_, DataType):
-                shown: int | str = in_ascii(spell(value, type_).replace(" ", ""))
-            else:
-                shown = "x" if value is None else value & (1 << shape_of(type_).width) - 1
-            self._writer.change(self._variables[at], block.start + row, shown)
+            self._writer.change(self._variables[at], block.start + row, _shown(value, self._probes[at].type))
         self._end = max(self._end, block.start + block.length) if block.length else self._end
 
     def close(self) -> None:
@@ -86,6 +95,6 @@ class VcdWriter:
             save.savefile(path.name, abspath=False)
             for names, probe in self._paths.items():
                 signed = isinstance(probe.type, Shape) and probe.type.signed
-                is_vector = isinstance(probe.type, Shape) and probe.type.width > 1
+                is_vector = isinstance(probe.type, Shape) and probe.type.width > 1 and not probe.type.fraction
                 bits = f"[{shape_of(probe.type).width - 1}:0]" if is_vector else ""
                 save.trace(".".join(names) + bits, datafmt="signed" if signed else "dec")

@@ -12,7 +12,7 @@ import numpy as np
 from pixyhw.errors import Diagnostic, PixyError, count
 from pixyhw.ir.node import Signal
 from pixyhw.ir.program import Port
-from pixyhw.ir.types import BoolType, Shape, shape_of
+from pixyhw.ir.types import BoolType, Scalar, Shape, fraction_of, shape_of
 from pixyhw.traces.columns import Block, Column, is_narrow
 from pixyhw.traces.stimulus import Stimulus, from_blocks
 
@@ -25,7 +25,10 @@ _CUT_SHORT = re.compile(r"(?m)^data : (\d+) \(should be \d+\)")
 
 
 def read_sound(file: IO[bytes], path: Path, ports: Sequence[Port], report: Callable[[Diagnostic], None]) -> Stimulus:
-    """Samples keep their values where the input can hold them all. Otherwise full scale maps to full scale."""
+    """Samples keep their values where the input can hold them all. Otherwise full scale maps to full scale.
+
+    That of a fraction is -1 to 1, or 0 to 1 if it has no sign, whatever bits it has before its point.
+    """
     try:
         import soundfile
     except OSError:
@@ -36,7 +39,7 @@ def read_sound(file: IO[bytes], path: Path, ports: Sequence[Port], report: Calla
             _check_channels(path, sound.channels, ports)
             bits = None if sound.subtype in _FRACTIONS else _SAMPLE_BITS.get(sound.subtype, 16)
             for port in ports:
-                if bits is None or port.width < bits or not shape_of(port.type).signed:
+                if not fraction_of(port.type) and (bits is None or port.width < bits or not shape_of(port.type).signed):
                     kind = f"{bits}-bit" if bits else "floating-point"
                     message = f"the {kind} samples of {path} are scaled to fit `{port.name}: {port.type}`"
                     report(Diagnostic("note", message))
@@ -64,22 +67,31 @@ def _check_channels(path: Path, channels: int, ports: Sequence[Port]) -> None:
         raise PixyError(f"{path} has {count(channels, 'channel')}, which do not match the inputs", notes=notes)
 
 
+def _sounding(type_: Scalar) -> Shape:
+    """The type whose ends are the loudest samples."""
+    shape, fraction = shape_of(type_), fraction_of(type_)
+    return Shape(fraction + shape.signed, shape.signed, fraction) if fraction else shape
+
+
 def _blocks(sound: Any, path: Path, file_bits: int | None, ports: Sequence[Port]) -> Iterator[Block]:
     while len(samples := sound.read(_FRAMES_AT_ONCE, "int32" if file_bits else "float64", always_2d=True)):
         if np.isnan(samples).any():
             raise PixyError(f"{path} has a sample that is not a number", notes=["save it as 16-bit PCM"])
         streams = []
         for channel, port in zip(samples.T, ports):
-            shape = shape_of(port.type)
-            bits = min(shape.width, file_bits or 32)
+            shape = _sounding(port.type)
+            bits = min(shape.width, 32 if shape.fraction else file_bits or 32)
             half = 1 << bits - 1
-            if file_bits:
+            if shape.fraction and file_bits:
+                channel = channel / 2**31
+            if file_bits and not shape.fraction:
                 scaled = channel.astype(np.int64) >> 32 - bits
             else:
                 scaled = np.minimum(np.rint(np.clip(channel, -1, 1) * half), half - 1).astype(np.int64)
             scaled += 0 if shape.signed else half
+            scaled = scaled if is_narrow(shape_of(port.type)) else scaled.astype(object)
             streams.append(
-                Signal(scaled if is_narrow(shape) else scaled.astype(object), np.ones(len(samples), np.int64))
+                Signal(scaled << shape.width - bits if shape.fraction else scaled, np.ones(len(samples), np.int64))
             )
         yield Block(0, len(samples), streams)
 
@@ -95,7 +107,7 @@ class WavWriter:
         self._channels = numbers or [at for at, port in enumerate(outputs) if isinstance(port.type, BoolType)]
         if not 0 < len(self._channels) <= 64:
             raise PixyError("`--wav` needs from 1 to 64 outputs that are numbers or booleans")
-        self._shapes = [shape_of(outputs[at].type) for at in self._channels]
+        self._shapes = [_sounding(outputs[at].type) for at in self._channels]
         self._last = [0] * len(self._channels)
         self._bytes = 0
         self._sound = wave.open(file, "wb")  # noqa: SIM115 (closed by `close`)
@@ -120,5 +132,7 @@ class WavWriter:
 
 
 def _as_16_bits(values: Column, shape: Shape) -> Column:
+    if shape.fraction:
+        values = np.minimum(np.maximum(values, shape.low), shape.high)
     scaled = values >> shape.width - 16 if shape.width > 16 else values << 16 - shape.width
     return (scaled if shape.signed else scaled - 32768).astype(np.int64)

@@ -1,6 +1,7 @@
 """Real builds, decoded and simulated. None of this has run on a physical board."""
 
 import json
+import random
 from itertools import groupby, pairwise
 
 import pytest
@@ -57,6 +58,35 @@ def test_the_console_prints_what_sim_prints(installed):
     line = run_bitstream(installed.path / "out/a.bin", 6000)["uart_tx"]
     expected = installed.run("sim", "a.px", "--steps", 4, "--format", "csv").stdout
     assert decode_line(line, 4).decode().replace("\r\n", "\n").startswith(expected)
+
+
+@needs_decoder
+def test_the_console_prints_fractions(installed):
+    synth(installed, "main() = (x, x * x) where { x: s2.3 = -2 fby x + 0.875 }", "--console", "--baud", 3_000_000)
+    line = run_bitstream(installed.path / "out/a.bin", 5000)["uart_tx"]
+    expected = installed.run("sim", "a.px", "--steps", 4, "--format", "csv").stdout
+    assert decode_line(line, 4).decode().replace("\r\n", "\n").startswith(expected)
+
+
+@needs_decoder
+@pytest.mark.parametrize(
+    ("depth", "width", "step"), [(600, 7, 1), pytest.param(200, 6, 2, marks=pytest.mark.toolchain)]
+)
+def test_first_contents_arrive_whole_and_follow_their_file(installed, depth, width, step):
+    """Each cell is shown and then overwritten. With a step of 2, one bit is 0 in all that a cell ever holds."""
+    text = f"""main() = (y, shows) where {{
+        a: u10 = 0 fby (if a == {depth - 1} then 0 else a + 1)
+        y: u{width} = ram({depth}, a, ({step} * a) as u{width}, a, initial = read_bytes("cells.bin"))
+        shows = true
+    }}"""
+    pins = ["--pin", "y=" + ",".join(["4", "2", "47", "45", "3", "48", "46"][:width]), "--pin", "shows=44"]
+    for seed in range(2):
+        cells = random.Random(seed).choices(range(0, 1 << width, step), k=depth - 9)
+        installed.write("cells.bin", bytes(cells))
+        assert synth(installed, text, *pins)["block_rams"] > 0
+    levels = run_bitstream(installed.path / "out/a.bin", 2 * depth + 600)
+    shown = [sum(levels[f"y[{bit}]"][at] << bit for bit in range(width)) for at, on in enumerate(levels["shows"]) if on]
+    assert shown[: 2 * depth] == cells + [0] * 9 + [step * a % (1 << width) for a in range(depth)]
 
 
 @needs_decoder

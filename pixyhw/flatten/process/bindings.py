@@ -125,4 +125,4 @@ class Nowhere:
 def zeros_of(ev: Evaluator, type_: Type) -> Value:
     if isinstance(type_, TupleOf):
         return [zeros_of(ev, item) for item in type_.items]
-    return ev.emit.constant(0) if isinstance(type_, Shape) else ev.emit.constant(0, type_)
+    return ev.emit.constant(0, fraction=type_.fraction) if isinstance(type_, Shape) else ev.emit.constant(0, type_)

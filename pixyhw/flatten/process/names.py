@@ -23,9 +23,7 @@ class ProcessNames:
             scopes.check_expr(variable.initial)
         scopes.open(process.procedures)
         for procedure in process.procedures:
-            scopes.open(procedure.parameters)
-            for parameter in procedure.parameters:
-                scopes.check_type(parameter.type)
+            scopes.open_parameters(procedure.parameters)
             self._block(procedure.body, in_loop=False)
             scopes.close(procedure.parameters)
         self._block(process.body, in_loop=False)
@@ -99,7 +97,7 @@ class ProcessNames:
         if not isinstance(found, tree.Procedure):
             advice = "only a `proc` is called as a statement; use a value with `:=` or `emit`"
             raise error_at(call.callee.span, f"`{call.callee.name}` is not a procedure", "", advice)
-        self._scopes.check_count(call, found)
+        self._scopes.match_arguments(call, found)
 
     def _refuse_recursion(self) -> None:
         procedures = self._process.procedures

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, TypeAlias, cast
 
-from pixyhw.flatten import declarations
+from pixyhw.flatten import calls, declarations
 from pixyhw.flatten.context import Frame
 from pixyhw.flatten.process.bindings import Changes, Scope, Term, held, term
 from pixyhw.flatten.process.control import (
@@ -69,19 +69,16 @@ class Shared:
 
 def call(builder: Builder, invoke: tree.Invoke, scope: Scope, after: Point) -> Point:
     ev, procedure = builder.ev, cast(tree.Procedure, builder.ev.scopes.meaning[invoke.callee])
-    frame, constants = _constants(builder, procedure, invoke, scope)
-    given = {
-        one: _argument(builder, one, expr, scope, frame)
-        for one, expr in zip(procedure.parameters, invoke.arguments)
-        if not one.constant
-    }
+    written = dict(zip(procedure.parameters, ev.scopes.arguments(invoke)))
+    frame, constants = _constants(builder, written, scope)
+    given = {one: _argument(builder, one, expr, scope, frame) for one, expr in written.items() if not one.constant}
     key = (procedure, repr(constants))
     if key not in builder.is_shared:
         builder.is_shared[key] = all(one.type for one in given) and _is_worth_sharing(builder, procedure, frame)
     if not builder.is_shared[key]:
         start = _copied(builder, procedure, frame, given, after)
-        for one, expr in zip(procedure.parameters, invoke.arguments):
-            if one in builder.fixed:
+        for one, expr in written.items():
+            if expr and one in builder.fixed:
                 builder.fixed.update(ev.scopes.streams_read[expr])
         return start
     if key not in builder.shared:
@@ -97,27 +94,31 @@ def call(builder: Builder, invoke: tree.Invoke, scope: Scope, after: Point) -> P
 
 
 def _constants(
-    builder: Builder, procedure: tree.Procedure, invoke: tree.Invoke, scope: Scope
+    builder: Builder, written: Mapping[tree.Parameter, tree.Expr | None], scope: Scope
 ) -> tuple[Frame, Sequence[Bundle]]:
     ev, frame, names = builder.ev, Frame(builder.context.frame), []
     context = builder.context.for_constant().inside(frame)
-    for one, expr in zip(procedure.parameters, invoke.arguments):
+    for one, expr in written.items():
         if one.constant:
-            builder.fixed.update(ev.scopes.streams_read[expr])
-            value = builder.peek(term(ev, expr, scope))
-            frame.entries[one] = declarations.constant(ev, one, value, context.origin(expr), context)
+            builder.fixed.update(ev.scopes.streams_read[expr] if expr else ())
+            value = builder.peek(term(ev, expr, scope)) if expr else calls.default(ev, one, context)
+            frame.entries[one] = declarations.constant(ev, one, value, context.origin(expr or one), context)
             names.append(one)
     return frame, [ev.bundle(frame.entries[one], context.origin(one)) for one in names]
 
 
-def _argument(builder: Builder, parameter: tree.Parameter, expr: tree.Expr, scope: Scope, frame: Frame) -> Term:
-    ev, value = builder.ev, term(builder.ev, expr, scope)
+def _argument(builder: Builder, parameter: tree.Parameter, expr: tree.Expr | None, scope: Scope, frame: Frame) -> Term:
+    ev = builder.ev
+    if expr:
+        value = term(ev, expr, scope)
+    else:
+        value = Term(lambda place: calls.default(ev, parameter, builder.context.inside(frame)), Changes.NEVER)
     if parameter.type is None:
         return value
     type_ = declarations.resolve_type(ev, parameter.type, builder.context.inside(frame))
 
     def compute(place: Place) -> Value:
-        origin, clock = place.context.origin(expr), place.context.clock
+        origin, clock = place.context.origin(expr or parameter), place.context.clock
         given = Lazy(lambda: value.compute(place), origin)
         return declarations.conform(ev, given, type_, origin, clock, f"`{parameter.name}`")
 

@@ -147,7 +147,7 @@ class Builder:
             return None
         node = self.ev.values.node(self.peek(value), self.context.origin(expr))
         self.ev.emit.require(node, kind, expr.span, user)
-        return self.ev.emit.known.get(node)
+        return self.ev.emit.known.get(self.ev.emit.without_fraction(node, expr.span, user))
 
     def _known(self, condition: tree.Expr, scope: Scope, user: str) -> int | None:
         return self._constant(condition, scope, BOOL, user)
@@ -158,7 +158,7 @@ class Builder:
         def compute(place: Place) -> Value:
             node = self.ev.values.node(value.compute(place), place.context.origin(expr))
             self.ev.emit.require(node, kind, expr.span, user)
-            return node
+            return self.ev.emit.without_fraction(node, expr.span, user)
 
         return value._replace(compute=compute)
 
