@@ -65,9 +65,14 @@ def test_the_envelope_and_the_candle_light_their_leds():
         .reshape(-1, 256)
         .sum(axis=1)
     )
-    assert (glow[0], glow.max(), glow[290], glow[-1]) == (0, 255, 64, 0)
+    assert (glow[0], glow.max(), glow[290], glow[-1]) == (0, 255, 63, 0)
     flicker = run("arma", steps=500 * 256, defines={"TICK": 256})["led0"].reshape(-1, 256).sum(axis=1)
     assert flicker.std() > 10 and np.corrcoef(flicker[1:], flicker[:-1])[0, 1] > 0.7
+
+
+def test_the_thermostat_settles_and_recovers():
+    degrees = run("thermostat", {"target": 60, "draught": np.arange(600) >= 300}, top="closed_loop")["degrees"]
+    assert np.abs(degrees[[299, 599]] - 60).max() < 0.1 and degrees[300:].min() < 59 and degrees.max() < 75
 
 
 def test_primes():

@@ -371,3 +371,74 @@ def test_the_reference_page_lists_everything():
     ]
     assert len(names) == len(set(names)) > 50
     assert [name for name in names if not re.search(rf"`{name}[(`]", page)] == []
+
+
+def test_rounding_and_saturation_of_fractions():
+    x = [Fraction(n, 8) for n in range(-64, 64)]
+    text = "main(x: s4.3) = (round_to(1, x), round_shift(1, x), round_even(0, x), round_even(1, x), saturate(3, x), "
+    found = run(text + "saturate_unsigned(2, x, fraction = 2))", x=x)
+    assert found == [
+        [math.floor(2 * v + 0.5) / 2 for v in x],
+        [math.floor(v / 2 + 0.5) for v in x],
+        [round(v) for v in x],
+        [round(v / 2) for v in x],
+        [max(-4, min(3, math.floor(v + 0.5))) for v in x],
+        [max(0, min(3.75, math.floor(4 * v + 0.5) / 4)) for v in x],
+    ]
+
+
+def coefficients(design):
+    trace = pixyhw.compile_source(f"{IMPORTS}main() = {design}").simulate(steps=1, engine="reference")
+    return np.array([values[0] for values in trace.values()])
+
+
+@pytest.mark.parametrize("hz", [50, 1000, 15_000])
+def test_designed_biquads_are_those_of_scipy(hz):
+    fraction, prewarped = max(14, 8 + 2 * (48_000 // hz).bit_length()), 2 * math.tan(math.pi * hz / 48_000)
+    lift = 10 ** (-9 / 40)
+    for design, (b, a) in {
+        f"lowpass({hz}, 48000)": signal.butter(2, hz, fs=48_000),
+        f"highpass({hz}, 48000)": signal.butter(2, hz, "high", fs=48_000),
+        f"lowpass({hz}, 48000, 3)": signal.bilinear(*signal.lp2lp([1], [1, 1 / 3, 1], prewarped)),
+        f"bandpass({hz}, 48000, 2)": signal.bilinear(*signal.lp2lp([0.5, 0], [1, 0.5, 1], prewarped)),
+        f"notch({hz}, 48000, 2.5)": signal.bilinear(*signal.lp2lp([1, 0, 1], [1, 0.4, 1], prewarped)),
+        f"peaking({hz}, 48000, 1, -9)": signal.bilinear(*signal.lp2lp([1, lift, 1], [1, 1 / lift, 1], prewarped)),
+    }.items():
+        found = coefficients(design)
+        assert np.abs(found - [*b, *a[1:]]).max() <= 2.0 ** -(fraction + 1) * 1.001, design
+        places = np.geomspace(10, 23_000, 200)
+        ours, theirs = (signal.freqz(*pair, places, fs=48_000)[1] for pair in ((found[:3], [1, *found[3:]]), (b, a)))
+        assert np.abs(ours - theirs).max() < 0.002, design
+
+
+@pytest.mark.parametrize("taps", [1, 16, 31])
+def test_the_windowed_sinc_is_that_of_scipy(taps):
+    assert (
+        np.abs(coefficients(f"windowed_sinc({taps}, 3000, 48000)") - signal.firwin(taps, 3000, fs=48_000)).max()
+        <= 2**-16
+    )
+
+
+def test_designed_filters_filter():
+    x = np.round(np.random.default_rng(1).uniform(-0.9, 0.9, 200) * 128) / 128
+    text = "main(x: s1.7) = (iir(lowpass(6000, 48000), 2, x, fraction = 10), fir(windowed_sinc(7, 6000, 48000, 10), x))"
+    recursive, finite = run(text, x=x)
+    assert np.abs(recursive - signal.lfilter(*signal.butter(2, 6000, fs=48_000), x)).max() < 2**-9
+    assert np.abs(finite - signal.lfilter(signal.firwin(7, 6000, fs=48_000), 1, x)).max() < 7 * 2**-11
+
+
+def test_trigonometry_in_turns():
+    turns = np.arange(-256, 256, 5) / 256
+    text = "main(t: s1.8) = (sine_turns(9, t), cosine_turns(9, t), rotate(2, 8, 0.75, -0.5, t))"
+    sines, cosines, x, y = run(text, t=turns)
+    assert np.abs(cosines + 1j * np.array(sines) - np.exp(2j * np.pi * turns)).max() < 0.007
+    assert np.abs(x + 1j * np.array(y) - (0.75 - 0.5j) * np.exp(2j * np.pi * turns)).max() < 3 / 256
+
+
+def test_pid():
+    errors = [n / 16 for n in numbers(-32, 31)]
+    expected, total = [], 0
+    for before, error in zip([0, *errors], errors):
+        total = max(-1.5, min(2, total + error / 4))
+        expected.append(max(-1.5, min(2, error / 2 + total + (error - before) / 8)))
+    assert run("main(e: s2.4) = pid(0.5, 0.25, 0.125, -1.5, 2, e)", e=errors) == expected
