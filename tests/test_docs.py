@@ -34,8 +34,9 @@ def test_the_program_that_the_architecture_page_follows(cli):
     replay_sessions(cli, page)
 
 
-def test_the_page_on_state(cli):
-    page = ROOT / "docs/state.md"
+@pytest.mark.parametrize("name", ["state", "fractions"])
+def test_the_pages_with_traces(cli, name):
+    page = ROOT / f"docs/{name}.md"
     for text in blocks(page, "pixy"):
         cli.write(text.split()[1], text)
     replay_sessions(cli, page)
@@ -66,7 +67,8 @@ def test_other_pages(cli, page):
     for target, anchor in re.findall(r"\]\(([\w./]*)#?([\w-]*)\)", page.read_text(encoding="utf-8")):
         linked = (page.parent / target if target else page).read_text(encoding="utf-8")
         assert not anchor or anchor in [
-            title.lower().replace(" ", "-").replace("'", "") for title in re.findall(r"(?m)^#+ (.*)", linked)
+            title.lower().replace(" ", "-").replace("'", "").replace(".", "")
+            for title in re.findall(r"(?m)^#+ (.*)", linked)
         ]
 
 
