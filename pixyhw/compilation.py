@@ -8,7 +8,7 @@ from typing import Any
 from pixyhw import compiler
 from pixyhw.backend.ports import identifier
 from pixyhw.backend.verilog import verilog
-from pixyhw.errors import Diagnostic, Source, UsageError, not_allowed
+from pixyhw.errors import Diagnostic, PixyError, Source, UsageError, not_allowed
 from pixyhw.families import family_of
 from pixyhw.files import read_text
 from pixyhw.ir.types import DataType, fraction_of
@@ -17,13 +17,34 @@ from pixyhw.options import Options
 from pixyhw.rates import spell_rate
 from pixyhw.version import __version__
 
+_MOST_READINGS = 6
+
 
 class Compilation:
     def __init__(self, source: Source, path: Path | None, options: Options, specification: bool = False) -> None:
         self.source, self.path, self.options = source, path, options
-        self.program, warnings = compiler.read_program(source, path, options, specification)
-        self.program_warnings = not_allowed(warnings)
         self._circuits: dict[bool, compiler.Circuit] = {}
+        self._read(specification, options.latency or 0)
+        if self.program.reads_pin_delay and options.board and options.latency is None:
+            self._settle_pin_delay(specification)
+
+    def _read(self, specification: bool, latency: int) -> None:
+        self.program, warnings = compiler.read_program(self.source, self.path, self.options, specification, latency)
+        self.program_warnings = not_allowed(warnings)
+
+    def _settle_pin_delay(self, specification: bool) -> None:
+        """`PIN_DELAY` follows the latency, which may follow it. So the latency is raised until it is enough."""
+        latency = 0
+        for _ in range(_MOST_READINGS):
+            self.scheduled = compiler.schedule_program(self.program, self.options, latency)
+            if self.latency == latency:
+                return
+            latency = self.latency
+            self._read(specification, latency)
+        notes = [
+            "do not let `PIN_DELAY` set how far a `next` looks, or how deep the logic is; or fix it with `--latency`"
+        ]
+        raise PixyError("`PIN_DELAY` has no steady value: the larger it is, the longer the latency gets", notes=notes)
 
     @classmethod
     def of_file(cls, path: Path, options: Options, specification: bool = False) -> "Compilation":

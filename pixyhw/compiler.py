@@ -5,7 +5,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pixyhw.backend.ports import Terminals, terminals
+from pixyhw.checks.deadlines import missed_deadlines
 from pixyhw.errors import Diagnostic, Source
+from pixyhw.flatten.context import BoardTiming
 from pixyhw.flatten.data_files import DataFiles
 from pixyhw.flatten.flatten import flatten
 from pixyhw.flatten.modules import load, redefine
@@ -21,6 +23,7 @@ from pixyhw.passes.optimise import Resources, for_hardware, simplify
 from pixyhw.passes.unroll import unroll
 from pixyhw.schedule.fill_blocks import fill_blocks
 from pixyhw.schedule.find_enables import find_enables
+from pixyhw.schedule.late_outputs import latency_refusal
 from pixyhw.schedule.merge_flags import merge_flags
 from pixyhw.schedule.place_registers import place_registers, stream_outputs
 from pixyhw.syntax import tree
@@ -44,9 +47,12 @@ class Circuit(NamedTuple):
 
 
 def read_program(
-    source: Source, path: Path | None, options: Options, specification: bool = False
+    source: Source, path: Path | None, options: Options, specification: bool = False, latency: int = 0
 ) -> tuple[Program, list[Diagnostic]]:
-    """The flat program and its warnings. In a specification the arms of a `choose` may overlap."""
+    """The flat program and its warnings, if it is to have this latency.
+
+    In a specification the arms of a `choose` may overlap.
+    """
     options.check()
     with deep_recursion():
         modules = load(source, path, options.include)
@@ -54,7 +60,8 @@ def read_program(
         declared = [one.name for one in modules[-1].declarations if isinstance(one, tree.Named)]
         top = options.top if not options.shares_options or options.top in declared else None
         files = DataFiles({module.source: module.folder for module in modules}, modules[-1].folder, options.include)
-        program = flatten(modules, files, top, round(options.clock_hz), options.schedule == "registered", specification)
+        timing = BoardTiming(round(options.clock_hz), options.pin_delay(latency))
+        program = flatten(modules, files, top, timing, options.schedule == "registered", specification)
         program = program._replace(data_files=[path for path, _ in files.read_so_far])
         if not program.cases:
             return program, []
@@ -63,24 +70,41 @@ def read_program(
         return program, check_cases(program, specification)
 
 
-def schedule_program(program: Program, options: Options) -> Scheduled:
-    hz, chip = options.target_hz, options.chip
+def schedule_program(program: Program, options: Options, least_latency: int = 0) -> Scheduled:
+    hz, chip, wanted = options.target_hz, options.chip, options.latency
     dsps = chip.dsps if (hz or options.fastest_hz) <= chip.dsps.max_hz else NO_DSPS
-    resources = Resources(chip.lut_inputs, chip.block_rams, dsps)
+    # A product in a DSP block is not worth making an answer from outside late.
+    dsps_add_latency = bool(hz) or wanted is not None or not program.deadlines
+    resources = Resources(
+        chip.lut_inputs, chip.block_rams, dsps, dsps_add_latency=dsps_add_latency, most_latency=wanted
+    )
+    least_latency = max(least_latency, wanted or 0, program.least_latency if options.unroll == 1 else 0)
     with deep_recursion():
-        graph = simplify(lower(program))
+        simplified = simplify(lower(program))
         if options.unroll > 1:
-            graph = simplify(unroll(graph, options.unroll, len(program.inputs)))
-        if hz:
-            from pixyhw.schedule.for_rate import schedule_for_rate
-
-            graph, schedule, warnings = schedule_for_rate(graph, resources, chip.delays, hz)
-        else:
-            graph = for_hardware(graph, resources)
-            schedule, warnings = earliest(graph), []
-    if options.unroll == 1:
-        schedule = schedule._replace(latency=max(schedule.latency, program.least_latency))
+            simplified = simplify(unroll(simplified, options.unroll, len(program.inputs)))
+        graph, schedule, warnings = _schedule(simplified, resources, options, least_latency)
+        if hz and wanted and schedule.latency > wanted:  # leave all the cycles to the pipeline
+            tighter = _schedule(simplified, resources._replace(most_latency=0), options, least_latency)
+            if tighter[1].latency < schedule.latency:
+                graph, schedule, warnings = tighter
+        if wanted is not None and schedule.latency > wanted:
+            raise latency_refusal(graph, schedule, wanted)
+        warnings += missed_deadlines(program, options, schedule.latency)
     return Scheduled(program, chip, options.unroll, graph, schedule, warnings)
+
+
+def _schedule(
+    graph: Graph, resources: Resources, options: Options, least_latency: int
+) -> tuple[Graph, Schedule, list[Diagnostic]]:
+    if hz := options.target_hz:
+        from pixyhw.schedule.for_rate import schedule_for_rate
+
+        graph, schedule, warnings = schedule_for_rate(graph, resources, options.chip.delays, hz)
+    else:
+        graph = for_hardware(graph, resources)
+        schedule, warnings = earliest(graph), []
+    return graph, schedule._replace(latency=max(schedule.latency, least_latency)), warnings
 
 
 def build_circuit(scheduled: Scheduled, stalls: bool = False) -> Circuit:

@@ -26,6 +26,7 @@ class CompileOptions(TypedDict, total=False):
     freq: float | str | None
     board: str | os.PathLike[str] | None
     unroll: int
+    latency: int | None
     include: Iterable[str | os.PathLike[str]]
     defines: Mapping[str, int | bool | str]
 
@@ -160,4 +161,5 @@ def _options(given: CompileOptions) -> Options:
         unroll=given.get("unroll", 1),
         include=[Path(folder) for folder in given.get("include", ())],
         defines=defines,
+        latency=given.get("latency"),
     )

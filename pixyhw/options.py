@@ -1,6 +1,7 @@
 """Everything, beside the source, that decides which circuit is made."""
 
 from collections.abc import Mapping, Sequence
+from math import ceil
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from pixyhw.target.board import Board
 from pixyhw.target.chip import Chip
 
 DEFAULT_CLOCK_HZ = 12_000_000
+PIN_CYCLES = 3  # an output passes one flip-flop, and an input two
 SCHEDULES = ("minimal", "registered")
 
 
@@ -25,6 +27,8 @@ class Options(NamedTuple):
     defines: Mapping[str, str] = {}
     shares_options: bool = False  # with another program, so a `top` or a define that this one lacks is passed over
     divider: int = 1  # of the board's clock, for a program that is too slow for it
+    latency: int | None = None
+    cycles_per_step: int = 1  # on a board, where `synth` is asked to slow the program
 
     def check(self) -> None:
         if self.schedule not in SCHEDULES:
@@ -33,6 +37,12 @@ class Options(NamedTuple):
             raise UsageError(f"cannot unroll {self.unroll} times", notes=[f"give a number from 1 to {limits.UNROLL}"])
         if self.freq is not None and not 1 <= self.freq <= 1e10:
             raise UsageError("a clock rate must be from 1 Hz to 10 GHz", notes=["write it as in `48MHz`"])
+        if self.latency is not None and not 0 <= self.latency <= limits.LATENCY:
+            raise UsageError(f"cannot have a latency of {self.latency}", notes=[f"give 0 to {limits.LATENCY:,} cycles"])
+
+    def pin_delay(self, latency: int) -> int:
+        """The steps from an output to the first at which an instant answer shows on an input."""
+        return self.unroll * (latency + ceil(PIN_CYCLES / self.cycles_per_step)) if self.board else 0
 
     @property
     def chip(self) -> Chip:

@@ -121,6 +121,7 @@ def _program_flags(command: argparse.ArgumentParser, needs_board: bool) -> None:
     add("--freq", type=_rate, metavar="RATE", help="pipeline for this clock rate, such as 48MHz")
     add("--board", metavar="NAME", required=needs_board, help="a name from `pixyhw boards`, or a .toml file")
     add("--unroll", type=_whole(1), default=1, metavar="N", help="do N steps in each clock cycle")
+    add("--latency", type=_whole(0), metavar="N", help="exactly N cycles from inputs to outputs")
     add("-I", dest="include", type=Path, action="append", default=[], metavar="DIR", help="look here for imports too")
     add(
         "-D",

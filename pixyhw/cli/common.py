@@ -25,7 +25,14 @@ def options_of(arguments: Namespace) -> Options:
             raise UsageError(f"-I {folder}: there is no such folder")
     defines = dict(arguments.defines)
     return Options(
-        arguments.top, arguments.schedule, arguments.freq, board, arguments.unroll, arguments.include, defines
+        arguments.top,
+        arguments.schedule,
+        arguments.freq,
+        board,
+        arguments.unroll,
+        arguments.include,
+        defines,
+        latency=arguments.latency,
     )
 
 

@@ -10,12 +10,12 @@ from pixyhw.errors import Span, error_at
 from pixyhw.flatten import bit_fields, memories, tuples
 from pixyhw.flatten.context import Context
 from pixyhw.flatten.emitter import NUMBER
-from pixyhw.flatten.signatures import CLOCK_CONSTANT, REAL_FUNCTIONS
+from pixyhw.flatten.signatures import CLOCK_CONSTANT, DELAY_CONSTANT, REAL_FUNCTIONS
 from pixyhw.flatten.values import Value
-from pixyhw.ir.flat_nodes import Exact, Merge
+from pixyhw.ir.flat_nodes import Copy, Exact, Merge
 from pixyhw.ir.interval import HUGE
 from pixyhw.ir.operators import Add, Neg
-from pixyhw.ir.program import ALWAYS
+from pixyhw.ir.program import ALWAYS, Deadline
 from pixyhw.syntax import tree
 
 if TYPE_CHECKING:
@@ -24,7 +24,10 @@ if TYPE_CHECKING:
 
 def constant(ev: Evaluator, name: str, span: Span) -> int:
     if name == CLOCK_CONSTANT:
-        return ev.emit.constant(ev.clock_hz)
+        return ev.emit.constant(ev.timing.clock_hz)
+    if name == DELAY_CONSTANT:
+        ev.reads_pin_delay = True
+        return ev.emit.constant(ev.timing.pin_delay)
     from pixyhw.flatten.reals import pi
 
     return pi(ev.emit, span)
@@ -44,6 +47,8 @@ def call(ev: Evaluator, name: str, expr: tree.Call, context: Context) -> Value:
             return ev.through(Exact, ev.value(first, context), origin, context.clock)
         case "restart":
             return _restart(ev, first, arguments[1], context)
+        case "answer_within":
+            return _answer_within(ev, first, arguments[1], expr, context)
         case "range":
             length = ev.integer(first, context, "the length of a `range`", 0, limits.TUPLE_LENGTH)
             ev.steps += length
@@ -72,6 +77,17 @@ def _restart(ev: Evaluator, when: tree.Expr, restarted: tree.Expr, context: Cont
     if outer is not None:
         restart = ev.emit.either(outer, restart, origin, ALWAYS)
     return ev.value(restarted, context._replace(steps=context.steps._replace(restart=restart)))
+
+
+def _answer_within(ev: Evaluator, limit: tree.Expr, answer: tree.Expr, expr: tree.Call, context: Context) -> Value:
+    steps, origin = ev.integer(limit, context, "the steps of `answer_within`", 0, HUGE), context.origin(expr)
+
+    def leaf(parts: Sequence[Value]) -> int:
+        node = ev.emit.like(Copy(ev.values.node(parts[0], origin)), origin, context.clock)
+        ev.deadlines.append(Deadline(node, steps, expr.span, context.call))
+        return node
+
+    return ev.values.each((ev.value(answer, context),), origin, leaf)
 
 
 def _merge(ev: Evaluator, expr: tree.Call, context: Context) -> Value:

@@ -162,9 +162,7 @@ def add_call_site(error: PixyError, innermost: Call) -> None:
         error.innermost_call = innermost
     if error.innermost_call is not innermost or len(error.diagnostic.labels) > 2:
         return
-    step = innermost
-    while step.span and step.caller and step.span.source.is_library:
-        step = step.caller
+    step = innermost.in_user_code
     if step.span and all(span != step.span for span, _ in error.diagnostic.labels):
         error.diagnostic = error.diagnostic._replace(labels=(*error.diagnostic.labels, (step.span, "in this call")))
 

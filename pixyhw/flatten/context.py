@@ -12,6 +12,13 @@ from pixyhw.syntax import tree
 PROCESS_CONTROL = "process"  # the stream that the states and conditions of a process count as part of
 
 
+class BoardTiming(NamedTuple):
+    """What `CLOCK_HZ` and `PIN_DELAY` stand for."""
+
+    clock_hz: int
+    pin_delay: int
+
+
 class Frame:
     """What the declarations of one block or call stand for. Keys are declarations, so nothing is ever hidden."""
 

@@ -71,9 +71,7 @@ def _check_requirement(ev: Evaluator, requirement: tree.Property, context: Conte
     """The library says with an `assert` on constants what it needs of them. Such a call is refused at once."""
     if ev.emit.known.get(ev.condition(requirement.body, context.for_constant(), "`assert`")):
         return
-    call = context.call
-    while call.caller and call.span and call.span.source.is_library:
-        call = call.caller
+    call = context.call.in_user_code
     message = f"`{call.operator}` cannot work with these constants"
     raise error_at(call.span or requirement.span, message, "", f"it needs `{requirement.body.span.text}`")
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from pixyhw import limits
 from pixyhw.errors import PixyError, Span, error_at
 from pixyhw.flatten import builtins, calls, declarations, patterns, records, tuples
-from pixyhw.flatten.context import Context, Element
+from pixyhw.flatten.context import BoardTiming, Context, Element
 from pixyhw.flatten.data_files import DataFiles
 from pixyhw.flatten.emitter import NUMBER, Emitter
 from pixyhw.flatten.reachability import Reachability
@@ -36,7 +36,7 @@ from pixyhw.ir.operators import (
     UnaryOperator,
     Xor,
 )
-from pixyhw.ir.program import ALWAYS, Bundle, Call, CaseCheck, Port, leaves
+from pixyhw.ir.program import ALWAYS, Bundle, Call, CaseCheck, Deadline, Port, leaves
 from pixyhw.ir.types import BOOL, DataType, Scalar, fraction_of
 from pixyhw.syntax import tree
 
@@ -56,12 +56,12 @@ class Evaluator:
         self,
         scopes: Scopes,
         files: DataFiles,
-        clock_hz: int,
+        timing: BoardTiming,
         registered: bool,
         specification: bool,
         has_fractions: bool,
     ) -> None:
-        self.scopes, self.files, self.clock_hz = scopes, files, clock_hz
+        self.scopes, self.files, self.timing = scopes, files, timing
         self.registered, self.specification = registered, specification
         self.emit = Emitter(has_fractions)
         self.values = Values(self.emit)
@@ -74,6 +74,8 @@ class Evaluator:
         self.strict: list[int] = []
         self.lookups: list[tuple[int, Span]] = []
         self.typed: list[int] = []
+        self.deadlines: list[Deadline] = []
+        self.reads_pin_delay = False
         self.own_steps: set[int] = set()
         self.call_counts: Counter[str] = Counter()
         self.calls_unrolled = 0

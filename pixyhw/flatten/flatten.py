@@ -7,7 +7,7 @@ from functools import partial
 from pixyhw import limits
 from pixyhw.errors import PixyError, Span, error_at
 from pixyhw.flatten import entry
-from pixyhw.flatten.context import Context, Frame
+from pixyhw.flatten.context import BoardTiming, Context, Frame
 from pixyhw.flatten.data_files import DataFiles
 from pixyhw.flatten.declarations import open_block
 from pixyhw.flatten.emitter import NUMBER, too_wide
@@ -28,11 +28,16 @@ from pixyhw.syntax import tree
 
 
 def flatten(
-    modules: Sequence[Module], files: DataFiles, top: str | None, clock_hz: int, registered: bool, specification: bool
+    modules: Sequence[Module],
+    files: DataFiles,
+    top: str | None,
+    timing: BoardTiming,
+    registered: bool,
+    specification: bool,
 ) -> Program:
     """Most programs have only whole numbers, and are spared the work that fractions need."""
     scopes = Scopes(modules)
-    evaluator = partial(Evaluator, scopes, files, clock_hz, registered, specification)
+    evaluator = partial(Evaluator, scopes, files, timing, registered, specification)
     try:
         return _flatten(evaluator(scopes.has_fractions), modules, top)
     except FractionsFound:
@@ -173,6 +178,8 @@ def _finish(
         choices=ev.choices,
         own_steps=frozenset(ev.own_steps),
         least_latency=least_latency,
+        deadlines=[deadline for deadline in ev.deadlines if deadline.node in types],
+        reads_pin_delay=ev.reads_pin_delay,
     )
 
 

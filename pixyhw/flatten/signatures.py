@@ -24,12 +24,13 @@ BUILTIN_OPERATORS: dict[str, Signature | None] = {
     "ram": Signature(["depth", "write_address", "write_data", "read_address", "initial", "mask"], frozenset({4, 5})),
     "restart": Signature(["condition", "expression"]),
     "read_bytes": Signature(["file", "per_word"], frozenset({1})),
+    "answer_within": Signature(["steps", "answer"]),
     "read_hex": Signature(["file"]),
     "merge": None,
     "cat": None,
 }
-CLOCK_CONSTANT = "CLOCK_HZ"
-BUILTIN_CONSTANTS = (CLOCK_CONSTANT, "PI")
+CLOCK_CONSTANT, DELAY_CONSTANT = "CLOCK_HZ", "PIN_DELAY"
+BUILTIN_CONSTANTS = (CLOCK_CONSTANT, DELAY_CONSTANT, "PI")
 
 Callee = tree.Operator | tree.Procedure | tree.Variant | str
 

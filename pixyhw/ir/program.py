@@ -26,6 +26,14 @@ class Call:
         self.is_node = False
         self.name, self.operator, self.span, self.caller, self.recursion = name, operator, span, caller, recursion
 
+    @property
+    def in_user_code(self) -> Call:
+        """This call, or if the library makes it, the user's call that led to it."""
+        call = self
+        while call.caller and call.span and call.span.source.is_library:
+            call = call.caller
+        return call
+
 
 class Port(NamedTuple):
     """An input or output of a program, under the name that traces give it."""
@@ -59,6 +67,15 @@ class Property(NamedTuple):
     call: Call
     node: int
     involved: Sequence[tuple[str, int]]
+
+
+class Deadline(NamedTuple):
+    """An `answer_within`: if the node's value comes from a pin, the pin delay may be this many steps at most."""
+
+    node: int
+    steps: int
+    span: Span
+    call: Call
 
 
 class CaseArm(NamedTuple):
@@ -108,6 +125,8 @@ class Program(NamedTuple):
     own_steps: frozenset[int] = frozenset()  # the clock of each call of a node
     data_files: Sequence[Path] = ()  # those that `read_bytes` and `read_hex` have read
     least_latency: int = 0  # what the `registered` schedule asks for
+    deadlines: Sequence[Deadline] = ()
+    reads_pin_delay: bool = False
 
     def args(self, index: int) -> Sequence[int]:
         return self.nodes[index].args

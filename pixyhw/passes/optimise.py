@@ -39,6 +39,8 @@ class Resources(NamedTuple):
     rows_per_chain: int = 2  # of a multiplier
     negate_products: bool = False  # of a filter, in place of subtracting them
     invert_early: bool = False  # what is subtracted or compared
+    dsps_add_latency: bool = True
+    most_latency: int | None = None  # past which memories and products go to logic, if that helps
 
 
 # For a circuit that is only ever simulated.
@@ -61,9 +63,11 @@ def hardware_passes(resources: Resources) -> list[Pass]:
         partial(restructure_sums, negate_products=resources.negate_products),
         share_adders,
         absorb_masks,
-        partial(place_memories, blocks=resources.block_rams),
+        partial(place_memories, blocks=resources.block_rams, most_latency=resources.most_latency),
         partial(store_delay_lines, blocks=resources.block_rams),
-        partial(use_dsps, dsps=resources.dsps, may_add_latency=resources.longest_carries is not None),
+        partial(
+            use_dsps, dsps=resources.dsps, most_latency=resources.most_latency if resources.dsps_add_latency else 0
+        ),
         partial(expand_arrays, rows_per_chain=resources.rows_per_chain),
         partial(cheapen_comparisons, lut_inputs=resources.lut_inputs),
     ]

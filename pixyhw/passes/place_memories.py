@@ -15,6 +15,7 @@ from pixyhw.target.chip import BlockRams
 _SMALLEST_RAM_BITS = 33
 _SMALLEST_TABLE_BITS = 2048
 _SMALLEST_TABLE_DEPTH = 256
+_LARGEST_RAM_IN_LOGIC, _LARGEST_TABLE_IN_LOGIC = 1024, 16_384  # in bits, just to meet a latency
 
 
 class _Size(NamedTuple):
@@ -44,7 +45,7 @@ def blocks_used(graph: Graph, blocks: BlockRams) -> int:
     )
 
 
-def place_memories(graph: Graph, blocks: BlockRams | None) -> Graph:
+def place_memories(graph: Graph, blocks: BlockRams | None, most_latency: int | None = None) -> Graph:
     """With no `blocks`, every memory is logic."""
     if not graph.has(Ram, Table):
         return graph
@@ -57,7 +58,9 @@ def place_memories(graph: Graph, blocks: BlockRams | None) -> Graph:
     ways = dict.fromkeys(sizes, _IN_LOGIC)
     if blocks:
         ways |= dict.fromkeys(_given_blocks(graph, sizes, blocks), _IN_BLOCKS)
-    _fit_loops(graph, sizes, ways)
+    latency = _fit_loops(graph, sizes, ways)
+    if most_latency is not None and latency > most_latency:
+        ways = _fit_latency(graph, sizes, ways, most_latency)
     build = Rewrite(graph)
 
     def rule(index: int, node: GraphNode) -> int | None:
@@ -86,8 +89,8 @@ def _given_blocks(graph: Graph, sizes: Mapping[int, _Size], blocks: BlockRams) -
     return chosen
 
 
-def _fit_loops(graph: Graph, sizes: Mapping[int, _Size], ways: dict[int, _Way]) -> None:
-    """Changes the ways until every loop has the cycles that its memories take."""
+def _fit_loops(graph: Graph, sizes: Mapping[int, _Size], ways: dict[int, _Way]) -> int:
+    """Changes the ways until every loop has the cycles that its memories take. Returns the latency."""
 
     def constraints(index: int) -> list[tuple[int, int]]:
         if index not in ways:
@@ -97,8 +100,8 @@ def _fit_loops(graph: Graph, sizes: Mapping[int, _Size], ways: dict[int, _Way]) 
 
     while True:
         try:
-            least_solution(graph.outputs, constraints)
-            return
+            offsets = least_solution(graph.outputs, constraints)
+            return max(offsets[output] for output in graph.outputs)
         except PositiveCycle as error:
             # Bypassing one more write only helps a loop that goes through the write port.
             edges = zip(error.cycle, error.cycle[1:] + error.cycle[:1])
@@ -111,6 +114,23 @@ def _fit_loops(graph: Graph, sizes: Mapping[int, _Size], ways: dict[int, _Way]) 
                 ways[by_write[0]] = way._replace(bypassed=way.bypassed + 1)
             else:
                 ways[min([at for at, _ in on_loop if ways[at].registered], key=sizes.__getitem__)] = _IN_LOGIC
+
+
+def _fit_latency(graph: Graph, sizes: Mapping[int, _Size], ways: Mapping[int, _Way], most: int) -> dict[int, _Way]:
+    """Every memory that logic can hold goes there. Then the largest come back, while the latency allows."""
+    small = [
+        index
+        for index, size in sizes.items()
+        if ways[index].registered
+        and size.bits <= (_LARGEST_RAM_IN_LOGIC if isinstance(graph.nodes[index], Ram) else _LARGEST_TABLE_IN_LOGIC)
+    ]
+    best = {**ways, **dict.fromkeys(small, _IN_LOGIC)}
+    most = max(most, _fit_loops(graph, sizes, best))
+    for index in sorted(small, key=lambda index: -sizes[index].bits):
+        tried = best | {index: ways[index]}
+        if _fit_loops(graph, sizes, tried) <= most:
+            best = tried
+    return best
 
 
 def _bypassed(build: Builder, ram: Ram, way: _Way) -> int:

@@ -14,7 +14,7 @@ _NARROWEST = 5
 _MOST_TRIED = 64
 
 
-def use_dsps(graph: Graph, dsps: Dsps, may_add_latency: bool) -> Graph:
+def use_dsps(graph: Graph, dsps: Dsps, most_latency: int | None) -> Graph:
     """The largest products go first. One stays in logic if its loop, or the latency, has no two cycles to spare."""
     available, bits = dsps.available, dsps.bits
     if not available or not graph.has(Mul):
@@ -36,7 +36,7 @@ def use_dsps(graph: Graph, dsps: Dsps, may_add_latency: bool) -> Graph:
             if min(a - i, b - j, demand[index] - i - j) >= _NARROWEST
         ][:available]
         after = _latency(graph, [*chosen, index]) if tiles else None
-        if after is not None and (may_add_latency or after == before):
+        if after is not None and (most_latency is None or after == before or after <= most_latency):
             chosen[index], available = tiles, available - len(tiles)
     build = Rewrite(graph)
 

@@ -32,8 +32,13 @@ class _Attempt(NamedTuple):
     worst: Bottleneck | None
     model: DelayModel
 
-    def rank(self) -> tuple[float, float]:
-        return round(self.worst.time, 1) if self.worst else 0, self.cells
+    @property
+    def cycles_over(self) -> int:
+        most = self.resources.most_latency
+        return 0 if most is None else max(0, self.schedule.latency - most)
+
+    def rank(self) -> tuple[int, float, float]:
+        return self.cycles_over, round(self.worst.time, 1) if self.worst else 0, self.cells
 
 
 def schedule_for_rate(
@@ -45,7 +50,8 @@ def schedule_for_rate(
     if not best.worst and best.schedule.latency and len(best.graph.nodes) <= _LARGEST_SEARCHED:
         # Near a chip's limit the safety margin can double a circuit. Trying more placements is the better buy then.
         bold = _smallest(graph, resources, typical, hz)
-        best = bold if not bold.worst and best.cells > _PRICE_OF_SAFETY * bold.cells else best
+        is_worth_it = bold.cycles_over < best.cycles_over or best.cells > _PRICE_OF_SAFETY * bold.cells
+        best = bold if not bold.worst and bold.cycles_over <= best.cycles_over and is_worth_it else best
     return best.graph, best.schedule, [_out_of_reach(best.graph, best.worst, best.model, hz)] if best.worst else []
 
 
@@ -80,7 +86,8 @@ def _attempt(graph: Graph, resources: Resources, model: DelayModel, hz: float) -
         offsets = pipeline.offsets
     latency = with_least_latency(timing.graph, pipeline.offsets).latency
     schedule = _with_delays_late(timing, Schedule(fewest_registers(pipeline, latency), latency))
-    if _better_read_from_registers(timing, schedule, hz):
+    has_room = resources.most_latency is None or latency < resources.most_latency
+    if has_room and _better_read_from_registers(timing, schedule, hz):
         schedule = schedule._replace(latency=latency + 1)
     return _Attempt(
         resources,
