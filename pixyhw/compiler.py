@@ -11,7 +11,7 @@ from pixyhw.flatten.context import BoardTiming
 from pixyhw.flatten.data_files import DataFiles
 from pixyhw.flatten.flatten import flatten
 from pixyhw.flatten.modules import load, redefine
-from pixyhw.ir.graph import Graph
+from pixyhw.ir.graph import Graph, Ram
 from pixyhw.ir.netlist import Netlist
 from pixyhw.ir.offsets import Schedule, earliest
 from pixyhw.ir.program import Program
@@ -20,6 +20,7 @@ from pixyhw.limits import deep_recursion
 from pixyhw.lower.lowering import lower
 from pixyhw.options import Options
 from pixyhw.passes.optimise import Resources, for_hardware, simplify
+from pixyhw.passes.place_memories import blocks_wanted
 from pixyhw.passes.unroll import unroll
 from pixyhw.schedule.fill_blocks import fill_blocks
 from pixyhw.schedule.find_enables import find_enables
@@ -80,9 +81,13 @@ def schedule_program(program: Program, options: Options, least_latency: int = 0)
     )
     least_latency = max(least_latency, wanted or 0, program.least_latency if options.unroll == 1 else 0)
     with deep_recursion():
-        simplified = simplify(lower(program))
+        simplified, kept_out = simplify(lower(program)), list[Diagnostic]()
         if options.unroll > 1:
             simplified = simplify(unroll(simplified, options.unroll, len(program.inputs)))
+        elif _needs_sprams(simplified, options):
+            from pixyhw.large_memories import with_sprams
+
+            simplified, kept_out = with_sprams(program, chip)
         graph, schedule, warnings = _schedule(simplified, resources, options, least_latency)
         if hz and wanted and schedule.latency > wanted:  # leave all the cycles to the pipeline
             tighter = _schedule(simplified, resources._replace(most_latency=0), options, least_latency)
@@ -90,8 +95,15 @@ def schedule_program(program: Program, options: Options, least_latency: int = 0)
                 graph, schedule, warnings = tighter
         if wanted is not None and schedule.latency > wanted:
             raise latency_refusal(graph, schedule, wanted)
-        warnings += missed_deadlines(program, options, schedule.latency)
+        warnings += [*kept_out, *missed_deadlines(program, options, schedule.latency)]
     return Scheduled(program, chip, options.unroll, graph, schedule, warnings)
+
+
+def _needs_sprams(graph: Graph, options: Options) -> bool:
+    blocks = options.chip.block_rams
+    if not options.chip.sprams.available or not graph.has(Ram):
+        return False
+    return sum(blocks_wanted(graph, blocks).values()) > blocks.available
 
 
 def _schedule(

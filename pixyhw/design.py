@@ -13,6 +13,7 @@ from pixyhw.families import family_of
 from pixyhw.limits import long_numbers
 from pixyhw.options import Options
 from pixyhw.rates import parse_rate
+from pixyhw.usage import memory_warnings, overuse_warnings
 
 if TYPE_CHECKING:
     import numpy as np
@@ -87,7 +88,14 @@ class Design:
         """Those that `pixyhw check` prints."""
         from pixyhw.checks.hazards import hazard_warnings
 
-        return [str(warning) for warning in (*self._compilation.warnings, *hazard_warnings(self._compilation.program))]
+        design = self._compilation
+        found = [
+            *design.warnings,
+            *hazard_warnings(design.program),
+            *memory_warnings(design),
+            *overuse_warnings(design),
+        ]
+        return [str(warning) for warning in found]
 
     @long_numbers()
     def simulate(

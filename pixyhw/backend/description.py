@@ -7,6 +7,7 @@ from amaranth import hdl
 from amaranth.lib import memory
 
 from pixyhw.backend.carry_chains import inner_sums, is_a_conditional_sum
+from pixyhw.backend.hard_blocks import HardBlocks, Lane, add_sprams
 from pixyhw.backend.ports import Names
 from pixyhw.ir.graph import Input
 from pixyhw.ir.netlist import Array, Logic, Netlist, Operation, Register, Reset, Resize, Shift
@@ -40,10 +41,10 @@ def describe(
     inputs: Mapping[Slot, Any],
     outputs: Sequence[Any],
     names: Mapping[int, str],
-    primitives: Primitives | None = None,
+    blocks: HardBlocks | None = None,
 ) -> Any:
-    """A module in the `sync` domain that drives `outputs` from `inputs`. With `primitives` it has DSP blocks."""
-    return _Description(netlist, inputs, names, primitives).module(outputs)
+    """A module in the `sync` domain that drives `outputs` from `inputs`. With `blocks` it has DSP blocks and SPRAM."""
+    return _Description(netlist, inputs, names, blocks).module(outputs)
 
 
 def _wrapped(value: Any, shape: Shape) -> Any:
@@ -60,9 +61,9 @@ def _bits(value: Any, width: int) -> Any:
 
 class _Description:
     def __init__(
-        self, netlist: Netlist, inputs: Mapping[Slot, Any], names: Mapping[int, str], primitives: Primitives | None
+        self, netlist: Netlist, inputs: Mapping[Slot, Any], names: Mapping[int, str], blocks: HardBlocks | None
     ) -> None:
-        self._netlist, self._inputs, self._names, self._primitives = netlist, inputs, names, primitives
+        self._netlist, self._inputs, self._names, self._blocks = netlist, inputs, names, blocks
         self._m: Any = hdl.Module()
         self._uses = netlist.use_counts()
         self._inner_sums = inner_sums(netlist, self._uses)
@@ -150,15 +151,22 @@ class _Description:
                 assert_never(op)
 
     def _add_state(self) -> None:
-        m, values = self._m, self._values
+        m, values, blocks = self._m, self._values, self._blocks
         loads: dict[int, list[Any]] = {}
+        sprams: dict[tuple[int, int, int], list[Lane]] = {}
         for index, (op, shape, _) in enumerate(self._netlist.cells):
-            if isinstance(op, Register) and op.in_dsp and self._primitives:
-                self._add_product(index, op, self._primitives)
+            if isinstance(op, Register) and op.in_dsp and blocks and blocks.chip.dsps.available:
+                self._add_product(index, op, blocks.primitives)
             elif isinstance(op, Register):
                 loads.setdefault(op.enable, []).append(values[index].eq(values[op.source]))
+            elif isinstance(op, Array) and op.storage.spram is not None and blocks and blocks.chip.sprams.available:
+                lane = Lane(values[index], values[op.writes[0].data], values[op.writes[0].enable])
+                sprams.setdefault((op.storage.spram, op.read, op.enable), []).append(lane)
             elif isinstance(op, Array):
                 self._add_memory(index, op, shape)
+        for (_, address, enable), lanes in sprams.items():
+            assert blocks
+            add_sprams(m, blocks, self._part_names.claim("spram"), values[address], values[enable], lanes)
         for enable, statements in loads.items():
             if self._netlist.constant(enable):
                 m.d.sync += statements

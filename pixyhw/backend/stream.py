@@ -33,7 +33,7 @@ class PixyStream(wiring.Component):  # type: ignore[misc]
     def elaborate(self, platform: Any) -> Elaboratable:
         m = Module()
         m.submodules.core = core = PixyComponent(self._netlist, self._ports, self._family)
-        has_room = ~self.o.valid | self.o.ready
+        has_room = (~self.o.valid | self.o.ready) & PixyComponent.awake(core)
         m.d.comb += core.en.eq(has_room & self.i.valid if self._inputs else has_room)
         if self._inputs:
             m.d.comb += self.i.ready.eq(has_room)

@@ -288,7 +288,8 @@ class _Writer:
         array, width, storage = self._array(index), self.cells[index].shape.width, memory.storage
         depth = max(2, storage.depth)
         style = 'ram_style = "block", no_rw_check' if storage.registered else 'ram_style = "logic"'
-        declarations.append(f"  (* {style} *) reg {_vector(width)}{array} [0:{depth - 1}];")
+        mark = f"(* {style} *) " if storage.spram is None else ""
+        declarations.append(f"  {mark}reg {_vector(width)}{array} [0:{depth - 1}];")
         if storage.contents:
             blocks += _contents(array, storage.contents, width)
         else:

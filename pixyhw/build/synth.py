@@ -18,11 +18,13 @@ from pixyhw.families import family_of
 from pixyhw.ir.node import Origin
 from pixyhw.passes.place_memories import blocks_used
 from pixyhw.rates import spell_rate
-from pixyhw.shell.binding import CONSOLE, bind
+from pixyhw.shell.binding import CLOCK, CONSOLE, bind
 from pixyhw.shell.cautions import BAUD_TOLERANCE, cautions
+from pixyhw.shell.pin_requests import StoredPin
 from pixyhw.shell.top import TOP, Pacing, Shell
 from pixyhw.target.flow import DESIGN_FILE, DoesNotFit, Routed
 from pixyhw.tools.workshop import Progress, Workshop, versions, workshop
+from pixyhw.usage import hard_blocks, memory_warnings
 from pixyhw.version import __version__
 
 if TYPE_CHECKING:
@@ -41,6 +43,8 @@ class Request(NamedTuple):
     console: bool = False
     baud: int = DEFAULT_BAUD
     checks: bool = True
+    stored_pins: Sequence[StoredPin] = ()
+    in_pads: bool = True  # whether the pins' flip-flops are those of the pads
 
     @property
     def stalls(self) -> bool:
@@ -75,13 +79,13 @@ def prepare(design: Compilation, request: Request) -> Prepared:
         raise PixyError(f"{board.name} cannot make a clock of {spell_rate(freq or 0)}", notes=notes)
     clock = clock._replace(divider=clock.divider * design.options.divider)
     circuit = design.circuit(request.stalls)
-    binding, pacing = bind(board, circuit.ports, request.pins, request.console), _pacing(request, clock.hz)
+    binding = bind(board, circuit.ports, request.pins, request.console, request.stored_pins)
     # Synthesis drops the bits that reach no pin, but not so many, and it would take minutes to find that out.
     blocks, available = blocks_used(design.scheduled.graph, board.chip.block_rams), board.chip.block_rams.available
     if blocks > _HOPELESS * max(1, available):
         message = f"the design does not fit the {board.chip.name}: it needs {blocks:,} block RAMs of {available}"
-        raise PixyError(message, notes=["make its memories smaller"])
-    shell = Shell(design, board, clock, binding, pacing)
+        raise _too_large(design, DoesNotFit(message, ["block_rams"]))
+    shell = Shell(design, board, clock, binding, _pacing(request, clock.hz), request.in_pads)
     return Prepared(design, shell, {DESIGN_FILE: shell.rtlil(), **family.flow.constraints(board, shell.pin_plan())})
 
 
@@ -102,7 +106,7 @@ def build(
     family = family_of(design.options.chip)
     outputs.check_ours(request.folder, [design.stem + suffix for suffix in family.suffixes])
     prepared = prepare(design, request)
-    warn(cautions(prepared.shell.board, prepared.shell.binding))
+    warn([*memory_warnings(design), *cautions(prepared.shell.board, prepared.shell.binding)])
     fingerprint = _fingerprint(prepared, request)
     if report := outputs.finished_build(request.folder, fingerprint):
         progress("nothing has changed since the last build")
@@ -152,19 +156,29 @@ def _meet_clock(shop: Workshop, prepared: Prepared, request: Request) -> _Met:
         try:
             routed = routing.route(shop, board, prepared.shell.clock, retry=not may_divide)
         except DoesNotFit as error:
-            costs = ", ".join(
-                f"`{one['stream']}` ({one['estimated_cells']:,})" for one in Estimates(design).costliest_streams()
-            )
-            notes = [f"the streams with the most logic cells, by estimate, are {costs}"] if costs else []
-            raise PixyError(
-                error.diagnostic.message, notes=[*notes, "narrow their types, or use a larger chip"]
-            ) from None
+            raise _too_large(design, error) from None
+        if routed.headroom < 1 and routed.is_limited_by_a_pad and request.in_pads and not may_divide:
+            shop.progress("the way to a pad is too slow; building again with the pins' flip-flops among the logic")
+            request = request._replace(in_pads=False)
+            return _meet_clock(shop, prepare(design, request), request)
         if routed.headroom >= 1 or not may_divide or attempt == _MOST_DIVISIONS:
             break
         divider = max(design.options.divider + 1, ceil(design.options.divider / routed.headroom / _DIVISION_MARGIN))
         shop.progress(f"reached {spell_rate(routed.fmax_hz or 0)}; building again with the clock divided by {divider}")
         prepared = prepare(Compilation(design.source, design.path, design.options._replace(divider=divider)), request)
     return _Met(prepared, routed, check)
+
+
+def _too_large(design: Compilation, error: DoesNotFit) -> PixyError:
+    resources, notes = hard_blocks(design), []
+    for kind in error.lacking:
+        if kind in resources:
+            notes.append(f"the {resources[kind].noun} go to {resources[kind].users}")
+        elif costs := Estimates(design).costliest_streams():
+            listed = ", ".join(f"`{one['stream']}` ({one['estimated_cells']:,})" for one in costs)
+            notes.append(f"the streams with the most logic cells, by estimate, are {listed}")
+    advice = "narrow their types" if "logic_cells" in error.lacking else "make them smaller"
+    return PixyError(error.diagnostic.message, notes=[*notes, f"{advice}, or use a larger chip"])
 
 
 def _missed_clock(prepared: Prepared, routed: Routed, path: list[Origin]) -> PixyError:
@@ -217,7 +231,10 @@ def _report(prepared: Prepared, routed: Routed, path: list[Origin], request: Req
             f"the program is too slow for the board's {spell_rate(board.clock_hz)} and has no port on a pin, "
             f"so its clock is divided by {design.options.divider}"
         )
+    if not shell.in_pads:
+        notes.append("to meet the clock, the pins' flip-flops are logic cells, so their timing may move between builds")
     pins = {wire.label: wire.pin.number for wire in binding.wires}
+    pins |= {CLOCK if at == 0 else f"{CLOCK}[{at}]": pin.number for at, pin in enumerate(binding.clocks)}
     return {
         "format": 1,
         "board": board.name,
@@ -226,6 +243,9 @@ def _report(prepared: Prepared, routed: Routed, path: list[Origin], request: Req
         "logic_cells": routed.used.logic_cells,
         "block_rams": routed.used.block_rams,
         "dsps": routed.used.dsps,
+        "sprams": routed.used.sprams,
+        "pin_delay": design.options.pin_delay(design.latency),
+        "pad_registers": shell.in_pads,
         "clock_mhz": round(clock.hz / 1e6, 9),
         "clock_tolerance": clock.tolerance,
         "fmax_mhz": routed.fmax_hz and round(routed.fmax_hz / 1e6, 3),

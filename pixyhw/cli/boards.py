@@ -39,6 +39,7 @@ def _details(board: Board) -> str:
             (
                 f"{chip.name}-{board.package}: {chip.logic_cells} logic cells, "
                 f"{chip.block_rams.available} block RAMs, {chip.dsps.available} DSP blocks"
+                + (f", {chip.sprams.available} SPRAMs" if chip.sprams.available else "")
             ),
         ),
         ("clock", f"{spell_rate(board.clock_hz)} {source}, {'no' if board.pll == 'none' else 'with a'} PLL"),

@@ -13,11 +13,12 @@ from pixyhw.costs import Estimates
 from pixyhw.ir.program import Port
 from pixyhw.rates import spell_rate
 from pixyhw.show.streams import stream_facts
+from pixyhw.usage import hard_blocks, memory_warnings, overuse_warnings
 
 
 def run(arguments: Namespace, terminal: Terminal) -> int:
     design = compile_source(arguments)
-    warnings = [*design.warnings, *hazard_warnings(design.program)]
+    warnings = [*design.warnings, *hazard_warnings(design.program), *memory_warnings(design), *overuse_warnings(design)]
     terminal.warn(warnings)
     summary = _summary(design) | {"warnings": [warning.as_data() for warning in warnings]}
     print(json.dumps(summary, indent=2) if arguments.format == "json" else _text(summary))
@@ -35,12 +36,17 @@ def _summary(design: Compilation) -> dict[str, Any]:
         return {"name": port.name, "type": port.type_name, "width": port.width, "ports": module_ports[port]}
 
     hz, path = estimates.slowest_path()
+    resources = hard_blocks(design) if design.options.board else {}
     return {
         "latency": design.latency,
         "inputs": [describe(port) for port in program.inputs],
         "outputs": [describe(port) for port in program.outputs],
         "streams": [fact._asdict() for fact in stream_facts(design)],
         "device": design.options.chip.name,
+        "resources": {
+            key: {"name": one.noun, "used": one.used, "available": one.available, "streams": dict(one.streams)}
+            for key, one in resources.items()
+        },
         "estimated_mhz": float(f"{hz / 1e6:.3g}"),
         "critical_path": path,
         "costliest_streams": estimates.costliest_streams(),
@@ -54,6 +60,16 @@ def _text(summary: dict[str, Any]) -> str:
     lines = [columns([("latency", summary["latency"]), ("inputs", ports("inputs")), ("outputs", ports("outputs"))])]
     rows = [["-" if cell is None else cell for cell in stream.values()] for stream in summary["streams"]]
     lines += ["", columns([("stream", "type", "offset", "buffer"), *rows])] if rows else []
+    used = [
+        (
+            one["name"],
+            f"{one['used']:,} of {one['available']}",
+            ", ".join(f"{name} {n:,}" for name, n in one["streams"].items())[:80],
+        )
+        for one in summary["resources"].values()
+        if one["available"] or one["used"]
+    ]
+    lines += ["", columns(used)] if used else []
     if summary["critical_path"]:
         lines += ["", f"estimated clock rate: {spell_rate(summary['estimated_mhz'] * 1e6)} on {summary['device']}"]
         lines += cost_lines(summary)

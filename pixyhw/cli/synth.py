@@ -46,6 +46,8 @@ def _summary(design: Compilation, report: dict[str, Any], bitstream: Path) -> st
     cells = [f"{report['logic_cells']:,} of {chip.logic_cells:,} logic cells"]
     if report["block_rams"]:
         cells.append(f"{report['block_rams']} of {chip.block_rams.available} block RAMs")
+    if report["sprams"]:
+        cells.append(f"{report['sprams']} of {chip.sprams.available} SPRAMs")
     if report["dsps"]:
         cells.append(f"{report['dsps']} of {chip.dsps.available} DSP blocks")
     clock = spell_rate(report["clock_mhz"] * 1e6)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import assert_never
 
 from pixyhw.ir.graph import Delay, Graph, GraphNode, Input, Memory, Product, Ram, Running
-from pixyhw.ir.interval import EITHER, Range, exactly, hull, meet
+from pixyhw.ir.interval import EITHER, Range, exactly, hull, meet, whole
 from pixyhw.ir.node import Ahead, Const, Leaf, Origin, Slot, Stage, node
 from pixyhw.ir.operator_ranges import contents_range
 from pixyhw.ir.operators import (
@@ -130,6 +130,8 @@ class Builder:
                 return new.a if self.value(new.a) is not None else self._shared(new, ranges[new.a])
             case Memory() if not new.writes:
                 values = Table(new.read, new.storage.contents).range([ranges[new.read]])
+            case Memory() if new.storage.lanes:
+                values = whole(Shape(sum(new.storage.lanes)))
             case Ram() | Memory():
                 cells = new if isinstance(new, Ram) else new.storage
                 values = contents_range(cells.contents, cells.depth)

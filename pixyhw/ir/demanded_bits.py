@@ -67,7 +67,7 @@ def demanded_bits(graph: Graph, output_widths: Sequence[int] = ()) -> list[int]:
                 whole = [node.b]
             case Memory():
                 for port in node.writes:
-                    ask(port.data, bits)
+                    ask(port.data, full[port.data] if node.storage.lanes else bits)
                 whole = [node.read, *[part for port in node.writes for part in (port.address, port.enable)]]
             case Shl() | Shr() | Div() | Mod() | Less() | Equal() | Not() | Table() | Ram() | Product():
                 whole = node.args

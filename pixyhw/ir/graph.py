@@ -92,12 +92,26 @@ class Storage(NamedTuple):
 
     What `outlives_reset` is a `ram`. Any other holds constants, or a delay line whose old contents are hidden.
     `contents` is what every cell holds at power-up, or is empty if they all hold 0.
+
+    Storage with a `spram` number is registered, and is written only at the address that is read. Nothing uses what is
+    read in a step that writes to any storage of that number. In a graph its word is made of `lanes` of these widths,
+    lowest first, with a write port for each. In a netlist each lane is an array.
     """
 
     depth: int
     registered: bool
     contents: tuple[int, ...] = ()
     outlives_reset: bool = False
+    spram: int | None = None
+    lanes: tuple[int, ...] = ()
+
+    @property
+    def in_block_ram(self) -> bool:
+        return self.registered and self.spram is None
+
+    @property
+    def hardware(self) -> str:
+        return "block RAM" if self.in_block_ram else "SPRAM" if self.registered else "logic"
 
 
 @node

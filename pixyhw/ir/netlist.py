@@ -172,6 +172,10 @@ class Netlist(NamedTuple):
         """The outputs of a program's netlist. Other netlists have plain bits as outputs."""
         return paired(self.outputs)
 
+    @property
+    def has_sprams(self) -> bool:
+        return any(isinstance(cell.op, Array) and cell.op.storage.spram is not None for cell in self.cells)
+
     def input_shapes(self) -> dict[Slot, Shape]:
         return {cell.op.slot: cell.shape for cell in self.cells if isinstance(cell.op, Input)}
 

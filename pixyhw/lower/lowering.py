@@ -89,6 +89,7 @@ class Lowering:
         self._in_nodes: dict[int, int] = {}
         self.presence_registers: dict[int, int] = {}  # for each `fby`, whether what it holds is present
         self.started: dict[int, int] = {}  # and whether its left side has been used
+        self.reads: list[Wires] = []  # what each `ram` reads, and where that is live and not nil
 
     def __getitem__(self, index: int) -> Wires:
         """Lowers a node and all that it depends on."""
@@ -249,7 +250,9 @@ class Lowering:
             found = build.make(Table(address, contents + (0,) * (depth - len(contents))))
         else:
             found = build.make(Ram(address, (port,), depth, contents))
-        return Signal(found, build.all(read.present, self._inside(read.data, depth)))
+        present = build.all(read.present, self._inside(read.data, depth))
+        self.reads.append(Signal(found, build.all(live, present)))
+        return Signal(found, present)
 
     def _inside(self, position: int, length: int) -> int:
         build = self.build

@@ -4,17 +4,19 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from pixyhw.ir.builder import Builder
+from pixyhw.ir.demanded_bits import demanded_bits
 from pixyhw.ir.differences import PositiveCycle, least_solution
 from pixyhw.ir.graph import Graph, GraphNode, Memory, Ram, Storage, gaps
-from pixyhw.ir.node import WritePort
-from pixyhw.ir.operators import Equal, Table
+from pixyhw.ir.operators import Table
 from pixyhw.ir.rewrite import Rewrite
+from pixyhw.passes.bypass import bypassed
 from pixyhw.passes.guard_writes import guard_writes
 from pixyhw.target.chip import BlockRams
 
 _SMALLEST_RAM_BITS = 33
 _SMALLEST_TABLE_BITS = 2048
 _SMALLEST_TABLE_DEPTH = 256
+TOO_LARGE_FOR_LOGIC = 4096  # bits
 _LARGEST_RAM_IN_LOGIC, _LARGEST_TABLE_IN_LOGIC = 1024, 16_384  # in bits, just to meet a latency
 
 
@@ -41,7 +43,7 @@ def blocks_used(graph: Graph, blocks: BlockRams) -> int:
     return sum(
         blocks.needed(node.storage.depth, values.shape.width)
         for node, values in zip(graph.nodes, graph.ranges)
-        if isinstance(node, Memory) and node.storage.registered
+        if isinstance(node, Memory) and node.storage.in_block_ram
     )
 
 
@@ -50,11 +52,7 @@ def place_memories(graph: Graph, blocks: BlockRams | None, most_latency: int | N
     if not graph.has(Ram, Table):
         return graph
     graph = guard_writes(graph)
-    sizes = {
-        index: _Size(node.depth if isinstance(node, Ram) else len(node.values), graph.ranges[index].shape.width)
-        for index, node in enumerate(graph.nodes)
-        if isinstance(node, (Ram, Table))
-    }
+    sizes = _sizes(graph)
     ways = dict.fromkeys(sizes, _IN_LOGIC)
     if blocks:
         ways |= dict.fromkeys(_given_blocks(graph, sizes, blocks), _IN_BLOCKS)
@@ -67,23 +65,47 @@ def place_memories(graph: Graph, blocks: BlockRams | None, most_latency: int | N
         if isinstance(node, Table):
             storage = Storage(len(node.values), ways[index].registered, node.values)
             return build.make(Memory(build.new(node.position), (), storage))
-        return _bypassed(build, node.with_args(build.operands(index)), ways[index]) if isinstance(node, Ram) else None
+        return _placed(build, node.with_args(build.operands(index)), ways[index]) if isinstance(node, Ram) else None
 
     return build.run(rule)
 
 
+def blocks_wanted(graph: Graph, blocks: BlockRams) -> dict[int, int]:
+    """For each memory that is yet to be placed and suits block RAM, how many blocks the bits that are read take."""
+    widths = demanded_bits(graph)
+    return {
+        index: blocks.needed(size.depth, widths[index])
+        for index, size in _sizes(graph).items()
+        if _suits_blocks(graph.nodes[index], size)
+    }
+
+
+def _sizes(graph: Graph) -> dict[int, _Size]:
+    return {
+        index: _Size(node.depth if isinstance(node, Ram) else len(node.values), graph.ranges[index].shape.width)
+        for index, node in enumerate(graph.nodes)
+        if isinstance(node, (Ram, Table))
+    }
+
+
+def _suits_blocks(node: GraphNode, size: _Size) -> bool:
+    return suits_blocks(size.depth, size.width, len(node.writes) if isinstance(node, Ram) else 0)
+
+
+def suits_blocks(depth: int, width: int, write_ports: int) -> bool:
+    if write_ports:
+        return write_ports == 1 and depth * width >= _SMALLEST_RAM_BITS  # a block has one write port
+    return depth >= _SMALLEST_TABLE_DEPTH and depth * width >= _SMALLEST_TABLE_BITS
+
+
 def _given_blocks(graph: Graph, sizes: Mapping[int, _Size], blocks: BlockRams) -> list[int]:
     """The largest memories get them first."""
-    chosen, left = [], blocks.available
+    chosen, left = [], blocks.available - blocks_used(graph, blocks)
     for index in sorted(sizes, key=lambda index: -sizes[index].bits):
         node, size = graph.nodes[index], sizes[index]
-        if isinstance(node, Ram):
-            worthwhile = len(node.writes) == 1 and size.bits >= _SMALLEST_RAM_BITS  # a block has one write port
-        else:
-            worthwhile = size.depth >= _SMALLEST_TABLE_DEPTH and size.bits >= _SMALLEST_TABLE_BITS
         needed = blocks.needed(size.depth, size.width)
         # One that is too big for the blocks is far too big for logic, and the build will say so in blocks.
-        if worthwhile and (needed <= left or size.bits > 2 * _SMALLEST_TABLE_BITS):
+        if _suits_blocks(node, size) and (needed <= left or size.bits > TOO_LARGE_FOR_LOGIC):
             chosen.append(index)
             left -= needed
     return chosen
@@ -133,18 +155,7 @@ def _fit_latency(graph: Graph, sizes: Mapping[int, _Size], ways: Mapping[int, _W
     return best
 
 
-def _bypassed(build: Builder, ram: Ram, way: _Way) -> int:
-    """The memory gets each write some steps late, and a read of that cell meanwhile is answered from the delays."""
-    writes, pending = ram.writes, []
-    for _ in range(way.bypassed):
-        writes = tuple(
-            WritePort(build.delay(port.address, None), build.delay(port.data, None), build.delay(port.enable, 0))
-            for port in writes
-        )
-        pending.append(writes)
+def _placed(build: Builder, ram: Ram, way: _Way) -> int:
     contents = ram.contents + (0,) * (ram.depth - len(ram.contents)) if ram.contents else ()
-    found = build.make(Memory(ram.read, writes, Storage(ram.depth, way.registered, contents, outlives_reset=True)))
-    for ports in reversed(pending):
-        for port in ports:
-            found = build.mux(build.all(port.enable, build.make(Equal(port.address, ram.read))), port.data, found)
-    return found
+    storage = Storage(ram.depth, way.registered, contents, outlives_reset=True)
+    return bypassed(build, ram, storage, way.bypassed)

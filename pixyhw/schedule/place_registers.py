@@ -7,7 +7,7 @@ from typing import NamedTuple, assert_never
 from pixyhw.ir.demanded_bits import demanded_bits
 from pixyhw.ir.graph import Delay, Graph, Input, Memory, Product, Ram, Running, cycles_taken
 from pixyhw.ir.netlist import ENABLE, Array, Cell, Cells, Netlist, Operation, Register, Reset, Resize, Shift
-from pixyhw.ir.node import Ahead, Const, Leaf, Origin, Signal, Stage, unpaired
+from pixyhw.ir.node import Ahead, Const, Leaf, Origin, Signal, Stage, WritePort, unpaired
 from pixyhw.ir.offsets import Schedule, unbuffered
 from pixyhw.ir.operators import And, Binary, Mul, Mux, Not, Or, Shl, Shr, Table, Unary, Wrap
 from pixyhw.ir.types import BIT, Shape, shape_for
@@ -122,6 +122,8 @@ class _Placement:
             case Memory():
                 memory = node.with_args(args)
                 writes = [port._replace(enable=self._both(port.enable, self.enable)) for port in memory.writes]
+                if memory.storage.lanes:
+                    return self._in_lanes(memory, writes)
                 return Array(memory.read, self.enable, tuple(writes), memory.storage)
             case Product():
                 a, b = [
@@ -133,6 +135,15 @@ class _Placement:
                 raise AssertionError("memories are placed before registers")
             case _:
                 assert_never(node)
+
+    def _in_lanes(self, memory: Memory, writes: Sequence[WritePort]) -> Operation:
+        widths, storage = memory.storage.lanes, memory.storage._replace(lanes=())
+        word, shape, place = self._const(0), Shape(sum(widths)), 0
+        for port, width in zip(writes, widths):
+            lane = self._add(Array(memory.read, self.enable, (port,), storage), Shape(width))
+            word = self._add(Or(word, self._add(Shift(lane, place), shape)), shape)
+            place += width
+        return Resize(word)
 
     def _delay(self, index: int, delay: Delay) -> int:
         shape, offset, start = self.shapes[index], self.offsets[index], self.start

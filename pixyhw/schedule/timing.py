@@ -153,7 +153,7 @@ class Timing:
         node, bits = self.graph.nodes[index], self.live_bits(index)
         match node:
             case Memory():
-                return bits * node.storage.depth * (1.7 if node.writes else 0.1)
+                return 0 if node.storage.registered else bits * node.storage.depth * (1.7 if node.writes else 0.1)
             case Less() | Equal():
                 widest = max(self.widths[node.a], self.widths[node.b])
                 if self.graph.constant(node.b) is not None:

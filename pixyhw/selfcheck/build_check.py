@@ -1,21 +1,23 @@
 """The check that a build makes of itself, and the words in which it is reported."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pixyhw.compilation import Compilation
 from pixyhw.families import family_of
 from pixyhw.ir.graph import Input
-from pixyhw.ir.netlist import ENABLE, Cells, Netlist, Register, Shift
+from pixyhw.ir.netlist import ENABLE, Cells, Netlist, Register
 from pixyhw.ir.node import Slot
-from pixyhw.ir.operators import And, Xor
+from pixyhw.ir.operators import Mux
 from pixyhw.ir.types import BIT
 from pixyhw.selfcheck.any_state import compare_next_states
 from pixyhw.selfcheck.contents import compare_contents
 from pixyhw.selfcheck.power_up import ShellTiming, run_from_power_up
-from pixyhw.shell.binding import Binding
-from pixyhw.shell.top import CLOCK_PORT, RUNNING, TOP, Shell, level_name, port_name
-from pixyhw.target.gates import HIGH, StateBit
+from pixyhw.shell.pads import port_name
+from pixyhw.shell.pin_logic import add_pin_registers, can_be_nil, enable_name, level_name
+from pixyhw.shell.top import CLOCK_PORT, RUNNING, TOP, Shell
+from pixyhw.target.flow import Wiring
+from pixyhw.target.gates import HIGH, PadBits, StateBit
 from pixyhw.tools.workshop import Workshop
 
 
@@ -26,18 +28,44 @@ class BuildCheck:
         binding, pacing = shell.binding, shell.pacing
         self._shop, self._flow = shop, family_of(design.options.chip).flow
         self._netlist, self._names = shell.circuit.netlist, shell.wire_names()
-        pins = [wire.pin.number for wire in binding.wires if not wire.is_output]
-        inputs = {port_name(pin): (Slot(at), BIT) for at, pin in enumerate(pins)}
-        self._gates = self._flow.gates(shop, TOP, CLOCK_PORT, inputs)
+        inputs = {port_name(wire.pin.number): (Slot(at), BIT) for at, wire in enumerate(binding.inputs)}
+        self._gates = self._flow.gates(shop, TOP, Wiring(CLOCK_PORT, inputs, sprams_start_clear=False))
         timing = ShellTiming(shell.start_cycle, pacing.step, pacing.bit, shell.clock.divider)
-        self._ran = run_from_power_up(
-            design, binding, timing, self._gates, {pin: port_name(pin) for pin in binding.pins}
-        )
+        pads = {pin: self._gates.pads[port_name(pin)] for pin in binding.pins}
+        self._ran = run_from_power_up(design, binding, timing, self._gates, pads)
         (running,) = self._gates.wires.get(RUNNING, [StateBit(HIGH)])
         reset = running and running._replace(inverted=not running.inverted)
-        self._compared = compare_next_states(
-            *_with_pin_registers(self._netlist, self._names, binding, any(pacing)), reset, self._gates
-        )
+        self._compared = compare_next_states(*self._with_pin_registers(design, shell, pads), reset, self._gates)
+
+    def _with_pin_registers(
+        self, design: Compilation, shell: Shell, pads: Mapping[str, PadBits]
+    ) -> tuple[Netlist, dict[int, str]]:
+        """With the shell's registers for each output pin, so that the logic before those is compared too."""
+        netlist, cells, names = self._netlist, Cells(self._netlist.cells), dict(self._names)
+        step = next((index for index, cell in enumerate(cells) if cell.op == Input(ENABLE)), None)
+        if any(shell.pacing) and step is None:
+            return netlist, names
+        in_pads: dict[str, Sequence[StateBit | None]] = {}
+
+        def name(index: int | None, wire_name: str, in_pad: StateBit | None) -> None:
+            """A pad's register has no enable. It takes whatever its copy in the logic takes, if there is one."""
+            if index is None:
+                return
+            names[index] = wire_name
+            if in_pad and isinstance(kept := cells[index].op, Register):
+                following = cells.add(Mux(kept.enable, kept.source, index))
+                twin = cells.add(Register(following, cells.const(1), kept.initial, resets=True))
+                names[twin], in_pads[f"{wire_name}_pad"] = f"{wire_name}_pad", [in_pad]
+
+        for wire in shell.binding.outputs:
+            pad, registers = (
+                pads[wire.pin.number],
+                add_pin_registers(cells, netlist, wire, can_be_nil(design, wire), step),
+            )
+            name(registers.level, level_name(wire), None if wire.is_second_half else pad.level_register)
+            name(registers.enable, enable_name(wire), pad.enable_register)
+        self._gates.wires = {**self._gates.wires, **in_pads}
+        return netlist._replace(cells=cells), names
 
     def report(self, seed: int) -> dict[str, Any]:
         contents = compare_contents(self._netlist, self._names, self._gates, self._flow.packed_blocks(self._shop, seed))
@@ -47,23 +75,3 @@ class BuildCheck:
             "contents": contents._asdict(),
             "not_checked": "placement and routing, the clock's source, and every state and input that was not tried",
         }
-
-
-def _with_pin_registers(
-    netlist: Netlist, names: Mapping[int, str], binding: Binding, stalls: bool
-) -> tuple[Netlist, dict[int, str]]:
-    """With the shell's register for each output pin, so that the logic before those is compared too."""
-    cells, names = Cells(netlist.cells), dict(names)
-    enables = [index for index, cell in enumerate(cells) if cell.op == Input(ENABLE)]
-    if stalls and not enables:
-        return netlist, names
-    for wire in binding.wires:
-        if wire.is_output:
-            slot = wire.terminal.slot
-            bit = cells.add(Shift(slot.of(netlist.output_streams), -wire.bit))
-            level = cells.add(Xor(bit, cells.const(int(wire.pin.invert))))
-            valid = cells.const(1) if slot.is_presence else netlist.output_streams[slot.stream].present
-            enable = cells.add(And(valid, enables[0])) if stalls else valid
-            register = Register(level, enable, int(wire.idle != wire.pin.invert), resets=True)
-            names[cells.add(register)] = level_name(wire.pin.number)
-    return netlist._replace(cells=cells), names

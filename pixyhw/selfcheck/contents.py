@@ -26,7 +26,7 @@ def compare_contents(
             continue
         storage = cell.op.storage
         in_logic += not storage.registered
-        wires = gates.wires.get(names[index], ()) if storage.registered and storage.contents else ()
+        wires = gates.wires.get(names[index], ()) if storage.in_block_ram and storage.contents else ()
         places = {
             place: gates.block_bits[where.cell]
             for place, where in enumerate(wires)

@@ -13,11 +13,13 @@ from pixyhw.compilation import Compilation
 from pixyhw.engines.jit_engine import JitEngine
 from pixyhw.ir.node import Signal, Slot, slots
 from pixyhw.ir.types import BIT, shape_of, spell
+from pixyhw.options import PIN_CYCLES
 from pixyhw.reference.interpreter import Interpreter
 from pixyhw.selfcheck.values import compared_constants, telling_values
 from pixyhw.shell.binding import Binding, Wire
+from pixyhw.shell.pin_requests import Drive
 from pixyhw.simulate.steppers import Stepper
-from pixyhw.target.gates import Gates, WrongCircuit
+from pixyhw.target.gates import Gates, PadBits, WrongCircuit
 from pixyhw.traces.columns import Block, Column, by_slot, column
 from pixyhw.traces.stimulus import Stimulus, from_columns
 
@@ -25,6 +27,7 @@ _GATE_CYCLES = 150_000_000  # gates times cycles, which keeps the run well withi
 _FEWEST_CYCLES, _MOST_CYCLES = 8192, 1 << 19
 _INTERPRETED_NODES, _MOST_INTERPRETED = 20_000, 256
 _SYNCHRONISER = 2
+_LET_GO = 2  # beside the levels 0 and 1
 _DIFFERS = "the synthesised circuit differs from the program"
 
 
@@ -46,12 +49,12 @@ class Ran(NamedTuple):
 
 
 def run_from_power_up(
-    design: Compilation, binding: Binding, timing: ShellTiming, gates: Gates, ports: Mapping[str, str]
+    design: Compilation, binding: Binding, timing: ShellTiming, gates: Gates, pads: Mapping[str, PadBits]
 ) -> Ran:
-    """`ports` names the port of each pin. The gates' i-th input stream is the i-th input wire of the binding."""
+    """`pads` goes by pin. The gates' i-th input stream is the i-th input wire of the binding."""
     lanes, period = design.options.unroll, max(1, timing.step)
-    observed = {pin: gates.outputs[port][0] for pin, port in ports.items() if port in gates.outputs}
-    netlist = gates.cells.netlist([*observed.values(), gates.divided_clock or 0])
+    observed = list(dict.fromkeys(bit for pad in pads.values() for bit in (pad.level, pad.second_half, pad.enable)))
+    netlist = gates.cells.netlist([*observed, gates.divided_clock or 0])
     cycles = timing.start + min(max(_GATE_CYCLES // len(netlist.cells), _FEWEST_CYCLES), _MOST_CYCLES)
     turns = -(-(cycles - timing.start) // period)
     if timing.bit:  # each row takes more than one character
@@ -63,22 +66,30 @@ def run_from_power_up(
 
     given, results = by_slot(stimulus.block(0, turns * lanes).streams, lanes), by_slot(streams.streams, lanes)
     turn_at = np.clip((np.arange(cycles) + _SYNCHRONISER - timing.start) // period, 0, turns - 1)
-    inputs = [wire for wire in binding.wires if not wire.is_output]
-    levels = {Slot(at): _bits(given, wire)[turn_at] ^ wire.pin.invert for at, wire in enumerate(inputs)}
+    levels = {Slot(at): _bits(given, wire)[turn_at] ^ wire.pin.invert for at, wire in enumerate(binding.inputs)}
     *found, divided = JitEngine(netlist).run_all(levels, cycles)
-    pins = dict(zip(observed, found))
+    bits = dict(zip(observed, found))
+    pins = {pin: np.where(bits[pad.enable], bits[pad.level], _LET_GO) for pin, pad in pads.items()}
+    later = {pin: np.where(bits[pad.enable], bits[pad.second_half], _LET_GO) for pin, pad in pads.items()}
 
     _check_divider(divided, timing.divider)
     for pin, level in binding.held.items():
         if (pins[pin] != level).any():
             raise WrongCircuit(_DIFFERS, f"pin {pin} is not held {'high' if level else 'low'}")
-    outputs = [wire for wire in binding.wires if wire.is_output]
-    for wire in outputs:
-        _check_pin(wire, pins[wire.pin.number], _levels(results, wire, design.latency), timing)
+    for clock in binding.clocks:
+        if (pins[clock.number][1:] != (not clock.invert)).any() or (later[clock.number] != clock.invert).any():
+            raise WrongCircuit(_DIFFERS, f"pin {clock.number} does not show the clock")
+    only_read = {wire.pin.number for wire in binding.inputs} - {wire.pin.number for wire in binding.outputs}
+    for pin in only_read:
+        if (pins[pin] != _LET_GO).any():
+            raise WrongCircuit(_DIFFERS, f"pin {pin} is an input, but is driven")
+    for wire in binding.outputs:
+        shown = (later if wire.is_second_half else pins)[wire.pin.number]
+        _check_pin(wire, shown, _levels(results, wire, design.latency), timing)
     steps = max(0, turns - design.latency) * lanes
     if binding.console:
         steps = _check_console(design, streams, pins[binding.console.number] ^ binding.console.invert, timing)
-    driven = [levels for pin, levels in pins.items() if pin not in binding.held]
+    driven = [levels for pin, levels in pins.items() if pin not in binding.held and pin not in only_read]
     changed = sum(bool(levels.min() != levels.max()) for levels in driven)
     return Ran(cycles, steps, min(steps, interpreted), changed, len(driven))
 
@@ -135,6 +146,13 @@ def _bits(ports: Mapping[Slot, Column], wire: Wire) -> Column:
 def _levels(ports: Mapping[Slot, Column], wire: Wire, latency: int) -> Column:
     """An output pin's level before the first turn, and then after each."""
     slot, bits = wire.terminal.slot, _bits(ports, wire)
+    if wire.drive.lets_go:
+        filling = np.zeros(latency, np.int64)
+        level = np.concatenate([filling, bits]) ^ wire.pin.invert
+        is_driven = (np.concatenate([filling, ports[slots(slot.stream).present]]) != 0) | slot.is_presence
+        if wire.drive == Drive.OPEN_DRAIN:
+            is_driven &= level == 0
+        return np.concatenate([[_LET_GO], np.where(is_driven, level, _LET_GO)])
     if slot.is_presence:
         shown = np.concatenate([[wire.idle], np.zeros(latency, np.int64), bits])
     else:
@@ -145,6 +163,8 @@ def _levels(ports: Mapping[Slot, Column], wire: Wire, latency: int) -> Column:
 
 
 def _check_pin(wire: Wire, found: Column, levels: Column, timing: ShellTiming) -> None:
+    if wire.drive == Drive.DOUBLE_RATE:  # such a pad cannot start high
+        found = np.concatenate([levels[:1], found[1:]])
     if timing.bit:  # the console sets the pace, so only the order of the levels is known
         changes, expected = ([level for level, _ in groupby(one.tolist())] for one in (found, levels))
         if changes != expected[: len(changes)]:
@@ -152,7 +172,7 @@ def _check_pin(wire: Wire, found: Column, levels: Column, timing: ShellTiming) -
         return
     turns_done = np.maximum(0, -(-(np.arange(len(found)) - timing.start) // max(1, timing.step)))
     if len(wrong := np.flatnonzero(found != levels[turns_done])):
-        level = "high" if found[wrong[0]] else "low"
+        level = ("low", "high", "let go")[found[wrong[0]]]
         finding = f"`{wire.label}`, on pin {wire.pin.number}, is wrongly {level} in cycle {wrong[0]:,} after power-up"
         raise WrongCircuit(_DIFFERS, finding)
 
@@ -171,7 +191,7 @@ def _check_console(design: Compilation, streams: Block, line: Column, timing: Sh
     for step, row in enumerate(zip(*[streams.values(at) for at in range(len(ports))])):
         rows.writerow([step, *[spell(value, port.type) for value, port in zip(row, ports)]])
     printed, expected = bytes(_characters(line, timing.bit)), text.getvalue().encode()
-    first_due = timing.start + (design.latency + 1) * max(timing.step, 4) + 30 * timing.bit + 16
+    first_due = timing.start + (design.latency + 1) * max(timing.step, 4 + PIN_CYCLES) + 30 * timing.bit + 16
     if printed != expected[: len(printed)] or (not printed and len(line) > first_due):
         last = printed.decode(errors="replace").splitlines()[-1:]
         raise WrongCircuit(_DIFFERS, f"the console does not print the program's rows; it ends with {last}")

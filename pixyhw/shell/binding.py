@@ -1,17 +1,16 @@
 """Decides which pin each bit of each port goes to."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from pixyhw.backend.ports import Terminal, Terminals
-from pixyhw.board.board_file import PACKAGE_PIN
 from pixyhw.errors import PixyError, UsageError, count, suggestion
 from pixyhw.ir.netlist import ENABLE
+from pixyhw.shell.pin_requests import Drive, PinRequest, StoredPin, named_pins, parse_request
 from pixyhw.target.board import Board, Pin
 
 CONSOLE = "uart_tx"
-_REQUEST = re.compile(r"\s*([^=\[\s]+)(?:\[(\d{1,5})\])?\s*=\s*(\S.*?)((?::(?:pullup|invert))*)\s*")
+CLOCK = "clk"
 
 
 class Wire(NamedTuple):
@@ -22,6 +21,8 @@ class Wire(NamedTuple):
     is_output: bool
     pin: Pin
     idle: bool = False
+    drive: Drive = Drive.PLAIN
+    is_second_half: bool = False  # of the cycle, on a double-rate pin
 
     @property
     def label(self) -> str:
@@ -31,122 +32,147 @@ class Wire(NamedTuple):
 
 class Binding(NamedTuple):
     wires: Sequence[Wire]
-    console: Pin | None
-    real_time: bool  # whether any port was bound by its name or on request
-    notes: Sequence[str]
-    held: Mapping[str, bool]  # the level of each pin that the board wants driven and the program does not use
+    console: Pin | None = None
+    real_time: bool = False  # whether any port was bound by its name or on request
+    notes: Sequence[str] = ()
+    held: Mapping[str, bool] = {}  # the level of each pin that the board wants driven and the program does not use
+    clocks: Sequence[Pin] = ()  # the pins that show the clock
+
+    @property
+    def inputs(self) -> list[Wire]:
+        return [wire for wire in self.wires if not wire.is_output]
+
+    @property
+    def outputs(self) -> list[Wire]:
+        return [wire for wire in self.wires if wire.is_output]
 
     @property
     def pins(self) -> list[str]:
-        console = [self.console.number] if self.console else []
-        return [*[wire.pin.number for wire in self.wires], *console, *self.held]
+        used = [*[wire.pin for wire in self.wires], *self.clocks, *([self.console] if self.console else [])]
+        return list(dict.fromkeys([*[pin.number for pin in used], *self.held]))
 
 
-def bind(board: Board, ports: Terminals, requests: Sequence[str], console: bool) -> Binding:
-    sides = {
-        port.name: (port, is_output) for is_output in (False, True) for port in ports[is_output] if port.slot != ENABLE
-    }
-    spellings = {port.port.name: name for name, (port, _) in sides.items() if port.port} | {
-        name: name for name in sides
-    }
-    wires: dict[tuple[str, int], Wire] = {}
-    console_pin = board.resources.get(CONSOLE) if console else None
-    for request in requests:
-        name, bit, pins = _parse(board, request)
-        if console and name == CONSOLE and name not in sides:
-            console_pin = pins[0]
-            continue
-        if name not in spellings:
-            notes = [*suggestion(name, spellings), "its ports are " + ", ".join(sides)]
-            raise PixyError(f"--pin {request}: the program has no port `{name}`", notes=notes)
-        for wire in _wires(board, *sides[spellings[name]], pins, bit, f"--pin {request}"):
-            if wires.setdefault((wire.terminal.name, wire.bit), wire) is not wire:
-                raise UsageError(f"`{wire.label}` is given a pin twice")
-    requested = {name for name, _ in wires}
-    for name, (port, is_output) in sides.items():
-        if name not in requested and port.port and (pins := _named(board, name)):
-            wires |= {(name, wire.bit): wire for wire in _wires(board, port, is_output, pins, None, f"`{name}`")}
-    bound = list(wires.values())
-    _check_inputs(board, ports, bound)
-    if console and console_pin is None:
+def bind(
+    board: Board, ports: Terminals, requests: Sequence[str], console: bool, stored: Sequence[StoredPin] = ()
+) -> Binding:
+    """For a build: every input needs a pin, and some output must show."""
+    binding = bind_named(board, ports, requests, console, stored)
+    _check_inputs(board, ports, binding.wires)
+    if console and binding.console is None:
         raise PixyError(
             f"{board.name} has no UART for `--console`", notes=[f"give it a pin with `--pin {CONSOLE}=PIN`"]
         )
-    _check_clashes(board, bound, console_pin)
-    shown, notes = _unbound_outputs(board, ports, bound, console_pin)
-    binding = Binding(bound + shown, console_pin, bool(bound), notes, {})
+    shown, notes = _unbound_outputs(board, ports, binding)
+    binding = binding._replace(wires=[*binding.wires, *shown], notes=notes)
     taken = {*binding.pins, board.clock_pin}
     return binding._replace(held={pin: level for pin, level in board.idle.items() if pin not in taken})
 
 
-def _named(board: Board, name: str) -> list[Pin]:
-    """The resource of this name, or the numbered ones that it is the stem of."""
-    if name in board.resources:
-        return [board.resources[name]]
-    numbered = {
-        int(key[len(name) :]): pin
-        for key, pin in board.resources.items()
-        if re.fullmatch(rf"{re.escape(name)}\d+", key)
+def bind_named(
+    board: Board, ports: Terminals, requests: Sequence[str], console: bool, stored: Sequence[StoredPin] = ()
+) -> Binding:
+    """Only the ports that are asked for, or that are named as a resource is."""
+    sides = {
+        port.name: (port, is_output) for is_output in (False, True) for port in ports[is_output] if port.slot != ENABLE
     }
-    return [numbered[number] for number in sorted(numbered)]
+    spellings = {port.port.name: name for name, (port, _) in sides.items() if port.port}
+    spellings |= {name: name for name in sides}
+    wires: dict[tuple[str, int], Wire] = {}
+    places: dict[Wire, str] = {}
+    console_pin, clocks = board.resources.get(CONSOLE) if console else None, list[Pin]()
+    asked = _in_force(board, requests, stored, spellings)
+    requested = {spellings.get(request.port) for request in asked}
+    for name, (port, _) in sides.items():
+        if name not in requested and port.port and (pins := named_pins(board, name)):
+            asked.append(PinRequest(f"`{name}`", name, None, pins))
+    for request in asked:
+        if request.port in spellings:
+            for wire in _wires(board, *sides[spellings[request.port]], request):
+                if wires.setdefault((wire.terminal.name, wire.bit), wire) is not wire:
+                    raise UsageError(f"`{wire.label}` is given a pin twice")
+                places[wire] = request.what
+        elif request.port == CLOCK:
+            clocks += _clock_pins(board, request)
+        elif console and request.port == CONSOLE:
+            console_pin = request.pins[0]
+        else:
+            notes = [*suggestion(request.port, spellings), "its ports are " + ", ".join(sides)]
+            raise PixyError(f"{request.what}: the program has no port `{request.port}`", notes=notes)
+    binding = Binding(list(wires.values()), console_pin, bool(wires or clocks), clocks=clocks)
+    _check_directions(board, places)
+    _check_clashes(board, binding)
+    return binding
 
 
-def _parse(board: Board, request: str) -> tuple[str, int | None, list[Pin]]:
-    match = _REQUEST.fullmatch(request)
-    if not match:
-        raise UsageError(
-            f"--pin {request}: write PORT=PIN", notes=["for example `--pin audio=pmod0.1` or `--pin key=42:pullup`"]
-        )
-    pins = [pin for place in match[3].split(",") for pin in _place(board, place.strip(), request)]
-    pins = [
-        pin._replace(pullup=pin.pullup or "pullup" in match[4], invert=pin.invert != ("invert" in match[4]))
-        for pin in pins
-    ]
-    return match[1], int(match[2]) if match[2] else None, pins
+def _in_force(
+    board: Board, requests: Sequence[str], stored: Sequence[StoredPin], spellings: Mapping[str, str]
+) -> list[PinRequest]:
+    """A flag replaces what the files say of the same bits, and the project file what a file of pins says."""
+    asked = [parse_request(board, text, f"--pin {text}") for text in requests]
+    folded = {name.casefold(): name for name in spellings}
+    for may_be_spare in (False, True):
+        taken = {(spellings.get(request.port, request.port), request.bit) for request in asked}
+        for pin in [pin for pin in stored if pin.may_be_spare == may_be_spare]:
+            port = folded.get(pin.port.casefold()) if may_be_spare and pin.port not in spellings else pin.port
+            if port is not None:
+                request = parse_request(board, pin.text, pin.place)._replace(port=port)
+                bits = {bit for name, bit in taken if name == spellings.get(port, port)}
+                if not bits or not (request.bit is None or bits & {None, request.bit}):
+                    asked.append(request)
+    return asked
 
 
-def _place(board: Board, place: str, request: str) -> list[Pin]:
-    if pins := _named(board, place) or _named(board, place.lower()):
-        return pins
-    # `j3` may be a connector and `J3` a ball of the package, so case matters here.
-    parts = re.fullmatch(r"([A-Za-z]+)_?(\d+)(?:[.:_](\w+))?|(\w+)(?:\.(\w+))?", place)
-    name, position = (f"{parts[1]}{parts[2]}" if parts[1] else parts[4], parts[3] or parts[5]) if parts else ("", None)
-    connector = board.connectors.get(name if PACKAGE_PIN.fullmatch(place) else name.lower()) or board.connectors.get(
-        name
-    )
-    if connector and (position is None or position in connector):
-        return [Pin(number) for key, number in connector.items() if position in (None, key)]
-    if connector:
-        raise PixyError(
-            f"--pin {request}: `{name}` has no signal pin {position}", notes=["it has " + ", ".join(connector)]
-        )
-    if PACKAGE_PIN.fullmatch(place):
-        return [Pin(place.upper())]
-    notes = [*suggestion(place, [*board.resources, *board.connectors]), f"`pixyhw boards {board.name}` lists its pins"]
-    raise PixyError(f"--pin {request}: {board.name} has nothing called `{place}`", notes=notes)
-
-
-def _wires(board: Board, port: Terminal, is_output: bool, pins: list[Pin], bit: int | None, what: str) -> list[Wire]:
-    width = port.shape.width
+def _wires(board: Board, port: Terminal, is_output: bool, request: PinRequest) -> list[Wire]:
+    what, _, bit, pins, drive = request
+    width, serial = port.shape.width, board.resources.get(CONSOLE)
+    if drive != Drive.PLAIN and not is_output:
+        notes = [f"give `:{drive.value}` to an output; an input can then bind to the same pin with no such word"]
+        raise PixyError(f"{what}: `{port.name}` is an input", notes=notes)
+    if drive == Drive.DOUBLE_RATE:
+        if bit is not None or width != 2 * len(pins):
+            notes = ["the low half of its bits goes out in the first half of each cycle, and the rest in the second"]
+            message = f"{what}: a double-rate port has two bits for each pin, not {width} for {len(pins)}"
+            raise PixyError(message, notes=notes)
+        _check_plain_pads(board, request)
+        return [Wire(port, at, True, pin, False, drive, at >= len(pins)) for at, pin in enumerate(pins * 2)]
     if bit is not None and (bit >= width or len(pins) > 1):
         raise PixyError(f"{what}: give one pin to one of the bits 0 to {width - 1}")
     if bit is None and width > len(pins):
         advice = f"declare it as `u{len(pins)}`" if len(pins) > 1 else "make it a `bool`, for example with `x[0]`"
         notes = [f"{advice}, or list a pin for each bit with `--pin {port.name}=PIN,PIN,…`"]
         raise PixyError(f"{what} is too wide: it has {width} bits, for {count(len(pins), 'pin')}", notes=notes)
-    if any(pin.direction == ("in" if is_output else "out") for pin in pins):
-        ours, theirs = ("an output", "an input") if is_output else ("an input", "an output")
-        raise PixyError(
-            f"{what}: the port is {ours}, but on {board.name} that pin is {theirs}", notes=["rename the port"]
-        )
-    serial = board.resources.get(CONSOLE)
     return [
-        Wire(port, at, is_output, pin, port.name == CONSOLE or (serial is not None and serial == pin))
+        Wire(port, at, is_output, pin, port.name == CONSOLE or (serial is not None and serial == pin), drive)
         for at, pin in zip(range(width) if bit is None else [bit], pins)
     ]
 
 
-def _check_inputs(board: Board, ports: Terminals, wires: list[Wire]) -> None:
+def _clock_pins(board: Board, request: PinRequest) -> list[Pin]:
+    if request.bit is not None or request.drive != Drive.PLAIN:
+        raise PixyError(f"{request.what}: the clock takes only a pin, and `:invert`")
+    if any(pin.direction == "in" for pin in request.pins):
+        raise PixyError(f"{request.what}: on {board.name} that pin is an input", notes=["choose another"])
+    _check_plain_pads(board, request)
+    return request.pins
+
+
+def _check_plain_pads(board: Board, request: PinRequest) -> None:
+    if sinking := [pin for pin in request.pins if pin.number in board.chip.sinking_pins(board.package)]:
+        message = f"{request.what}: pin {sinking[0].number} is for an LED, and can only pull low"
+        raise PixyError(message, notes=["choose another"])
+
+
+def _check_directions(board: Board, places: Mapping[Wire, str]) -> None:
+    """A pin that is let go of can be used either way, whatever the board uses it for."""
+    two_way = {wire.pin.number for wire in places if wire.drive.lets_go}
+    for wire, what in places.items():
+        if wire.pin.direction == ("in" if wire.is_output else "out") and wire.pin.number not in two_way:
+            ours, theirs = ("an output", "an input") if wire.is_output else ("an input", "an output")
+            message = f"{what}: the port is {ours}, but on {board.name} that pin is {theirs}"
+            raise PixyError(message, notes=["rename the port"])
+
+
+def _check_inputs(board: Board, ports: Terminals, wires: Sequence[Wire]) -> None:
     bound = {(wire.terminal.name, wire.bit) for wire in wires}
     for port in ports.inputs:
         missing = [bit for bit in range(port.shape.width) if (port.name, bit) not in bound]
@@ -165,26 +191,34 @@ def _check_inputs(board: Board, ports: Terminals, wires: list[Wire]) -> None:
             raise PixyError(f"{what} has no pin", notes=notes)
 
 
-def _check_clashes(board: Board, wires: list[Wire], console: Pin | None) -> None:
-    users = [(board.clock_pin, "the board's clock"), (console and console.number, "`--console`")]
+def _check_clashes(board: Board, binding: Binding) -> None:
+    users = [(board.clock_pin, "the board's clock"), (binding.console and binding.console.number, "`--console`")]
+    users += [(pin.number, "the clock output") for pin in binding.clocks]
+    # An input may share the pin of an output that lets go of it, and the halves of a double-rate pin are one user.
+    read = {wire.pin.number for wire in binding.inputs}
+    sharing = {wire.pin.number: wire for wire in binding.outputs if wire.drive.lets_go and wire.pin.number in read}
+    users += [
+        (wire.pin.number, f"`{wire.label}`")
+        for wire in binding.wires
+        if not wire.is_second_half and sharing.get(wire.pin.number) is not wire
+    ]
     taken: dict[object, str] = {}
-    for number, user in users + [(wire.pin.number, f"`{wire.label}`") for wire in wires]:
+    for number, user in users:
         if number and taken.setdefault(number, user) != user:
-            raise PixyError(
-                f"{taken[number]} and {user} are both on pin {number}", notes=["move one of them with `--pin`"]
-            )
+            notes = ["move one of them with `--pin`"]
+            if number in read and any(wire.pin.number == number for wire in binding.outputs):
+                notes.append("or for a two-way pin, end the output's `--pin` with `:tristate` or `:opendrain`")
+            raise PixyError(f"{taken[number]} and {user} are both on pin {number}", notes=notes)
 
 
-def _unbound_outputs(
-    board: Board, ports: Terminals, wires: list[Wire], console: Pin | None
-) -> tuple[list[Wire], list[str]]:
+def _unbound_outputs(board: Board, ports: Terminals, binding: Binding) -> tuple[list[Wire], list[str]]:
+    wires, console = binding.wires, binding.console
     driven = {wire.terminal.name for wire in wires if wire.is_output}
     idle = [port for port in ports.outputs if port.port and port.name not in driven]
     shown, notes = [], []
     if not driven:
-        taken = {wire.pin.number for wire in wires} | {console and console.number}
-        leds = [pin for pin in _named(board, "led") if pin.number not in taken]
-        if not leds and not console:
+        leds = [pin for pin in named_pins(board, "led") if pin.number not in binding.pins]
+        if not leds and not console and not binding.clocks:
             raise PixyError(f"no output has a pin, and {board.name} has no free LED", notes=["use `--pin PORT=PIN`"])
         shown = [Wire(idle[0], bit, True, pin) for bit, pin in zip(range(idle[0].shape.width), leds)]
         if shown:

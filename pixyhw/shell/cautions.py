@@ -2,6 +2,7 @@
 
 from pixyhw.errors import Diagnostic
 from pixyhw.shell.binding import CONSOLE, Binding
+from pixyhw.shell.pin_requests import Drive
 from pixyhw.target.board import Board
 
 BAUD_TOLERANCE = 0.025
@@ -13,7 +14,7 @@ def cautions(board: Board, binding: Binding) -> list[Diagnostic]:
 
 
 def _outputs_that_cannot_rise(board: Board, binding: Binding) -> list[Diagnostic]:
-    outputs = [(wire.label, wire.pin) for wire in binding.wires if wire.is_output]
+    outputs = [(wire.label, wire.pin) for wire in binding.outputs if wire.drive != Drive.OPEN_DRAIN]
     if binding.console:
         outputs.append((CONSOLE, binding.console))
     notes = ["unless it lights an LED that is wired to the supply, give it a pull-up resistor or use another pin"]

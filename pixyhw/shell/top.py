@@ -1,26 +1,29 @@
 """What stands between a circuit and the board: clock, start-up reset, synchronisers, pacing and pin registers."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from math import ceil
 from typing import Any, NamedTuple
 
 from amaranth.hdl import ClockDomain, ClockSignal, Const, Module, ResetSignal, Signal
 
-from pixyhw.backend.component import inner_names, to_rtlil
+from pixyhw.backend.component import NO_CLEARING, inner_names, to_rtlil
+from pixyhw.backend.hard_blocks import Clearing
 from pixyhw.compilation import Compilation
 from pixyhw.families import family_of
 from pixyhw.ir.graph import Input
 from pixyhw.ir.netlist import ENABLE, Array
 from pixyhw.ir.node import Slot, paired, slots
 from pixyhw.ir.program import Port
+from pixyhw.options import PIN_CYCLES
 from pixyhw.shell.binding import Binding
+from pixyhw.shell.pads import Pads, port_name
+from pixyhw.shell.pin_logic import can_be_nil
 from pixyhw.target.board import Board, ClockPlan, Pin
 from pixyhw.target.flow import PinPlan
-from pixyhw.target.primitives import Pad
 
 TOP, CLOCK_PORT, RUNNING = "top", "clock_pin", "running"
 _CORE = "core"
-_SYNCHRONISER_CYCLES = 3
 
 
 class Pacing(NamedTuple):
@@ -30,37 +33,41 @@ class Pacing(NamedTuple):
     bit: int = 0
 
 
-def port_name(pin: str) -> str:
-    return f"pin_{pin}"
-
-
-def level_name(pin: str) -> str:
-    return f"level_{pin}"
-
-
 class Shell:
     """The top of a build. It holds the design's own component."""
 
-    def __init__(self, design: Compilation, board: Board, clock: ClockPlan, binding: Binding, pacing: Pacing) -> None:
+    def __init__(
+        self,
+        design: Compilation,
+        board: Board,
+        clock: ClockPlan,
+        binding: Binding,
+        pacing: Pacing,
+        in_pads: bool = True,
+    ) -> None:
         self.board, self.clock, self.binding, self.pacing = board, clock, binding, pacing
+        self.in_pads = in_pads
         self.circuit = design.circuit(stalls=any(pacing))
-        self.m, self.pins = Module(), list[Any]()
+        self.m, self._ports = Module(), list[Any]()
         self.m.domains.sync = ClockDomain()
         self.start_cycle = 0  # of the first step, if the PLL is locked from the start
-        self._primitives = family_of(board.chip).primitives
-        self._levels: dict[str, Any] = {pin: Const(level, 1) for pin, level in binding.held.items()}
+        self._primitives, self._clearing = family_of(board.chip).primitives, NO_CLEARING
+        self._pads = Pads(self.m, board, binding, in_pads)
         self._reset(self._reset_cycles(), self._clock(board, clock))
         self.m.submodules[_CORE] = core = design.component(stalls=any(pacing))
-        self._connect(core, design.program.outputs)
-        pads = {pin: Pad(self._port(port_name(pin)), level) for pin, level in self._levels.items()}
-        self._primitives.drive_pads(self.m, board, pads)
+        self._connect(core, design)
+        self._primitives.add_pads(self.m, board, self._pads.by_pin)
 
     def rtlil(self) -> str:
-        return to_rtlil(self.m, TOP, self.board.chip, ports=self.pins)
+        ports = [*self._ports, *[pad.port for pad in self._pads.by_pin.values()]]
+        return to_rtlil(self.m, TOP, self.board.chip, self._clearing, ports=ports)
 
     def pin_plan(self) -> PinPlan:
-        pulled_up = {wire.pin.number for wire in self.binding.wires if wire.pin.pullup and not wire.is_output}
-        return PinPlan({pin: port_name(pin) for pin in self.binding.pins}, pulled_up, CLOCK_PORT)
+        pulled_up = {pin for pin, pad in self._pads.by_pin.items() if pad.is_pulled_up}
+        ports = {pin: port_name(pin) for pin in self.binding.pins}
+        if not self.board.clock_pin:
+            return PinPlan(ports, pulled_up, {})
+        return PinPlan(ports | {self.board.clock_pin: CLOCK_PORT}, pulled_up, {CLOCK_PORT: self.board.clock_hz})
 
     def wire_names(self) -> dict[int, str]:
         """What the cells of the circuit's netlist are called once synthesis has flattened the design."""
@@ -75,10 +82,10 @@ class Shell:
             seconds = chip.oscillator.settle_seconds
         elif self.clock.pll or any(isinstance(cell.op, Array) for cell in self.circuit.netlist.cells):
             seconds = chip.block_rams.wake_seconds
-        has_inputs = any(not wire.is_output for wire in self.binding.wires)
-        return max(ceil(seconds * self.clock.hz), _SYNCHRONISER_CYCLES if has_inputs else 0)
+        sprams = chip.sprams.rows if self.circuit.netlist.has_sprams else 0
+        return max(ceil(seconds * self.clock.hz), PIN_CYCLES if self.binding.inputs else 0, sprams)
 
-    def _connect(self, core: Any, outputs: Sequence[Port]) -> None:
+    def _connect(self, core: Any, design: Compilation) -> None:
         m, ports, console = self.m, self.circuit.ports, self.binding.console
         given: dict[Slot, Any] = {}
         for port in ports.inputs:  # a presence bit or an enable that nothing drives is high
@@ -87,25 +94,25 @@ class Shell:
         results = {port.slot: getattr(core, port.name) for port in ports.outputs_in_order()}
         step = sample = self._ticks(self.pacing.step)
         if console:
-            sample, step = self._console(console, outputs, list(results.values()), step)
+            sample, step = self._console(console, design.program.outputs, list(results.values()), step)
         if ENABLE in given:
             m.d.comb += given[ENABLE].eq(step)
         for wire in self.binding.wires:
             slot = wire.terminal.slot
             if wire.is_output:
-                valid = 1 if slot.is_presence else results[slots(slot.stream).present]
-                self._drive(wire.pin, results[slot][wire.bit], step & valid, wire.idle)
+                valid = Const(1) if slot.is_presence else results[slots(slot.stream).present]
+                paced = step if any(self.pacing) else None
+                self._pads.drive(wire, results[slot][wire.bit], valid, can_be_nil(design, wire), paced)
             else:
                 m.d.comb += given[slot][wire.bit].eq(self._sense(wire.pin, sample if console else None))
-
-    def _port(self, name: str) -> Any:
-        self.pins.append(Signal(name=name))
-        return self.pins[-1]
 
     def _clock(self, board: Board, plan: ClockPlan) -> Any:
         """Drives the `sync` domain's clock. Returns a bit that says the PLL, if any, has locked."""
         m, locked = self.m, Const(1)
-        clock = self._port(CLOCK_PORT) if board.clock_pin else self._primitives.oscillator(m, board.clock_hz)
+        if board.clock_pin:
+            self._ports.append(clock := Signal(name=CLOCK_PORT))
+        else:
+            clock = self._primitives.oscillator(m, board.clock_hz)
         if plan.pll:
             clock, locked = self._primitives.pll(m, board, plan.pll, clock)
         if plan.divider > 1:
@@ -139,6 +146,7 @@ class Shell:
             m.d.sync += timer.eq(0)
         with m.Elif(~timer[-1]):
             m.d.sync += timer.eq(timer + 1)
+        self._clearing = Clearing(~timer[-1], timer[:-1])
         m.d.sync += running.eq(timer[-1])
         m.d.comb += ResetSignal().eq(~running)
 
@@ -163,9 +171,11 @@ class Shell:
 
         m, latency = self.m, self.circuit.netlist.latency
         m.submodules.console = console = Console(ports, paired(values), self.pacing.bit)
-        self._levels[pin.number] = console.tx ^ pin.invert
+        self._pads.show(pin.number, console.tx ^ pin.invert)
         sample, step, due, filling = Signal(), Signal(), Signal(), Signal(range(latency + 2), init=latency)
         m.d.sync += [due.eq(tick | (due & ~sample)), step.eq(0)]
+        # An instant answer to one step's outputs is in time for the next step.
+        states = [*[f"settle{cycle}" for cycle in range(PIN_CYCLES if self.binding.inputs else 0)], "wait"]
         with m.FSM():
             with m.State("wait"), m.If(due):
                 m.d.comb += sample.eq(1)
@@ -173,20 +183,17 @@ class Shell:
                 m.next = "print"
             with m.State("print"), m.If(console.done | (filling != 0)):
                 m.d.sync += [step.eq(1), filling.eq(filling - (filling != 0))]
-                m.next = "wait"
+                m.next = states[0]
+            for state, following in pairwise(states):
+                with m.State(state):
+                    m.next = following
         return sample, step
 
     def _sense(self, pin: Pin, sample: Any) -> Any:
-        bit = self._synchronised(self._port(port_name(pin.number))) ^ pin.invert
+        bit = self._pads.sense(pin)
         if sample is None:
             return bit
         held = Signal()
         with self.m.If(sample):
             self.m.d.sync += held.eq(bit)
         return held
-
-    def _drive(self, pin: Pin, bit: Any, valid: Any, idle: bool) -> None:
-        level = Signal(init=idle != pin.invert, name=level_name(pin.number))
-        with self.m.If(valid):
-            self.m.d.sync += level.eq(bit ^ pin.invert)
-        self._levels[pin.number] = level

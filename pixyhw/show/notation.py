@@ -71,8 +71,7 @@ def expression(node: FlatNode | GraphNode | Operation, args: Sequence[str]) -> s
             more = ["…"] if len(node.values) > _SHOWN_ENTRIES else []
             detail = ", ".join([*map(str, node.values[:_SHOWN_ENTRIES]), *more])
         case Memory() | Array():
-            depth, registered = node.storage.depth, node.storage.registered
-            detail = f"{depth} {'cells' if node.writes else 'constants'}, in {'block RAM' if registered else 'logic'}"
+            detail = f"{node.storage.depth} {'cells' if node.writes else 'constants'}, in {node.storage.hardware}"
         case Ram() | FlatRam():
             detail = str(node.depth)
         case Delay() | Register():

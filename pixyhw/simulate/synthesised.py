@@ -6,7 +6,7 @@ from pixyhw.families import family_of
 from pixyhw.ir.netlist import Netlist
 from pixyhw.ir.node import Slot
 from pixyhw.ir.types import BIT
-from pixyhw.target.flow import DESIGN_FILE
+from pixyhw.target.flow import DESIGN_FILE, Wiring
 from pixyhw.tools.workshop import Progress, workshop
 
 _MODULE = "core"
@@ -21,6 +21,6 @@ def synthesised_netlist(design: Compilation, progress: Progress, reset: Slot | N
     with workshop(progress) as shop:
         shop.write(DESIGN_FILE, to_rtlil(design.component(), _MODULE, chip))
         flow.synthesise(shop, _MODULE)
-        gates = flow.gates(shop, _MODULE, "clk", inputs)
+        gates = flow.gates(shop, _MODULE, Wiring("clk", inputs, sprams_start_clear=True))
     outputs = [gates.word(gates.outputs[port.name], port.shape.signed) for port in ports.outputs_in_order()]
     return gates.cells.netlist(outputs, design.latency)

@@ -63,14 +63,14 @@ class Unrolling:
         ]
 
 
-def check(netlist: Netlist, deadline: float) -> Answer:
+def check(netlist: Netlist, deadline: float, most_cycles: int | None = None) -> Answer:
     """Cycle by cycle, so a counterexample is a shortest one."""
     if len(netlist.cells) > _LARGEST:
         return Answer(UNDECIDED)
     base, step = Unrolling(netlist, from_power_up=True), Unrolling(netlist, from_power_up=False)
     invariants = find_invariants(netlist, (time.monotonic() + deadline) / 2)
     depth, inducting = 0, True
-    while True:
+    while most_cycles is None or depth < most_cycles:
         if inducting:  # the first `depth` cycles are clear: does any such stretch lead to another clear one?
             step.solver.add(invariants.of(step.state))
             bad = step.advance()[0] == 1
@@ -87,3 +87,4 @@ def check(netlist: Netlist, deadline: float) -> Answer:
             return Answer(FALSE, "bounded search", depth, base.frames())
         base.solver.add(z3.Not(bad))
         depth += 1
+    return Answer(UNDECIDED, depth=depth)

@@ -1,6 +1,6 @@
 """What a chip offers, in the terms that the compiler plans with."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from math import ceil
 from typing import NamedTuple
 
@@ -26,6 +26,23 @@ class Dsps(NamedTuple):
     available: int
     bits: int  # of each operand
     max_hz: float
+
+
+class Sprams(NamedTuple):
+    """Large memories with one address. They hold anything at power-up, and show anything after a write."""
+
+    available: int = 0
+    rows: int = 1
+    columns: int = 1
+    masked_bits: int = 1  # how many share a write enable
+    max_hz: float = 0
+
+    def columns_for(self, width: int) -> int:
+        return ceil(width / self.masked_bits) * self.masked_bits
+
+    def needed(self, widths: Iterable[int]) -> int:
+        """For lanes that share their address, and are written each by itself."""
+        return ceil(sum(map(self.columns_for, widths)) / self.columns)
 
 
 NO_BLOCK_RAMS, NO_DSPS = BlockRams(0, (BlockShape(1, 1),)), Dsps(0, 0, 0)
@@ -59,6 +76,7 @@ class Chip(NamedTuple):
     delays: DelayModel
     oscillator: Oscillator | None = None
     led_pins: LedPins = LedPins()
+    sprams: Sprams = Sprams()
 
     def sinking_pins(self, package: str) -> tuple[str, ...]:
         return self.led_pins.by_package.get(package.upper(), ())

@@ -14,17 +14,26 @@ DESIGN_FILE = "design.il"
 
 
 class PinPlan(NamedTuple):
-    """The top module's port for each package pin."""
+    """The top module's port for each package pin, and the rate in hertz of each port or net that is a known clock."""
 
     ports: Mapping[str, str]
     pulled_up: Collection[str]
-    clock_port: str
+    clocks: Mapping[str, float]
+
+
+class Wiring(NamedTuple):
+    """How a synthesised module is to be run. `inputs` gives a slot to each port that is not just low."""
+
+    clock: str
+    inputs: Mapping[str, tuple[Slot, Shape]]
+    sprams_start_clear: bool  # for a circuit that is run with no shell to clear them
 
 
 class Usage(NamedTuple):
     logic_cells: int
     block_rams: int
     dsps: int
+    sprams: int = 0
 
 
 class Routed(NamedTuple):
@@ -33,6 +42,7 @@ class Routed(NamedTuple):
     fmax_hz: float | None  # None if no path runs from one register to another
     headroom: float  # the least of each clock's limit over its fastest rate
     critical_nets: Sequence[str]
+    is_limited_by_a_pad: bool = False  # whether the slowest path starts or ends at a pad's register
 
 
 class PathWires(NamedTuple):
@@ -52,7 +62,11 @@ class BlockContents(Protocol):
 
 
 class DoesNotFit(PixyError):
-    pass
+    """`lacking` has the fields of `Usage` that are too large."""
+
+    def __init__(self, message: str, lacking: Sequence[str]) -> None:
+        super().__init__(message)
+        self.lacking = lacking
 
 
 class Flow(Protocol):
@@ -63,8 +77,8 @@ class Flow(Protocol):
     def synthesise(self, shop: Workshop, top: str) -> None:
         """From the RTLIL in `DESIGN_FILE`."""
 
-    def gates(self, shop: Workshop, top: str, clock: str, inputs: Mapping[str, tuple[Slot, Shape]]) -> Gates:
-        """The synthesised cells. `inputs` gives a slot to each port that is not just low."""
+    def gates(self, shop: Workshop, top: str, wiring: Wiring) -> Gates:
+        """The synthesised cells."""
 
     def constraints(self, board: Board, pins: PinPlan) -> Mapping[str, str]:
         """The files that tie ports to pins, by name."""

@@ -34,12 +34,23 @@ class BlockBit(NamedTuple):
     pin: int
 
 
+class PadBits(NamedTuple):
+    """What a pin is driven to in each half of a cycle, whether it is, and the pad's own registers for those."""
+
+    level: int
+    second_half: int
+    enable: int = HIGH
+    level_register: StateBit | None = None
+    enable_register: StateBit | None = None
+
+
 class Gates:
     """Cells in no order. Between its clocked cells there are only one-bit gates, each made once."""
 
     def __init__(self) -> None:
         self.cells = Cells([Cell(Const(0)), Cell(Const(1))])
         self.outputs: Mapping[str, Sequence[int]] = {}  # each port's bits
+        self.pads: dict[str, PadBits] = {}  # by port
         self.wires: Mapping[str, Sequence[StateBit | None]] = {}  # by the names that went into synthesis
         self.block_bits: dict[int, BlockBit] = {}
         self.divided_clock: int | None = None

@@ -7,10 +7,21 @@ from pixyhw.target.board import Board, Pll
 
 
 class Pad(NamedTuple):
-    """An output port of the top module, and the level that it is to have, both as Amaranth values."""
+    """A port of the top module, and what is connected to it, as Amaranth values. What it lacks is None.
+
+    If it `is_registered`, the pad's own flip-flops delay `level`, `enable` and `sensed` by a cycle. They start low, but
+    for a level that `starts_high`. `second_half` then shows in the second half of its own cycle.
+    """
 
     port: Any
-    level: Any
+    level: Any = None
+    enable: Any = None  # with none, a level is always driven
+    second_half: Any = None
+    sensed: Any = None  # a signal for the pad to drive
+    is_registered: bool = False
+    starts_high: bool = False
+    is_pulled_up: bool = False
+    is_led: bool = False  # one that goes through the chip's current driver
 
 
 class Primitives(Protocol):
@@ -25,8 +36,11 @@ class Primitives(Protocol):
     def clock_buffer(self, m: Any, level: Any) -> Any:
         """A clock made of a flip-flop's output."""
 
-    def drive_pads(self, m: Any, board: Board, pads: Mapping[str, Pad]) -> None:
-        """The outputs, by their package pins."""
+    def add_pads(self, m: Any, board: Board, pads: Mapping[str, Pad]) -> None:
+        """By their package pins."""
+
+    def spram(self, m: Any, name: str, address: Any, data: Any, masks: Any, enable: Any) -> Any:
+        """The word that was read at the last enabled cycle. `masks` has a bit for each part that is to be written."""
 
     def product(self, m: Any, name: str, a: Any, b: Any, enable: Any) -> Any:
         """`a * b` from a DSP block, two enabled cycles later."""

@@ -8,14 +8,16 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pixyhw.families.ice40.primitives import PRODUCT_SETTINGS
+from pixyhw.families.ice40.devices import SPRAMS
+from pixyhw.families.ice40.primitives import PRODUCT_SETTINGS, EnableMode, InputMode, OutputMode
 from pixyhw.ir.graph import Input, Storage
 from pixyhw.ir.netlist import Array, Register, Resize
-from pixyhw.ir.node import Slot, WritePort
+from pixyhw.ir.node import WritePort
 from pixyhw.ir.operators import Mul
 from pixyhw.ir.order import components, is_cycle
 from pixyhw.ir.types import Shape
-from pixyhw.target.gates import HIGH, LOW, BlockBit, Gates, StateBit, WrongCircuit
+from pixyhw.target.flow import Wiring
+from pixyhw.target.gates import HIGH, LOW, BlockBit, Gates, PadBits, StateBit, WrongCircuit
 
 Json = Mapping[str, Any]
 BLOCK_RAM = "SB_RAM40_4K"
@@ -26,6 +28,12 @@ _CLOCK_OUTPUTS = {
     "SB_PLL40_CORE": "PLLOUTGLOBAL",
     "SB_PLL40_PAD": "PLLOUTGLOBAL",
     "SB_GB": "GLOBAL_BUFFER_OUTPUT",
+}
+_BLOCK_OUTPUTS = {
+    BLOCK_RAM: ("RDATA", LANES),
+    "SB_MAC16": ("O", 32),
+    "SB_SPRAM256KA": ("DATAOUT", 16),
+    "SB_IO": ("D_IN_0", 1),
 }
 _LOGIC = ("SB_LUT4", "SB_CARRY", "SB_RGBA_DRV")
 # By a block RAM's mode, the place of the pin that carries the data within each group of lanes.
@@ -42,21 +50,21 @@ def first_words(lines: Sequence[int]) -> list[int]:
     return [line >> LANES * at & 0xFFFF for line in lines for at in range(WORDS // len(lines))]
 
 
-def read_gates(mapped: Json, named: Json, clock: str, inputs: Mapping[str, tuple[Slot, Shape]]) -> Gates:
-    """`named` is the same module before its logic was mapped. `inputs` numbers the ports; any other is low."""
-    return _Reader(mapped, clock, inputs).gates(named)
+def read_gates(mapped: Json, named: Json, wiring: Wiring) -> Gates:
+    """`named` is the same module before its logic was mapped."""
+    return _Reader(mapped, wiring).gates(named)
 
 
 class _Reader:
-    def __init__(self, module: Json, clock: str, inputs: Mapping[str, tuple[Slot, Shape]]) -> None:
-        self._module, self._gates = module, Gates()
+    def __init__(self, module: Json, wiring: Wiring) -> None:
+        self._module, self._gates, self._wiring = module, Gates(), wiring
         self._cells = {name: cell for name, cell in module["cells"].items() if cell["type"] != "$scopeinfo"}
         self._nets: dict[int | str, int] = {"1": HIGH}
-        self._clocks = set(module["ports"].get(clock, {}).get("bits", ()))
+        self._clocks = set(module["ports"].get(wiring.clock, {}).get("bits", ()))
         for cell in self._cells.values():
             if port := _CLOCK_OUTPUTS.get(cell["type"]):
                 self._clocks.update(cell["connections"][port])
-        for name, (slot, shape) in inputs.items():
+        for name, (slot, shape) in wiring.inputs.items():
             word = self._gates.add(Input(slot), shape)
             for place, net in enumerate(module["ports"].get(name, {}).get("bits", ())):
                 self._nets[net] = self._gates.bit(word, place)
@@ -91,6 +99,7 @@ class _Reader:
             for name, port in self._module["ports"].items()
             if port["direction"] == "output"
         }
+        gates.pads |= {name: PadBits(bits[0], bits[0]) for name, bits in gates.outputs.items()}
         gates.wires = _wires(named, clocked)
         return gates
 
@@ -129,7 +138,13 @@ class _Reader:
             enable = self._bit(cell, "E") if flip_flop[1] else HIGH
             gates.cells.replace(outputs[0], Register(value, enable))
             return
-        bits = self._block_ram(cell) if cell["type"] == BLOCK_RAM else self._product(cell)
+        models = {
+            BLOCK_RAM: self._block_ram,
+            "SB_MAC16": self._product,
+            "SB_SPRAM256KA": self._spram,
+            "SB_IO": self._pad,
+        }
+        bits = models[cell["type"]](cell)
         for pin, (output, bit) in enumerate(zip(outputs, bits)):
             gates.cells.replace(output, Resize(bit))
             if cell["type"] == BLOCK_RAM:
@@ -156,6 +171,50 @@ class _Reader:
         ]
         product = self._register(gates.add(Mul(*operands), Shape(32)), enable)
         return [gates.bit(product, place) for place in range(32)]
+
+    def _pad(self, cell: Json) -> list[int]:
+        """What it reads is what comes from outside, whatever it drives."""
+        gates, pin_type = self._gates, number(cell, "PIN_TYPE")
+        reads, shows, drives = pin_type & 3, OutputMode(pin_type >> 2 & 3), EnableMode(pin_type >> 4)
+        clock_enable = cell["connections"].get("CLOCK_ENABLE") or ["1"]
+        if reads not in list(InputMode) or number(cell, "NEG_TRIGGER") or clock_enable != ["1"]:
+            raise WrongCircuit("the synthesised circuit has a pad that is set up as pixyhw never asks")
+
+        def registered(port: str, clock: str) -> int:
+            self._check_clock(cell, clock)
+            return self._register(self._bit(cell, port), HIGH)
+
+        level, level_register = self._bit(cell, "D_OUT_0"), None
+        if shows != OutputMode.PLAIN:
+            level_register = StateBit(registered("D_OUT_0", "OUTPUT_CLK"), shows == OutputMode.REGISTERED_INVERTED)
+            level = gates.no(level_register.cell) if level_register.inverted else level_register.cell
+        second_half = self._bit(cell, "D_OUT_1") if shows == OutputMode.DOUBLE_RATE else level
+        enable = {EnableMode.NEVER: LOW, EnableMode.ALWAYS: HIGH}.get(drives, self._bit(cell, "OUTPUT_ENABLE"))
+        enable_register = None
+        if drives == EnableMode.REGISTERED:
+            enable_register = StateBit(enable := registered("OUTPUT_ENABLE", "OUTPUT_CLK"))
+        for name, port in self._module["ports"].items():
+            if port["bits"] == cell["connections"]["PACKAGE_PIN"]:
+                gates.pads[name] = PadBits(level, second_half, enable, level_register, enable_register)
+        is_registered = reads == InputMode.REGISTERED
+        return [registered("PACKAGE_PIN", "INPUT_CLK") if is_registered else self._bit(cell, "PACKAGE_PIN")]
+
+    def _spram(self, cell: Json) -> list[int]:
+        """Where the real one is undefined, at power-up and after a write, this one has every bit wrong."""
+        gates = self._gates
+        if [self._bit(cell, port) for port in ("STANDBY", "SLEEP", "POWEROFF")] != [LOW, LOW, HIGH]:
+            raise WrongCircuit("the synthesised circuit has an SPRAM that is not kept awake")
+        self._check_clock(cell, "CLOCK")
+        selected, writes = self._bit(cell, "CHIPSELECT"), self._bit(cell, "WREN")
+        address, data = gates.word(self._bits(cell, "ADDRESS")), self._bits(cell, "DATAIN")
+        size, wrote, bits = SPRAMS.masked_bits, self._register(writes, selected), list[int]()
+        contents = () if self._wiring.sprams_start_clear else ((1 << size) - 1,) * SPRAMS.rows
+        for at, mask in enumerate(self._bits(cell, "MASKWREN")):
+            enable = gates.both(gates.both(selected, writes), mask)
+            port = WritePort(address, gates.word(data[at * size :][:size]), enable)
+            nibble = gates.add(Array(address, selected, (port,), Storage(SPRAMS.rows, True, contents)), Shape(size))
+            bits += [gates.bit(nibble, place) for place in range(size)]
+        return [gates.mux(wrote, gates.no(bit), bit) for bit in bits]
 
     def _block_ram(self, cell: Json) -> list[int]:
         """It has 16 lanes of 256 bits. In mode m, a port uses one lane of each 2**m, by address bits 8 and up."""
@@ -202,9 +261,9 @@ def _state_port(cell: Json) -> tuple[str, int]:
     """A clocked cell's output, and its width."""
     if _FLIP_FLOP.fullmatch(cell["type"]):
         return "Q", 1
-    if cell["type"] not in (BLOCK_RAM, "SB_MAC16"):
+    if cell["type"] not in _BLOCK_OUTPUTS:
         raise WrongCircuit(f"the synthesised circuit has a cell {cell['type']}, which pixyhw never asks for")
-    return ("RDATA", LANES) if cell["type"] == BLOCK_RAM else ("O", 32)
+    return _BLOCK_OUTPUTS[cell["type"]]
 
 
 def _wires(named: Json, clocked: Mapping[str, Sequence[int]]) -> dict[str, list[StateBit | None]]:

@@ -4,17 +4,19 @@ import json
 from pathlib import Path
 
 from pixyhw.families.ice40.clocks import OSCILLATOR
-from pixyhw.target.chip import BlockRams, BlockShape, Chip, Dsps, LedPins
+from pixyhw.target.chip import BlockRams, BlockShape, Chip, Dsps, LedPins, Sprams
 from pixyhw.target.delay_model import DelayModel
 
 MODELS_FILE = Path(__file__).with_name("delay_models.json")
 DELAY_MODELS = {series: DelayModel(**times) for series, times in json.loads(MODELS_FILE.read_bytes()).items()}
+PAD_PREFIX = "pad_"  # before the pin, in the name of an I/O cell
 _LUT_INPUTS = 4
 _BLOCK_SHAPES = (BlockShape(256, 16), BlockShape(512, 8), BlockShape(1024, 4), BlockShape(2048, 2))
 _MOST_BLOCKS = 32
 _BLOCK_WAKE_SECONDS = 15e-6  # block RAM reads zero for about 3 µs after configuration
 # nextpnr times the paths to and from a DSP block but not the one through it. This is the data sheet's limit.
 _DSP_MAX_HZ = 50_000_000
+SPRAMS = Sprams(available=4, rows=16_384, columns=16, masked_bits=4, max_hz=70e6)
 # Each package's pins for RGB0, RGB1 and RGB2, from IceStorm's chip database.
 _RGB_PINS = LedPins({"SG48": ("39", "40", "41"), "UWG30": ("A5", "B5", "C5")}, (2, 4, 6, 8, 10, 12, 16, 20, 24))
 
@@ -25,7 +27,7 @@ def _chip(name: str, flag: str, logic_cells: int, block_rams: int, dsps: int = 0
     chip = Chip(
         name, "ice40", flag, logic_cells, _LUT_INPUTS, blocks, Dsps(dsps, 16, _DSP_MAX_HZ), DELAY_MODELS[series]
     )
-    return chip._replace(oscillator=OSCILLATOR, led_pins=_RGB_PINS) if series == "up" else chip
+    return chip._replace(oscillator=OSCILLATOR, led_pins=_RGB_PINS, sprams=SPRAMS) if series == "up" else chip
 
 
 CHIPS = (

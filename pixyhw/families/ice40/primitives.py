@@ -1,11 +1,13 @@
-"""The iCE40 cells that are asked for by name: clocks, the LED driver and DSP blocks."""
+"""The iCE40 cells that are asked for by name: clocks, pads, SPRAM and DSP blocks."""
 
 from collections.abc import Mapping
+from enum import IntEnum
 from typing import Any
 
 from amaranth.hdl import ClockSignal, Const, Instance, Shape, Signal, signed
 
 from pixyhw.families.ice40.clocks import OSCILLATOR_HZ
+from pixyhw.families.ice40.devices import PAD_PREFIX
 from pixyhw.target.board import Board, Pll
 from pixyhw.target.primitives import Pad
 
@@ -17,6 +19,20 @@ _UNUSED_CONTROLS = (
     *("AHOLD", "BHOLD", "CHOLD", "DHOLD", "OHOLDTOP", "OHOLDBOT", "IRSTTOP", "IRSTBOT", "ORSTTOP", "ORSTBOT"),
     *("OLOADTOP", "OLOADBOT", "ADDSUBTOP", "ADDSUBBOT", "CI"),
 )
+
+
+class InputMode(IntEnum):
+    """This and the next two are the fields of an I/O cell's `PIN_TYPE`, lowest first, two bits each."""
+
+    REGISTERED, PLAIN = 0, 1
+
+
+class OutputMode(IntEnum):
+    DOUBLE_RATE, REGISTERED, PLAIN, REGISTERED_INVERTED = 0, 1, 2, 3
+
+
+class EnableMode(IntEnum):
+    NEVER, ALWAYS, PLAIN, REGISTERED = 0, 1, 2, 3
 
 
 def oscillator(m: Any, hz: float) -> Any:
@@ -46,11 +62,36 @@ def clock_buffer(m: Any, level: Any) -> Any:
     return clock
 
 
-def drive_pads(m: Any, board: Board, pads: Mapping[str, Pad]) -> None:
-    limited = board.chip.sinking_pins(board.package) if board.led_current_ma else ()
-    m.d.comb += [pad.port.eq(pad.level) for pin, pad in pads.items() if pin not in limited]
-    if any(pin in pads for pin in limited):
-        m.submodules.led_driver = _led_driver([pads.get(pin) for pin in limited], board.led_current_ma)
+def add_pads(m: Any, board: Board, pads: Mapping[str, Pad]) -> None:
+    for pin, pad in pads.items():
+        if not pad.is_led:
+            m.submodules[PAD_PREFIX + pin] = _io_cell(pad)
+    if leds := {pin: pad for pin, pad in pads.items() if pad.is_led}:
+        in_order = [leds.get(pin) for pin in board.chip.sinking_pins(board.package)]
+        m.submodules.led_driver = _led_driver(in_order, board.led_current_ma)
+
+
+def _io_cell(pad: Pad) -> Any:
+    """The two pads of a tile share their clocks and their clock enable, so the enable is never used."""
+    ports: dict[str, Any] = {"io_PACKAGE_PIN": pad.port}
+    reads, shows, drives = InputMode.PLAIN, OutputMode.PLAIN, EnableMode.NEVER
+    if pad.sensed is not None:
+        ports["o_D_IN_0"] = pad.sensed
+        if pad.is_registered:
+            reads, ports["i_INPUT_CLK"] = InputMode.REGISTERED, ClockSignal()
+    if pad.level is not None:
+        drives, ports["i_D_OUT_0"] = EnableMode.ALWAYS, pad.level
+        if pad.enable is not None:
+            drives = EnableMode.REGISTERED if pad.is_registered else EnableMode.PLAIN
+            ports["i_OUTPUT_ENABLE"] = pad.enable
+        if pad.is_registered:
+            shows, ports["i_OUTPUT_CLK"] = OutputMode.REGISTERED, ClockSignal()
+        if pad.second_half is not None:
+            shows, ports["i_D_OUT_1"] = OutputMode.DOUBLE_RATE, pad.second_half
+        elif pad.is_registered and pad.starts_high:
+            shows, ports["i_D_OUT_0"] = OutputMode.REGISTERED_INVERTED, ~pad.level
+    pin_type = Const(drives << 4 | shows << 2 | reads, 6)
+    return Instance("SB_IO", p_PIN_TYPE=pin_type, p_PULLUP=Const(pad.is_pulled_up, 1), **ports)
 
 
 def _led_driver(pads: list[Pad | None], milliamps: int) -> Any:
@@ -64,6 +105,24 @@ def _led_driver(pads: list[Pad | None], milliamps: int) -> Any:
         if pad:
             arguments.append(("o", f"RGB{at}", pad.port))
     return Instance("SB_RGBA_DRV", *arguments, i_CURREN=1, i_RGBLEDEN=1)
+
+
+def spram(m: Any, name: str, address: Any, data: Any, masks: Any, enable: Any) -> Any:
+    word = Signal(len(data), name=f"{name}_out")
+    m.submodules[name] = Instance(
+        "SB_SPRAM256KA",
+        i_CLOCK=ClockSignal(),
+        i_CHIPSELECT=enable,
+        i_ADDRESS=address,
+        i_DATAIN=data,
+        i_MASKWREN=masks,
+        i_WREN=masks.any(),
+        i_STANDBY=Const(0, 1),
+        i_SLEEP=Const(0, 1),
+        i_POWEROFF=Const(1, 1),  # active low
+        o_DATAOUT=word,
+    )
+    return word
 
 
 def product(m: Any, name: str, a: Any, b: Any, enable: Any) -> Any:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from pixyhw.errors import PixyError
+from pixyhw.families.ice40.devices import PAD_PREFIX
 from pixyhw.families.ice40.dsp_timing import slowest_path_from_dsps
 from pixyhw.families.ice40.tools import NEXTPNR
 from pixyhw.target.board import Board, ClockPlan
@@ -16,19 +17,17 @@ _PARTS = {
     "ICESTORM_LC": "logic cells",
     "ICESTORM_RAM": "block RAMs",
     "ICESTORM_DSP": "DSP blocks",
+    "ICESTORM_SPRAM": "SPRAMs",
     "ICESTORM_PLL": "PLLs",
 }
+_USAGE = dict(zip(_PARTS, Usage._fields))
 
 
 def constraints(board: Board, pins: PinPlan) -> Mapping[str, str]:
     lines = [
         f"set_io {'-pullup yes ' if pin in pins.pulled_up else ''}{port} {pin}" for pin, port in pins.ports.items()
     ]
-    if board.clock_pin:
-        lines += [
-            f"set_io {pins.clock_port} {board.clock_pin}",
-            f"set_frequency {pins.clock_port} {board.clock_hz / 1e6}",
-        ]
+    lines += [f"set_frequency {net} {hz / 1e6}" for net, hz in pins.clocks.items()]
     return {"pins.pcf": "\n".join(lines) + "\n"}
 
 
@@ -61,7 +60,7 @@ def _results(stem: str) -> list[str]:
 def _read(shop: Workshop, seed: int, board: Board, clock: ClockPlan) -> Routed:
     report = json.loads(shop.read(f"seed{seed}.json"))
     counts = {name: part["used"] for name, part in report["utilization"].items()}
-    used = Usage(counts["ICESTORM_LC"], counts.get("ICESTORM_RAM", 0), counts.get("ICESTORM_DSP", 0))
+    used = Usage(*[counts.get(part, 0) for part in _USAGE])
     if any("PACKER" in name for name in report["fmax"]):
         raise PixyError(
             "a path through a DSP block was not timed, so the clock rate is unknown", notes=["this is a bug in pixyhw"]
@@ -77,24 +76,32 @@ def _read(shop: Workshop, seed: int, board: Board, clock: ClockPlan) -> Routed:
         path["path"] for path in report.get("critical_paths", ()) if path["from"] == path["to"] == f"posedge {name}"
     ]
     nets = [step["net"] for step in paths[0] if step.get("net")] if paths else []
+    ends = [paths[0][0]["to"]["cell"], paths[0][-1]["to"]["cell"]] if paths else []
+    is_limited_by_a_pad = any(cell.startswith(PAD_PREFIX) for cell in ends)
+    if used.sprams:
+        fmax = min(fmax or board.chip.sprams.max_hz, board.chip.sprams.max_hz)
     if used.dsps:
         (module,) = json.loads(shop.read(f"seed{seed}.routed.json"))["modules"].values()
         slowest = slowest_path_from_dsps(shop.read(f"seed{seed}.sdf"), module)
         if slowest and (fmax is None or slowest.hz < fmax):
             fmax, nets = slowest
         fmax = min(fmax or board.chip.dsps.max_hz, board.chip.dsps.max_hz)
-    return Routed(seed, used, fmax, min(headroom, fmax / clock.fastest_hz) if fmax else headroom, nets)
+    return Routed(
+        seed, used, fmax, min(headroom, fmax / clock.fastest_hz) if fmax else headroom, nets, is_limited_by_a_pad
+    )
 
 
 def _explained(failure: ToolFailed, board: Board) -> PixyError:
     counts = [(name, int(used), int(most)) for name, used, most in re.findall(r"(\w+):\s+(\d+)/\s*(\d+)", failure.log)]
     over = [f"{used:,} {_PARTS.get(name, name)} of {most:,}" for name, used, most in counts if used > most]
     if over:
-        return DoesNotFit(f"the design does not fit the {board.chip.name}: it needs " + " and ".join(over))
+        lacking = [_USAGE[name] for name, used, most in counts if used > most and name in _USAGE]
+        return DoesNotFit(f"the design does not fit the {board.chip.name}: it needs " + " and ".join(over), lacking)
     for name, used, most in counts:
         if name == "ICESTORM_LC" and used > 0.85 * most:
             return DoesNotFit(
-                f"the design does not fit the {board.chip.name}: its {used:,} logic cells of {most:,} cannot be placed"
+                f"the design does not fit the {board.chip.name}: its {used:,} logic cells of {most:,} cannot be placed",
+                [_USAGE[name]],
             )
     if missing := re.search(r"does not have a pin named '(\w+)'", failure.log):
         advice = f"`pixyhw boards {board.name}` lists its pins"

@@ -7,9 +7,7 @@ from typing import Any
 
 from pixyhw.families.ice40.cell_models import read_gates
 from pixyhw.families.ice40.untangle import untangle
-from pixyhw.ir.node import Slot
-from pixyhw.ir.types import Shape
-from pixyhw.target.flow import DESIGN_FILE, PathWires
+from pixyhw.target.flow import DESIGN_FILE, PathWires, Wiring
 from pixyhw.target.gates import Gates
 from pixyhw.tools.workshop import ToolFailed, Workshop
 
@@ -44,9 +42,9 @@ def prepare_for_routing(shop: Workshop, top: str) -> None:
         shop.write("net.json", json.dumps(synthesised))
 
 
-def gates(shop: Workshop, top: str, clock: str, inputs: Mapping[str, tuple[Slot, Shape]]) -> Gates:
+def gates(shop: Workshop, top: str, wiring: Wiring) -> Gates:
     mapped, named = (json.loads(shop.read(name))["modules"][top] for name in ("net.json", "named.json"))
-    return read_gates(mapped, named, clock, inputs)
+    return read_gates(mapped, named, wiring)
 
 
 def path_wires(shop: Workshop, top: str, nets: Sequence[str]) -> PathWires:
