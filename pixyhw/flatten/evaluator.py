@@ -75,6 +75,7 @@ class Evaluator:
         self.lookups: list[tuple[int, Span]] = []
         self.typed: list[int] = []
         self.deadlines: list[Deadline] = []
+        self.one_sided: dict[tuple[int, Origin | None, int], bool] = {}  # each such `if`, with the side that it takes
         self.reads_pin_delay = False
         self.own_steps: set[int] = set()
         self.call_counts: Counter[str] = Counter()
@@ -293,10 +294,12 @@ class Evaluator:
         if condition in self.emit.known:
             return self.value(expr.then if self.emit.known[condition] else expr.otherwise, context)
         origin, clock, branches = context.origin(expr), context.clock, (expr.then, expr.otherwise)
-        possible = (True, True)
-        # A branch that is never taken still counts towards the fraction bits, whatever range analysis can show.
-        if context.recursive or not self.emit.scaling:
-            possible = self.reach.outcomes(condition, clock, insist=context.recursive)
+        possible = self.reach.outcomes(condition, clock, insist=context.recursive)
+        # A branch that is never taken still counts towards the fraction bits, and is dropped only once they are known.
+        if self.emit.scaling and not context.recursive:
+            if possible[0] != possible[1]:
+                self.one_sided[condition, origin, clock] = possible[0]
+            possible = (True, True)
         arms = [
             self.value(branch, context.under(self.emit.on(clock, condition, truth, context.origin(expr.condition))))
             for branch, truth, reached in zip(branches, (True, False), possible)

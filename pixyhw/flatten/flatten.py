@@ -17,7 +17,7 @@ from pixyhw.flatten.modules import Module
 from pixyhw.flatten.scaling import FractionsFound, untyped_loop
 from pixyhw.flatten.scopes import Scopes
 from pixyhw.flatten.values import NIL, Value, worked_out
-from pixyhw.ir.flat_nodes import Argument, FlatRam
+from pixyhw.ir.flat_nodes import Argument, FlatRam, If, When
 from pixyhw.ir.interval import FALSE, Range, whole
 from pixyhw.ir.node import Const, Origin
 from pixyhw.ir.order import postorder
@@ -60,8 +60,17 @@ def _flatten(ev: Evaluator, modules: Sequence[Module], top: str | None) -> Progr
         ev.values.run_jobs()
     streams = _streams(ev)
     ev.emit.check_late_facts()
+    _drop_dead_branches(ev)
     program = _finish(ev, results, properties, streams)
     return program._replace(unreached=_unreached_assertions(ev, modules[-1], is_whole_file=top is None))
+
+
+def _drop_dead_branches(ev: Evaluator) -> None:
+    """So that they make no loop illegal."""
+    emit = ev.emit
+    for index, node in enumerate(emit.nodes) if ev.one_sided else ():
+        if isinstance(node, If) and (key := (node.condition, emit.origins[index], emit.clocks[index])) in ev.one_sided:
+            emit.nodes[index] = When(node.a if ev.one_sided[key] else node.b, node.condition)
 
 
 def _unreached_assertions(ev: Evaluator, module: Module, is_whole_file: bool) -> list[Span]:

@@ -266,3 +266,8 @@ def test_fractions_in_fields_processes_and_held_values():
         [0.25, 0.75, 2, 0],
         [0.5, 1.25, 2, None],
     ]
+
+
+def test_a_branch_that_is_never_taken_closes_no_loop():
+    text = "main(x: u2) = y where { y: u4.1 = if x > 9 then next (0 fby y) else x + 0.5 }"
+    assert exactly(text, "jit", x=[1, 3]) == [[1.5, 3.5]]

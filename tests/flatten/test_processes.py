@@ -110,3 +110,12 @@ def test_many_emits_make_no_long_path():
     for cell in found:
         depths.append(1 + max((depths[arg] for arg in cell.op.same_step_args), default=0))
     assert max(depths) < 24
+
+
+def test_a_shared_procedure_whose_other_call_is_never_reached():
+    text = """main(x: u3) = y where { process {
+        proc twice(v: u3) { emit y = v + 1; pause; emit y = v + 2; pause }
+        loop { twice(x) }
+        for kept in (x,) { twice(kept); if kept == x { pause }; emit y = kept }
+    } }"""
+    assert simulate(compile_text(text), [[1], [5], [3], [0]]) == [[2], [3], [4], [5]]

@@ -189,9 +189,8 @@ class Machine:
             if variable.type:
                 first = zeros_of(ev, variable.type)
             else:
-                source = next(one for one in self._points if isinstance(one, Set) and one.variable is variable)
                 first = ev.values.each(
-                    (self._shape_of(source),),
+                    (self._shape_of(variable),),
                     origin,
                     lambda parts: ev.emit.add(Const(0), origin, ALWAYS, None),
                     keeps_nil=False,
@@ -200,9 +199,10 @@ class Machine:
 
         return self._once(variable, origin, compute) if variable.register is None else variable.register
 
-    def _shape_of(self, source: Set) -> Value:
+    def _shape_of(self, variable: Variable) -> Value:
         """Not the value itself, whose clock may hang on a condition that reads the register."""
-        return source.value(Nowhere(self._ev, self._context, self._origin, is_constant=False))
+        assert variable.source
+        return variable.source(Nowhere(self._ev, self._context, self._origin, is_constant=False))
 
     def _any(self, clocks: Sequence[int]) -> int:
         while len(clocks) > 1:
