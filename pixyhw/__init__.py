@@ -1,9 +1,10 @@
 """A compiler from Pixy, a small dataflow language, to FPGA circuits.
 
-The names in `__all__` are the public Python interface. The modules inside the package may change in any release.
+The names in `__all__` are the public Python interface. So are those of `pixyhw.devices`. The other modules may change
+in any release.
 """
 
-from pixyhw.design import CompileOptions, Design, PortInfo, Trace, compile_file, compile_source
+from pixyhw.design import CompileOptions, Design, PortInfo, Trace, build_amaranth, compile_file, compile_source
 from pixyhw.errors import PixyError
 from pixyhw.version import __version__
 
@@ -14,6 +15,7 @@ __all__ = [
     "PortInfo",
     "Trace",
     "__version__",
+    "build_amaranth",
     "compile_file",
     "compile_source",
 ]

@@ -74,8 +74,8 @@ def read_program(
 def schedule_program(program: Program, options: Options, least_latency: int = 0) -> Scheduled:
     hz, chip, wanted = options.target_hz, options.chip, options.latency
     dsps = chip.dsps if (hz or options.fastest_hz) <= chip.dsps.max_hz else NO_DSPS
-    # A product in a DSP block is not worth making an answer from outside late.
-    dsps_add_latency = bool(hz) or wanted is not None or not program.deadlines
+    # A product in a DSP block is not worth making an answer late, in a program that does not allow for that.
+    dsps_add_latency = bool(hz) or wanted is not None or program.reads_pin_delay or not program.deadlines
     resources = Resources(
         chip.lut_inputs, chip.block_rams, dsps, dsps_add_latency=dsps_add_latency, most_latency=wanted
     )

@@ -18,6 +18,9 @@ from pixyhw.usage import memory_warnings, overuse_warnings
 if TYPE_CHECKING:
     import numpy as np
 
+    from pixyhw.closed_loop.device import Device
+    from pixyhw.closed_loop.testbench import Testbench
+
 
 class CompileOptions(TypedDict, total=False):
     """The options of the command line, by the same names. `freq` is in hertz, or text such as "48MHz"."""
@@ -118,6 +121,16 @@ class Design:
         return Trace(*simulate_arrays(self._compilation, {} if inputs is None else inputs, steps, engine, exact))
 
     @long_numbers()
+    def testbench(self, *devices: Device, pins: Mapping[str, str] | None = None) -> Testbench:
+        """Runs the circuit cycle by cycle, among models from `pixyhw.devices`.
+
+        With a board, every port passes the flip-flops of a pin, and `pins` binds ports as `--pin` does.
+        """
+        from pixyhw.closed_loop.testbench import Testbench
+
+        return Testbench(self._compilation, devices, [f"{port}={pin}" for port, pin in (pins or {}).items()])
+
+    @long_numbers()
     def verilog(self, *, name: str | None = None, enable: bool = False) -> str:
         return self._compilation.verilog(name, enable)
 
@@ -147,6 +160,20 @@ def compile_file(path: str | os.PathLike[str], **options: Unpack[CompileOptions]
 def compile_source(text: str, *, name: str = "<source>", **options: Unpack[CompileOptions]) -> Design:
     """`name` stands for the file in messages. Imports are looked for in the current folder."""
     return Design(Compilation(Source(name, text), None, _options(options)))
+
+
+@long_numbers()
+def build_amaranth(
+    top: Any, *, board: str | os.PathLike[str], folder: str | os.PathLike[str] = "build/top", name: str = "top"
+) -> dict[str, Any]:
+    """Builds an Amaranth design, which may embed components, into `folder`. Returns the build's report.
+
+    Its platform has the board's resources and connectors. Raises `PixyError` if it does not fit or misses a clock.
+    """
+    from pixyhw.board.board_file import load_board
+    from pixyhw.build.amaranth_design import build_design
+
+    return build_design(top, load_board(os.fspath(board)), Path(folder), name)
 
 
 def _options(given: CompileOptions) -> Options:

@@ -78,11 +78,16 @@ def detect_encoding(file: IO[bytes], path: Path) -> str:
     return "utf-8"
 
 
-def read_text(path: Path) -> str:
+def read_bytes(path: Path) -> bytes:
     with reading(path) as file:
         data = file.read(limits.FILE_BYTES + 1)
         if len(data) > limits.FILE_BYTES:
             raise PixyError(f"{path} is larger than the limit of {limits.FILE_BYTES >> 20} MiB", notes=["split it"])
+    return data
+
+
+def read_text(path: Path) -> str:
+    data = read_bytes(path)
     encoding = detect_encoding(io.BytesIO(data), path)
     try:
         text = data.decode(encoding, "replace" if encoding == FALLBACK_ENCODING else "strict")

@@ -4,6 +4,7 @@ import re
 
 from pixyhw.errors import UsageError
 
+DEFAULT_BAUD = 115_200
 _SCALES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
 _RATE = re.compile(r"\s*([0-9][0-9_]{0,14}(?:\.[0-9]{0,12})?|\.[0-9]{1,12})\s*(?:([kmg]?)hz|([kmg]))\s*", re.IGNORECASE)
 

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pixyhw.errors import PixyError, Source, Span, UsageError, suggestion
+from pixyhw.errors import UsageError, suggestion
 from pixyhw.families import all_chips, default_family
-from pixyhw.files import read_text
+from pixyhw.settings_file import SettingsFile
 from pixyhw.target.board import Board, Pin
 from pixyhw.target.chip import Chip
 
@@ -51,38 +51,13 @@ def _with_known_quirks(data: dict[str, Any]) -> dict[str, Any]:
     return data
 
 
-class _BoardFile:
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.source = Source(str(path), read_text(path).replace("\xa0", " "))
-        try:
-            self.data = tomllib.loads(self.source.text)
-        except (ValueError, RecursionError) as error:
-            raise PixyError(f"{path} is not valid TOML: {error}", notes=["docs/boards.md has an example"]) from None
-
-    def _fault(self, key: str, message: str, *notes: str) -> PixyError:
-        found = re.search(rf"^[ \t\[]*\"?({re.escape(key)})\b", self.source.text, re.MULTILINE)
-        if found is None:
-            return PixyError(f"{self.path}: {message}", notes=notes)
-        return PixyError(message, [(Span(self.source, *found.span(1)), "")], notes)
-
-    def _check(self, table: Mapping[str, Any], kinds: Mapping[str, Any]) -> None:
-        words = {int: "a whole number", str: "text in quotes", list: "a list", dict: "a table", bool: "true or false"}
-        for key, value in table.items():
-            if key not in kinds:
-                raise self._fault(
-                    key, f"unknown key `{key}`", *suggestion(key, kinds), "the keys are " + ", ".join(kinds)
-                )
-            if not isinstance(value, kinds[key]) or (isinstance(value, bool) and kinds[key] is not bool):
-                raise self._fault(key, f"`{key}` must be {words.get(kinds[key], 'a number or a pin')}")
-            if isinstance(value, list) and not all(isinstance(item, str) and item.isprintable() for item in value):
-                raise self._fault(key, f"`{key}` must be a list of text in quotes")
+class _BoardFile(SettingsFile):
+    MANUAL = "docs/boards.md"
 
     def board(self) -> Board:
         data = self.data
-        if isinstance(data.get("format"), int) and not 1 <= data["format"] <= FORMAT:
-            raise self._fault("format", f"this pixyhw reads board files of formats 1 to {FORMAT}", "upgrade pixyhw")
-        self._check(data, _KEYS)
+        self.check_format(FORMAT, "board")
+        self.check(data, _KEYS)
         if data.get("format", 1) == 1:
             data = _with_known_quirks(data)
         inherited = self._inherited()
@@ -102,7 +77,7 @@ class _BoardFile:
             ("clock_hz", "clock", '{ pin = "35", mhz = 12 }'),
         ):
             if field not in fields:
-                raise self._fault(key, f"the key `{key}` is missing", f"write, for example, {key} = {example}")
+                raise self.fault(key, f"the key `{key}` is missing", f"write, for example, {key} = {example}")
         fields["resources"] = {
             **fields["resources"],
             **{self._name(k): self._pin(k, v) for k, v in data.get("pins", {}).items()},
@@ -115,25 +90,25 @@ class _BoardFile:
         board = Board(**fields)
         currents = board.chip.led_pins.currents_ma
         if "led_current_ma" in self.data and board.led_current_ma and not currents:
-            raise self._fault("led_current_ma", f"the {board.chip.name} has no LED driver", "remove this key")
+            raise self.fault("led_current_ma", f"the {board.chip.name} has no LED driver", "remove this key")
         if currents and board.led_current_ma not in (0, *currents):
             allowed = ", ".join(map(str, currents))
-            raise self._fault("led_current_ma", f"`led_current_ma` must be one of {allowed}, or 0 for no limit")
+            raise self.fault("led_current_ma", f"`led_current_ma` must be one of {allowed}, or 0 for no limit")
         if board.pll not in ("core", "pad", "none"):
-            raise self._fault("pll", '`pll` must be "core", "pad" or "none"')
+            raise self.fault("pll", '`pll` must be "core", "pad" or "none"')
         if not re.fullmatch(r"[A-Za-z0-9]{2,12}", board.package):
-            raise self._fault(
+            raise self.fault(
                 "package", "this is not the name of a package", f'they look like "{family.example_package}"'
             )
         if board.clock_pin is None and board.chip.oscillator is None:
-            raise self._fault("clock", f"the {board.chip.name} has no oscillator of its own", "give the clock's `pin`")
+            raise self.fault("clock", f"the {board.chip.name} has no oscillator of its own", "give the clock's `pin`")
         return board
 
     def _inherited(self) -> dict[str, Any]:
         data = self.data
         if "base" in data:
             if data["base"] not in board_files():
-                raise self._fault(
+                raise self.fault(
                     "base", f"there is no board `{data['base']}`", *suggestion(data["base"], board_files())
                 )
             return load_board(data["base"])._asdict()
@@ -144,29 +119,29 @@ class _BoardFile:
         try:
             return platform_fields(data["platform"], data.get("platform_extras", []))
         except LookupError as error:
-            raise self._fault("platform", f"amaranth-boards has no supported {error.args[0]}") from None
+            raise self.fault("platform", f"amaranth-boards has no supported {error.args[0]}") from None
 
     def _chip(self, device: str) -> Chip:
         for chip in all_chips().values():
             if device.lower() in (chip.name.lower(), chip.flag):
                 return chip
-        raise self._fault("device", f"there is no device `{device}`", "the devices are " + ", ".join(all_chips()))
+        raise self.fault("device", f"there is no device `{device}`", "the devices are " + ", ".join(all_chips()))
 
     def _clock(self, table: dict[str, Any], chip: Chip) -> dict[str, Any]:
-        self._check(table, {"pin": str | int, "mhz": int | float, "oscillator": bool, "percent": int | float})
+        self.check(table, {"pin": str | int, "mhz": int | float, "oscillator": bool, "percent": int | float})
         mhz, oscillator = table.get("mhz", 0), chip.oscillator if table.get("oscillator") else None
         if table.get("oscillator") and oscillator is None:
-            raise self._fault("clock", f"the {chip.name} has no oscillator of its own", "give the clock's `pin`")
+            raise self.fault("clock", f"the {chip.name} has no oscillator of its own", "give the clock's `pin`")
         if oscillator:
             if "pin" in table or mhz not in oscillator.rates_mhz:
                 *others, last = oscillator.rates_mhz
                 rates = f"{', '.join(map(str, others))} or {last}" if others else last
-                raise self._fault("clock", f"the chip's oscillator has no `pin`, and its `mhz` is {rates}")
+                raise self.fault("clock", f"the chip's oscillator has no `pin`, and its `mhz` is {rates}")
         elif "pin" not in table or not 0.001 <= mhz <= 500:
-            raise self._fault("clock", "a clock needs its `pin`, and its `mhz` from 0.001 to 500")
+            raise self.fault("clock", "a clock needs its `pin`, and its `mhz` from 0.001 to 500")
         percent = table.get("percent", 100 * oscillator.tolerance if oscillator else 0)
         if not 0 <= percent <= 50:
-            raise self._fault("clock", "`percent` is how far off the clock may be, from 0 to 50")
+            raise self.fault("clock", "`percent` is how far off the clock may be, from 0 to 50")
         pin = self._number("pin", table["pin"]) if "pin" in table else None
         return {"clock_hz": mhz * 1e6, "clock_pin": pin, "clock_tolerance": percent / 100}
 
@@ -174,11 +149,11 @@ class _BoardFile:
         idle = dict(before)
         for name, level in table.items():
             if name not in resources and not PACKAGE_PIN.fullmatch(name):
-                raise self._fault(
+                raise self.fault(
                     name, f"`{name}` is neither a resource nor a package pin", *suggestion(name, resources)
                 )
             if level not in ("low", "high", "free"):
-                raise self._fault(name, f'`{name}` must be held "low" or "high", or left "free"')
+                raise self.fault(name, f'`{name}` must be held "low" or "high", or left "free"')
             pin = resources[name].number if name in resources else name.upper()
             if level == "free":
                 idle.pop(pin, None)
@@ -188,24 +163,24 @@ class _BoardFile:
 
     def _name(self, name: str) -> str:
         if not _NAME.fullmatch(name):
-            raise self._fault(name, f"`{name}` is not a name", "use letters, digits and `_`")
+            raise self.fault(name, f"`{name}` is not a name", "use letters, digits and `_`")
         return name
 
     def _number(self, key: str, number: object) -> str:
         if not PACKAGE_PIN.fullmatch(str(number).strip()):
-            raise self._fault(key, f"`{number}` is not a package pin", 'pins look like "35" or "B5"')
+            raise self.fault(key, f"`{number}` is not a package pin", 'pins look like "35" or "B5"')
         return str(number).strip().upper()
 
     def _pin(self, name: str, entry: object) -> Pin:
         table: dict[str, Any] = entry if isinstance(entry, dict) else {"pin": entry}
-        self._check(table, {"pin": object, "direction": str, "invert": bool, "pullup": bool})
+        self.check(table, {"pin": object, "direction": str, "invert": bool, "pullup": bool})
         if "pin" not in table or table.get("direction", "any") not in ("in", "out", "any"):
-            raise self._fault(name, f'`{name}` needs a `pin`, and its `direction`, if any, is "in" or "out"')
+            raise self.fault(name, f'`{name}` needs a `pin`, and its `direction`, if any, is "in" or "out"')
         usual = "out" if re.match(r"led|uart_tx", name) else "in" if re.match(r"button|switch|uart_rx", name) else "any"
         number = self._number(name, table["pin"])
         return Pin(number, table.get("direction", usual), table.get("invert", False), table.get("pullup", False))
 
     def _connector(self, name: str, pins: object) -> dict[str, str]:
         if not isinstance(pins, str):
-            raise self._fault(name, f"`{name}` must list its pins", 'write them in order, as in "4 2 47 45 - -"')
+            raise self.fault(name, f"`{name}` must list its pins", 'write them in order, as in "4 2 47 45 - -"')
         return {str(at): self._number(name, pin) for at, pin in enumerate(pins.split(), start=1) if pin != "-"}

@@ -12,7 +12,7 @@ SEEDS = 8
 _WORTH_RETRYING = 0.8  # of the clock rate; another placement moves it by about 5%
 
 
-def route(shop: Workshop, board: Board, clock: ClockPlan, retry: bool) -> Routed:
+def route(shop: Workshop, board: Board, clock: ClockPlan | None, retry: bool) -> Routed:
     """The first seed that meets the clock, else the best. Which that is does not depend on the number of cores."""
     shop.progress("placing and routing")
     tried = _place(shop, board, clock, [1])
@@ -24,5 +24,5 @@ def route(shop: Workshop, board: Board, clock: ClockPlan, retry: bool) -> Routed
     return max(tried, key=lambda routed: min(routed.headroom, 1))
 
 
-def _place(shop: Workshop, board: Board, clock: ClockPlan, seeds: list[int]) -> list[Routed]:
+def _place(shop: Workshop, board: Board, clock: ClockPlan | None, seeds: list[int]) -> list[Routed]:
     return family_of(board.chip).flow.place_and_route(shop, board, clock, seeds)

@@ -17,7 +17,7 @@ from pixyhw.errors import Diagnostic, PixyError
 from pixyhw.families import family_of
 from pixyhw.ir.node import Origin
 from pixyhw.passes.place_memories import blocks_used
-from pixyhw.rates import spell_rate
+from pixyhw.rates import DEFAULT_BAUD, spell_rate
 from pixyhw.shell.binding import CLOCK, CONSOLE, bind
 from pixyhw.shell.cautions import BAUD_TOLERANCE, cautions
 from pixyhw.shell.pin_requests import StoredPin
@@ -30,7 +30,6 @@ from pixyhw.version import __version__
 if TYPE_CHECKING:
     from pixyhw.selfcheck.build_check import BuildCheck
 
-DEFAULT_BAUD = 115_200
 _DIVISION_MARGIN = 0.9
 _MOST_DIVISIONS = 4
 _HOPELESS = 8

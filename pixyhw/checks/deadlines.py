@@ -48,8 +48,8 @@ def _warning(deadline: Deadline, allowed: int, options: Options, latency: int) -
     call, delay = deadline.call.in_user_code, options.pin_delay(latency)
     who = f"`{call.operator}`" if call.span else "this"
     message = f"{who} needs its answer within {count(max(0, allowed), 'step')}, but through the pins it takes {delay}"
-    cause = f"`PIN_DELAY` is {delay}: {options.pin_delay(0)} for the pins' flip-flops"
-    notes = [cause + (f", and the rest for the program's latency of {latency}" if latency else "")]
+    cause = f"the pins' flip-flops take {count(options.pin_delay(0), 'step')}"
+    notes = [cause + (f", and the program's latency of {latency} the rest" if latency else "")]
     if deadline.span.source.is_library:
         notes.append("on the board it would read too early; pass it `delay = PIN_DELAY`, or slow the bus")
     else:

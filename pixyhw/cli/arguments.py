@@ -16,7 +16,7 @@ _EXAMPLES = {
     "check": "check filter.px\ncheck filter.px --freq 48MHz --board icebreaker --format json",
     "sim": "sim fib.px --steps 20\nsim filter.px --input in.csv --vcd run.vcd\n"
     "sim filter.px --input in.csv --expect out.csv\nsim filter.px --input in.wav --wav out.wav\n"
-    "sim blink.px --steps 12_000_000 --last 3",
+    "sim blink.px --steps 12_000_000 --last 3\nsim shell.px --board icebreaker --attach uart",
     "synth": "synth blink.px --board icebreaker --program\nsynth fib.px --board icestick --console --step-rate 4Hz\n"
     "synth voice.px --board icebreaker --freq 24MHz --pin audio=pmod0.1",
     "verilog": (
@@ -26,6 +26,7 @@ _EXAMPLES = {
     "verify hold.px --refines spec.px\nverify filter.px --compiled --freq 100MHz",
     "show": "show fib.px --form schedule\nshow filter.px --form graph --freq 100MHz -o filter.svg",
     "boards": "boards\nboards icebreaker",
+    "monitor": "monitor\nmonitor /dev/ttyUSB1 --baud 9600",
     "completion": "completion bash > ~/.local/share/bash-completion/completions/pixyhw",
 }
 
@@ -85,7 +86,7 @@ def parser() -> argparse.ArgumentParser:
     def command(name: str, summary: str, reads_program: bool = True) -> Any:
         made = commands.add_parser(name, help=summary, **details(name, summary[0].upper() + summary[1:] + "."))
         if reads_program:
-            _program_flags(made, needs_board=name == "synth")
+            _program_flags(made)
         return made.add_argument
 
     add = command("check", "check a program, and list its latency, ports and streams")
@@ -108,19 +109,27 @@ def parser() -> argparse.ArgumentParser:
     )
     add = command("boards", "list the boards, or one board's resources and connectors", reads_program=False)
     add("board", nargs="?", metavar="NAME", help="a board, or a board file")
+    add = command("monitor", "show what a board sends over its UART, and type to it", reads_program=False)
+    add("port", nargs="?", metavar="PORT", help="such as /dev/ttyUSB1 or COM4 (default: the one USB serial port)")
+    add("--baud", type=_whole(50, 50_000_000), metavar="N", help="default: that of pixyhw.toml, else 115200")
+    add("--send", type=Path, metavar="FILE", help="send this file's bytes first")
+    add("--enter", choices=("cr", "lf", "crlf"), default="cr", help="what the Enter key sends (default: cr)")
+    add("--no-project", action="store_true", help="do not read pixyhw.toml")
     add = command("completion", "print a script that completes commands in your shell", reads_program=False)
     add("shell", choices=("bash", "zsh", "tcsh", "fish"))
     return top
 
 
-def _program_flags(command: argparse.ArgumentParser, needs_board: bool) -> None:
-    command.add_argument("source", type=Path, metavar="PROG", help="a .px file")
+def _program_flags(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "source", type=Path, nargs="?", metavar="PROG", help="a .px file (default: that of pixyhw.toml)"
+    )
     add = command.add_argument_group("which circuit to make").add_argument
     add("--top", metavar="NAME", help="the entry point (default: main)")
-    add("--schedule", choices=SCHEDULES, default="minimal", help="where registers go (default: minimal)")
+    add("--schedule", choices=SCHEDULES, help="where registers go (default: minimal)")
     add("--freq", type=_rate, metavar="RATE", help="pipeline for this clock rate, such as 48MHz")
-    add("--board", metavar="NAME", required=needs_board, help="a name from `pixyhw boards`, or a .toml file")
-    add("--unroll", type=_whole(1), default=1, metavar="N", help="do N steps in each clock cycle")
+    add("--board", metavar="NAME", help="a name from `pixyhw boards`, or a .toml file")
+    add("--unroll", type=_whole(1), metavar="N", help="do N steps in each clock cycle")
     add("--latency", type=_whole(0), metavar="N", help="exactly N cycles from inputs to outputs")
     add("-I", dest="include", type=Path, action="append", default=[], metavar="DIR", help="look here for imports too")
     add(
@@ -132,6 +141,7 @@ def _program_flags(command: argparse.ArgumentParser, needs_board: bool) -> None:
         metavar="NAME=VALUE",
         help="replace a const",
     )
+    add("--no-project", action="store_true", help="do not read the pixyhw.toml beside the program")
     add("--deny-warnings", action="store_true", help="fail if there is any warning")
 
 
@@ -172,23 +182,32 @@ def _sim_flags(add: Any) -> None:
     add(
         "--plot", type=_names, action="extend", default=[], metavar="A,B", help="the streams that --svg draws as curves"
     )
+    add(
+        "--attach",
+        action="append",
+        default=[],
+        metavar="DEVICE[:KEY=VALUE,…]",
+        help="wire up a uart, flash, i2c or vga",
+    )
+    _pin_flags(add)
     add("--wav", type=Path, metavar="FILE", help="write the outputs as sound")
     add("--sample-rate", type=_whole(1, 10_000_000), metavar="HZ", help="for --wav (default: the input's, else 48000)")
 
 
+def _pin_flags(add: Any) -> None:
+    examples = "such as led=led2, audio=pmod0.1, key=42:pullup or sda=pmod0.2:opendrain"
+    add("--pin", action="append", default=[], metavar="PORT=PIN", help=examples)
+    add("--pin-file", "--pcf", type=Path, metavar="FILE", help="take pins from a file of constraints")
+
+
 def _synth_flags(add: Any) -> None:
     add("-o", "--output", type=Path, metavar="DIR", help="the build folder (default: build/PROG)")
-    add(
-        "--pin",
-        action="append",
-        default=[],
-        metavar="PORT=PIN",
-        help="such as led=led2, audio=pmod0.1 or key=42:pullup",
-    )
+    _pin_flags(add)
     add("--step-rate", type=_rate, metavar="RATE", help="slow the program to this many steps a second, such as 4Hz")
-    add("--console", action="store_true", help="print each step's outputs over the UART, as CSV")
-    add("--baud", type=_whole(50, 50_000_000), default=115_200, metavar="N", help="for --console (default: 115200)")
+    add("--console", action=argparse.BooleanOptionalAction, help="print each step's outputs over the UART, as CSV")
+    add("--baud", type=_whole(50, 50_000_000), metavar="N", help="for --console (default: 115200)")
     add("--no-check", action="store_true", help="do not hold the result against the program")
+    add("--save", action="store_true", help="keep these flags in pixyhw.toml, beside the program")
     add("--program", action="store_true", help="send the bitstream to the board")
 
 

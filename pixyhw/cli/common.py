@@ -4,14 +4,35 @@ import sys
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pixyhw.compilation import Compilation
-from pixyhw.errors import UsageError
-from pixyhw.files import write_text
+from pixyhw.errors import Source, UsageError
+from pixyhw.families import family_of
+from pixyhw.files import read_text, write_text
 from pixyhw.flatten.modules import SUFFIXES
-from pixyhw.options import Options
+from pixyhw.options import PIN_CYCLES, SCHEDULES, Options
 
-_READ = ("source", "input", "expect", "equivalent", "refines", "board")
+if TYPE_CHECKING:
+    from pixyhw.shell.pin_requests import StoredPin
+
+_READ = ("source", "input", "expect", "equivalent", "refines", "board", "project", "pin_file")
+PROJECT_FILE = "pixyhw.toml"
+
+
+def apply_project(arguments: Namespace) -> None:
+    """With no program named, the project is that of this folder. Otherwise it is the one beside the program, if any."""
+    source = getattr(arguments, "source", None)
+    path = (source.parent if source else Path()) / PROJECT_FILE
+    arguments.project, arguments.project_pins = None, {}
+    if not arguments.no_project and path.is_file():
+        from pixyhw.cli.project import Project
+
+        project = Project(path)
+        if source is None or project.is_for(source):
+            project.fill(arguments)
+    if hasattr(arguments, "source") and arguments.source is None:
+        raise UsageError("no program is named", notes=[f"give a .px file, or run this beside a {PROJECT_FILE}"])
 
 
 def options_of(arguments: Namespace) -> Options:
@@ -23,22 +44,43 @@ def options_of(arguments: Namespace) -> Options:
     for folder in arguments.include:
         if not folder.is_dir():
             raise UsageError(f"-I {folder}: there is no such folder")
-    defines = dict(arguments.defines)
-    return Options(
+    options = Options(
         arguments.top,
-        arguments.schedule,
+        arguments.schedule or SCHEDULES[0],
         arguments.freq,
         board,
-        arguments.unroll,
+        arguments.unroll or 1,
         arguments.include,
-        defines,
+        dict(arguments.defines),
         latency=arguments.latency,
     )
+    if arguments.command != "synth":
+        return options
+    paced = round(options.clock_hz / arguments.step_rate) if arguments.step_rate else 1
+    return options._replace(cycles_per_step=max(paced, PIN_CYCLES if arguments.console else 1))
+
+
+def stored_pins(arguments: Namespace, design: Compilation) -> "list[StoredPin]":
+    """Those of the project file, and of the file of pins. The board gives the clock its pin."""
+    from pixyhw.shell.pin_requests import StoredPin
+
+    stored = [
+        StoredPin(f"{port}={pins}", f"{arguments.project}: `{port}`") for port, pins in arguments.project_pins.items()
+    ]
+    if arguments.pin_file and (board := design.options.board):
+        source = Source(str(arguments.pin_file), read_text(arguments.pin_file))
+        for span, port, pin, is_pulled_up in family_of(board.chip).read_pins(source):
+            if pin != board.clock_pin:
+                stored.append(
+                    StoredPin(f"{port}={pin}{':pullup' if is_pulled_up else ''}", f"{span}: `{port}`", may_be_spare=True)
+                )
+    return stored
 
 
 def compile_source(arguments: Namespace, *written: Path | None) -> Compilation:
     """Compiles the command's program, once it is clear that no file to be written would replace one that is read."""
     taken = {Path(path).resolve() for name in _READ if (path := getattr(arguments, name, None))}
+    taken |= {path.resolve() for path in getattr(arguments, "attached_files", ())}
     for path in filter(None, written):
         if path.resolve() in taken or path.suffix in SUFFIXES:
             raise UsageError(

@@ -33,6 +33,10 @@ def main(words: Sequence[str] | None = None) -> int:
     terminal = Terminal(getattr(arguments, "deny_warnings", False))
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
+        if hasattr(arguments, "no_project"):
+            from pixyhw.cli.common import apply_project
+
+            apply_project(arguments)
         status: int = importlib.import_module(f"pixyhw.cli.{arguments.command}").run(arguments, terminal)
         sys.stdout.flush()
         return status

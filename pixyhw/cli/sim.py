@@ -2,9 +2,10 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
+from pixyhw.cli.attachments import Attachment, attachments
 from pixyhw.cli.common import compile_source
 from pixyhw.cli.main import NoMoreRowsWanted, discard_output
 from pixyhw.cli.terminal import Terminal
@@ -18,7 +19,7 @@ from pixyhw.traces.cells import BadCell, clean, read_cell
 from pixyhw.traces.columns import Block, nils
 from pixyhw.traces.cycles import by_cycle, lane_ports
 from pixyhw.traces.expectation import Expectation
-from pixyhw.traces.stimulus import Stimulus, from_rows
+from pixyhw.traces.stimulus import Stimulus, from_blocks, from_rows
 from pixyhw.traces.stimulus_files import read_stimulus
 from pixyhw.traces.trace_writers import TraceWriter
 
@@ -26,12 +27,21 @@ _DEFAULT_STEPS = 16
 
 
 def run(arguments: Namespace, terminal: Terminal) -> int:
-    design = compile_source(arguments, arguments.vcd, arguments.svg, arguments.wav)
+    attached = attachments(arguments.attach)
+    arguments.attached_files = [path for one in attached for path in one.files_read]
+    pictures = [one.options["png"] for one in attached if one.kind == "vga"]
+    design = compile_source(arguments, arguments.vcd, arguments.svg, arguments.wav, *pictures)
     program = design.program
     terminal.warn(design.program_warnings if arguments.engine == "reference" else design.warnings)
-    stimulus = _stimulus(arguments, design, terminal)
+    if attached:
+        seen = _among_devices(arguments, design, attached, terminal)
+        if seen is None:
+            terminal.warn()
+            return 0
+        stimulus, steps = seen, arguments.steps if arguments.steps is not None else max(0, seen.rows - design.latency)
+    else:
+        stimulus, steps = _stimulus(arguments, design, terminal), arguments.steps
     expected = _expectation(arguments, program, terminal)
-    steps = arguments.steps
     if steps is None:
         steps = max(stimulus.rows, expected.steps if expected else 0) or _DEFAULT_STEPS
     engine = arguments.engine or default_engine(program, steps)
@@ -64,9 +74,32 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
     return 0
 
 
-def _stimulus(arguments: Namespace, design: Compilation, terminal: Terminal) -> Stimulus:
+def _among_devices(
+    arguments: Namespace, design: Compilation, attached: Sequence[Attachment], terminal: Terminal
+) -> Stimulus | None:
+    """Runs the closed loop. If rows or waveforms are wanted, returns the inputs that the program saw, to replay."""
+    from pixyhw.cli.attached import Attached
+
+    if design.options.board is None:
+        raise UsageError("`--attach` needs a board", notes=["give `--board NAME`; `pixyhw boards` lists them"])
+    has_no_terminal = all(one.kind not in ("uart", "vga") for one in attached)
+    files = (arguments.vcd, arguments.svg, arguments.wav, arguments.expect)
+    replays = has_no_terminal or any(files) or arguments.wave or arguments.format or arguments.last is not None
+    run, inputs = Attached(arguments, design, attached, replays), design.program.inputs
+    named = {name for name, _ in arguments.set}
+    given = [port for port in inputs if port not in run.fed_inputs and (arguments.input or port.name in named)]
+    if clashing := [port.name for port in run.fed_inputs if port.name in named]:
+        raise UsageError(f"--set {clashing[0]}: that input is wired to a device", notes=["leave out one of the two"])
+    stimulus = _stimulus(arguments, design, terminal, [port for port in inputs if port not in given])
+    cycles = None if arguments.steps is None else arguments.steps + design.latency
+    seen = from_blocks(inputs, run.run(stimulus, given, cycles, terminal))
+    arguments.has_terminal = not has_no_terminal
+    return seen if replays else None
+
+
+def _stimulus(arguments: Namespace, design: Compilation, terminal: Terminal, unused: Sequence[Port] = ()) -> Stimulus:
     program = design.program
-    by_name, fixed = {port.name: port for port in program.inputs}, dict[Port, int | None]()
+    by_name, fixed = {port.name: port for port in program.inputs}, dict[Port, int | None]((port, 0) for port in unused)
     for name, text in arguments.set:
         if name not in by_name:
             raise UsageError(f"--set {name}: the program has no such input", notes=suggestion(name, by_name))
@@ -125,7 +158,8 @@ def _rows(
     arguments: Namespace, design: Compilation, simulation: Simulation, steps: int, files: ExitStack, terminal: Terminal
 ) -> list[Callable[[Block], None]]:
     """Rows are printed unless another result has been asked for in their place."""
-    replaced = arguments.wave or ((arguments.wav or arguments.expect) and arguments.last is None)
+    has_other_result = arguments.wav or arguments.expect or getattr(arguments, "has_terminal", False)
+    replaced = arguments.wave or (has_other_result and arguments.last is None)
     if replaced and not arguments.format:
         return []
     lanes, latency = (design.options.unroll, design.latency) if arguments.cycles else (1, 0)

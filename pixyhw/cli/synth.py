@@ -7,21 +7,33 @@ from typing import Any
 from pixyhw.build.outputs import bitstream_in
 from pixyhw.build.synth import Request, build
 from pixyhw.cli.check import cost_lines
-from pixyhw.cli.common import columns, compile_source
+from pixyhw.cli.common import PROJECT_FILE, columns, compile_source, stored_pins
+from pixyhw.cli.project import check_replaceable, save
 from pixyhw.cli.terminal import Terminal
 from pixyhw.compilation import Compilation
-from pixyhw.errors import PixyError, count
+from pixyhw.errors import PixyError, UsageError, count
 from pixyhw.families import family_of
-from pixyhw.rates import spell_rate
+from pixyhw.rates import DEFAULT_BAUD, spell_rate
 
 
 def run(arguments: Namespace, terminal: Terminal) -> int:
     folder = arguments.output or Path("build", arguments.source.stem)
+    if arguments.board is None:
+        raise UsageError("`synth` needs a board", notes=["give `--board NAME`; `pixyhw boards` lists them"])
+    project = arguments.source.with_name(PROJECT_FILE)
+    if arguments.save:
+        check_replaceable(project, arguments.source)
     try:
         design = compile_source(arguments)
         terminal.warn(design.warnings)
         request = Request(
-            folder, arguments.pin, arguments.step_rate, arguments.console, arguments.baud, not arguments.no_check
+            folder,
+            arguments.pin,
+            arguments.step_rate,
+            bool(arguments.console),
+            arguments.baud or DEFAULT_BAUD,
+            not arguments.no_check,
+            stored_pins(arguments, design),
         )
         report = build(design, request, terminal.say, terminal.warn)
     except PixyError as error:
@@ -30,6 +42,9 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
             error.diagnostic = error.diagnostic._replace(notes=notes)
         raise
     bitstream = folder / (design.stem + family_of(design.options.chip).suffixes[0])
+    if arguments.save:
+        save(project, arguments)
+        terminal.note(f"the flags are kept in {project}, so `pixyhw synth` there builds this again")
     for note in report["notes"]:
         terminal.note(note)
     print(_summary(design, report, bitstream), flush=True)

@@ -82,13 +82,14 @@ def may_overflow(netlist: Netlist, op: Logic | Register, shape: Shape) -> bool:
     return not exact.fits(shape)
 
 
-def translate(netlist: Netlist) -> Translation:
-    return _Translator(netlist).translation()
+def translate(netlist: Netlist, until: int | None = None) -> Translation:
+    """With `until`, inputs hold their first row, and `run` ends once that cell is true. It returns the cycles done."""
+    return _Translator(netlist, until).translation()
 
 
 class _Translator:
-    def __init__(self, netlist: Netlist) -> None:
-        self.netlist, self.cells = netlist, netlist.cells
+    def __init__(self, netlist: Netlist, until: int | None) -> None:
+        self.netlist, self.cells, self.until = netlist, netlist.cells, until
         self.in_locals = sum(word_count(cell.shape) for cell in self.cells) <= _MOST_LOCALS
         self.size = 0
         self.slots: dict[str, int] = {}
@@ -269,7 +270,7 @@ class _Translator:
                     pass
                 case Input():
                     for at, address in enumerate(inputs[op.slot]):
-                        self._set(f"c{index}.{at}", _load(address, row))
+                        self._set(f"c{index}.{at}", _load(address, row) if self.until is None else _load(address))
                 case Array():
                     self._declare_memory(index, op, shape)
                 case Div() | Mod() | Shl() | Shr():
@@ -299,16 +300,19 @@ class _Translator:
                 ]
             body = [f"(call $part{start} (local.get $row))" for start in starts]
         advance = "(local.tee $row (i32.add (local.get $row) (i32.const 8)))"
+        goes_on = f"(i32.lt_u {advance} (i32.shl (local.get $cycles) (i32.const 3)))"
+        if self.until is not None:
+            goes_on = f"(i32.and {goes_on} (i32.eqz {self._test(self.until)}))"
         return "\n".join(
             [
                 f'(module (memory (export "memory") {self.size // 65536 + 1})',
                 *functions,
-                '(func (export "run") (param $cycles i32) (local $row i32)',
+                '(func (export "run") (param $cycles i32) (result i32) (local $row i32)',
                 *before,
                 "(loop $cycle",
                 *body,
-                f"(br_if $cycle (i32.lt_u {advance} (i32.shl (local.get $cycles) (i32.const 3)))))",
+                f"(br_if $cycle {goes_on}))",
                 *after,
-                "))",
+                "(i32.shr_u (local.get $row) (i32.const 3))))",
             ]
         )

@@ -5,7 +5,7 @@ from itertools import pairwise
 from math import ceil
 from typing import Any, NamedTuple
 
-from amaranth.hdl import ClockDomain, ClockSignal, Const, Module, ResetSignal, Signal
+from amaranth.hdl import ClockDomain, ClockSignal, Const, Module, Mux, ResetSignal, Signal
 
 from pixyhw.backend.component import NO_CLEARING, inner_names, to_rtlil
 from pixyhw.backend.hard_blocks import Clearing
@@ -160,9 +160,8 @@ class Shell:
         if period <= 1:
             return Const(1)
         left = Signal(range(-1, period), init=-1)
-        self.m.d.sync += left.eq(left - 1)
-        with self.m.If(left[-1]):
-            self.m.d.sync += left.eq(period - 2)
+        # It starts again by adding, since loading a constant would cut the carry chain.
+        self.m.d.sync += left.eq(left + Mux(left[-1], period - 1, -1))
         return left[-1]
 
     def _console(self, pin: Pin, ports: Sequence[Port], values: list[Any], tick: Any) -> tuple[Any, Any]:

@@ -41,7 +41,7 @@ def simulate_arrays(
     if (steps is None and not rows) or (steps is not None and steps < 0):
         raise PixyError("say how long to run, with `steps=`")
     steps = rows if steps is None else steps
-    fixed = {port: _value(port, given.get(port.name), 0) for port in program.inputs if port not in varying}
+    fixed = {port: raw_value(port, given.get(port.name), 0) for port in program.inputs if port not in varying}
     stimulus = from_columns(varying, rows, streams).with_constants(program.inputs, fixed)
 
     data = [np.empty(steps, column([], shape_of(port.type)).dtype) for port in program.outputs]
@@ -83,7 +83,7 @@ def _is_single(values: Any) -> bool:
     return isinstance(values, str) or not np.iterable(values)
 
 
-def _value(port: Port, value: Any, step: int) -> int | None:
+def raw_value(port: Port, value: Any, step: int) -> int | None:
     try:
         if isinstance(value, int | np.integer) and isinstance(port.type, Shape):
             return check_range(int(value) << port.type.fraction, port.type)
@@ -112,7 +112,7 @@ def _input_columns(port: Port, values: Any) -> Columns:
                 (~np.ma.getmaskarray(values)).view(np.uint8) if has_nil else np.broadcast_to(np.int64(1), len(data))
             )
             return Signal(data.astype(np.int64 if is_narrow(shape) else object, copy=False), present)
-    return columns_of([_value(port, value, step) for step, value in enumerate(given)], shape)
+    return columns_of([raw_value(port, value, step) for step, value in enumerate(given)], shape)
 
 
 def _is_finite(value: Any) -> bool:
@@ -129,6 +129,14 @@ def _raw_bits(values: Any, fraction: int) -> Any:
     scaled = np.ldexp(plain, fraction)
     below = np.floor(scaled)
     return np.ma.MaskedArray(below.astype(np.int64) + (scaled - below >= 0.5), np.ma.getmask(values))
+
+
+def python_value(port: Port, raw: int) -> Any:
+    if isinstance(port.type, BoolType):
+        return bool(raw)
+    if isinstance(port.type, DataType):
+        return spell(raw, port.type)
+    return math.ldexp(raw, -port.type.fraction) if port.type.fraction else raw
 
 
 def _output(port: Port, values: Column, missing: Column, exact: bool) -> Any:

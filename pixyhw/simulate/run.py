@@ -173,7 +173,7 @@ class _Circuits:
         self._event_count = len(watches) + len(program.properties)
         self._observer = None
         if self._event_count or probes:
-            observer = _observer(program, watches, probes)
+            observer = observer_of(program, watches, probes)
             self._observer = Stepper(engine_class(engine)(observer), observer.latency, 1, stimulus)
 
     def take(self, steps: int) -> tuple[Block, Sequence[Column], Block]:
@@ -186,7 +186,7 @@ class _Circuits:
         self._observer = None
 
 
-def _observer(program: Program, watches: Sequence[Watch], probes: Sequence[int]) -> Netlist:
+def observer_of(program: Program, watches: Sequence[Watch], probes: Sequence[int]) -> Netlist:
     """Its streams are a bit for each watch, a bit for each property, and then the probes."""
     with deep_recursion():
         lowering = Lowering(program)

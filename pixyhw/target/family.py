@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from pixyhw.errors import PixyError, Source, Span
 from pixyhw.target.board import Pll
 from pixyhw.target.chip import Chip
 
@@ -16,6 +17,15 @@ class ClockLimits(NamedTuple):
     slowest_pll_hz: float
     fastest_pll_hz: float
     fastest_divided_hz: float  # what a divider's counter is sure to keep up with
+
+
+class PinLine(NamedTuple):
+    """One line of a file that gives ports their pins. The port may end with the number of a bit, as in `led[3]`."""
+
+    span: Span
+    port: str
+    pin: str
+    is_pulled_up: bool
 
 
 class Family(ABC):
@@ -31,6 +41,10 @@ class Family(ABC):
 
     @abstractmethod
     def pll_settings(self, input_hz: float) -> Iterable[Pll]: ...
+
+    def read_pins(self, source: Source) -> Iterable[PinLine]:
+        """From the family's usual file of pin constraints."""
+        raise PixyError(f"{source.name} cannot be read for this chip", notes=["give the pins with `--pin`"])
 
     @abstractmethod
     def oscillator_hz(self, platform: Any) -> float:

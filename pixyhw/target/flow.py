@@ -1,12 +1,12 @@
 """The part of a family's interface that runs its tools."""
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from pixyhw.errors import PixyError
 from pixyhw.ir.node import Slot
 from pixyhw.ir.types import Shape
-from pixyhw.target.board import Board, ClockPlan
+from pixyhw.target.board import Board, ClockPlan, Pin
 from pixyhw.target.gates import Gates
 from pixyhw.tools.workshop import Tool, Workshop
 
@@ -36,6 +36,12 @@ class Usage(NamedTuple):
     sprams: int = 0
 
 
+class ClockTiming(NamedTuple):
+    net: str
+    reached_hz: float
+    wanted_hz: float
+
+
 class Routed(NamedTuple):
     seed: int
     used: Usage
@@ -43,6 +49,7 @@ class Routed(NamedTuple):
     headroom: float  # the least of each clock's limit over its fastest rate
     critical_nets: Sequence[str]
     is_limited_by_a_pad: bool = False  # whether the slowest path starts or ends at a pad's register
+    clocks: Sequence[ClockTiming] = ()
 
 
 class PathWires(NamedTuple):
@@ -74,8 +81,14 @@ class Flow(Protocol):
 
     TOOLS: Sequence[Tool]
 
-    def synthesise(self, shop: Workshop, top: str) -> None:
-        """From the RTLIL in `DESIGN_FILE`."""
+    def synthesise(self, shop: Workshop, top: str, sources: Sequence[str] = ()) -> None:
+        """From the RTLIL in `DESIGN_FILE`, and any more files of Verilog or RTLIL."""
+
+    def amaranth_platform(self, board: Board, clock: str) -> Any:
+        """Amaranth's class for the board's chip, with no resources. `clock` is to be that of the clock's pin."""
+
+    def pin_attributes(self, board: Board, pin: Pin) -> Mapping[str, Any]:
+        """Those of its resource in Amaranth."""
 
     def gates(self, shop: Workshop, top: str, wiring: Wiring) -> Gates:
         """The synthesised cells."""
@@ -83,8 +96,10 @@ class Flow(Protocol):
     def constraints(self, board: Board, pins: PinPlan) -> Mapping[str, str]:
         """The files that tie ports to pins, by name."""
 
-    def place_and_route(self, shop: Workshop, board: Board, clock: ClockPlan, seeds: Sequence[int]) -> list[Routed]:
-        """Once for each seed, side by side. May raise `DoesNotFit`."""
+    def place_and_route(
+        self, shop: Workshop, board: Board, clock: ClockPlan | None, seeds: Sequence[int]
+    ) -> list[Routed]:
+        """Once for each seed, side by side. May raise `DoesNotFit`. With no plan, each clock has its own constraint."""
 
     def path_wires(self, shop: Workshop, top: str, nets: Sequence[str]) -> PathWires: ...
 

@@ -442,3 +442,22 @@ def test_pid():
         total = max(-1.5, min(2, total + error / 4))
         expected.append(max(-1.5, min(2, error / 2 + total + (error - before) / 8)))
     assert run("main(e: s2.4) = pid(0.5, 0.25, 0.125, -1.5, 2, e)", e=errors) == expected
+
+
+@pytest.mark.parametrize(("slot", "half"), [(5, 1), (8, 3)])
+def test_i2s_both_ways(slot, half):
+    steps = 40 * slot * half
+    left, right = numbers(-16, 15, steps), numbers(-16, 15, steps + 1)[1:]
+    text = f"""main(left: s5, right: s5) = (sck, ws, sd, takes, heard) where {{
+        heard = i2s_receive(5, sck, ws, false fby false fby sd, 2)
+        (sck, ws) = i2s_clock({slot}, {half}, true)
+        (sd, takes) = i2s_send(5, sck, ws, left, right)
+    }}"""
+    sck, ws, sd, takes, *heard = run(text, left=left, right=right)
+    sent = [(left[k], right[k]) for k in range(steps) if takes[k]]
+    rises = [k for k in range(1, steps) if sck[k] > sck[k - 1]]
+    assert all(sck[k - 1] > sck[k] for k in range(1, steps) if (ws[k], sd[k]) != (ws[k - 1], sd[k - 1]))
+    starts = [at + 1 for at in range(1, len(rises) - 6) if ws[rises[at]] != ws[rises[at - 1]]][1:]
+    words = [int("".join(str(int(sd[k])) for k in rises[at : at + 5]), 2) for at in starts]
+    assert len(words) > 14 and words == [sample % 32 for pair in sent for sample in pair][: len(words)]
+    assert [pair for pair in zip(*heard) if pair[0] is not None][:8] == sent[:8]

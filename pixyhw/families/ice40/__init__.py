@@ -3,9 +3,10 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+from pixyhw.errors import Source
 from pixyhw.families.ice40 import clocks, devices
 from pixyhw.target.board import Pll
-from pixyhw.target.family import Family
+from pixyhw.target.family import Family, PinLine
 
 if TYPE_CHECKING:
     from pixyhw.target.flow import Flow
@@ -28,6 +29,11 @@ class Ice40(Family):
 
     def pll_settings(self, input_hz: float) -> Iterable[Pll]:
         return clocks.pll_settings(input_hz)
+
+    def read_pins(self, source: Source) -> Iterable[PinLine]:
+        from pixyhw.families.ice40.pin_file import read_pins
+
+        return read_pins(source)
 
     def oscillator_hz(self, platform: Any) -> float:
         return clocks.OSCILLATOR_HZ / (1 << getattr(platform, "hfosc_div", 0))

@@ -2,12 +2,24 @@
 
 from collections.abc import Sequence
 
+from pixyhw.families.ice40.amaranth_platform import amaranth_platform, pin_attributes
 from pixyhw.families.ice40.bitstream import pack, packed_blocks
 from pixyhw.families.ice40.routing import constraints, place_and_route
 from pixyhw.families.ice40.synthesis import gates, path_wires, synthesise
 from pixyhw.families.ice40.tools import ICEPACK, NEXTPNR
 from pixyhw.tools.workshop import YOSYS, Tool
 
-__all__ = ["TOOLS", "constraints", "gates", "pack", "packed_blocks", "path_wires", "place_and_route", "synthesise"]
+__all__ = [
+    "TOOLS",
+    "amaranth_platform",
+    "constraints",
+    "gates",
+    "pack",
+    "packed_blocks",
+    "path_wires",
+    "pin_attributes",
+    "place_and_route",
+    "synthesise",
+]
 
 TOOLS: Sequence[Tool] = (YOSYS, NEXTPNR, ICEPACK)

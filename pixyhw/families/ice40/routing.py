@@ -3,13 +3,15 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
+from math import inf
+from typing import Any
 
 from pixyhw.errors import PixyError
 from pixyhw.families.ice40.devices import PAD_PREFIX
 from pixyhw.families.ice40.dsp_timing import slowest_path_from_dsps
 from pixyhw.families.ice40.tools import NEXTPNR
 from pixyhw.target.board import Board, ClockPlan
-from pixyhw.target.flow import DoesNotFit, PinPlan, Routed, Usage
+from pixyhw.target.flow import ClockTiming, DoesNotFit, PinPlan, Routed, Usage
 from pixyhw.tools.workshop import ToolFailed, Workshop
 
 _SLOWEST_CONSTRAINT_MHZ = 0.5
@@ -31,8 +33,8 @@ def constraints(board: Board, pins: PinPlan) -> Mapping[str, str]:
     return {"pins.pcf": "\n".join(lines) + "\n"}
 
 
-def place_and_route(shop: Workshop, board: Board, clock: ClockPlan, seeds: Sequence[int]) -> list[Routed]:
-    mhz = max(clock.fastest_hz / 1e6, _SLOWEST_CONSTRAINT_MHZ)
+def place_and_route(shop: Workshop, board: Board, clock: ClockPlan | None, seeds: Sequence[int]) -> list[Routed]:
+    mhz = max((clock.fastest_hz if clock else board.clock_hz) / 1e6, _SLOWEST_CONSTRAINT_MHZ)
     common = [f"--{board.chip.flag}", "--package", board.package.lower(), "--json", "net.json", "--pcf", "pins.pcf"]
     common += ["--freq", f"{mhz:.6f}", "--timing-allow-fail"]
     try:
@@ -57,7 +59,7 @@ def _results(stem: str) -> list[str]:
     ]
 
 
-def _read(shop: Workshop, seed: int, board: Board, clock: ClockPlan) -> Routed:
+def _read(shop: Workshop, seed: int, board: Board, clock: ClockPlan | None) -> Routed:
     report = json.loads(shop.read(f"seed{seed}.json"))
     counts = {name: part["used"] for name, part in report["utilization"].items()}
     used = Usage(*[counts.get(part, 0) for part in _USAGE])
@@ -65,30 +67,44 @@ def _read(shop: Workshop, seed: int, board: Board, clock: ClockPlan) -> Routed:
         raise PixyError(
             "a path through a DSP block was not timed, so the clock rate is unknown", notes=["this is a bug in pixyhw"]
         )
-    fmax, name, headroom = None, None, float("inf")
-    for net, timing in report["fmax"].items():
-        reached = timing["achieved"] * 1e6
-        if clock.divider > 1 and abs(timing["constraint"] * 1e6 / clock.source_hz - 1) < 0.02:
-            headroom = min(headroom, reached / (clock.fastest_hz * clock.divider))
-        elif fmax is None or reached < fmax:
-            fmax, name = reached, net
-    paths = [
-        path["path"] for path in report.get("critical_paths", ()) if path["from"] == path["to"] == f"posedge {name}"
-    ]
-    nets = [step["net"] for step in paths[0] if step.get("net")] if paths else []
-    ends = [paths[0][0]["to"]["cell"], paths[0][-1]["to"]["cell"]] if paths else []
-    is_limited_by_a_pad = any(cell.startswith(PAD_PREFIX) for cell in ends)
-    if used.sprams:
-        fmax = min(fmax or board.chip.sprams.max_hz, board.chip.sprams.max_hz)
-    if used.dsps:
-        (module,) = json.loads(shop.read(f"seed{seed}.routed.json"))["modules"].values()
-        slowest = slowest_path_from_dsps(shop.read(f"seed{seed}.sdf"), module)
-        if slowest and (fmax is None or slowest.hz < fmax):
-            fmax, nets = slowest
-        fmax = min(fmax or board.chip.dsps.max_hz, board.chip.dsps.max_hz)
-    return Routed(
-        seed, used, fmax, min(headroom, fmax / clock.fastest_hz) if fmax else headroom, nets, is_limited_by_a_pad
+    clocks, dsp_nets = _clocks(shop, seed, board, report, used)
+    if clock is None:
+        headroom = min([one.reached_hz / one.wanted_hz for one in clocks], default=inf)
+        return Routed(seed, used, min([one.reached_hz for one in clocks], default=None), headroom, [], clocks=clocks)
+    dividers = [one for one in clocks if clock.divider > 1 and abs(one.wanted_hz / clock.source_hz - 1) < 0.02]
+    headroom = min([one.reached_hz / (clock.fastest_hz * clock.divider) for one in dividers], default=inf)
+    slowest = min([one for one in clocks if one not in dividers], key=lambda one: one.reached_hz, default=None)
+    if slowest is None:
+        return Routed(seed, used, None, headroom, [])
+    edge = f"posedge {slowest.net}"
+    path: list[Any] = next(
+        (one["path"] for one in report.get("critical_paths", ()) if one["from"] == one["to"] == edge), []
     )
+    nets = dsp_nets or [step["net"] for step in path if step.get("net")]
+    is_limited_by_a_pad = any(step["to"]["cell"].startswith(PAD_PREFIX) for step in path[:1] + path[-1:])
+    headroom = min(headroom, slowest.reached_hz / clock.fastest_hz)
+    return Routed(seed, used, slowest.reached_hz, headroom, nets, is_limited_by_a_pad)
+
+
+def _clocks(
+    shop: Workshop, seed: int, board: Board, report: Mapping[str, Any], used: Usage
+) -> tuple[list[ClockTiming], list[str]]:
+    """With the limits of hard blocks, which nextpnr lacks. Also the nets of a DSP path, if that is the slowest."""
+    reached = {net: timing["achieved"] * 1e6 for net, timing in report["fmax"].items()}
+    nets: list[str] = []
+    if used.dsps or used.sprams:
+        (module,) = json.loads(shop.read(f"seed{seed}.routed.json"))["modules"].values()
+        limits = {"ICESTORM_DSP": board.chip.dsps.max_hz, "ICESTORM_SPRAM": board.chip.sprams.max_hz}
+        if used.dsps and (slowest := slowest_path_from_dsps(shop.read(f"seed{seed}.sdf"), module)):
+            limits["ICESTORM_DSP"] = min(limits["ICESTORM_DSP"], slowest.hz)
+            nets = slowest.nets if slowest.hz < min(reached.values(), default=inf) else []
+        names = {wire["bits"][0]: name for name, wire in module["netnames"].items() if wire["bits"]}
+        for cell in module["cells"].values():
+            wires = cell["connections"].get("CLK") or cell["connections"].get("CLOCK")
+            if cell["type"] in limits and wires:
+                reached[names[wires[0]]] = min(reached.get(names[wires[0]], inf), limits[cell["type"]])
+    wanted = {net: timing["constraint"] * 1e6 for net, timing in report["fmax"].items()}
+    return [ClockTiming(net, hz, wanted.get(net, 1.0)) for net, hz in reached.items()], nets
 
 
 def _explained(failure: ToolFailed, board: Board) -> PixyError:

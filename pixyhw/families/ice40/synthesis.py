@@ -12,23 +12,23 @@ from pixyhw.target.gates import Gates
 from pixyhw.tools.workshop import ToolFailed, Workshop
 
 
-def synthesise(shop: Workshop, top: str) -> None:
+def synthesise(shop: Workshop, top: str, sources: Sequence[str] = ()) -> None:
     """Stock `synth_ice40`, with a pause before the logic is mapped, while the wires still have their names."""
     shop.progress("synthesising")
     try:
-        _run_yosys(shop, top, "")
+        _run_yosys(shop, top, sources, "")
     except ToolFailed as error:
         if "wasm trap" not in error.log:
             raise
         # ABC aborts on a rare design. Yosys's own mapper gives a larger circuit, but a circuit.
         shop.progress("ABC failed on this design; mapping the logic without it")
-        _run_yosys(shop, top, " -noabc")
+        _run_yosys(shop, top, sources, " -noabc")
     prepare_for_routing(shop, top)
 
 
-def _run_yosys(shop: Workshop, top: str, flags: str) -> None:
+def _run_yosys(shop: Workshop, top: str, sources: Sequence[str], flags: str) -> None:
     shop.yosys(
-        f"read_rtlil {DESIGN_FILE}",
+        *[f"{'read_rtlil' if name.endswith('.il') else 'read_verilog -sv'} {name}" for name in (*sources, DESIGN_FILE)],
         f"synth_ice40 -top {top}{flags} -run :map_luts",
         f"rename -enumerate -pattern flop_% {top}/t:SB_DFF*",
         f"json -o named.json {top}",

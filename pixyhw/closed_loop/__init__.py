@@ -1,0 +1,1 @@
+"""Runs a circuit cycle by cycle, among devices that answer it."""
