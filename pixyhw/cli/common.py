@@ -72,7 +72,9 @@ def stored_pins(arguments: Namespace, design: Compilation) -> "list[StoredPin]":
         for span, port, pin, is_pulled_up in family_of(board.chip).read_pins(source):
             if pin != board.clock_pin:
                 stored.append(
-                    StoredPin(f"{port}={pin}{':pullup' if is_pulled_up else ''}", f"{span}: `{port}`", may_be_spare=True)
+                    StoredPin(
+                        f"{port}={pin}{':pullup' if is_pulled_up else ''}", f"{span}: `{port}`", may_be_spare=True
+                    )
                 )
     return stored
 
