@@ -14,6 +14,7 @@ def test_the_public_surface():
         "PortInfo",
         "Trace",
         "__version__",
+        "build_amaranth",
         "compile_file",
         "compile_source",
     ]

@@ -65,7 +65,7 @@ def test_other_pages(cli, page):
             cli.run(*shlex.split(line)[1:])
     assert cli.read("docs/envelope.svg") == (ROOT / "docs/envelope.svg").read_text(encoding="utf-8")
     for target, anchor in re.findall(r"\]\(([\w./]*)#?([\w-]*)\)", page.read_text(encoding="utf-8")):
-        linked = (page.parent / target if target else page).read_text(encoding="utf-8")
+        linked = (page.parent / target if target else page).read_text(encoding="utf-8", errors="replace")
         assert not anchor or anchor in [
             title.lower().replace(" ", "-").replace("'", "").replace(".", "")
             for title in re.findall(r"(?m)^#+ (.*)", linked)

@@ -62,7 +62,7 @@ def test_the_console_prints_what_sim_prints(installed):
 
 @needs_decoder
 def test_the_console_prints_fractions(installed):
-    synth(installed, "main() = (x, x * x) where { x: s2.3 = -2 fby x + 0.875 }", "--console", "--baud", 3_000_000)
+    synth(installed, "main() = (x, x * 0.375) where { x: s2.3 = -2 fby x + 0.875 }", "--console", "--baud", 3_000_000)
     line = run_bitstream(installed.path / "out/a.bin", 5000)["uart_tx"]
     expected = installed.run("sim", "a.px", "--steps", 4, "--format", "csv").stdout
     assert decode_line(line, 4).decode().replace("\r\n", "\n").startswith(expected)

@@ -187,9 +187,7 @@ def test_dsp_blocks_run_out():
     text = f"main(a: s16, b: s16) = ({', '.join(f'(a xor {k}) * b' for k in range(10))})"
     options = {"board": load_board("icebreaker"), "freq": 24e6}
     assert sum(isinstance(cell.op, Mul) for cell in cells(text, **options)) == 8
-    assert not any(isinstance(cell.op, Mul) for cell in cells(text, board=options["board"])), (
-        "the minimal schedule has no cycle for one"
-    )
+    assert not any(isinstance(cell.op, Mul) for cell in cells(text, board=options["board"], latency=0))
     assert not any(isinstance(cell.op, Mul) for cell in cells(text, board=load_board("icestick"), freq=24e6))
 
 

@@ -51,10 +51,11 @@ def run_bitstream(bitstream, cycles, inputs=None, package="sg48", clock_pin="35"
     inputs = inputs or {}
     chip, names = decode(bitstream, package, clock_pin)
     outputs = [port for port in names if port not in inputs]
-    lines = ["module bench; reg clk = 0; integer t;", *[f"wire {names[port]};" for port in outputs]]
+    lines = ["module bench; reg clk = 0; integer t;", *[f"wire {name};" for name in names.values()]]
     files = {}
     for port, levels in inputs.items():
-        lines += [f"reg {names[port]}; reg {names[port]}_levels [0:{cycles - 1}];"]
+        lines += [f"reg {names[port]}_now, {names[port]}_levels [0:{cycles - 1}];"]
+        lines += [f"assign {names[port]} = {names[port]}_now;"]
         lines += [
             "initial begin",
             *[f"{names[port]}_levels[{t}] = {levels[min(t, len(levels) - 1)]:d};" for t in range(cycles)],
@@ -63,7 +64,7 @@ def run_bitstream(bitstream, cycles, inputs=None, package="sg48", clock_pin="35"
     lines += [f"chip chip(.clk(clk), {', '.join(f'.{name}({name})' for name in names.values())});"]
     lines += [
         f"initial for (t = 0; t < {cycles}; t = t + 1) begin #1;",
-        *[f"{names[port]} = {names[port]}_levels[t];" for port in inputs],
+        *[f"{names[port]}_now = {names[port]}_levels[t];" for port in inputs],
     ]
     lines += [
         f'#1 $display("{"%b" * len(outputs)}", '
