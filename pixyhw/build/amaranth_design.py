@@ -83,6 +83,8 @@ def _platform(board: Board) -> Any:
         connectors = [Connector(*_numbered(name), dict(pins)) for name, pins in board.connectors.items()]  # noqa: RUF012
 
         def toolchain_prepare(self, design: Any, name: str, **options: Any) -> _Elaborated:
+            for signal, _ in self.iter_signal_clock_constraints():
+                signal.attrs["keep"] = 1  # or Yosys drops its name, and the constraint is passed over
             text, names = rtlil.convert_fragment(design, name=name, emit_src=False, propagate_domains=False)
             self._name_map = names
             clocks = {".".join(names[signal][1:]): hz for signal, hz in self.iter_signal_clock_constraints()}
