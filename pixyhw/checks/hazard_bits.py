@@ -5,6 +5,7 @@ from enum import StrEnum
 from typing import assert_never
 
 from pixyhw.ir.flat_nodes import (
+    Accepted,
     After,
     AndAlso,
     Argument,
@@ -13,6 +14,7 @@ from pixyhw.ir.flat_nodes import (
     Fby,
     FlatRam,
     If,
+    Late,
     Merge,
     Narrow,
     Nil,
@@ -53,6 +55,9 @@ class HazardBits:
             if isinstance(state := nodes[index], Fby | FlatRam):
                 for stored in (state.rest,) if isinstance(state, Fby) else (state.write, state.data):
                     need(stored, lowering.live(index))
+            elif isinstance(state, Late):
+                need(state.a, lowering.accepts(state.accepted))
+                need(state.accepted, lowering.live(index))
         for index in reversed(self._program.order):
             if (when := matters.get(index)) is not None:
                 if isinstance(nodes[index], Ahead):
@@ -80,6 +85,8 @@ class HazardBits:
                 | FlatRam()
                 | On()
                 | After()
+                | Accepted()
+                | Late()
             ):
                 return [(arg, build.true) for arg in node.same_step_args]
             case If():

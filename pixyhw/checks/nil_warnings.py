@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 from pixyhw.checks.hazard_bits import Harm
 from pixyhw.errors import Diagnostic, Label, Span
-from pixyhw.ir.flat_nodes import AndAlso, Argument, Copy, Fby, FlatRam, If, Nil, PortInput, Present
+from pixyhw.ir.flat_nodes import AndAlso, Argument, Copy, Fby, FlatRam, If, Late, Nil, PortInput, Present
 from pixyhw.ir.node import Stage
 from pixyhw.ir.operators import Not
 from pixyhw.ir.order import postorder
@@ -102,6 +102,8 @@ class NilWording:
         nodes, node = self._program.nodes, self._program.nodes[index]
         if isinstance(node, If) and (tested := tested_for_presence(self._program, node.condition)):
             return [*tested, *[branch for branch in (node.a, node.b) if not isinstance(nodes[branch], Nil)]]
+        if isinstance(node, Late):
+            return ()
         return (node.read,) if isinstance(node, FlatRam) else node.args
 
     def _is_lookup(self, source: int) -> bool:
@@ -121,6 +123,8 @@ class NilWording:
             return span, "this input can be `nil`"
         if isinstance(node, Argument):
             return span, "this is `nil` while it is choked"
+        if isinstance(node, Late):
+            return span, "this is `nil` between its results"
         if self._is_lookup(source):
             return span, "this is `nil` when its index is out of range"
         return span, "this can be `nil`"

@@ -222,7 +222,7 @@ def _verify_flags(add: Any) -> None:
         action="extend",
         default=[],
         metavar="KINDS",
-        help="also rule out wrap, division, index (or all three), and overflow of a declared type",
+        help="also rule out wrap, division, index (or all three), overflow of a declared type, and overrun of a spread",
     )
     add("--timeout", type=_seconds, default=60.0, metavar="SECONDS", help="for the whole command (default: 60)")
     add("--trace", type=Path, metavar="FILE", help="save the shortest counterexample as a stimulus")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from pixyhw import limits
 from pixyhw.errors import Span, error_at
-from pixyhw.flatten import bit_fields, memories, tuples
+from pixyhw.flatten import bit_fields, calls, memories, tuples
 from pixyhw.flatten.context import Context
 from pixyhw.flatten.emitter import NUMBER
 from pixyhw.flatten.signatures import CLOCK_CONSTANT, DELAY_CONSTANT, REAL_FUNCTIONS
@@ -47,6 +47,8 @@ def call(ev: Evaluator, name: str, expr: tree.Call, context: Context) -> Value:
             return ev.through(Exact, ev.value(first, context), origin, context.clock)
         case "restart":
             return _restart(ev, first, arguments[1], context)
+        case "spread":
+            return calls.spread(ev, expr, context)
         case "answer_within":
             return _answer_within(ev, first, arguments[1], expr, context)
         case "range":

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from itertools import groupby
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from pixyhw import limits
-from pixyhw.errors import PixyError, Span
+from pixyhw.errors import PixyError, Span, error_at
 from pixyhw.flatten import builtins, declarations, records
 from pixyhw.flatten.context import Context, Frame, Steps
 from pixyhw.flatten.emitter import TRUE_NODE
 from pixyhw.flatten.values import NIL, Lazy, Value
-from pixyhw.ir.flat_nodes import Narrow, On
+from pixyhw.ir.flat_nodes import Accepted, Late, Narrow, On
 from pixyhw.ir.node import Origin
 from pixyhw.ir.program import ALWAYS, Call
 from pixyhw.ir.types import BOOL
@@ -43,7 +43,32 @@ def default(ev: Evaluator, parameter: tree.Parameter, context: Context) -> Value
     return Lazy(lambda: ev.constant(value, origin, f"the default of `{parameter.name}`"), origin)
 
 
-def _unroll(ev: Evaluator, operator: tree.Operator, expr: tree.Call, outer: Context) -> Value:
+class _Spread(NamedTuple):
+    steps: int
+    origin: Origin
+
+
+def spread(ev: Evaluator, expr: tree.Call, context: Context) -> Value:
+    if context.static:
+        raise error_at(expr.span, "a constant cannot use `spread`", "", "call the operator by itself")
+    if context.is_choked:
+        advice = "put the `if` on an argument, as in `spread(n, f(if c then x else nil))`"
+        label = "a result that comes while the branch is not taken would be lost"
+        raise error_at(expr.span, "`spread` cannot stand in a branch", label, advice)
+    spreads = []
+    while not isinstance(callee := ev.scopes.meaning[expr.callee], tree.Operator):
+        length, inner = _required(ev, expr)
+        steps = ev.integer(length, context, "the steps of a `spread`", 1, limits.SPREAD)
+        spreads.append(_Spread(steps, context.origin(expr)))
+        assert isinstance(inner, tree.Call)
+        expr = inner
+    return _unroll(ev, callee, expr, context, spreads)
+
+
+def _unroll(
+    ev: Evaluator, operator: tree.Operator, expr: tree.Call, outer: Context, spreads: Sequence[_Spread] = ()
+) -> Value:
+    """`spreads` are those that stand round the call, outermost first."""
     home: Frame = outer.frame.find(operator)
     written = ev.scopes.arguments(expr)
     given = {
@@ -60,8 +85,12 @@ def _unroll(ev: Evaluator, operator: tree.Operator, expr: tree.Call, outer: Cont
                 return ev.constant_calls[key]
     recursive = operator in ev.scopes.effects.recursive
     inner = _new_call(ev, operator, expr.span, outer, recursive)
-    active = _has_arguments(ev, operator, given, expr, outer) if operator.is_node else TRUE_NODE
-    steps = _own_steps(ev, active, expr, outer) if operator.is_node else outer.steps
+    inner.is_node = operator.is_node or bool(spreads)
+    active = _has_arguments(ev, operator, given, expr, outer) if inner.is_node else TRUE_NODE
+    if spreads:
+        gates, steps = _accepted_steps(ev, active, spreads, outer.steps)
+    else:
+        gates, steps = [], _own_steps(ev, active, expr, outer) if inner.is_node else outer.steps
     context = Context(Frame(home), steps.clock, inner, f"{inner.name}()", outer.static, recursive, None, steps)
     for parameter, argument in zip(operator.parameters, written):
         value = given[parameter] if argument else default(ev, parameter, context)
@@ -71,17 +100,20 @@ def _unroll(ev: Evaluator, operator: tree.Operator, expr: tree.Call, outer: Cont
         elif outer.static and outer.clock == ALWAYS and not parameter.type:
             context.frame.entries[parameter] = value
         else:
-            if not operator.is_node:
+            if not inner.is_node:
                 seen = _choked_later(ev, value, outer.clock, origin) if outer.is_choked else value
             else:
-                seen = value if parameter.optional or active == TRUE_NODE else _given(ev, value, steps.clock, origin)
+                is_as_given = parameter.optional or active == TRUE_NODE
+                seen = value if is_as_given else _given(ev, value, steps.clock, origin)
             own = context.for_stream(parameter.name)
             declarations.name_stream(ev, parameter, parameter.name, parameter.type, seen, origin.span, own)
     for parameter in operator.parameters:
         if parameter.constant:
             ev.values.force(context.frame.entries[parameter])
     result = body(ev, operator, context)
-    if active != TRUE_NODE:
+    for gate in reversed(gates):
+        result = _late(ev, result, gate)
+    if active != TRUE_NODE and not gates:
         result = ev.branch(active, (result, NIL), (expr.span, expr.span), outer.origin(expr), outer.clock)
     if key:
         ev.constant_calls[key] = result
@@ -110,6 +142,28 @@ def _own_steps(ev: Evaluator, active: int, expr: tree.Call, outer: Context) -> S
     clock = ev.emit.add(On(outer.clock, active, True), outer.origin(expr), ALWAYS, BOOL)
     ev.own_steps.add(clock)
     return outer.steps._replace(clock=clock)
+
+
+def _accepted_steps(ev: Evaluator, active: int, spreads: Sequence[_Spread], steps: Steps) -> tuple[list[int], Steps]:
+    """The `Accepted` node of each spread, and the steps that are left for the call."""
+    gates = []
+    for length, origin in spreads:
+        gates.append(ev.emit.add(Accepted(active, steps.clock, length, steps.restart), origin, steps.clock, BOOL))
+        steps = steps._replace(clock=ev.emit.add(On(steps.clock, gates[-1], True), origin, ALWAYS, BOOL))
+        ev.own_steps.add(steps.clock)
+        active = TRUE_NODE
+    return gates, steps
+
+
+def _late(ev: Evaluator, result: Value, accepted: int) -> Value:
+    emit, gate, origin = ev.emit, ev.emit.nodes[accepted], ev.emit.origins[accepted]
+    assert isinstance(gate, Accepted) and origin
+
+    def leaf(parts: Sequence[Value]) -> int:
+        source = emit.plain(ev.values.node(parts[0], origin), origin.span)
+        return emit.like(Late(source, accepted, gate.clock, gate.steps, gate.restart), origin, gate.clock)
+
+    return ev.values.each((result,), origin, leaf)
 
 
 def _given(ev: Evaluator, argument: Value, clock: int, origin: Origin) -> Value:
@@ -144,7 +198,6 @@ def _new_call(ev: Evaluator, operator: tree.Operator, span: Span, outer: Context
         if ev.call_counts[name] > 1:
             name = f"{name}#{ev.call_counts[name]}"
     made = Call(name, operator.name, span, outer.call, outer.call.recursion + recursive)
-    made.is_node = operator.is_node
     if made.recursion > limits.RECURSION_DEPTH:
         message = (
             f"the recursion of `{operator.name}` does not end within the limit of {limits.RECURSION_DEPTH:,} calls"

@@ -18,6 +18,7 @@ class Effects:
 
     def __init__(self) -> None:
         self.recursive: set[tree.Syntax] = set()
+        self.spread_calls: dict[tree.Operator, Span] = {}
         self._open: list[tree.Syntax] = []
         self._uses: dict[tree.Syntax, dict[tree.Syntax, Span]] = {}
         self._effects: dict[tree.Syntax, dict[Effect, list[Span]]] = {}  # each with the first call that leads to it
@@ -60,6 +61,8 @@ class Effects:
         for holder, effects in self._effects.items():
             if isinstance(holder, tree.Operator) and holder.is_node and Effect.LOOKS_AHEAD in effects:
                 raise _next_in_node(holder, effects[Effect.LOOKS_AHEAD])
+            if isinstance(holder, tree.Operator) and holder in self.spread_calls and Effect.LOOKS_AHEAD in effects:
+                raise _next_in_spread(holder, self.spread_calls[holder], effects[Effect.LOOKS_AHEAD])
             state = effects.get(Effect.STATE) or effects.get(Effect.LOOKS_AHEAD)
             if isinstance(holder, tree.Expr) and state:
                 raise _state_in_statement(holder, state)
@@ -74,6 +77,12 @@ def _next_in_node(node: tree.Operator, way: list[Span]) -> PixyError:
         "its next step may never come; apply `next` to an argument, outside the node, or delay the rest with `fby`"
     ]
     return PixyError(f"the node `{node.name}` cannot use `next`", _labels(way, "looks ahead"), notes)
+
+
+def _next_in_spread(operator: tree.Operator, call: Span, way: list[Span]) -> PixyError:
+    labels = [*_labels(way, "looks ahead"), (call, "`spread` runs this call as a node")]
+    notes = ["its next step may never come; apply `next` to an argument, or delay the rest with `fby`"]
+    return PixyError(f"`{operator.name}` cannot use `next` when it is spread", labels, notes)
 
 
 def _state_in_statement(expr: tree.Expr, way: list[Span]) -> PixyError:

@@ -14,6 +14,7 @@ from pixyhw.ir.flat_nodes import (
     Copy,
     FlatNode,
     If,
+    Late,
     Narrow,
     Nil,
     On,
@@ -138,14 +139,14 @@ class Emitter:
 
     def like(self, node: FlatNode, origin: Origin, clock: int) -> int:
         """A node that passes on its first argument's values, so it has that kind and declared width."""
-        source = node.args[0]
+        source = node.a if isinstance(node, Late) else node.args[0]
         if source in self.reals and isinstance(node, Passing):
             index = self.append(node, origin, clock, NUMBER)
             self.reals[index] = self.reals[source]
             return index
         index = self.add(node, origin, clock, None)
         self._parents[index] = self._root(source)
-        if source in self.declared and isinstance(node, Copy | Stage | Argument | Narrow):
+        if source in self.declared and isinstance(node, Copy | Stage | Argument | Narrow | Late):
             self.declared[index] = self.declared[source]
         if source in self.known and isinstance(node, Stage):
             self.known[index] = self.known[source]

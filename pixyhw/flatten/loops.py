@@ -9,6 +9,7 @@ from pixyhw.flatten.context import PROCESS_CONTROL
 from pixyhw.flatten.emitter import NUMBER, Emitter
 from pixyhw.ir.differences import PositiveCycle, least_solution
 from pixyhw.ir.flat_nodes import (
+    Accepted,
     After,
     AndAlso,
     Argument,
@@ -18,6 +19,7 @@ from pixyhw.ir.flat_nodes import (
     FlatNode,
     FlatRam,
     If,
+    Late,
     Merge,
     Narrow,
     Nil,
@@ -26,6 +28,7 @@ from pixyhw.ir.flat_nodes import (
     PortInput,
     Present,
     Select,
+    Stateful,
     When,
 )
 from pixyhw.ir.node import Ahead, Const, Origin, Stage
@@ -52,7 +55,7 @@ class _Step(NamedTuple):
 
 
 def wrapping_nodes(emit: Emitter, members: Sequence[int]) -> set[int]:
-    """The `fby` and `ram` nodes on a cycle of numeric data that has no declared type on it."""
+    """The `fby`, `ram` and `spread` nodes on a cycle of numeric data that has no declared type on it."""
     nodes = emit.nodes
     numeric = {
         index
@@ -63,7 +66,7 @@ def wrapping_nodes(emit: Emitter, members: Sequence[int]) -> set[int]:
     def data(index: int) -> list[int]:
         return [arg for arg in _data_operands(nodes[index]) if arg in numeric]
 
-    state = [index for index in members if index in numeric and isinstance(nodes[index], (Fby, FlatRam))]
+    state = [index for index in members if index in numeric and isinstance(nodes[index], Stateful)]
     looping = {index for component in components(state, data) if is_cycle(component, data) for index in component}
     return looping.intersection(state)
 
@@ -71,7 +74,7 @@ def wrapping_nodes(emit: Emitter, members: Sequence[int]) -> set[int]:
 def _data_operands(node: FlatNode) -> Sequence[int]:
     """Those whose values a node's own is made of, as against those that only choose or address."""
     match node:
-        case Table() | Exact() | Const() | Nil() | PortInput() | Present() | On() | After():
+        case Table() | Exact() | Const() | Nil() | PortInput() | Present() | On() | After() | Accepted():
             return ()
         case Pure() | AndAlso() | OrElse():
             return node.args
@@ -79,7 +82,7 @@ def _data_operands(node: FlatNode) -> Sequence[int]:
             return node.first, node.rest
         case If():
             return node.a, node.b
-        case Copy() | Stage() | Ahead() | When() | Argument() | Narrow():
+        case Copy() | Stage() | Ahead() | When() | Argument() | Narrow() | Late():
             return (node.a,)
         case Select() | Merge():
             return node.options

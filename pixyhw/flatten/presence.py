@@ -9,6 +9,7 @@ from typing import assert_never
 
 from pixyhw.flatten.emitter import Emitter
 from pixyhw.ir.flat_nodes import (
+    Accepted,
     After,
     AndAlso,
     Argument,
@@ -17,6 +18,7 @@ from pixyhw.ir.flat_nodes import (
     Fby,
     FlatRam,
     If,
+    Late,
     Merge,
     Narrow,
     Nil,
@@ -113,9 +115,9 @@ class _Facts:
     def _is_present(self, index: int) -> bool:
         node, clock = self._nodes[index], self._clocks[index]
         match node:
-            case Const() | Present() | On() | After() | Narrow(is_present=True):
+            case Const() | Present() | On() | After() | Accepted() | Narrow(is_present=True):
                 return True
-            case Nil() | Select() | FlatRam():
+            case Nil() | Select() | FlatRam() | Late():
                 return False
             case PortInput():
                 return index not in self._optional_inputs

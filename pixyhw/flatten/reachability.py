@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from pixyhw.flatten.loops import wrapping_nodes
 from pixyhw.flatten.values import Lazy, Values
-from pixyhw.ir.flat_nodes import Fby, FlatRam, PortInput
+from pixyhw.ir.flat_nodes import PortInput, Stateful
 from pixyhw.ir.interval import ANYTHING, Range
 from pixyhw.ir.order import postorder
 from pixyhw.ir.ranges import RangeAnalysis
@@ -44,7 +44,7 @@ class Reachability:
 
     def _up_to_loops(self, index: int) -> Sequence[int]:
         node = self._emit.nodes[index]
-        if isinstance(node, Fby | FlatRam) or index in self._values.stand_ins or index in node.args:
+        if isinstance(node, Stateful) or index in self._values.stand_ins or index in node.args:
             self.analysis.ranges[index] = ANYTHING
             return ()
         return node.args

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, assert_never
 from pixyhw import limits
 from pixyhw.errors import PixyError, Span, error_at
 from pixyhw.ir.flat_nodes import (
+    Accepted,
     After,
     AndAlso,
     Argument,
@@ -23,6 +24,7 @@ from pixyhw.ir.flat_nodes import (
     FlatNode,
     FlatRam,
     If,
+    Late,
     Merge,
     Narrow,
     Nil,
@@ -31,6 +33,7 @@ from pixyhw.ir.flat_nodes import (
     PortInput,
     Present,
     Select,
+    Stateful,
     Strict,
     When,
 )
@@ -80,9 +83,11 @@ def _sources(node: FlatNode) -> Sequence[int]:
             return 0, len(node.args) - 2
         case FlatRam():
             return (2,)
+        case Late():
+            return (len(node.args) - 2,)
         case Less() | Equal() | Mod() | And() | Or() | Xor() | Invert() | Not() | Table() | AndAlso() | OrElse():
             return ()
-        case Const() | Nil() | PortInput() | Present() | On() | After():
+        case Const() | Nil() | PortInput() | Present() | On() | After() | Accepted():
             return ()
         case _:
             assert_never(node)
@@ -159,7 +164,7 @@ class Scaling:
 
     def _close(self, group: list[int], is_loop: bool) -> None:
         """Round a loop, fraction bits that still grow once they have reached every member do so for ever."""
-        state = [index for index in group if isinstance(self.node(index), Fby | FlatRam)]
+        state = [index for index in group if isinstance(self.node(index), Stateful)]
         for _ in range(len(group) + 2):
             before = [self.fractions.get(index) for index in group]
             for index in group:

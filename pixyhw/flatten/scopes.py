@@ -311,12 +311,24 @@ class Scopes:
             raise _not_a_statement(call.callee)
         elif found in BUILTIN_OPERATORS:
             self.match_arguments(call, name)
-            if name == "ram":
+            if name in ("ram", "spread"):
                 self.effects.note(Effect.STATE, call.callee.span)
+            if name == "spread":
+                self._spread(call)
         else:
             labels = [(call.callee.span, "called here"), *_defined_at(found)]
             advice = "if a tuple pattern starts here, put it on a new line or after a `;`"
             raise PixyError(f"`{name}` is not an operator", labels, [advice])
+
+    def _spread(self, spread: tree.Call) -> None:
+        inner = self.arguments(spread)[1]
+        assert inner
+        callee = self.resolve(inner.callee, inner.callee.name, "operator") if isinstance(inner, tree.Call) else None
+        if isinstance(callee, tree.Operator):
+            self.effects.spread_calls.setdefault(callee, inner.span)
+        elif callee != "spread":
+            advice = "give the work a name, as in `work(a, b) = a * b`, and write `spread(n, work(a, b))`"
+            raise error_at(inner.span, "`spread` needs a call of an operator", "this is not one", advice)
 
 
 def is_stream(binding: Binding) -> bool:

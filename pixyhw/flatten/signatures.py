@@ -23,6 +23,7 @@ BUILTIN_OPERATORS: dict[str, Signature | None] = {
     "pow": Signature(["x", "y"]),
     "ram": Signature(["depth", "write_address", "write_data", "read_address", "initial", "mask"], frozenset({4, 5})),
     "restart": Signature(["condition", "expression"]),
+    "spread": Signature(["steps", "call"]),
     "read_bytes": Signature(["file", "per_word"], frozenset({1})),
     "answer_within": Signature(["steps", "answer"]),
     "read_hex": Signature(["file"]),

@@ -183,6 +183,55 @@ class FlatRam(Node):
 
 
 @node
+class Accepted(Node):
+    """Whether `active` is true, and at least `steps` ticks of the clock have passed since this was last true.
+
+    A tick of `restart` forgets when that was.
+    """
+
+    active: int
+    clock: int
+    steps: int
+    restart: int | None = None
+
+    @property
+    def args(self) -> tuple[int, ...]:
+        return (self.active, self.clock) if self.restart is None else (self.active, self.clock, self.restart)
+
+    def with_args(self, args: Sequence[int]) -> Self:
+        return type(self)(args[0], args[1], self.steps, None if self.restart is None else args[2])
+
+
+@node
+class Late(Node):
+    """`a` as it was `steps` ticks of the clock ago, unless `restart` has ticked since: a result of a `spread`.
+
+    `a` is live only where `accepted` is true, which has the same clock, steps and restart.
+    """
+
+    a: int
+    accepted: int
+    clock: int
+    steps: int
+    restart: int | None = None
+
+    @property
+    def args(self) -> tuple[int, ...]:
+        return *self.same_step_args, self.a, self.accepted
+
+    @property
+    def shifts(self) -> Sequence[int]:
+        return [0] * len(self.same_step_args) + [1, 1]
+
+    @property
+    def same_step_args(self) -> tuple[int, ...]:
+        return (self.clock,) if self.restart is None else (self.clock, self.restart)
+
+    def with_args(self, args: Sequence[int]) -> Self:
+        return type(self)(args[-2], args[-1], args[0], self.steps, None if self.restart is None else args[1])
+
+
+@node
 class On(Node):
     """The clock that ticks where another does and the condition is `truth`."""
 
@@ -213,6 +262,7 @@ class After(OneOperand):
 Strict: TypeAlias = BinaryOperator | UnaryOperator | Wrap | Table  # nil if an operand is
 # Where one of these has a value, it is that of `a`.
 Passing: TypeAlias = Copy | Exact | Stage | Argument | Narrow | When
+Stateful: TypeAlias = Fby | FlatRam | Late  # these carry a value to a later step, and so can close a loop
 FlatNode: TypeAlias = (
     Const
     | Nil
@@ -228,6 +278,8 @@ FlatNode: TypeAlias = (
     | Fby
     | Ahead
     | FlatRam
+    | Accepted
+    | Late
     | On
     | After
 )

@@ -7,6 +7,7 @@ from typing import TypeAlias, assert_never
 
 from pixyhw.ir.conditions import AnyNode, Conditions
 from pixyhw.ir.flat_nodes import (
+    Accepted,
     After,
     AndAlso,
     Argument,
@@ -15,6 +16,7 @@ from pixyhw.ir.flat_nodes import (
     Fby,
     FlatRam,
     If,
+    Late,
     Merge,
     Narrow,
     Nil,
@@ -35,7 +37,7 @@ from pixyhw.ir.order import components, is_cycle, within_step
 from pixyhw.ir.types import INT
 
 _BOUNDING = (Mux, If, Less, Equal, Mod, And, Or)
-_Holding: TypeAlias = Passing | Delay | Ahead | Wrap
+_Holding: TypeAlias = Passing | Delay | Late | Ahead | Wrap
 _PATIENT_JUMPS = 12
 _WORK_BEFORE_GIVING_UP = 40_000
 
@@ -93,7 +95,9 @@ class RangeAnalysis:
                 return self._conditions.when_live(node.a, node.clock)
             case Copy() | Exact() | Stage() | Argument() | Narrow() | When() | Ahead():
                 return known(node.a)
-            case On() | After() | Present() | Running():
+            case Late():
+                return self._stored(index, known(node.a))
+            case On() | After() | Present() | Accepted() | Running():
                 return EITHER
             case If():
                 return join(known(node.a), known(node.b))
@@ -143,6 +147,8 @@ class RangeAnalysis:
                         # Two plain rounds after each jump let a counter creep up to its exact limit.
                         if old and new and growths[node] % 3 == 0:
                             new = join(new, meet(_widen(old, new, bounds, growths[node] // 3), ceiling))
+                elif new and not ranges.get(node):  # a head that is empty so far, as a `spread` is, waits for this
+                    growing = True
                 ranges[node] = new
         for _ in range(3):
             before = [ranges[head] for head in heads]

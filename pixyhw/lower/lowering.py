@@ -9,6 +9,7 @@ from typing import TypeAlias, assert_never
 
 from pixyhw.ir.builder import Builder
 from pixyhw.ir.flat_nodes import (
+    Accepted,
     After,
     AndAlso,
     Argument,
@@ -18,6 +19,7 @@ from pixyhw.ir.flat_nodes import (
     FlatNode,
     FlatRam,
     If,
+    Late,
     Merge,
     Narrow,
     Nil,
@@ -35,6 +37,7 @@ from pixyhw.ir.operators import And, Less, Mul, Or, Pure, Shl, Table
 from pixyhw.ir.order import postorder
 from pixyhw.ir.program import Program
 from pixyhw.ir.types import Shape, shape_for, shape_of
+from pixyhw.lower.timers import Timer, timer
 
 _PADDED_TABLE = 256
 
@@ -66,9 +69,9 @@ def sometimes_nil(program: Program) -> set[int]:
             ):
                 for arg in node.args:
                     users.setdefault(arg, []).append(index)
-            case Const() | Present() | On() | After():
+            case Const() | Present() | On() | After() | Accepted():
                 pass
-            case Nil() | Argument() | Select() | FlatRam():
+            case Nil() | Argument() | Select() | FlatRam() | Late():
                 sources.append(index)
             case PortInput():
                 if program.inputs[node.port].optional:
@@ -87,6 +90,7 @@ class Lowering:
         self._promised: dict[int, Wires] = {}
         # For a clock inside a node, whether it ticks given that the node is active. Nothing there sees other steps.
         self._in_nodes: dict[int, int] = {}
+        self._timers: dict[int, Timer] = {}
         self.presence_registers: dict[int, int] = {}  # for each `fby`, whether what it holds is present
         self.started: dict[int, int] = {}  # and whether its left side has been used
         self.reads: list[Wires] = []  # what each `ram` reads, and where that is live and not nil
@@ -211,6 +215,10 @@ class Lowering:
             case FlatRam():
                 read, write, written, clock = given
                 return self.ram(node, read, write, written, clock.data, self.shape(index))
+            case Accepted():
+                return Signal(build.all(given[0].data, build.no(self.timer(index).busy)), build.true)
+            case Late():
+                return self.late(node, given[-2], self.shape(index))
             case Const() | Nil():
                 raise AssertionError("these have no operation")
             case _:
@@ -239,6 +247,26 @@ class Lowering:
         self.presence_registers.setdefault(index, held)
         self.started.setdefault(index, started)
         return Signal(data, held if first.present == build.true else build.mux(started, held, first.present))
+
+    def accepts(self, accepted: int) -> int:
+        """A bit that is true at the steps that a `spread` accepts."""
+        return self.build.all(self.live(accepted), self[accepted].data)
+
+    def timer(self, accepted: int) -> Timer:
+        if accepted not in self._timers:
+            build, gate = self.build, self.program.nodes[accepted]
+            assert isinstance(gate, Accepted)
+            tick = self._signal(gate.clock).data
+            restart = build.false if gate.restart is None else self._signal(gate.restart).data
+            start = build.all(tick, self._signal(accepted).data)
+            self._timers[accepted] = timer(build, gate.steps, start, tick, restart)
+        return self._timers[accepted]
+
+    def late(self, node: Late, result: Wires, shape: Shape) -> Wires:
+        """Steps are accepted so far apart that one register can delay their results."""
+        build, timing = self.build, self.timer(node.accepted)
+        data = build.held(build.wrap(result.data, shape), timing.start, 0)
+        return Signal(data, build.all(timing.due, build.held(result.present, timing.start, 1)))
 
     def ram(self, node: FlatRam, read: Wires, write: Wires, data: Wires, live: int, shape: Shape) -> Wires:
         build, depth = self.build, node.depth

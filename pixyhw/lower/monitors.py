@@ -6,7 +6,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from pixyhw.errors import Span
-from pixyhw.ir.flat_nodes import Fby, FlatRam
+from pixyhw.ir.flat_nodes import Accepted, Fby, FlatRam, Late, Stateful
 from pixyhw.ir.interval import FALSE, clip
 from pixyhw.ir.node import Signal
 from pixyhw.ir.operator_ranges import contents_range
@@ -21,6 +21,7 @@ class Event(StrEnum):
     DIVISION = "division"
     INDEX = "index"
     OVERFLOW = "overflow"
+    OVERRUN = "overrun"
 
 
 class Watch(NamedTuple):
@@ -38,8 +39,10 @@ def watches(program: Program, kinds: Collection[Event]) -> list[Watch]:
         node, origin = program.nodes[index], program.origins[index]
         if origin is None or program.ranges[index] is None:
             continue
-        if index in program.wrapping and isinstance(node, Fby | FlatRam):
-            stored = (node.first, node.rest) if isinstance(node, Fby) else (node.data,)
+        if isinstance(node, Accepted) and node.steps > 1:
+            found.setdefault((Event.OVERRUN, origin.span), []).append(index)
+        elif index in program.wrapping and isinstance(node, Stateful):
+            stored = _stored_by(node)
             starts_wide = isinstance(node, FlatRam) and not contents_range(node.contents, node.depth).fits(INT)
             if starts_wide or not all((program.ranges[arg] or FALSE).fits(INT) for arg in stored):
                 found.setdefault((Event.WRAP, origin.span), []).append(index)
@@ -60,6 +63,12 @@ def watches(program: Program, kinds: Collection[Event]) -> list[Watch]:
     return [Watch(kind, span, nodes) for (kind, span), nodes in found.items() if kind in kinds]
 
 
+def _stored_by(node: Stateful) -> tuple[int, ...]:
+    if isinstance(node, Fby):
+        return node.first, node.rest
+    return (node.data,) if isinstance(node, FlatRam) else (node.a,)
+
+
 def happened(watch: Watch, program: Program, values: Mapping[int, int | None], wrapped: Callable[[int], bool]) -> bool:
     """Whether the event is there in one step of the interpreter, which gave these values."""
 
@@ -71,6 +80,8 @@ def happened(watch: Watch, program: Program, values: Mapping[int, int | None], w
                 return values[index] == 0
             case Event.OVERFLOW:
                 return values[index] is not None and values[index] != values[program.args(index)[0]]
+            case Event.OVERRUN:
+                return values[index] == 0 and values[program.args(index)[0]] == 1
             case Event.DIVISION:
                 _, divisor = program.nodes[index].args
                 return values[index] is not None and values[divisor] == 0
@@ -101,6 +112,10 @@ def _happens_at(lowering: Lowering, index: int) -> int:
             read, write, live = lowering[node.read], lowering[node.write], lowering[node.clock].data
             flags = replace(node, contents=tuple([int(INT.wrap(value) != value) for value in node.contents]))
             event = lowering.ram(flags, read, write, changed(node.data), live, BIT).data
+        case Late():
+            event = lowering.late(node, changed(node.a), BIT).data
+        case Accepted():
+            event = build.all(lowering[node.active].data, build.no(signal.data))
         case _:  # the test that an index is in range
             event = build.no(signal.data)
     return build.all(lowering.live(index), signal.present, event)

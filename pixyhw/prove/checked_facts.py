@@ -10,7 +10,7 @@ from typing import TypeAlias
 import z3
 
 from pixyhw import limits
-from pixyhw.ir.flat_nodes import Exact, Fby, FlatRam, Narrow, PortInput
+from pixyhw.ir.flat_nodes import Exact, Narrow, PortInput, Stateful
 from pixyhw.ir.graph import Delay, Graph, Ram
 from pixyhw.ir.interval import ANYTHING, Range, between, meet, whole
 from pixyhw.ir.node import Ahead
@@ -36,7 +36,7 @@ def with_plain_ranges(program: Program) -> Program:
         keeps_range = isinstance(node, Exact) or (isinstance(node, Narrow) and not node.is_present)
         if isinstance(node, PortInput) or (keeps_range and isinstance(type_, Shape)):
             analysis.ranges[index] = program.ranges[index]
-        elif isinstance(node, Fby | FlatRam) and (index in program.wrapping or not isinstance(type_, Shape)):
+        elif isinstance(node, Stateful) and (index in program.wrapping or not isinstance(type_, Shape)):
             analysis.ranges[index] = whole(INT if index in program.wrapping else shape_of(type_))
         elif isinstance(node, Wrap):
             analysis.ranges[index] = whole(node.shape)

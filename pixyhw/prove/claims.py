@@ -30,6 +30,7 @@ _EVENTS = {
     monitors.Event.DIVISION: "never divides by zero",
     monitors.Event.INDEX: "is always in range",
     monitors.Event.OVERFLOW: "always fits its type",
+    monitors.Event.OVERRUN: "never drops a step",
 }
 
 
@@ -150,7 +151,7 @@ def hazards(program: Program) -> list[Claim]:
 
 
 def events(program: Program, kinds: Collection[monitors.Event]) -> list[Claim]:
-    """That no implicit wrap, division by zero, index out of range or overflow of a type can happen."""
+    """That no implicit wrap, division by zero, index out of range, overflow of a type or overrun can happen."""
     plain = with_plain_ranges(program)
 
     def claim(watch: monitors.Watch) -> Claim:

@@ -3,10 +3,11 @@
 A value is an integer, or None for nil. Values are worked out on demand, so `next` just asks for the step after.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple, assert_never
 
 from pixyhw.ir.flat_nodes import (
+    Accepted,
     After,
     AndAlso,
     Argument,
@@ -15,6 +16,7 @@ from pixyhw.ir.flat_nodes import (
     Fby,
     FlatRam,
     If,
+    Late,
     Merge,
     Narrow,
     Nil,
@@ -41,6 +43,13 @@ class _Held(NamedTuple):
     value: int | None
 
 
+class _Accepted(NamedTuple):
+    """What a `spread` remembers of the last step that it accepted."""
+
+    steps_ago: int
+    results: Mapping[int, int | None]
+
+
 class Interpreter:
     """Call `step` once for each step. Only the steps that can still be asked for are kept."""
 
@@ -55,6 +64,9 @@ class Interpreter:
         self._fbys = {at: node for at in program.order if isinstance(node := self._nodes[at], Fby)}
         # As they were before this step.
         self._cells: dict[int, dict[int, int]] = {at: dict(enumerate(ram.contents)) for at, ram in self._rams.items()}
+        self._gates = {at: node for at in program.order if isinstance(node := self._nodes[at], Accepted)}
+        self._lates = {at: node for at in program.order if isinstance(node := self._nodes[at], Late)}
+        self._last_accepted: dict[int, dict[int, _Accepted | None]] = {}
         self._wrapped: set[int] = set()  # the nodes whose value an implicit wrap changed in the last step
         self._wraps: dict[int, set[int]] = {}
 
@@ -66,11 +78,14 @@ class Interpreter:
                 self._value(index, now)
             for index in self._fbys:
                 self._state(index, now + 1)
+            for index in self._gates:
+                self._accepted_before(index, now + 1)
         for index, cells in self._cells.items():
             if write := self._write(index, now):
                 cells[write[0]] = write[1]
         self._now += 1
         self._held.pop(now - 1, None)
+        self._last_accepted.pop(now - 1, None)
         self._rows.pop(now, None)
         self._wrapped = self._wraps.pop(now, set())
         self._values.pop(now - 1, None)
@@ -135,8 +150,30 @@ class Interpreter:
                 return self._stored(index, step, self._read(index, step))
             case After():
                 return 1 if step == 0 else value(node.a, step - 1)
+            case Accepted():
+                last = self._in_progress(index, step)
+                return int(bool(value(node.active, step)) and (last is None or last.steps_ago >= node.steps))
+            case Late():
+                last = self._in_progress(node.accepted, step)
+                return self._stored(index, step, last.results[index]) if last and last.steps_ago == node.steps else None
             case _:
                 assert_never(node)
+
+    def _accepted_before(self, index: int, step: int) -> _Accepted | None:
+        known = self._last_accepted.setdefault(step, {})
+        if index not in known:
+            last = self._in_progress(index, step - 1) if step else None
+            if step and self._value(index, step - 1):
+                own = [(at, late.a) for at, late in self._lates.items() if late.accepted == index]
+                last = _Accepted(1, {at: self._value(result, step - 1) for at, result in own})
+            elif last and self._value(self._gates[index].clock, step - 1):
+                last = last._replace(steps_ago=last.steps_ago + 1)
+            known[index] = last
+        return known[index]
+
+    def _in_progress(self, index: int, step: int) -> _Accepted | None:
+        restart = self._gates[index].restart
+        return None if restart is not None and self._value(restart, step) else self._accepted_before(index, step)
 
     def _state(self, index: int, step: int) -> _Held:
         known = self._held.setdefault(step, {})

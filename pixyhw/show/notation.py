@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import assert_never
 
 from pixyhw.ir.flat_nodes import (
+    Accepted,
     After,
     AndAlso,
     Argument,
@@ -13,6 +14,7 @@ from pixyhw.ir.flat_nodes import (
     FlatNode,
     FlatRam,
     If,
+    Late,
     Merge,
     Narrow,
     Nil,
@@ -74,6 +76,8 @@ def expression(node: FlatNode | GraphNode | Operation, args: Sequence[str]) -> s
             detail = f"{node.storage.depth} {'cells' if node.writes else 'constants'}, in {node.storage.hardware}"
         case Ram() | FlatRam():
             detail = str(node.depth)
+        case Accepted() | Late():
+            detail = str(node.steps)
         case Delay() | Register():
             detail = "" if node.initial is None else str(node.initial)
         case Exact() | Stage() | When() | Argument() | Narrow() | Select() | Merge() | After() | Product():

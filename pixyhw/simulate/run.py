@@ -38,6 +38,10 @@ _EVENTS = {
         "division by zero",
         "the result is 0; test the divisor with an `if` to say that this is meant",
     ),
+    monitors.Event.OVERRUN: (
+        "`spread` is still busy, and drops its arguments",
+        "give it fewer steps, or its arguments less often; `-- allow overrun` says that this is meant",
+    ),
     monitors.Event.OVERFLOW: ("this value overflows its type", "widen the type, or limit the value with `clamp`"),
 }
 
