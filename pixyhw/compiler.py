@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from pixyhw.backend.ports import Terminals, terminals
 from pixyhw.checks.deadlines import missed_deadlines
@@ -11,13 +11,15 @@ from pixyhw.flatten.context import BoardTiming
 from pixyhw.flatten.data_files import DataFiles
 from pixyhw.flatten.flatten import flatten
 from pixyhw.flatten.modules import load, redefine
+from pixyhw.ir.flat_nodes import Accepted
 from pixyhw.ir.graph import Graph, Ram
 from pixyhw.ir.netlist import Netlist
+from pixyhw.ir.node import unpaired
 from pixyhw.ir.offsets import Schedule, earliest
 from pixyhw.ir.program import Program
 from pixyhw.ir.types import shape_of
 from pixyhw.limits import deep_recursion
-from pixyhw.lower.lowering import lower
+from pixyhw.lower.lowering import Lowering
 from pixyhw.options import Options
 from pixyhw.passes.optimise import Resources, for_hardware, simplify
 from pixyhw.passes.place_memories import blocks_wanted
@@ -30,6 +32,9 @@ from pixyhw.schedule.place_registers import place_registers, stream_outputs
 from pixyhw.syntax import tree
 from pixyhw.target.chip import NO_DSPS, Chip
 
+if TYPE_CHECKING:
+    from pixyhw.spread.summary import Summary
+
 
 class Scheduled(NamedTuple):
     """A program's optimised graph with its offsets. The latency is final here."""
@@ -40,6 +45,7 @@ class Scheduled(NamedTuple):
     graph: Graph
     schedule: Schedule
     warnings: Sequence[Diagnostic]
+    spreads: Sequence["Summary"]
 
 
 class Circuit(NamedTuple):
@@ -81,13 +87,14 @@ def schedule_program(program: Program, options: Options, least_latency: int = 0)
     )
     least_latency = max(least_latency, wanted or 0, program.least_latency if options.unroll == 1 else 0)
     with deep_recursion():
-        simplified, kept_out = simplify(lower(program)), list[Diagnostic]()
+        lowering, spreads = _lowered(program, resources, options)
+        simplified, kept_out = simplify(lowering.graph(unpaired(lowering.results()))), list[Diagnostic]()
         if options.unroll > 1:
             simplified = simplify(unroll(simplified, options.unroll, len(program.inputs)))
         elif _needs_sprams(simplified, options):
             from pixyhw.large_memories import with_sprams
 
-            simplified, kept_out = with_sprams(program, chip)
+            simplified, kept_out = with_sprams(lowering, chip)
         graph, schedule, warnings = _schedule(simplified, resources, options, least_latency)
         if hz and wanted and schedule.latency > wanted:  # leave all the cycles to the pipeline
             tighter = _schedule(simplified, resources._replace(most_latency=0), options, least_latency)
@@ -96,7 +103,19 @@ def schedule_program(program: Program, options: Options, least_latency: int = 0)
         if wanted is not None and schedule.latency > wanted:
             raise latency_refusal(graph, schedule, wanted)
         warnings += [*kept_out, *missed_deadlines(program, options, schedule.latency)]
-    return Scheduled(program, chip, options.unroll, graph, schedule, warnings)
+    return Scheduled(program, chip, options.unroll, graph, schedule, warnings, spreads)
+
+
+def _lowered(program: Program, resources: Resources, options: Options) -> tuple[Lowering, Sequence["Summary"]]:
+    """Under `--unroll` a cycle is several steps, so a spread call keeps its plain circuit."""
+    if options.unroll > 1 or not any(isinstance(program.nodes[index], Accepted) for index in program.order):
+        return Lowering(program), ()
+    from pixyhw.spread.fold import lower_with_machines
+    from pixyhw.spread.recipe import Means
+
+    hz = options.target_hz or options.fastest_hz
+    means = Means(resources.block_rams, resources.dsps, options.chip.delays, hz, is_pipelined=bool(options.target_hz))
+    return lower_with_machines(program, resources, means)
 
 
 def _needs_sprams(graph: Graph, options: Options) -> bool:

@@ -8,7 +8,6 @@ from pixyhw.ir.graph import Graph, Ram
 from pixyhw.ir.node import paired, unpaired
 from pixyhw.ir.offsets import earliest_latency
 from pixyhw.ir.operators import Or
-from pixyhw.ir.program import Program
 from pixyhw.ir.rewrite import Rewrite
 from pixyhw.lower.lowering import Lowering
 from pixyhw.passes.optimise import simplify
@@ -23,9 +22,9 @@ class _KeptOut(Exception):
     """Its arguments are the cause and the fix."""
 
 
-def with_sprams(program: Program, chip: Chip) -> tuple[Graph, list[Diagnostic]]:
+def with_sprams(lowering: Lowering, chip: Chip) -> tuple[Graph, list[Diagnostic]]:
     """The program's simplified graph. The largest memories are moved first, until the rest fit."""
-    graph, asked = _graph_with_reads(program)
+    graph, asked = _graph_with_reads(lowering)
     wanted = blocks_wanted(graph, chip.block_rams)
     blocks, placed, warnings = sum(wanted.values()), list[Bank](), []
     rams = [index for index in wanted if index in asked and wanted[index]]
@@ -44,9 +43,8 @@ def with_sprams(program: Program, chip: Chip) -> tuple[Graph, list[Diagnostic]]:
     return moved, warnings if blocks > chip.block_rams.available else []
 
 
-def _graph_with_reads(program: Program) -> tuple[Graph, dict[int, int | None]]:
+def _graph_with_reads(lowering: Lowering) -> tuple[Graph, dict[int, int | None]]:
     """The graph, and for each `ram` in it a bit that says where its result is not nil. No output need use that bit."""
-    lowering = Lowering(program)
     results = unpaired(lowering.results())
     asked: dict[int, int] = {}
     for ram, bit in lowering.reads:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from amaranth.back import rtlil
 from amaranth.build import Attrs, Clock, Connector, Pins, Resource, ResourceError, Subsignal
+from amaranth.build.res import ResourceManager
 from amaranth.hdl import Elaboratable, Fragment, Module
 from amaranth.lib import io
 
@@ -83,7 +84,7 @@ def _platform(board: Board) -> Any:
         connectors = [Connector(*_numbered(name), dict(pins)) for name, pins in board.connectors.items()]  # noqa: RUF012
 
         def toolchain_prepare(self, design: Any, name: str, **options: Any) -> _Elaborated:
-            for signal, _ in self.iter_signal_clock_constraints():
+            for signal, _ in ResourceManager.iter_signal_clock_constraints(self):
                 signal.attrs["keep"] = 1  # or Yosys drops its name, and the constraint is passed over
             text, names = rtlil.convert_fragment(design, name=name, emit_src=False, propagate_domains=False)
             self._name_map = names

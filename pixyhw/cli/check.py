@@ -2,7 +2,7 @@
 
 import json
 from argparse import Namespace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pixyhw.backend.ports import terminals
 from pixyhw.checks.hazards import hazard_warnings
@@ -10,10 +10,14 @@ from pixyhw.cli.common import columns, compile_source
 from pixyhw.cli.terminal import Terminal
 from pixyhw.compilation import Compilation
 from pixyhw.costs import Estimates
+from pixyhw.errors import count
 from pixyhw.ir.program import Port
 from pixyhw.rates import spell_rate
 from pixyhw.show.streams import stream_facts
 from pixyhw.usage import hard_blocks, memory_warnings, overuse_warnings
+
+if TYPE_CHECKING:
+    from pixyhw.spread.summary import Summary
 
 
 def run(arguments: Namespace, terminal: Terminal) -> int:
@@ -47,10 +51,30 @@ def _summary(design: Compilation) -> dict[str, Any]:
             key: {"name": one.noun, "used": one.used, "available": one.available, "streams": dict(one.streams)}
             for key, one in resources.items()
         },
+        "spreads": [_spread(summary) for summary in design.scheduled.spreads],
         "estimated_mhz": float(f"{hz / 1e6:.3g}"),
         "critical_path": path,
         "costliest_streams": estimates.costliest_streams(),
     }
+
+
+def _spread(summary: "Summary") -> dict[str, Any]:
+    shared = [{"operation": one.noun, "count": one.operations, "units": one.units} for one in summary.shared]
+    return {
+        "place": str(summary.span),
+        **{key: value for key, value in summary._asdict().items() if key != "span"},
+        "shared": shared,
+    }
+
+
+def _spread_lines(spread: dict[str, Any]) -> list[str]:
+    facts = [f"{count(one['count'], one['operation'])} on {count(one['units'], 'unit')}" for one in spread["shared"]]
+    if spread["words_in_block_ram"]:
+        facts.append(f"{count(spread['words_in_block_ram'], 'word')} of state in block RAM")
+    if spread["control_in_block_ram"]:
+        facts.append("constants and control in block RAM")
+    heading = f"spread at {spread['place']}: {spread['steps_used']:,} of {count(spread['steps'], 'step')} used"
+    return [heading, *[f"  {fact}" for fact in facts or ["nothing is shared"]]]
 
 
 def _text(summary: dict[str, Any]) -> str:
@@ -70,6 +94,8 @@ def _text(summary: dict[str, Any]) -> str:
         if one["available"] or one["used"]
     ]
     lines += ["", columns(used)] if used else []
+    for spread in summary["spreads"]:
+        lines += ["", *_spread_lines(spread)]
     if summary["critical_path"]:
         lines += ["", f"estimated clock rate: {spell_rate(summary['estimated_mhz'] * 1e6)} on {summary['device']}"]
         lines += cost_lines(summary)

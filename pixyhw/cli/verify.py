@@ -28,7 +28,8 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
     deadline = time.monotonic() + arguments.timeout
     if unknown := [kind for kind in arguments.check if kind not in (*Event, "all")]:
         raise UsageError(
-            f"--check {unknown[0]}: there is no such check", notes=["give wrap, division, index, overflow, overrun or all"]
+            f"--check {unknown[0]}: there is no such check",
+            notes=["give wrap, division, index, overflow, overrun or all"],
         )
     if arguments.equivalent and arguments.refines:
         raise UsageError("give `--equivalent` or `--refines`, not both")

@@ -1,5 +1,7 @@
 """Builds multipliers, dividers and shifters from adders and muxes, so that a schedule can cut them into stages."""
 
+from collections.abc import Callable
+
 from pixyhw.ir.builder import Builder
 from pixyhw.ir.graph import Graph, GraphNode
 from pixyhw.ir.interval import between
@@ -18,7 +20,7 @@ def expand_arrays(graph: Graph, rows_per_chain: int = 2) -> Graph:
             case Mul(a, b):
                 return _multiply(build, build.new(a), build.new(b), rows_per_chain)
             case Div(a, b) | Mod(a, b):
-                quotient, remainder = _divide(build, build.new(a), build.new(b))
+                quotient, remainder = floor_division(build, build.new(a), build.new(b), _divide_unsigned)
                 return quotient if isinstance(node, Div) else remainder
             case Shl(a, amount) | Shr(a, amount) if graph.constant(amount) is None:
                 return _shift(build, type(node), build.new(a), build.new(amount))
@@ -59,8 +61,10 @@ def _multiply(build: Builder, a: int, b: int, rows_per_chain: int) -> int:
     return parts[0][0]
 
 
-def _divide(build: Builder, a: int, b: int) -> tuple[int, int]:
-    """Rounds down. For a < 0 < b, a / b is ~(~a / b); for b < 0 both are negated first."""
+def floor_division(
+    build: Builder, a: int, b: int, unsigned: Callable[[Builder, int, int], tuple[int, int]]
+) -> tuple[int, int]:
+    """The quotient and the remainder. For a < 0 < b, a / b is ~(~a / b); for b < 0 both are negated first."""
     flipped = build.with_const(Less, b, 0)
     largest = max(build.ranges[b].high, -build.ranges[b].low)
     divisor = build.knowing(build.mux(flipped, build.make(Neg(b)), b), between(0, largest))
@@ -68,7 +72,7 @@ def _divide(build: Builder, a: int, b: int) -> tuple[int, int]:
     negative = build.with_const(Less, a, 0)
     largest = max(build.ranges[a].high, ~build.ranges[a].low)
     dividend = build.knowing(build.mux(negative, build.make(Invert(a)), a), between(0, largest))
-    quotient, remainder = _divide_unsigned(build, dividend, divisor)
+    quotient, remainder = unsigned(build, dividend, divisor)
     quotient = build.mux(negative, build.make(Invert(quotient)), quotient)
     remainder = build.mux(negative, build.make(Add(divisor, build.make(Invert(remainder)))), remainder)
     remainder = build.mux(flipped, build.make(Neg(remainder)), remainder)

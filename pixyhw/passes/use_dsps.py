@@ -10,7 +10,7 @@ from pixyhw.ir.operators import Add, Mul, Shl, Shr
 from pixyhw.ir.rewrite import Rewrite
 from pixyhw.target.chip import Dsps
 
-_NARROWEST = 5
+NARROWEST = 5
 _MOST_TRIED = 64
 
 
@@ -23,7 +23,7 @@ def use_dsps(graph: Graph, dsps: Dsps, most_latency: int | None) -> Graph:
     sizes = {
         index: [min(widths[arg], demand[index]) for arg in node.args]
         for index, node in enumerate(graph.nodes)
-        if isinstance(node, Mul) and min(demand[index], *[widths[arg] for arg in node.args]) >= _NARROWEST
+        if isinstance(node, Mul) and min(demand[index], *[widths[arg] for arg in node.args]) >= NARROWEST
     }
     before = _latency(graph, ())
     chosen: dict[int, list[tuple[int, int]]] = {}
@@ -33,7 +33,7 @@ def use_dsps(graph: Graph, dsps: Dsps, most_latency: int | None) -> Graph:
             (i, j)
             for i in range(0, a, bits)
             for j in range(0, b, bits)
-            if min(a - i, b - j, demand[index] - i - j) >= _NARROWEST
+            if min(a - i, b - j, demand[index] - i - j) >= NARROWEST
         ][:available]
         after = _latency(graph, [*chosen, index]) if tiles else None
         if after is not None and (most_latency is None or after == before or after <= most_latency):

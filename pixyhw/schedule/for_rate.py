@@ -24,7 +24,7 @@ _SHOWN_LINES = 8
 _TIGHT = 0.85
 
 
-class _Attempt(NamedTuple):
+class Attempt(NamedTuple):
     resources: Resources
     graph: Graph
     schedule: Schedule
@@ -55,17 +55,23 @@ def schedule_for_rate(
     return best.graph, best.schedule, [_out_of_reach(best.graph, best.worst, best.model, hz)] if best.worst else []
 
 
+def first_attempt(graph: Graph, resources: Resources, typical: DelayModel, hz: float) -> Attempt:
+    """Enough to compare two graphs by."""
+    model = typical.stretched(typical.margin)
+    return _attempt(graph, resources._replace(longest_carries=_longest_carries(model, hz)), model, hz)
+
+
 def _longest_carries(model: DelayModel, hz: float) -> Carries:
     room = model.budget(hz) - model.adder - model.fanout
     return Carries(max(6, 1 + int(room / model.carry)), max(6, 1 + int((room - model.inverter) / model.carry)))
 
 
-def _smallest(graph: Graph, resources: Resources, model: DelayModel, hz: float) -> _Attempt:
+def _smallest(graph: Graph, resources: Resources, model: DelayModel, hz: float) -> Attempt:
     resources = resources._replace(longest_carries=_longest_carries(model, hz))
     best = _attempt(graph, resources, model, hz)
     if best.worst and not best.worst.is_loop:  # a large design's longer wires leave less time for each carry
         shorter = resources._replace(longest_carries=_longest_carries(model, 1.25 * hz))
-        best = min(best, _attempt(graph, shorter, model, hz), key=_Attempt.rank)
+        best = min(best, _attempt(graph, shorter, model, hz), key=Attempt.rank)
     if len(best.graph.nodes) <= _LARGEST_SEARCHED:
         multiplies = any(isinstance(node, Mul) and graph.constant(node.b) is None for node in graph.nodes)
         variants: list[dict[str, Any]] = [{"rows_per_chain": rows} for rows in _CHAIN_LENGTHS if multiplies]
@@ -74,11 +80,11 @@ def _smallest(graph: Graph, resources: Resources, model: DelayModel, hz: float) 
         if best.graph.has(Sub, Less):
             variants.append({"invert_early": True})
         for variant in variants:
-            best = min(best, _attempt(graph, best.resources._replace(**variant), model, hz), key=_Attempt.rank)
+            best = min(best, _attempt(graph, best.resources._replace(**variant), model, hz), key=Attempt.rank)
     return best
 
 
-def _attempt(graph: Graph, resources: Resources, model: DelayModel, hz: float) -> _Attempt:
+def _attempt(graph: Graph, resources: Resources, model: DelayModel, hz: float) -> Attempt:
     graph, offsets = for_hardware(graph, resources), list[int]()
     for final in (False, True):  # the first schedule only tells the second the fan-outs
         timing = Timing(graph, model, offsets)
@@ -89,7 +95,7 @@ def _attempt(graph: Graph, resources: Resources, model: DelayModel, hz: float) -
     has_room = resources.most_latency is None or latency < resources.most_latency
     if has_room and _better_read_from_registers(timing, schedule, hz):
         schedule = schedule._replace(latency=latency + 1)
-    return _Attempt(
+    return Attempt(
         resources,
         timing.graph,
         schedule,
