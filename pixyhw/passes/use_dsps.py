@@ -1,6 +1,7 @@
 """Gives multiplications to DSP blocks, with the registers on both sides that let their paths be timed."""
 
 from collections.abc import Collection
+from typing import TypeAlias
 
 from pixyhw.ir.builder import Builder
 from pixyhw.ir.demanded_bits import demanded_bits
@@ -10,31 +11,27 @@ from pixyhw.ir.operators import Add, Mul, Shl, Shr
 from pixyhw.ir.rewrite import Rewrite
 from pixyhw.target.chip import Dsps
 
-NARROWEST = 5
+Tile: TypeAlias = tuple[int, int]  # the places, in each operand, of the digits that one block multiplies
+_NARROWEST = 5
 _MOST_TRIED = 64
 
 
 def use_dsps(graph: Graph, dsps: Dsps, most_latency: int | None) -> Graph:
     """The largest products go first. One stays in logic if its loop, or the latency, has no two cycles to spare."""
-    available, bits = dsps.available, dsps.bits
-    if not available or not graph.has(Mul):
+    if not dsps.available or not graph.has(Mul):
         return graph
+    available = max(0, dsps.available - sum(isinstance(node, Product) for node in graph.nodes))
     demand, widths = demanded_bits(graph), [values.shape.width for values in graph.ranges]
     sizes = {
         index: [min(widths[arg], demand[index]) for arg in node.args]
         for index, node in enumerate(graph.nodes)
-        if isinstance(node, Mul) and min(demand[index], *[widths[arg] for arg in node.args]) >= NARROWEST
+        if isinstance(node, Mul) and min(demand[index], *[widths[arg] for arg in node.args]) >= _NARROWEST
     }
     before = _latency(graph, ())
-    chosen: dict[int, list[tuple[int, int]]] = {}
+    chosen: dict[int, list[Tile]] = {}
     for index in sorted(sizes, key=lambda index: -sizes[index][0] * sizes[index][1])[:_MOST_TRIED]:
         a, b = sizes[index]
-        tiles = [
-            (i, j)
-            for i in range(0, a, bits)
-            for j in range(0, b, bits)
-            if min(a - i, b - j, demand[index] - i - j) >= NARROWEST
-        ][:available]
+        tiles = tiles_for(a, b, demand[index], dsps.bits)[:available]
         after = _latency(graph, [*chosen, index]) if tiles else None
         if after is not None and (most_latency is None or after == before or after <= most_latency):
             chosen[index], available = tiles, available - len(tiles)
@@ -43,15 +40,25 @@ def use_dsps(graph: Graph, dsps: Dsps, most_latency: int | None) -> Graph:
     def rule(index: int, node: GraphNode) -> int | None:
         if index not in chosen:
             return None
-        a, b = [_digits(build, operand, bits) for operand in build.operands(index)]
-        parts = [
-            build.with_const(Shl, build.make(Product(x, y) if (i, j) in chosen[index] else Mul(x, y)), i + j)
-            for i, x in a.items()
-            for j, y in b.items()
-        ]
-        return build.tree(Add, parts)
+        a, b = build.operands(index)
+        return in_dsps(build, a, b, dsps.bits, chosen[index])
 
     return build.run(rule)
+
+
+def tiles_for(a: int, b: int, product: int, bits: int) -> list[Tile]:
+    """The parts of a product that are worth a block, from the widths of its operands and of what is read of it."""
+    places = [(i, j) for i in range(0, a, bits) for j in range(0, b, bits)]
+    return [(i, j) for i, j in places if min(a - i, b - j, product - i - j) >= _NARROWEST]
+
+
+def in_dsps(build: Builder, a: int, b: int, bits: int, tiles: Collection[Tile]) -> int:
+    parts = [
+        build.with_const(Shl, build.make(Product(x, y) if (i, j) in tiles else Mul(x, y)), i + j)
+        for i, x in _digits(build, a, bits).items()
+        for j, y in _digits(build, b, bits).items()
+    ]
+    return build.tree(Add, parts)
 
 
 def _digits(build: Builder, operand: int, bits: int) -> dict[int, int]:

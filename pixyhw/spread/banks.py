@@ -73,7 +73,7 @@ class _Loading:
             for line in bank.lines:
                 self._holders.setdefault(line, []).append(bank)
         self._stores: dict[tuple[Bank, Operand], Task] = {}
-        self._loads: dict[Load, list[tuple[Task, set[Hashable]]]] = {}  # each with the kins that have read it
+        self._loads: dict[Load, list[tuple[Task, dict[Hashable, Task]]]] = {}  # each with its readers, by kin
 
     def run(self) -> None:
         job = self._job
@@ -81,7 +81,7 @@ class _Loading:
         for task in tasks:
             job.origin = task.origin
             task.operands = [
-                self._loaded(operand, self._banks.get(_Port(task.kin, number)), task.kin)
+                self._loaded(operand, self._banks.get(_Port(task.kin, number)), task)
                 for number, operand in enumerate(task.operands)
             ]
             if isinstance(task.action, Store) and task.action.line in self._holders:
@@ -94,7 +94,7 @@ class _Loading:
         job.writes = {ram: [self._loaded(part, None, None) for part in parts] for ram, parts in job.writes.items()}
         job.drop_unused()
 
-    def _loaded(self, operand: Operand, bank: Bank | None, reader: Hashable) -> Operand:
+    def _loaded(self, operand: Operand, bank: Bank | None, reader: Task | None) -> Operand:
         tap = operand.task.action
         if isinstance(tap, Tap) and tap.line in self._holders:
             load = Load(bank or self._holders[tap.line][0], tap.line, tap.depth)
@@ -107,10 +107,11 @@ class _Loading:
                 return Operand(self._load(load, [Operand(store)], store, reader), operand.wiring[cut:])
         return operand
 
-    def _load(self, load: Load, after: list[Operand], like: Task, reader: Hashable) -> Task:
+    def _load(self, load: Load, after: list[Operand], like: Task, reader: Task | None) -> Task:
         """The tasks of one round share a load. A second reader of one kin is in another round, and loads afresh."""
         made = self._loads.setdefault(load, [])
-        if not made or (reader is not None and reader in made[-1][1]):
-            made.append((self._job.add(load, after, like.values, ("load", load.bank)).task, set()))
-        made[-1][1].add(reader)
+        if not made or (reader and made[-1][1].get(reader.kin, reader) is not reader):
+            made.append((self._job.add(load, after, like.values, ("load", load.bank)).task, {}))
+        if reader and reader.kin is not None:
+            made[-1][1][reader.kin] = reader
         return made[-1][0]

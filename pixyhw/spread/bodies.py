@@ -3,15 +3,19 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from pixyhw.errors import Span
 from pixyhw.ir.flat_nodes import Accepted, Late, On
 from pixyhw.ir.graph import Graph
 from pixyhw.ir.interval import EITHER, whole
 from pixyhw.ir.node import Const, Signal, Slot, unpaired
 from pixyhw.ir.order import postorder
-from pixyhw.ir.program import Program
+from pixyhw.ir.program import Call, Program
 from pixyhw.ir.types import BIT, Shape
 from pixyhw.lower.lowering import Lowering
 from pixyhw.passes.optimise import simplify
+from pixyhw.spread.repeats import CallSites
+
+_DEEPEST = 8
 
 
 class SpreadCall(NamedTuple):
@@ -27,6 +31,7 @@ class Body(NamedTuple):
     graph: Graph
     reads: Sequence[int]
     shapes: Sequence[Shape]
+    sites: CallSites
 
 
 def spread_calls(program: Program) -> list[SpreadCall]:
@@ -75,4 +80,19 @@ def body_of(program: Program, call: SpreadCall, may_be_nil: set[int]) -> Body:
         for result, late in zip(results, call.results)
     ]
     shapes = [shape for index in reads for shape in (lowering.shape(index), BIT)]
-    return Body(simplify(build.finish(unpaired(results))), reads, shapes)
+    return Body(simplify(build.finish(unpaired(results))), reads, shapes, _call_sites(program))
+
+
+def _call_sites(program: Program) -> CallSites:
+    """Innermost first. An operator's calls of itself are left out, since they are the rounds of one loop."""
+    sites: dict[Call, tuple[Span, ...]] = {}
+    for stream in program.streams:
+        chain, call = [], stream.call
+        while call.caller and call not in sites:
+            chain.append(call)
+            call = call.caller
+        for inner in reversed(chain):
+            outer = sites.get(call, ())
+            sites[inner] = (inner.span, *outer[:_DEEPEST]) if inner.span and inner.operator != call.operator else outer
+            call = inner
+    return {call.name: own for call, own in sites.items()}

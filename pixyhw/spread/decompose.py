@@ -101,6 +101,8 @@ class _Decomposition:
                 return given[0]
             case Wrap():
                 return given[0].then(node.shape)
+            case Mul() if (factor := graph.constant(node.b) or 0) > 0 and factor.bit_count() == 1:
+                return given[0].then(factor.bit_length() - 1)
             case Shl() | Shr():
                 direction, most = 1 if isinstance(node, Shl) else -1, max(0, graph.ranges[node.b].high)
                 rounds = most if isinstance(node, Shl) else min(most, given[0].width)

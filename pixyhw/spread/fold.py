@@ -31,7 +31,7 @@ def lower_with_machines(program: Program, resources: Resources, means: Means) ->
             own = blocks._replace(available=blocks.available + sum(blocks_wanted(body.graph, blocks).values()))
             left = means._replace(block_rams=blocks, dsps=dsps)
             allowed = resources._replace(block_rams=own, dsps=dsps, most_latency=None, dsps_add_latency=True)
-            plan, size = smallest(body.graph, body.shapes, call.gate.steps, allowed, left)
+            plan, size = smallest(body, call.gate.steps, allowed, left)
             blocks = blocks._replace(available=max(0, min(blocks.available, own.available - size.blocks)))
             dsps = dsps._replace(available=dsps.available - size.dsps)
         if plan:

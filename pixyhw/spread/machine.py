@@ -11,9 +11,10 @@ from pixyhw.ir.builder import Builder
 from pixyhw.ir.graph import Input, Ram
 from pixyhw.ir.interval import between, whole
 from pixyhw.ir.node import Const, write_ports
-from pixyhw.ir.operators import Add, Less, Pure, Sub, Table, Xor
+from pixyhw.ir.operators import Add, Less, Mul, Pure, Sub, Table, Xor
 from pixyhw.ir.types import shape_for
 from pixyhw.lower.timers import Timer
+from pixyhw.passes.use_dsps import in_dsps
 from pixyhw.spread.control import Control
 from pixyhw.spread.plan import Plan
 from pixyhw.spread.ports import Feed, port
@@ -151,6 +152,8 @@ class _Machine:
                 rows = 1 << (len(action.values) - 1).bit_length()
                 padded = action.values + action.values[:1] * (rows - len(action.values))
                 result = build.make(Table(self._inside(given[0], rows), padded))
+            case Mul() if unit.dsp_tiles and build.ranges[build.make(Mul(*given))].step:
+                result = in_dsps(build, given[0], given[1], self._plan.dsp_bits, unit.dsp_tiles)
             case Pure():
                 result = build.make(action.with_args(given))
             case AddOrSubtract():

@@ -6,8 +6,9 @@ from typing import NamedTuple
 from pixyhw.ir.graph import Graph
 from pixyhw.spread.banks import blocks_of, place_lines
 from pixyhw.spread.decompose import decompose
+from pixyhw.spread.preload import preload
 from pixyhw.spread.recipe import Means, Recipe
-from pixyhw.spread.repeats import share_repeats
+from pixyhw.spread.repeats import CallSites, share_repeats
 from pixyhw.spread.tasks import Bank, Job, Task
 from pixyhw.spread.timetable import timetable
 from pixyhw.spread.units import Unit, assign_units
@@ -24,16 +25,17 @@ class Plan(NamedTuple):
     steps: Mapping[Task, int]
     last: int  # the step at which the results are there
     spare_blocks: BlockRams
+    dsp_bits: int
 
 
-def plan_within(graph: Graph, recipe: Recipe, means: Means, steps: int) -> Plan | None:
+def plan_within(graph: Graph, sites: CallSites, recipe: Recipe, means: Means, steps: int) -> Plan | None:
     """With as few units as are done in time."""
     rounds = steps
     for _ in range(_MOST_TRIES):
         job, products = decompose(graph, recipe._replace(rounds=rounds))
         if len(job.tasks) > _MOST_TASKS:
             return None
-        longest = max(products, share_repeats(job, recipe._replace(rounds=rounds)))
+        longest = max(products, share_repeats(job, recipe._replace(rounds=rounds), sites))
         plan = _plan(job, recipe, means)
         if plan.last <= steps:
             return plan
@@ -48,6 +50,8 @@ def _plan(job: Job, recipe: Recipe, means: Means) -> Plan:
     blocks = means.block_rams
     banks = place_lines(job, blocks) if recipe.state_in_memory else []
     units = assign_units(job, recipe, means)
+    if recipe.preloads:
+        preload(job, units)
     steps, last = timetable(job, units, recipe.time_share * means.delays.budget(means.hz), recipe.starts_early)
     spare = blocks._replace(available=blocks.available - sum(blocks_of(bank, blocks) for bank in banks))
-    return Plan(job, units, banks, steps, last, spare)
+    return Plan(job, units, banks, steps, last, spare, means.dsps.bits)

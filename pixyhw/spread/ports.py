@@ -58,6 +58,8 @@ def port(build: Builder, control: Control, feeds: Mapping[int, Feed]) -> int:
         is_constant = control.field({step: int(step in constants) for step in feeds if step})
         chosen = constant if chosen is None else build.mux(is_constant, constant, chosen)
     assert chosen is not None
+    if not ways and 0 not in feeds:
+        return chosen  # unwrapped, so that a negated field can become a subtraction
     if 0 in feeds:
         chosen = build.mux(control.start, wired(build, feeds[0].signal, feeds[0].wiring), chosen)
     return build.wrap(chosen, shape)

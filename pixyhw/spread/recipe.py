@@ -12,9 +12,8 @@ WHOLE = 1 << 20  # as a number of bits for each step: all of them
 class Likeness(Enum):
     """Which operations count as repeats of each other, beside being of one kind."""
 
-    PLACE = auto()  # those from one place in the source
-    OPERANDS = auto()  # those whose operands are alike as well
-    SURROUNDINGS = auto()  # and whose users are
+    PLACE = auto()  # those from one place in the source, with like operands
+    CALLS = auto()  # those of them that the same calls lead to
     SHAPE = auto()  # those whose operands and users are alike, wherever they are written
     NONE = auto()
 
@@ -22,7 +21,7 @@ class Likeness(Enum):
 class Recipe(NamedTuple):
     digit_bits: int | None = WHOLE  # of a multiplier that each step takes; with None, sums are left as they are
     rounds: int = WHOLE  # the most operations for one unit; more of them get more units
-    likeness: Likeness = Likeness.OPERANDS
+    likeness: Likeness = Likeness.CALLS
     state_in_memory: bool = True
     preloads: bool = True  # a loop's first values, which takes a step and saves a multiplexer
     starts_early: bool = False  # on what needs only the arguments, and keeps that in their place

@@ -1,11 +1,12 @@
 """Finds the tasks that repeat each other, and leaves them one kin where sharing a unit saves more than it costs."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from math import ceil
 from typing import TypeAlias, TypeVar
 
+from pixyhw.errors import Span
 from pixyhw.ir.node import Const
 from pixyhw.ir.operators import Binary, Pure
 from pixyhw.ir.order import components
@@ -15,6 +16,8 @@ from pixyhw.spread.tasks import Job, Operand, Tap, Task
 
 T = TypeVar("T")
 Kins: TypeAlias = dict[Hashable, list[Task]]
+CallSites: TypeAlias = Mapping[str, tuple[Span, ...]]  # for each call, where it and those around it are written
+_FEWEST_ROUNDS = 3
 _REFINEMENTS = 12
 _CONTROL_CELLS = 2  # for each unit
 
@@ -36,22 +39,33 @@ def usual_source(tasks: Sequence[Task], port: int) -> Hashable:
     """The kin that feeds one port of these tasks, if one does so at least half of the time."""
     sources = [task.operands[port].task.kin for task in tasks]
     kin = usual(sources)
-    return kin if 2 * sources.count(kin) >= len(sources) else None
+    return (
+        kin
+        if 2 * sources.count(kin) >= len(sources)
+        and (len(sources) > 2 or len(set(sources)) == 1 or kin == tasks[0].kin)
+        else None
+    )
 
 
-def share_repeats(job: Job, recipe: Recipe) -> int:
+def share_repeats(job: Job, recipe: Recipe, sites: CallSites) -> int:
     """Returns the most tasks that one kin had before it was dealt out to several units."""
     _first_kins(job, recipe.likeness)
-    if recipe.likeness not in (Likeness.PLACE, Likeness.NONE):
-        _refine(job, recipe.likeness is not Likeness.OPERANDS)
+    if recipe.likeness is Likeness.CALLS:
+        _split_by_calls(job, sites)
+    _refine(job, recipe.likeness is Likeness.SHAPE)
     _drop_single_kins(job)
+    _grow_backwards(job)
     _adopt_merged_tasks(job)
     _align_operands(job)
+    read_at_once = {
+        one.task for task in job.tasks if task.kin is None and isinstance(task.action, Pure) for one in task.operands
+    }
+    read_at_once.update(operand.task for operand in job.finals)
     longest = 1
     for loop in _loops(kins_of(job.tasks)):
         rounds = max(map(len, loop.values()))
         lanes = 1 if any(map(_has_lanes, loop)) and rounds <= 2 * recipe.rounds else ceil(rounds / recipe.rounds)
-        pays = lanes < rounds and _gain(loop, lanes, recipe) > 0
+        pays = lanes < rounds and _gain(loop, lanes, recipe, read_at_once) > 0
         longest = max(longest, rounds if pays else 1)
         for kin, tasks in loop.items():
             for at, task in enumerate(tasks):
@@ -78,19 +92,38 @@ def _drop_single_kins(job: Job) -> None:
             tasks[0].kin = None
 
 
+def _split_by_calls(job: Job, sites: CallSites) -> None:
+    """An operator that a round calls twice is two kins. The calls that are made once each are the rounds themselves."""
+    waiting = [(tasks, 0) for tasks in kins_of(task for task in job.tasks if not task.is_rolled).values()]
+    while waiting:
+        tasks, level = waiting.pop()
+        groups: dict[Sequence[Span], list[Task]] = {}
+        for task in tasks:
+            own = sites.get(task.origin.call or "", ()) if task.origin else ()
+            groups.setdefault(own[level : level + 1], []).append(task)
+        if any(groups) and len(tasks) >= _FEWEST_ROUNDS * len(groups):
+            for site, group in groups.items():
+                for task in group:
+                    task.kin = (task.kin, site)
+                waiting.append((group, level + 1))
+
+
 def _refine(job: Job, by_users: bool) -> None:
     """Splits kins until each has one task in each round of its loop."""
     users = job.users()
 
     def operands(task: Task) -> list[Hashable]:
         kins = [operand.task.kin for operand in task.operands]
-        return list(enumerate(kins)) if not _commutes(task) else kins
+        return list(enumerate(kins)) if not commutes(task) else kins
 
     def readers(task: Task) -> list[Hashable]:
         return [user.kin for user in users[task]]
 
+    def wirings(task: Task) -> list[Hashable]:
+        return [operand.wiring for operand in task.operands]
+
     for _ in range(_REFINEMENTS):
-        splits = [_split(job, neighbours) for neighbours in ((operands, readers) if by_users else (operands,))]
+        splits = [_split(job, traits) for traits in ((operands, readers, wirings) if by_users else (operands,))]
         if not any(splits):
             break
 
@@ -102,7 +135,7 @@ def _split(job: Job, neighbours: Callable[[Task], list[Hashable]]) -> bool:
     has_split = False
     for kin, tasks in kins.items():
         counts = Counter(seen[task] for task in tasks)
-        common = [kind for kind, count in counts.items() if count > 1 and 3 * count >= max(counts.values())]
+        common = [kind for kind, count in counts.items() if count > 1 and 3 * count >= 2 * max(counts.values())]
         for task in tasks if len(common) > 1 else ():
             nearest = max(common, key=lambda kind: (len(kind & seen[task]) - len(kind ^ seen[task]), -counts[kind]))
             if nearest != seen[task]:
@@ -111,8 +144,22 @@ def _split(job: Job, neighbours: Callable[[Task], list[Hashable]]) -> bool:
     return has_split
 
 
-def _commutes(task: Task) -> bool:
+def commutes(task: Task) -> bool:
     return isinstance(task.action, Binary) and task.action.commutes
+
+
+def _grow_backwards(job: Job) -> None:
+    """Lone tasks of one kind that all feed one port are repeats too, though each is written in its own place."""
+    waiting = list(kins_of(job.tasks).values())
+    while waiting:
+        for operands in zip(*[task.operands for task in waiting.pop()]):
+            sources = list(dict.fromkeys(operand.task for operand in operands))
+            action = sources[0].action
+            are_alike = isinstance(action, Pure) and all(one.kin is None and one.action == action for one in sources)
+            if are_alike and len(sources) > 1:
+                for source in sources:
+                    source.kin = sources[0]
+                waiting.append(sources)
 
 
 def _adopt_merged_tasks(job: Job) -> None:
@@ -137,8 +184,8 @@ def _align_operands(job: Job) -> None:
     """Swaps the operands of a task that commutes, where they then come from its kin's usual sources."""
     kins = kins_of(job.tasks)
     roles: dict[Operand, Hashable] = {}  # the kin that a loop's first value stands in for
-    for tasks in sorted(kins.values(), key=lambda tasks: _commutes(tasks[0])):
-        if _commutes(tasks[0]):
+    for tasks in sorted(kins.values(), key=lambda tasks: commutes(tasks[0])):
+        if commutes(tasks[0]):
             _swap_to_match(tasks, roles)
             continue
         for port in range(len(tasks[0].operands)):
@@ -178,8 +225,8 @@ def _loops(kins: Kins) -> list[Kins]:
     ]
 
 
-def _gain(loop: Kins, lanes: int, recipe: Recipe) -> float:
-    """The cells that sharing saves, less those of the multiplexers that it needs."""
+def _gain(loop: Kins, lanes: int, recipe: Recipe, read_at_once: Container[Task]) -> float:
+    """The cells that sharing saves, less those of the multiplexers and the registers that it needs."""
 
     def way_in(operand: Operand) -> Hashable:
         task = operand.task
@@ -191,6 +238,7 @@ def _gain(loop: Kins, lanes: int, recipe: Recipe) -> float:
     for tasks in loop.values():
         sizes = list(map(prices.cells, tasks))
         gain += sum(sizes) - lanes * (max(sizes) + _CONTROL_CELLS)
+        gain -= sum(task.width for task in [task for task in tasks if task in read_at_once][lanes:])
         for operands in zip(*[task.operands for task in tasks]):
             if (ways := tuple(map(way_in, operands))) not in ports:
                 ports.add(ways)

@@ -6,11 +6,11 @@ from math import inf
 from typing import NamedTuple
 
 from pixyhw.ir.builder import Builder
-from pixyhw.ir.graph import Delay, Graph, GraphNode, Memory, Product, Ram
+from pixyhw.ir.graph import Delay, Graph, GraphNode, Memory, Product, Ram, cycles_taken
 from pixyhw.ir.interval import EITHER, whole
 from pixyhw.ir.node import Slot
 from pixyhw.ir.offsets import earliest
-from pixyhw.ir.operators import Div, Mod, Mul, Shl, Shr
+from pixyhw.ir.operators import Div, Invert, Mod, Mul, Mux, Shl, Shr, Wrap
 from pixyhw.ir.rewrite import Rewrite
 from pixyhw.ir.types import Shape, shape_for
 from pixyhw.lower.timers import Timer
@@ -19,6 +19,7 @@ from pixyhw.passes.place_memories import blocks_used
 from pixyhw.schedule.estimates import estimated_cells
 from pixyhw.schedule.timing import Timing
 from pixyhw.spread import prices
+from pixyhw.spread.bodies import Body
 from pixyhw.spread.control import table_cells
 from pixyhw.spread.decompose import prepared
 from pixyhw.spread.machine import build_machine
@@ -50,15 +51,14 @@ class Choice(NamedTuple):
     size: Size
 
 
-def smallest(body: Graph, shapes: Sequence[Shape], steps: int, resources: Resources, means: Means) -> Choice:
-    """`shapes` are those of the arguments."""
-    graph = prepared(body)
+def smallest(body: Body, steps: int, resources: Resources, means: Means) -> Choice:
+    graph = prepared(body.graph)
     tried: dict[Recipe, Choice | None] = {}
 
     def attempt(recipe: Recipe) -> Choice | None:
         if recipe not in tried:
-            plan = plan_within(graph, recipe, means, steps)
-            tried[recipe] = plan and Choice(plan, _size(_alone(plan, shapes, steps), resources, means))
+            plan = plan_within(graph, body.sites, recipe, means, steps)
+            tried[recipe] = plan and Choice(plan, _size(_alone(plan, body.shapes, steps), resources, means))
         return tried[recipe]
 
     def rank(recipe: Recipe) -> tuple[float, float]:
@@ -68,7 +68,7 @@ def smallest(body: Graph, shapes: Sequence[Shape], steps: int, resources: Resour
     recipe = Recipe()
     for options in _options(graph, means):
         recipe = min([recipe, *options(recipe)], key=rank)
-    best, plain = attempt(recipe), _size(_plain(body), resources, means)
+    best, plain = attempt(recipe), _size(_plain(body.graph), resources, means)
     if best and best.size.rank() < (round(plain.slowest), _MARGIN * plain.price):
         return best
     return Choice(None, plain)
@@ -133,8 +133,25 @@ def _size(graph: Graph, resources: Resources, means: Means) -> Size:
         schedule = earliest(graph)
     timing = Timing(graph, means.delays)
     cells = sum(estimated_cells(timing, schedule))
-    for index, node in enumerate(graph.nodes):  # a control table has much less logic than a table of data
-        if isinstance(node, Memory) and not node.writes and not node.storage.registered:
-            cells += table_cells(node.storage.contents, timing.widths[index]) - timing.luts(index)
+    cells -= sum(_overcounted(timing, index) for index in range(len(graph.nodes)))
     dsps = sum(isinstance(node, Product) for node in graph.nodes)
     return Size(cells, blocks_used(graph, means.block_rams), dsps, slowest)
+
+
+def _overcounted(timing: Timing, index: int) -> float:
+    """What the general estimate has too much of, for the nodes that machines have many of."""
+    graph = timing.graph
+    node = graph.nodes[index]
+    if isinstance(node, Memory) and not node.writes and not node.storage.registered:
+        return timing.luts(index) - table_cells(node.storage.contents, timing.widths[index])
+    if not isinstance(node, Mux) or timing.is_wiring(index):
+        return 0
+    for kept, other in (node.arms, node.arms[::-1]):
+        if graph.nodes[kept] == Invert(other):
+            return timing.live_bits(index)
+        while isinstance(graph.nodes[other], Wrap | Shl | Shr) and len(timing.users[other]) == 1:
+            other = graph.args(other)[0]
+        is_enable = isinstance(graph.nodes[kept], Delay) and graph.args(kept) == (index,)
+        if is_enable and not timing.is_wiring(other) and not cycles_taken(graph.nodes[other]):
+            return timing.live_bits(index) * (len(timing.users[other]) == 1)  # it fits in the cell before it
+    return 0

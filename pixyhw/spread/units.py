@@ -1,34 +1,37 @@
-"""Gives each task its unit, and settles where registers stand between units and how a loop gets its first values."""
+"""Gives each task its unit, and settles how long each takes and where registers stand between them."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import ceil, log2
 
 from pixyhw.ir.graph import Ram
-from pixyhw.ir.node import Const
 from pixyhw.ir.operators import Mul, Table
 from pixyhw.ir.order import components, is_cycle
 from pixyhw.ir.types import Shape
 from pixyhw.passes.place_memories import suits_blocks
-from pixyhw.passes.use_dsps import NARROWEST
+from pixyhw.passes.use_dsps import Tile, tiles_for
 from pixyhw.spread import prices
 from pixyhw.spread.recipe import Means, Recipe
-from pixyhw.spread.repeats import usual, usual_source
-from pixyhw.spread.tasks import Action, Job, Load, Move, Operand, Task, Wiring, shape_of_all
+from pixyhw.spread.repeats import usual_source
+from pixyhw.spread.tasks import Action, Job, Load, Operand, Task, shape_of_all
 
 _DSP_CYCLES = 2
 
 
 @dataclass(eq=False)
 class Unit:
-    """One piece of hardware. A task's result shows `latency` steps after its operands, and is stored from then on."""
+    """One piece of hardware. A task's result shows `latency` steps after its operands, and is stored from then on.
+
+    A `Move` has the unit whose register it fills, but is not among its tasks.
+    """
 
     tasks: list[Task]
     feeders: list[Unit | None] = field(default_factory=list)  # for each port, the shared unit that usually feeds it
     latency: int = 0
+    dsp_tiles: Sequence[Tile] = ()
     is_registered: bool = False  # nothing reads its result before it is stored
     time_in: float = 0  # from its ports to its result, or to its first register
     time_out: float = 0  # from its last register to its result
@@ -52,30 +55,30 @@ class Unit:
 
 
 def assign_units(job: Job, recipe: Recipe, means: Means) -> dict[Task, Unit]:
-    """A `Move` has the unit whose register it fills, but is not among its tasks."""
     by_kin: dict[Hashable, Unit] = {}
     units = {}
     for task in job.tasks:
         if not task.is_given:
             units[task] = Unit([]) if task.kin is None else by_kin.setdefault(task.kin, Unit([]))
             units[task].tasks.append(task)
-    for unit in dict.fromkeys(units.values()):
+    dsps = means.dsps.available
+    for unit in sorted(dict.fromkeys(units.values()), key=lambda unit: -len(unit.tasks)):
         if unit.is_shared:
             unit.feeders = [by_kin.get(usual_source(unit.tasks, port)) for port in range(len(unit.ports))]
-        _time(unit, means, recipe.time_share * means.delays.budget(means.hz))
-    shared = list(by_kin.values())
-    _cut_loops(job, shared)
-    if recipe.preloads:
-        _preload(job, shared, units)
+        _time(unit, means, recipe.time_share * means.delays.budget(means.hz), dsps)
+        dsps -= len(unit.dsp_tiles)
+    _cut_loops(job, list(by_kin.values()))
     return units
 
 
-def _time(unit: Unit, means: Means, budget: float) -> None:
+def _time(unit: Unit, means: Means, budget: float, dsps: int) -> None:
     model, action, shape = means.delays, unit.action, unit.shape
     widths = [shape_of_all(operand.values for operand in port).width for port in unit.ports]
     ways = [len({(one.task.kin or one.task, one.wiring) for one in port if one.values.step}) for port in unit.ports]
     unit.time_in = model.compare * max(0, log2(max([1, *ways])) - 1)
-    if isinstance(action, Mul) and means.dsps.available and min(widths) >= NARROWEST:
+    if isinstance(action, Mul):
+        unit.dsp_tiles = tiles_for(widths[0], widths[1], shape.width, means.dsps.bits)[:dsps] if dsps else []
+    if unit.dsp_tiles:
         unit.latency, unit.time_out = _DSP_CYCLES, model.dsp
         if max(widths) > means.dsps.bits:
             unit.time_out += model.adder + model.carry * shape.width
@@ -91,7 +94,11 @@ def _time(unit: Unit, means: Means, budget: float) -> None:
         unit.time_in = budget
 
 
-def _loops(shared: Sequence[Unit], through_registers: bool) -> list[list[Unit]]:
+def shared_units(units: Mapping[Task, Unit]) -> list[Unit]:
+    return [unit for unit in dict.fromkeys(units.values()) if unit.is_shared]
+
+
+def loops_among(shared: Sequence[Unit], through_registers: bool = True) -> list[list[Unit]]:
     numbers = {unit: at for at, unit in enumerate(shared)}
 
     def feeders(at: int) -> list[int]:
@@ -115,42 +122,6 @@ def _cut_loops(job: Job, shared: Sequence[Unit]) -> None:
     def merit(unit: Unit) -> tuple[int, int]:
         return entries[unit] + 2 * bool(exits[unit.tasks[0].kin]), -unit.shape.width
 
-    while loops := _loops(shared, through_registers=False):
+    while loops := loops_among(shared, through_registers=False):
         for loop in loops:
             max(loop, key=merit).is_registered = True
-
-
-def _preload(job: Job, shared: Sequence[Unit], units: dict[Task, Unit]) -> None:
-    """What a port takes in place of a loop's value is moved into that value's register first."""
-    moves: dict[Hashable, Task] = {}
-    before: dict[Task, list[Task]] = {}
-    for loop in _loops(shared, through_registers=True):
-        for unit in loop:
-            for number, (feeder, port) in enumerate(zip(unit.feeders, unit.ports)):
-                if feeder is None or feeder not in loop or not feeder.is_registered:
-                    continue
-                wirings = [operand.wiring for operand in port if units.get(operand.task) is feeder]
-                for round_, task in enumerate(unit.tasks):
-                    operand = task.operands[number]
-                    if units.get(operand.task) is feeder or not (parts := _apart(operand, wirings)):
-                        continue
-                    value, wiring = parts
-                    move = Task(Move(), [value], value.values, task.origin)
-                    move = moves.setdefault((value, feeder, round_), move)
-                    before.setdefault(task, []).append(move)
-                    task.operands[number], units[move] = Operand(move, wiring), feeder
-    job.tasks = list(dict.fromkeys(one for task in job.tasks for one in (*before.get(task, ()), task)))
-
-
-def _apart(operand: Operand, wirings: Sequence[Wiring]) -> tuple[Operand, Wiring] | None:
-    """An operand as a value to move and the wiring that the port has anyway, if it can be split so."""
-    common = usual(wirings)
-    cut = len(operand.wiring) - len(common)
-    if cut >= 0 and operand.wiring[cut:] == common:
-        return Operand(operand.task, operand.wiring[:cut]), common
-    if isinstance(operand.task.action, Const) and operand.values.low == 0:
-        return operand, common
-    is_a_wrap = all(isinstance(wire, Shape) and operand.values.fits(wire) for wire in common)
-    if is_a_wrap or 2 * wirings.count(common) <= len(wirings):
-        return operand, common if is_a_wrap else ()
-    return None
