@@ -9,7 +9,7 @@ import pytest
 
 CASES = [
     case
-    for name in ("core", "language", "mended", "steps", "process", "notation")
+    for name in ("core", "language", "mended", "steps", "process", "notation", "spread")
     for case in tomllib.loads(Path(__file__).with_name(f"{name}.toml").read_text())["case"]
 ]
 

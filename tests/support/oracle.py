@@ -166,6 +166,8 @@ class Oracle:
         if name == "restart":
             when, outer = self.stream(expr.arguments[0], names, live), names[RESTARTS]
             return self.stream(expr.arguments[1], names | {RESTARTS: lambda k: outer(k) or when(k) is True}, live)
+        if name == "spread":
+            return self.spread(expr.arguments[0].value, expr.arguments[1], names, live)
         given = [self.stream(argument, names, live) for argument in expr.arguments]
         if name == "merge":
             return lambda k: next((one(k) for one in given if one(k) is not None), None)
@@ -180,10 +182,29 @@ class Oracle:
         inner = dict(zip([p.name for p in callee.parameters], given))
         return self.stream(callee.body, inner | {RESTARTS: names[RESTARTS]}, always)
 
+    @staticmethod
+    def activity(callee, given, live):
+        needed = [one for one, p in zip(given, callee.parameters) if not p.constant and not p.optional]
+        return cache(lambda k: live(k) and all(whole(one(k)) for one in needed))
+
+    def spread(self, n, call, names, live):
+        callee, restarts = self.operators[call.callee.name], names[RESTARTS]
+        given = [self.stream(argument, names, live) for argument in call.arguments]
+        is_active = self.activity(callee, given, live)
+
+        def lasts(start, k):
+            return start >= 0 and is_accepted(start) and not any(map(restarts, range(start + 1, k + 1)))
+
+        @cache
+        def is_accepted(k):
+            return is_active(k) and not any(lasts(start, k) for start in range(k - n + 1, k))
+
+        result = self.node(callee, given, restarts, is_accepted)
+        return lambda k: result(k - n) if lasts(k - n, k) else None
+
     def node(self, callee, given, restarts, live):
         """Its body runs as a program by itself, on just the active steps."""
-        needed = [one for one, p in zip(given, callee.parameters) if not p.constant and not p.optional]
-        is_active = cache(lambda k: live(k) and all(whole(one(k)) for one in needed))
+        is_active = self.activity(callee, given, live)
 
         @cache
         def outer_step(j):

@@ -27,6 +27,8 @@ node ticks() = n where { n: u3 = 0 fby n + 1 }
 node older(x, y?) = merge(y, x) fby x
 node outer(x, c: bool) = restart(c, lag(x) + ticks()) + merge(sum(if x > 1 then x else nil), 9)
 node store(x: u2, y?) = ram(4, x, y, 3 - x)
+slow(x, y) = spread(3, older(x, y))
+node paced(x) = merge(spread(2, slow(x, x + 1)), 7)
 """
 TYPES = ["u1", "u2", "u3", "s3", "u4", "s5", "u8", "s8"]
 WIDE_TYPES = ["u16", "s17", "int", "u33", "s64", "u64", "u70", "s130"]
@@ -262,6 +264,7 @@ class Generator:
             ),
             lambda: rng.choice([f"sum({sub()})", "ticks()", f"outer({sub()}, {sub('bool')})"]),
             lambda: f"store({sub()} as u2, {sub()})" if "ram" in self.features else sub(),
+            lambda: rng.choice([f"slow({sub()}, {sub()})", f"paced({sub()})"]),
             *[filter_, counter, table, memory, memory, long_line],
             *[choice_of_sums, rotation, sum_of_bits, guarded, masked_sum],
         ]

@@ -1,0 +1,79 @@
+"""A machine gives the streams that the interpreter does, whatever its recipe."""
+
+from unittest.mock import patch
+
+from pixyhw.board.board_file import load_board
+from pixyhw.spread import search
+from pixyhw.spread.decompose import prepared
+from pixyhw.spread.plan import plan_within
+from pixyhw.spread.recipe import WHOLE, Likeness, Recipe
+from tests.spread.random_calls import draw_spread
+from tests.support.random_programs import compile_text, for_random_seeds, random_rows
+from tests.support.running import needs, run_verilog, simulate
+
+
+def random_recipe(rng):
+    flags = ("state_in_memory", "preloads", "starts_early", "serial_division", "serial_shifts")
+    return Recipe(
+        digit_bits=rng.choice([WHOLE, WHOLE, 15, 8, 4, 3, 2, 1, 1, None]),
+        likeness=rng.choice(list(Likeness)),
+        time_share=rng.choice([0.1, 0.4, 0.85, 5]),
+        **{flag: rng.random() < 0.7 for flag in flags},
+    )
+
+
+def with_any_machine(text, rng):
+    """Most random calls are too small to gain by a machine, so here each gets one regardless."""
+
+    def any_plan(body, steps, resources, means):
+        graph = prepared(body.graph)
+        plans = (plan_within(graph, body.sites, random_recipe(rng), means, steps) for _ in range(3))
+        return search.Choice(next(filter(None, plans), None), search.Size(0, 0, 0, 0))
+
+    board = rng.choice([None, "icebreaker", "icebreaker", "icestick"])
+    design = compile_text(text, board=board and load_board(board), freq=rng.choice([None, None, 24e6, 48e6]))
+    with (
+        patch("pixyhw.spread.fold.smallest", any_plan),
+        patch("pixyhw.spread.repeats._gain", lambda *_: rng.random() - 0.15),
+    ):
+        assert design.scheduled
+    return design
+
+
+def rows_for(design, steps, rng):
+    return random_rows(design.program.inputs, rng, min(14 * steps + 20, 700))
+
+
+@for_random_seeds(60)
+def test_any_machine_agrees_with_the_interpreter(rng):
+    text, steps = draw_spread(rng)
+    design = with_any_machine(text, rng)
+    rows = rows_for(design, steps, rng)
+    assert simulate(design, rows, "jit") == simulate(design, rows), text
+
+
+@for_random_seeds(8)
+def test_the_chosen_machine_agrees(rng):
+    text, steps = draw_spread(rng)
+    design = compile_text(text, board=load_board("icebreaker"), freq=rng.choice([None, None, 36e6]))
+    rows = rows_for(design, steps, rng)
+    assert simulate(design, rows, "jit") == simulate(design, rows), text
+
+
+@needs("iverilog", "vvp")
+@for_random_seeds(10)
+def test_its_verilog_agrees_from_power_up_and_after_a_reset(rng):
+    text, steps = draw_spread(rng, features=("untyped",))
+    design = with_any_machine(text, rng)
+    runs = [rows_for(design, steps, rng)[: rng.randint(40, 400)] for _ in range(2)]
+    assert run_verilog(design, runs, rng if rng.random() < 0.5 else None) == [
+        simulate(design, rows) for rows in runs
+    ], text
+
+
+@for_random_seeds(3)
+def test_its_synthesised_netlist_agrees(rng):
+    text, steps = draw_spread(rng)
+    design = with_any_machine(text, rng)
+    rows = rows_for(design, steps, rng)
+    assert simulate(design, rows, "netlist") == simulate(design, rows), text
