@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 from scipy import signal
 
 import pixyhw
@@ -150,3 +151,32 @@ def test_the_strip_gets_its_colours_in_time():
     assert sorted(np.diff(rises)) == [15] * (2 * 191) + [4015]
     colours = np.packbits(np.array(highs) == 9).reshape(2, 8, 3).tolist()
     assert colours == [[[255 - (frame + 32 * led), frame + 32 * led, led] for led in range(8)] for frame in range(2)]
+
+
+def test_the_equaliser_shapes_a_wav_file_and_its_circuit_does_the_same(cli):
+    rate, noise = 46_875, np.random.default_rng(1).integers(-4000, 4000, 1 << 16).astype(np.int16)
+    soundfile.write(cli.path / "in.wav", noise, rate)
+    cli.run("sim", EXAMPLES / "equaliser.px", "--top", "equalise", "--input", "in.wav", "--wav", "out.wav")
+    shaped, _ = soundfile.read(cli.path / "out.wav", dtype="int16")
+    hz, through = signal.csd(noise.astype(float), shaped.astype(float), rate, nperseg=8192)
+    found = np.abs(through) / signal.welch(noise.astype(float), rate, nperseg=8192)[1]
+    expected = np.ones(len(hz))
+    for k, decibels in enumerate((6, 4, 2, 0.5, -3, -6, -2, 1, 3, 5)):
+        lift, corner = 10 ** (decibels / 40), 2 * rate * np.tan(np.pi * 31.25 * 2**k / rate)
+        section = [1, corner * lift / 1.4, corner**2], [1, corner / (lift * 1.4), corner**2]
+        expected *= np.abs(signal.freqz(*signal.bilinear(*section, rate), hz, fs=rate)[1])
+    assert np.abs(20 * np.log10(found / expected))[hz > 100].max() < 0.2
+
+    text = (EXAMPLES / "equaliser.px").read_text(encoding="utf-8") + "paced(x: s16?) = spread(CYCLES, equalise(x))"
+    sparse = np.ma.masked_all((2000, 256), int)
+    sparse[:, 0] = noise[:2000]
+    design = pixyhw.compile_source(text, top="paced", board="icebreaker")
+    (spread,) = [design.simulate({"x": sparse.ravel()}, engine="jit")[port.name] for port in design.outputs]
+    assert spread.compressed().tolist() == shaped[:1999].tolist()
+
+
+def test_the_equaliser_builds(installed):
+    pins = [f"--pin={port}=pmod0.{at}" for at, port in enumerate(("sck", "ws", "sd_out", "sd_in"), start=1)]
+    installed.run("synth", EXAMPLES / "equaliser.px", "--board", "icebreaker", *pins)
+    report = json.loads(installed.read("build/equaliser/report.json"))
+    assert report["logic_cells"] < 700 and report["fmax_mhz"] >= 12

@@ -34,8 +34,9 @@ def test_the_program_that_the_architecture_page_follows(cli):
     replay_sessions(cli, page)
 
 
-@pytest.mark.parametrize("name", ["state", "fractions"])
+@pytest.mark.parametrize("name", ["state", "fractions", "spread"])
 def test_the_pages_with_traces(cli, name):
+    shutil.copytree(ROOT / "bench", cli.path / "bench")
     page = ROOT / f"docs/{name}.md"
     for text in blocks(page, "pixy"):
         cli.write(text.split()[1], text)

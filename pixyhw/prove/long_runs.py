@@ -4,7 +4,7 @@ import time
 from typing import TYPE_CHECKING
 
 from pixyhw.ir.graph import Graph, Input
-from pixyhw.ir.netlist import Netlist
+from pixyhw.ir.netlist import Array, Netlist, Register, Unexpanded
 from pixyhw.ir.node import Slot
 from pixyhw.ir.offsets import earliest
 from pixyhw.limits import deep_recursion
@@ -44,6 +44,29 @@ def first_failure_under(graph: Graph, frames: Frames, steps: int, deadline: floa
             return cycle + int(failed.argmax()) - netlist.latency
         cycle += count
     return None
+
+
+def repeats_without_failing(netlist: Netlist, deadline: float) -> bool:
+    """Whether a question with no inputs comes back to a state that it has been in, before its output is ever true."""
+    if any(isinstance(cell.op, Input | Array | Unexpanded) for cell in netlist.cells):
+        return False
+    import numpy as np
+
+    from pixyhw.engines.jit_engine import JitEngine
+
+    registers = [index for index, cell in enumerate(netlist.cells) if isinstance(cell.op, Register)]
+    engine = JitEngine(netlist._replace(outputs=[*netlist.outputs, *registers]))
+    marked, blocks = None, 0
+    while time.monotonic() < deadline:
+        failed, *state = engine.run({}, engine.block)
+        if failed.any():
+            return False
+        if marked is not None and np.all([values == mark for values, mark in zip(state, marked)], axis=0).any():
+            return True
+        blocks += 1
+        if blocks.bit_count() == 1:  # Brent's method: the mark moves on ever more seldom
+            marked = [values[-1] for values in state]
+    return False
 
 
 def frame_columns(netlist: Netlist, frames: Frames) -> "dict[Slot, Column]":

@@ -9,7 +9,7 @@ from pixyhw.ir.program import Port, Program
 from pixyhw.ir.types import spell
 from pixyhw.limits import deep_recursion
 from pixyhw.prove.claims import Claim, Posed
-from pixyhw.prove.long_runs import SIMULATED_STEPS, first_failure
+from pixyhw.prove.long_runs import SIMULATED_STEPS, first_failure, repeats_without_failing
 from pixyhw.reference.interpreter import Row
 from pixyhw.solvers import z3_engine
 from pixyhw.solvers.question import FALSE, PROVEN, UNDECIDED, Answer, Frames
@@ -55,6 +55,9 @@ def settle(program: Program, claims: Sequence[Claim], deadline: float, progress:
                 and (step := first_failure(posed.graph, replayable, deadline)) is not None
             ):
                 answer = Answer(FALSE, "simulation", step, [{}] * (step + posed.netlist.latency + 1))
+            soon = min(deadline, time.monotonic() + min(_QUICK_SECONDS, share / 4))
+            if answer.verdict == UNDECIDED and repeats_without_failing(posed.netlist, soon):
+                answer = Answer(PROVEN, "a run through all its states", answer.depth)
             if answer.verdict == UNDECIDED:
                 open_claims.append((at, posed))
         results.append(_result(program, claim, answer, posed, time.monotonic() - started))

@@ -40,7 +40,7 @@ _EVENTS = {
     ),
     monitors.Event.OVERRUN: (
         "`spread` is still busy, and drops its arguments",
-        "give it fewer steps, or its arguments less often; `-- allow overrun` says that this is meant",
+        "give it fewer steps, or its arguments less often",
     ),
     monitors.Event.OVERFLOW: ("this value overflows its type", "widen the type, or limit the value with `clamp`"),
 }

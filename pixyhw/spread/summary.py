@@ -8,7 +8,7 @@ from pixyhw.errors import Span
 from pixyhw.ir.operators import Add, Equal, Less, Mul, Mux, Neg, Shl, Shr, Sub, Table
 from pixyhw.spread import prices
 from pixyhw.spread.plan import Plan
-from pixyhw.spread.tasks import Action, AddOrSubtract, Load, Store
+from pixyhw.spread.tasks import Action, AddOrSubtract, Load, Store, Task
 
 
 class Shared(NamedTuple):
@@ -29,12 +29,17 @@ class Summary(NamedTuple):
 def summarise(span: Span, steps: int, plan: Plan, control_blocks: int) -> Summary:
     operations, units = Counter[str](), Counter[str]()
     for unit in dict.fromkeys(plan.units.values()):
-        if unit.is_shared and not isinstance(unit.action, Load | Store) and any(map(prices.cells, unit.tasks)):
+        if unit.is_shared and not isinstance(unit.action, Load | Store) and any(map(_is_work, unit.tasks)):
             operations[_noun(unit.action)] += len(unit.tasks)
             units[_noun(unit.action)] += 1
     shared = [Shared(noun, count, units[noun]) for noun, count in operations.most_common()]
     words = sum(line.depth for line in {line for bank in plan.banks for line in bank.lines})
     return Summary(span, steps, plan.last, shared, words, control_blocks > 0)
+
+
+def _is_work(task: Task) -> bool:
+    is_decided = isinstance(task.action, Mux) and not task.operands[0].values.step
+    return bool(prices.cells(task)) and not is_decided
 
 
 def _noun(action: Action) -> str:

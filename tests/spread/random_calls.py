@@ -50,7 +50,8 @@ def call_body(rng, features):
 
     count, first, second = rng.randint(2, 7), rng.choice(NUMBERS), rng.choice(NUMBERS)
     operators = f"""
-rounds(const k, p: {first}, q: {second}) = if k == {count} then (p, q) else rounds(k + 1, {rng.choice(["q", part("p", "q")])}, {part("p", "q")})
+rounds(const k, p: {first}, q: {second}) = if k == {count} then (p, q)
+    else rounds(k + 1, {rng.choice(["q", part("p", "q")])}, {part("p", "q")})
 voice(const k, p, q) = {part("p", "s")} where {{ s: {first} = {rng.choice("005")} fby {part("s", "p", "q")} }}
 """
     kinds = [
@@ -59,7 +60,8 @@ voice(const k, p, q) = {part("p", "s")} where {{ s: {first} = {rng.choice("005")
         f"fir({taps()}, {rng.choice(['a', 'a + b', 'merge(c, b)'])}) + {rng.randint(-9, 9)}",
         f"dot({(row := taps())}, history(len({row}), {rng.randint(-2, 2)}, a))",
         f"dot(history({count}, 0, a), history({count}, 1, b))",
-        f"biquad((3, 9, -5), (-7, 2), 4, 9, biquad((11, 90, 3), (20, -9), {rng.choice('46')}, 8, biquad((1, 2, 1), (3, 5), 4, 9, a)))",
+        f"biquad((3, 9, -5), (-7, 2), 4, 9, biquad((11, 90, 3), (20, -9), {rng.choice('46')}, 8, "
+        "biquad((1, 2, 1), (3, 5), 4, 9, a)))",
         " + ".join(f"voice({k}, a, b)" for k in range(count)),
         "".join(f"voice({k}, " for k in range(count)) + "a" + ", b)" * count,
         "a / b + a % b - b / (a + 3)",
