@@ -14,7 +14,7 @@ from pixyhw.files import read_text
 from pixyhw.ir.types import DataType, fraction_of
 from pixyhw.limits import deep_recursion
 from pixyhw.options import Options
-from pixyhw.rates import spell_rate
+from pixyhw.rates import FASTEST, spell_rate
 from pixyhw.version import __version__
 
 _MOST_READINGS = 6
@@ -22,6 +22,12 @@ _MOST_READINGS = 6
 
 class Compilation:
     def __init__(self, source: Source, path: Path | None, options: Options, specification: bool = False) -> None:
+        self.wants_fastest = options.freq == FASTEST
+        if self.wants_fastest:
+            from pixyhw.fastest_rate import fastest_rate
+
+            hz = fastest_rate(options, lambda tried: Compilation(source, path, tried, specification).scheduled)
+            options = options._replace(freq=hz)
         self.source, self.path, self.options = source, path, options
         self._circuits: dict[bool, compiler.Circuit] = {}
         self._read(specification, options.latency or 0)

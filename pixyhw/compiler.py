@@ -15,19 +15,20 @@ from pixyhw.ir.flat_nodes import Accepted
 from pixyhw.ir.graph import Graph, Ram
 from pixyhw.ir.netlist import Netlist
 from pixyhw.ir.node import unpaired
-from pixyhw.ir.offsets import Schedule, earliest
+from pixyhw.ir.offsets import Schedule
 from pixyhw.ir.program import Program
 from pixyhw.ir.types import shape_of
 from pixyhw.limits import deep_recursion
 from pixyhw.lower.lowering import Lowering
 from pixyhw.options import Options
-from pixyhw.passes.optimise import Resources, for_hardware, simplify
+from pixyhw.passes.optimise import Resources, simplify
 from pixyhw.passes.place_memories import blocks_wanted
 from pixyhw.passes.unroll import unroll
 from pixyhw.schedule.fill_blocks import fill_blocks
 from pixyhw.schedule.find_enables import find_enables
 from pixyhw.schedule.late_outputs import latency_refusal
 from pixyhw.schedule.merge_flags import merge_flags
+from pixyhw.schedule.no_rate import schedule_unpipelined
 from pixyhw.schedule.place_registers import place_registers, stream_outputs
 from pixyhw.syntax import tree
 from pixyhw.target.chip import NO_DSPS, Chip
@@ -79,7 +80,7 @@ def read_program(
 
 def schedule_program(program: Program, options: Options, least_latency: int = 0) -> Scheduled:
     hz, chip, wanted = options.target_hz, options.chip, options.latency
-    dsps = chip.dsps if (hz or options.fastest_hz) <= chip.dsps.max_hz else NO_DSPS
+    dsps = chip.dsps if max(options.freq or 0, options.fastest_hz) <= chip.dsps.max_hz else NO_DSPS
     # A product in a DSP block is not worth making an answer late, in a program that does not allow for that.
     dsps_add_latency = bool(hz) or wanted is not None or program.reads_pin_delay or not program.deadlines
     resources = Resources(
@@ -133,8 +134,7 @@ def _schedule(
 
         graph, schedule, warnings = schedule_for_rate(graph, resources, options.chip.delays, hz)
     else:
-        graph = for_hardware(graph, resources)
-        schedule, warnings = earliest(graph), []
+        (graph, schedule), warnings = schedule_unpipelined(graph, resources, options.chip.delays), []
     return graph, schedule._replace(latency=max(schedule.latency, least_latency)), warnings
 
 

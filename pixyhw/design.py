@@ -12,7 +12,7 @@ from pixyhw.errors import Source
 from pixyhw.families import family_of
 from pixyhw.limits import long_numbers
 from pixyhw.options import Options
-from pixyhw.rates import parse_rate
+from pixyhw.rates import parse_freq
 from pixyhw.usage import memory_warnings, overuse_warnings
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 class CompileOptions(TypedDict, total=False):
-    """The options of the command line, by the same names. `freq` is in hertz, or text such as "48MHz"."""
+    """The options of the command line, by the same names. `freq` is in hertz, or text such as "48MHz" or "max"."""
 
     top: str | None
     schedule: str
@@ -191,7 +191,7 @@ def _options(given: CompileOptions) -> Options:
     return Options(
         top=given.get("top"),
         schedule=given.get("schedule", "minimal"),
-        freq=parse_rate(freq) if isinstance(freq, str) else freq,
+        freq=parse_freq(freq) if isinstance(freq, str) else freq,
         board=board,
         unroll=given.get("unroll", 1),
         include=[Path(folder) for folder in given.get("include", ())],

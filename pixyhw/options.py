@@ -28,6 +28,7 @@ class Options(NamedTuple):
     shares_options: bool = False  # with another program, so a `top` or a define that this one lacks is passed over
     divider: int = 1  # of the board's clock, for a program that is too slow for it
     latency: int | None = None
+    margin: float = 1.0  # how much faster than the clock the pipeline is to be, by the delay model
     cycles_per_step: int = 1  # on a board, where `synth` is asked to slow the program
 
     def check(self) -> None:
@@ -59,7 +60,7 @@ class Options(NamedTuple):
     @property
     def target_hz(self) -> float | None:
         """The rate to pipeline for."""
-        return self.freq and max(self.freq, self.fastest_hz)
+        return self.freq and self.margin * max(self.freq, self.fastest_hz)
 
     @property
     def fastest_hz(self) -> float:

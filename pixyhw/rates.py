@@ -5,6 +5,7 @@ import re
 from pixyhw.errors import UsageError
 
 DEFAULT_BAUD = 115_200
+FASTEST = float("inf")  # as a `freq`: the highest that the design allows
 _SCALES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9}
 _RATE = re.compile(r"\s*([0-9][0-9_]{0,14}(?:\.[0-9]{0,12})?|\.[0-9]{1,12})\s*(?:([kmg]?)hz|([kmg]))\s*", re.IGNORECASE)
 
@@ -16,6 +17,10 @@ def parse_rate(text: str) -> float:
             f"`{text}` is not a rate", notes=["give a number above zero and a unit, as in `48MHz` or `4Hz`"]
         )
     return float(match[1].replace("_", "")) * _SCALES[(match[2] or match[3] or "").lower()]
+
+
+def parse_freq(text: str) -> float:
+    return FASTEST if text.strip().lower() == "max" else parse_rate(text)
 
 
 def spell_rate(hz: float) -> str:

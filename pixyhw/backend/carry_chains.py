@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from typing import TypeAlias
 
-from pixyhw.ir.netlist import Netlist, Resize
+from pixyhw.ir.netlist import Netlist, Register, Resize, Shift
 from pixyhw.ir.node import Const
 from pixyhw.ir.operators import Add, Mux, Sub
 from pixyhw.ir.types import Shape
 
 _Sum: TypeAlias = Add | Sub
+_LOOKED_AT = 24
 
 
 def inner_sums(netlist: Netlist, uses: Sequence[int]) -> set[int]:
@@ -23,12 +24,25 @@ def inner_sums(netlist: Netlist, uses: Sequence[int]) -> set[int]:
     return found
 
 
-def is_a_conditional_sum(netlist: Netlist, mux: Mux, shape: Shape) -> bool:
-    """Whether a mux picks a sum or something narrower, and so is better written with ANDs and ORs.
+def choices_as_gates(netlist: Netlist, uses: Sequence[int]) -> set[int]:
+    """The muxes that are better written with ANDs and ORs.
 
-    Written as a choice, the top bits become flip-flops with a reset of their own. These cannot share a tile with the
-    other bits, so the carry chain would be cut there.
+    Yosys makes a reset of a choice of a constant, bit by bit. A tile has one reset for all its flip-flops, so a carry
+    chain is cut wherever its bits get different ones.
     """
+    cells, found = netlist.cells, set()
+    for index, (op, shape, _) in enumerate(cells):
+        if isinstance(op, Mux) and _picks_a_sum_or_less(netlist, op, shape):
+            found.add(index)
+        elif isinstance(op, Register):
+            found.update(_loads_that_differ(netlist, op, shape))
+            if _clears_a_shared_choice(netlist, uses, op.source):
+                found.add(op.source)
+    return found
+
+
+def _picks_a_sum_or_less(netlist: Netlist, mux: Mux, shape: Shape) -> bool:
+    """Then the top bits alone choose a constant."""
     narrow, wide = sorted((netlist.cells[arm] for arm in mux.arms), key=lambda arm: arm.shape.width)
     return (
         isinstance(wide.op, _Sum)
@@ -36,3 +50,28 @@ def is_a_conditional_sum(netlist: Netlist, mux: Mux, shape: Shape) -> bool:
         and narrow.shape.width < shape.width
         and not narrow.shape.signed
     )
+
+
+def _clears_a_shared_choice(netlist: Netlist, uses: Sequence[int], index: int) -> bool:
+    """As gates it gets a LUT of its own in the register's cell, and the shared one can go into the other reader's."""
+    mux = netlist.cells[index].op
+    if not isinstance(mux, Mux) or all(netlist.constant(arm) is None for arm in mux.arms):
+        return False
+    return any(isinstance(netlist.cells[arm].op, Mux) and uses[arm] > 1 for arm in mux.arms)
+
+
+def _loads_that_differ(netlist: Netlist, register: Register, shape: Shape) -> list[int]:
+    """The muxes between a sum and its register, from the first that loads another constant than those before it."""
+    muxes: list[int] = []
+    constants = {register.initial} if register.resets else set()
+    waiting, has_sum = [register.source], False
+    for index in waiting:  # grows as it goes
+        op = netlist.cells[index].op
+        has_sum |= isinstance(op, _Sum)
+        if isinstance(op, Resize | Shift) and len(waiting) < _LOOKED_AT:
+            waiting.append(op.a)
+        elif isinstance(op, Mux) and len(waiting) < _LOOKED_AT:
+            constants |= {shape.wrap(value) for arm in op.arms if (value := netlist.constant(arm)) is not None}
+            muxes += [index] if len(constants) > 1 else []
+            waiting += op.arms
+    return muxes if has_sum else []

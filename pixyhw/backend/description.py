@@ -6,7 +6,7 @@ from typing import Any, assert_never
 from amaranth import hdl
 from amaranth.lib import memory
 
-from pixyhw.backend.carry_chains import inner_sums, is_a_conditional_sum
+from pixyhw.backend.carry_chains import choices_as_gates, inner_sums
 from pixyhw.backend.hard_blocks import HardBlocks, Lane, add_sprams
 from pixyhw.backend.ports import Names
 from pixyhw.ir.graph import Input
@@ -67,6 +67,7 @@ class _Description:
         self._m: Any = hdl.Module()
         self._uses = netlist.use_counts()
         self._inner_sums = inner_sums(netlist, self._uses)
+        self._gate_choices = choices_as_gates(netlist, self._uses)
         self._part_names = Names(names.values())
         self._values: list[Any] = []
 
@@ -136,7 +137,7 @@ class _Description:
                 return ~(values[op.a] | hdl.Const(0, hdl.signed(1)))
             case Not():
                 return ~values[op.a][0]
-            case Mux() if is_a_conditional_sum(self._netlist, op, shape):
+            case Mux() if index in self._gate_choices:
                 everywhere = values[op.select][0].as_signed()
                 return everywhere & values[op.a] | ~everywhere & values[op.b]
             case Mux():

@@ -7,7 +7,7 @@ signedness never come into play.
 from collections.abc import Sequence
 from typing import TypeAlias, assert_never
 
-from pixyhw.backend.carry_chains import inner_sums, is_a_conditional_sum
+from pixyhw.backend.carry_chains import choices_as_gates, inner_sums
 from pixyhw.backend.keywords import KEYWORDS
 from pixyhw.backend.ports import Names, Terminal, Terminals
 from pixyhw.backend.verilog_lint import WAIVERS
@@ -89,6 +89,7 @@ class _Writer:
             if index not in self.names and netlist.constant(index) is None:
                 self.names[index] = self.identifiers.claim(wanted)
         self.inner_sums = inner_sums(netlist, self.uses)
+        self.gate_choices = choices_as_gates(netlist, self.uses)
         unexpanded = {at for at, cell in enumerate(self.cells) if isinstance(cell.op, Unexpanded)}
         self.own_wire = set(self.names) | self.inner_sums | unexpanded
         self.needed = {index for index in self.in_port if not isinstance(self.cells[index].op, Input)}
@@ -216,7 +217,7 @@ class _Writer:
         match op:
             case Add() | Sub() | And() | Or() | Xor():
                 return f"({operand(op.a)} {_symbol(op)} {operand(op.b)})"
-            case Mux() if is_a_conditional_sum(self.netlist, op, shape):
+            case Mux() if index in self.gate_choices:
                 select = f"{{{width}{{{self._bits(op.select, 0, 1, depth, False)}}}}}"
                 return f"(({select} & {operand(op.a)}) | (~{select} & {operand(op.b)}))"
             case Mux():

@@ -1,5 +1,7 @@
 """Chooses how to make a clock rate from a board's clock: as it is, divided, or through the PLL."""
 
+from math import floor, log10
+
 from pixyhw.families import family_of
 from pixyhw.target.board import Board, ClockPlan
 
@@ -26,3 +28,13 @@ def plan_clock(board: Board, wanted: float | None) -> ClockPlan | None:
             )
     best = min(plans, key=lambda plan: round(error(plan), 9))
     return best if error(best) <= _FURTHEST and wanted <= 1.02 * max(plan.source_hz for plan in plans) else None
+
+
+def rate_at_most(board: Board | None, hz: float) -> float:
+    """The fastest clock that the board can make which is never above this rate. With no board, a round rate."""
+    if board is None:
+        return hz - hz % 10.0 ** (floor(log10(hz)) - 2)
+    wanted = hz
+    while (plan := plan_clock(board, wanted)) is None or plan.fastest_hz > hz:
+        wanted *= 0.99
+    return plan.hz

@@ -3,12 +3,13 @@
 import argparse
 import re
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from pixyhw.errors import UsageError
 from pixyhw.options import SCHEDULES
-from pixyhw.rates import parse_rate
+from pixyhw.rates import parse_freq, parse_rate
 from pixyhw.version import __version__
 
 _EXAMPLES = {
@@ -41,9 +42,9 @@ def _whole(least: int, most: int = 1 << 62) -> Callable[[str], int]:
     return number
 
 
-def _rate(text: str) -> float:
+def _rate(text: str, parse: Callable[[str], float] = parse_rate) -> float:
     try:
-        return parse_rate(text)
+        return parse(text)
     except UsageError as error:
         raise argparse.ArgumentTypeError(f"{error.diagnostic.message}: {error.diagnostic.notes[0]}") from None
 
@@ -127,7 +128,12 @@ def _program_flags(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("which circuit to make").add_argument
     add("--top", metavar="NAME", help="the entry point (default: main)")
     add("--schedule", choices=SCHEDULES, help="where registers go (default: minimal)")
-    add("--freq", type=_rate, metavar="RATE", help="pipeline for this clock rate, such as 48MHz")
+    add(
+        "--freq",
+        type=partial(_rate, parse=parse_freq),
+        metavar="RATE",
+        help="pipeline for this clock rate, such as 48MHz, or for `max`",
+    )
     add("--board", metavar="NAME", help="a name from `pixyhw boards`, or a .toml file")
     add("--unroll", type=_whole(1), metavar="N", help="do N steps in each clock cycle")
     add("--latency", type=_whole(0), metavar="N", help="exactly N cycles from inputs to outputs")

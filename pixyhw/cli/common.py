@@ -12,6 +12,7 @@ from pixyhw.families import family_of
 from pixyhw.files import read_text, write_text
 from pixyhw.flatten.modules import SUFFIXES
 from pixyhw.options import PIN_CYCLES, SCHEDULES, Options
+from pixyhw.rates import FASTEST
 
 if TYPE_CHECKING:
     from pixyhw.shell.pin_requests import StoredPin
@@ -56,6 +57,8 @@ def options_of(arguments: Namespace) -> Options:
     )
     if arguments.command != "synth":
         return options
+    if options.freq == FASTEST and arguments.step_rate:
+        raise UsageError("`--freq max` and `--step-rate` cannot go together", notes=["give `--freq` a rate"])
     paced = round(options.clock_hz / arguments.step_rate) if arguments.step_rate else 1
     return options._replace(cycles_per_step=max(paced, PIN_CYCLES if arguments.console else 1))
 

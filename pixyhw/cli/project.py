@@ -10,7 +10,7 @@ from typing import Any
 from pixyhw.errors import PixyError, UsageError
 from pixyhw.files import read_text, write_text
 from pixyhw.options import SCHEDULES
-from pixyhw.rates import parse_rate
+from pixyhw.rates import FASTEST, parse_freq, parse_rate
 from pixyhw.settings_file import SettingsFile
 
 FORMAT = 1
@@ -62,7 +62,7 @@ class Project(SettingsFile):
             values["board"] = str(self._beside(board)) if board.lower().endswith(".toml") else board
         for key in data.keys() & _RATES:
             try:
-                values[key] = parse_rate(data[key])
+                values[key] = (parse_freq if key == "freq" else parse_rate)(data[key])
             except UsageError as error:
                 raise self.fault(key, error.diagnostic.message, *error.diagnostic.notes) from None
         return values
@@ -94,9 +94,7 @@ def save(path: Path, arguments: Namespace) -> None:
     board = arguments.board
     values = {"format": FORMAT, "source": relative(arguments.source)}
     values["board"] = relative(board) if board.lower().endswith(".toml") else board
-    values |= {
-        key: f"{hz / 1e6:.12f}".rstrip("0").rstrip(".") + "MHz" for key in _RATES if (hz := getattr(arguments, key))
-    }
+    values |= {key: _exact_rate(hz) for key in _RATES if (hz := getattr(arguments, key))}
     values |= {key: value for key in _PLAIN if (value := getattr(arguments, key)) is not None}
     if arguments.include:
         values["include"] = list(dict.fromkeys(map(relative, arguments.include)))
@@ -113,6 +111,10 @@ def save(path: Path, arguments: Namespace) -> None:
     for title, table in (("pins", kept | given), ("defines", dict(arguments.defines))):
         lines += ["", f"[{title}]", *[_line(key, value) for key, value in table.items()]] if table else []
     write_text(path, "\n".join(lines) + "\n")
+
+
+def _exact_rate(hz: float) -> str:
+    return "max" if hz == FASTEST else f"{hz / 1e6:.12f}".rstrip("0").rstrip(".") + "MHz"
 
 
 def _line(key: str, value: object) -> str:

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from pixyhw.build.outputs import bitstream_in
-from pixyhw.build.synth import Request, build
+from pixyhw.build.preparation import Request
+from pixyhw.build.synth import build
 from pixyhw.cli.check import cost_lines
 from pixyhw.cli.common import PROJECT_FILE, columns, compile_source, stored_pins
 from pixyhw.cli.project import check_replaceable, save

@@ -316,6 +316,13 @@ class Builder:
             return resolved[index]
 
         used = postorder([target(output) for output in outputs], args)
+        delays: dict[tuple[int, int | None], int] = {}
+        for index in used:  # one delay may have been made of a forward, and again of what that stands for
+            if isinstance(delay := nodes[index], Delay):
+                first = delays.setdefault((resolved[index][0], delay.initial), index)
+                connected |= {index: first} if first != index else {}
+        if not connected.keys().isdisjoint(used):
+            used = postorder([target(output) for output in outputs], args)
         order = postorder(used, lambda index: resolved[index][: len(nodes[index].same_step_args)])
         number = {index: at for at, index in enumerate(order)}
         finished = []

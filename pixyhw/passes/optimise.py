@@ -10,15 +10,20 @@ from pixyhw.passes.cancel_lookahead import cancel_lookahead
 from pixyhw.passes.cheapen_comparisons import cheapen_comparisons
 from pixyhw.passes.divide_by_constants import divide_by_constants
 from pixyhw.passes.drop_guards import drop_guards
+from pixyhw.passes.drop_inner_choices import drop_inner_choices
+from pixyhw.passes.early_comparisons import early_comparisons
 from pixyhw.passes.expand_arrays import expand_arrays
 from pixyhw.passes.expose_inverters import expose_inverters
 from pixyhw.passes.find_rotations import find_rotations
+from pixyhw.passes.merge_twins import merge_twins
 from pixyhw.passes.narrow_ranges import narrow_ranges
 from pixyhw.passes.place_memories import place_memories
 from pixyhw.passes.relate_ranges import relate_ranges
 from pixyhw.passes.restructure_sums import restructure_sums
 from pixyhw.passes.separate_signs import separate_signs
 from pixyhw.passes.share_adders import share_adders
+from pixyhw.passes.share_arms import share_arms
+from pixyhw.passes.side_by_side import both_outcomes, skip_chains
 from pixyhw.passes.simplify_control import simplify_control
 from pixyhw.passes.spare_inverters import spare_inverters
 from pixyhw.passes.split_carries import Carries, split_carries
@@ -39,6 +44,8 @@ class Resources(NamedTuple):
     rows_per_chain: int = 2  # of a multiplier
     negate_products: bool = False  # of a filter, in place of subtracting them
     invert_early: bool = False  # what is subtracted or compared
+    compare_early: bool = False  # counters with constants
+    both_outcomes: bool = False  # of a comparison on a loop
     dsps_add_latency: bool = True
     most_latency: int | None = None  # past which memories and products go to logic, if that helps
 
@@ -60,6 +67,12 @@ def hardware_passes(resources: Resources) -> list[Pass]:
         divide_by_constants,
         drop_guards,
         find_rotations,
+        drop_inner_choices,
+        merge_twins,
+        share_arms,
+        skip_chains,
+        *([early_comparisons] if resources.compare_early else []),
+        *([both_outcomes] if resources.both_outcomes else []),
         partial(restructure_sums, negate_products=resources.negate_products),
         share_adders,
         absorb_masks,

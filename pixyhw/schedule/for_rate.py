@@ -21,7 +21,8 @@ _CHAIN_LENGTHS = (1, 3, 4, 8)
 _LARGEST_SEARCHED = 1200
 _PRICE_OF_SAFETY = 1.2
 _SHOWN_LINES = 8
-_TIGHT = 0.85
+_TIGHT = 0.75
+_FOR_SLOW_LOOPS: tuple[dict[str, Any], ...] = ({"compare_early": True}, {"both_outcomes": True})
 
 
 class Attempt(NamedTuple):
@@ -72,6 +73,9 @@ def _smallest(graph: Graph, resources: Resources, model: DelayModel, hz: float) 
     if best.worst and not best.worst.is_loop:  # a large design's longer wires leave less time for each carry
         shorter = resources._replace(longest_carries=_longest_carries(model, 1.25 * hz))
         best = min(best, _attempt(graph, shorter, model, hz), key=Attempt.rank)
+    for remedy in _FOR_SLOW_LOOPS:
+        if best.worst and best.worst.is_loop:
+            best = min(best, _attempt(graph, best.resources._replace(**remedy), model, hz), key=Attempt.rank)
     if len(best.graph.nodes) <= _LARGEST_SEARCHED:
         multiplies = any(isinstance(node, Mul) and graph.constant(node.b) is None for node in graph.nodes)
         variants: list[dict[str, Any]] = [{"rows_per_chain": rows} for rows in _CHAIN_LENGTHS if multiplies]

@@ -81,8 +81,11 @@ class StartUp:
         graph = self._graph
 
         def relies_on(index: int) -> Sequence[int]:
-            if isinstance(graph.nodes[index], Delay) and not self.starts_by_itself(index):
+            node = graph.nodes[index]
+            if isinstance(node, Delay) and not self.starts_by_itself(index):
                 return ()
+            if isinstance(node, Mux) and self.rest[node.select] is not None:
+                return node.select, node.a if self.rest[node.select] else node.b
             return [arg for arg in graph.args(index) if self.rest[arg] is not None]
 
         roots: list[int] = []

@@ -81,8 +81,8 @@ class Flow(Protocol):
 
     TOOLS: Sequence[Tool]
 
-    def synthesise(self, shop: Workshop, top: str, sources: Sequence[str] = ()) -> None:
-        """From the RTLIL in `DESIGN_FILE`, and any more files of Verilog or RTLIL."""
+    def synthesise(self, shop: Workshop, top: str, sources: Sequence[str] = (), harder: bool = False) -> None:
+        """From the RTLIL in `DESIGN_FILE`, and any more files of Verilog or RTLIL. `harder` trades time for speed."""
 
     def amaranth_platform(self, board: Board, clock: str) -> Any:
         """Amaranth's class for the board's chip, with no resources. `clock` is to be that of the clock's pin."""
@@ -97,7 +97,7 @@ class Flow(Protocol):
         """The files that tie ports to pins, by name."""
 
     def place_and_route(
-        self, shop: Workshop, board: Board, clock: ClockPlan | None, seeds: Sequence[int]
+        self, shop: Workshop, board: Board, clock: ClockPlan | None, seeds: Sequence[int], harder: bool = False
     ) -> list[Routed]:
         """Once for each seed, side by side. May raise `DoesNotFit`. With no plan, each clock has its own constraint."""
 

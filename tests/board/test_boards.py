@@ -6,7 +6,7 @@ import pytest
 
 from pixyhw.board.board_file import board_files, load_board
 from pixyhw.board.clocks import plan_clock
-from pixyhw.build.synth import Request, prepare
+from pixyhw.build.preparation import Request, prepare
 from pixyhw.shell.binding import bind
 from pixyhw.target.board import Pin
 from tests.support.command import EXAMPLES

@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 from pixyhw.board.board_file import board_files, load_board
+from pixyhw.build.preparation import Request, prepare
 from pixyhw.build.programmer import program
-from pixyhw.build.synth import Request, prepare
 from tests.support.command import EXAMPLES
 from tests.support.random_programs import compile_text
 from tests.support.running import needs

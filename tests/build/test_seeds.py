@@ -19,7 +19,7 @@ from pixyhw.target.flow import Routed, Usage
     ],
 )
 def test_the_first_seed_that_meets_the_clock_wins(monkeypatch, cores, headrooms, kept):
-    def place(shop, board, clock, seeds):
+    def place(shop, board, clock, seeds, harder):
         return [Routed(seed, Usage(0, 0, 0), 1e6, headrooms[seed - 1], []) for seed in seeds]
 
     monkeypatch.setattr(routing, "_place", place)

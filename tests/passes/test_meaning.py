@@ -83,6 +83,7 @@ def test_each_pass(rng):
     blocks, dsps = rng.choice([NO_BLOCK_RAMS, chip.block_rams]), rng.choice([NO_DSPS, chip.dsps])
     resources = Resources(chip.lut_inputs, blocks, dsps, rng.choice([None, Carries(6, 6)]), rng.randint(1, 4))
     resources = resources._replace(negate_products=rng.random() < 0.5, invert_early=rng.random() < 0.5)
+    resources = resources._replace(compare_early=rng.random() < 0.7, both_outcomes=rng.random() < 0.5)
     for step in [cancel_lookahead, simplify_control, narrow_ranges, *hardware_passes(resources)]:
         graph = step(graph)
         assert run_graph(graph, given, 24) == expected, f"{step.func if isinstance(step, partial) else step}\n{text}"

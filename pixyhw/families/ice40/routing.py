@@ -33,10 +33,14 @@ def constraints(board: Board, pins: PinPlan) -> Mapping[str, str]:
     return {"pins.pcf": "\n".join(lines) + "\n"}
 
 
-def place_and_route(shop: Workshop, board: Board, clock: ClockPlan | None, seeds: Sequence[int]) -> list[Routed]:
+def place_and_route(
+    shop: Workshop, board: Board, clock: ClockPlan | None, seeds: Sequence[int], harder: bool = False
+) -> list[Routed]:
     mhz = max((clock.fastest_hz if clock else board.clock_hz) / 1e6, _SLOWEST_CONSTRAINT_MHZ)
     common = [f"--{board.chip.flag}", "--package", board.package.lower(), "--json", "net.json", "--pcf", "pins.pcf"]
     common += ["--freq", f"{mhz:.6f}", "--timing-allow-fail"]
+    if harder:
+        common += ["--placer-heap-timingweight", "30"]
     try:
         shop.run(NEXTPNR, *[[*common, f"--seed={seed}", *_results(f"seed{seed}")] for seed in seeds])
         return [_read(shop, seed, board, clock) for seed in seeds]

@@ -11,23 +11,28 @@ from pixyhw.target.flow import DESIGN_FILE, PathWires, Wiring
 from pixyhw.target.gates import Gates
 from pixyhw.tools.workshop import ToolFailed, Workshop
 
+_LONGER_MAPPING = "scratchpad -copy abc9.script.flow3 abc9.script"  # ABC has crashed in this one
 
-def synthesise(shop: Workshop, top: str, sources: Sequence[str] = ()) -> None:
+
+def synthesise(shop: Workshop, top: str, sources: Sequence[str] = (), harder: bool = False) -> None:
     """Stock `synth_ice40`, with a pause before the logic is mapped, while the wires still have their names."""
     shop.progress("synthesising")
     try:
-        _run_yosys(shop, top, sources, "")
+        _run_yosys(shop, top, sources, "", [_LONGER_MAPPING] if harder else [])
     except ToolFailed as error:
+        if harder:
+            return synthesise(shop, top, sources)
         if "wasm trap" not in error.log:
             raise
         # ABC aborts on a rare design. Yosys's own mapper gives a larger circuit, but a circuit.
         shop.progress("ABC failed on this design; mapping the logic without it")
-        _run_yosys(shop, top, sources, " -noabc")
-    prepare_for_routing(shop, top)
+        _run_yosys(shop, top, sources, " -noabc", [])
+    return prepare_for_routing(shop, top)
 
 
-def _run_yosys(shop: Workshop, top: str, sources: Sequence[str], flags: str) -> None:
+def _run_yosys(shop: Workshop, top: str, sources: Sequence[str], flags: str, settings: Sequence[str]) -> None:
     shop.yosys(
+        *settings,
         *[f"{'read_rtlil' if name.endswith('.il') else 'read_verilog -sv'} {name}" for name in (*sources, DESIGN_FILE)],
         f"synth_ice40 -top {top}{flags} -run :map_luts",
         f"rename -enumerate -pattern flop_% {top}/t:SB_DFF*",

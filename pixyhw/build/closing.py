@@ -1,0 +1,166 @@
+"""Takes a design through the tools, again and in other ways, until it meets its clock."""
+
+from collections.abc import Mapping, Sequence
+from math import ceil
+from typing import Any, NamedTuple
+
+from pixyhw.board.clocks import rate_at_most
+from pixyhw.build import outputs, routing
+from pixyhw.build.critical_path import critical_origins
+from pixyhw.build.preparation import Prepared, Request, prepare, too_large
+from pixyhw.compilation import Compilation
+from pixyhw.costs import Estimates
+from pixyhw.errors import PixyError
+from pixyhw.families import family_of
+from pixyhw.ir.node import Origin
+from pixyhw.options import Options
+from pixyhw.rates import spell_rate
+from pixyhw.shell.top import TOP
+from pixyhw.target.flow import DoesNotFit, Routed
+from pixyhw.tools.workshop import Progress, workshop
+
+_DIVISION_MARGIN = 0.9
+_MOST_DIVISIONS, _MOST_SCHEDULES, _MOST_RATES = 4, 3, 5
+_WORTH_RESCHEDULING, _WORTH_TRYING_HARDER = 0.5, 0.8  # of the clock rate
+_SPARE = 1.02
+_FASTEST_HZ = 1e9  # for a design with no path to time
+
+
+class Build(NamedTuple):
+    """Only one that meets its clock has files."""
+
+    prepared: Prepared
+    request: Request
+    routed: Routed
+    path: list[Origin]
+    files: Mapping[str, bytes] = {}
+    checked: dict[str, Any] | None = None
+    notes: Sequence[str] = ()
+
+    @property
+    def is_met(self) -> bool:
+        return self.routed.headroom >= 1
+
+    @property
+    def reached(self) -> str:
+        return f"reached {spell_rate(self.routed.fmax_hz or 0)}"
+
+
+def meet_clock(prepared: Prepared, request: Request, progress: Progress) -> Build:
+    """The first build that meets its clock, or else the best."""
+    design = prepared.design
+    if design.wants_fastest:
+        return _fastest(_build(prepared, request, progress, retry=False), progress)
+    if not prepared.shell.binding.real_time and design.options.freq is None:
+        return _divided(_build(prepared, request, progress, retry=False), progress)
+    best = _build(prepared, request, progress)
+    if not best.is_met and best.routed.is_limited_by_a_pad and request.in_pads:
+        progress("the way to a pad is too slow; building again with the pins' flip-flops among the logic")
+        request = request._replace(in_pads=False)
+        best = _build(prepare(design, request), request, progress)
+    if design.options.freq is not None:
+        best = _rescheduled(best, progress)
+    if _WORTH_TRYING_HARDER <= best.routed.headroom < 1:
+        progress(f"{best.reached}; building again with the tools' slower settings")
+        best = _better(best, _build(best.prepared, best.request, progress, harder=True)._replace(notes=best.notes))
+    return best
+
+
+def _better(one: Build, other: Build) -> Build:
+    return other if other.routed.headroom > one.routed.headroom else one
+
+
+def _build(prepared: Prepared, request: Request, progress: Progress, retry: bool = True, harder: bool = False) -> Build:
+    design, shell = prepared.design, prepared.shell
+    flow, checks = family_of(shell.board.chip).flow, []
+
+    def check_netlist() -> None:
+        from pixyhw.selfcheck.build_check import BuildCheck
+
+        checks.append(BuildCheck(shop, design, shell))
+
+    with workshop(progress) as shop:
+        for name, text in prepared.files.items():
+            shop.write(name, text)
+        flow.synthesise(shop, TOP, harder=harder)
+        if request.checks:
+            shop.meanwhile.append(check_netlist)
+        try:
+            routed = routing.route(shop, shell.board, shell.clock, retry, harder)
+        except DoesNotFit as error:
+            raise too_large(design, error) from None
+        wires = flow.path_wires(shop, TOP, routed.critical_nets)
+        made = Build(prepared, request, routed, critical_origins(wires, shell.circuit.netlist, shell.wire_names()))
+        if not made.is_met:
+            return made
+        progress("packing the bitstream")
+        files = flow.pack(shop, routed.seed, outputs.MARK)
+        return made._replace(files=files, checked=checks[0].report(routed.seed) if checks else None)
+
+
+def _again(last: Build, options: Options) -> Prepared:
+    design = last.prepared.design
+    return prepare(Compilation(design.source, design.path, options), last.request)
+
+
+def _divided(last: Build, progress: Progress) -> Build:
+    """A program with no bound port has no real-time meaning, so its clock is divided until it keeps up."""
+    for _ in range(_MOST_DIVISIONS):
+        if last.is_met:
+            break
+        options = last.prepared.design.options
+        divider = max(options.divider + 1, ceil(options.divider / last.routed.headroom / _DIVISION_MARGIN))
+        progress(f"{last.reached}; building again with the clock divided by {divider}")
+        last = _build(_again(last, options._replace(divider=divider)), last.request, progress, retry=False)
+    return last
+
+
+def _rescheduled(best: Build, progress: Progress) -> Build:
+    """The routed path shows by how much the delay model is out for this design, and the pipeline makes up for that."""
+    first, last, margin = best.prepared.design, best, 1.0
+    for _ in range(_MOST_SCHEDULES):
+        if not _WORTH_RESCHEDULING <= last.routed.headroom < 1:
+            break
+        design = last.prepared.design
+        optimism = Estimates(design).slowest_path()[0] / (last.routed.fmax_hz or 1)
+        margin = _SPARE * max(optimism, margin / last.routed.headroom)
+        try:
+            prepared = _again(last, design.options._replace(margin=margin))
+        except PixyError:  # it no longer fits its `--latency`
+            break
+        if prepared.files == last.prepared.files or _has_new_warnings(prepared.design, first):
+            continue
+        progress(f"{last.reached}; building again with a tighter pipeline")
+        try:
+            last = _build(prepared, last.request, progress)
+        except DoesNotFit:
+            break
+        note = f"to meet the clock, its pipeline is tighter than that of `check`, whose latency is {first.latency}"
+        best = _better(best, last._replace(notes=[note]))
+    return best
+
+
+def _has_new_warnings(design: Compilation, before: Compilation) -> bool:
+    """More latency can make an answer from outside late."""
+
+    def messages(one: Compilation) -> set[str]:
+        return {warning.message for warning in one.warnings if warning.code != "slow"}
+
+    return not messages(design) <= messages(before)
+
+
+def _fastest(last: Build, progress: Progress) -> Build:
+    """Moves the clock to what each build has reached, and keeps the pipeline as it is. The fastest that is met wins."""
+    first, best = last.prepared.design.options, last
+    tried = {last.prepared.shell.clock.hz}
+    for _ in range(_MOST_RATES):
+        clock = last.prepared.shell.clock
+        hz = rate_at_most(first.board, min(_FASTEST_HZ, clock.fastest_hz * last.routed.headroom))
+        if hz in tried or (best.is_met and hz < _SPARE * best.prepared.shell.clock.hz):
+            break
+        tried.add(hz)
+        progress(f"{last.reached}; building again for {spell_rate(hz)}")
+        options = first._replace(freq=hz, margin=(first.freq or hz) / hz)
+        last = _build(_again(last, options), last.request, progress)
+        best = last if last.is_met or not best.is_met else best
+    return best
