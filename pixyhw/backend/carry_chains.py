@@ -5,11 +5,13 @@ from typing import TypeAlias
 
 from pixyhw.ir.netlist import Netlist, Register, Resize, Shift
 from pixyhw.ir.node import Const
-from pixyhw.ir.operators import Add, Mux, Sub
+from pixyhw.ir.operators import Add, Less, Mux, Sub
+from pixyhw.ir.order import postorder
 from pixyhw.ir.types import Shape
 
 _Sum: TypeAlias = Add | Sub
 _LOOKED_AT = 24
+_STATE_BITS = 4
 
 
 def inner_sums(netlist: Netlist, uses: Sequence[int]) -> set[int]:
@@ -36,6 +38,7 @@ def choices_as_gates(netlist: Netlist, uses: Sequence[int]) -> set[int]:
             found.add(index)
         elif isinstance(op, Register):
             found.update(_loads_that_differ(netlist, op, shape))
+            found.update(_late_choices(netlist, op.source) if shape.width <= _STATE_BITS else ())
             if _clears_a_shared_choice(netlist, uses, op.source):
                 found.add(op.source)
     return found
@@ -58,6 +61,20 @@ def _clears_a_shared_choice(netlist: Netlist, uses: Sequence[int], index: int) -
     if not isinstance(mux, Mux) or all(netlist.constant(arm) is None for arm in mux.arms):
         return False
     return any(isinstance(netlist.cells[arm].op, Mux) and uses[arm] > 1 for arm in mux.arms)
+
+
+def _late_choices(netlist: Netlist, source: int) -> list[int]:
+    """The muxes before a narrow register, if one waits for a carry chain. The way to a reset is slower than a LUT."""
+    cells = netlist.cells
+    muxes = postorder([source], lambda at: op.arms if isinstance(op := cells[at].op, Mux) else ())
+    muxes = [at for at in muxes if isinstance(cells[at].op, Mux)]
+    near = [cells[at].args[0] for at in muxes]
+    for index in near:  # grows as it goes
+        op = cells[index].op
+        if isinstance(op, Less) and netlist.constant(op.b) is None:
+            return muxes
+        near += op.same_step_args if len(near) < 2 * _LOOKED_AT else ()
+    return []
 
 
 def _loads_that_differ(netlist: Netlist, register: Register, shape: Shape) -> list[int]:
