@@ -23,6 +23,7 @@ from pixyhw.tools.workshop import workshop
 _TOP, _CLOCK, _IDLE = "top", "board_clock", "idle_pin"
 _DIRECTIONS = {"in": "i", "out": "o", "any": "io"}
 _SOURCES = (".v", ".sv", ".il")
+_SAME_RATE = 0.01
 
 
 class _Elaborated(NamedTuple):
@@ -59,6 +60,11 @@ def build_design(top: Any, board: Board, folder: Path, name: str) -> dict[str, A
             raise PixyError(message, notes=notes)
         packed = family.flow.pack(shop, routed.seed, outputs.MARK)
     unlimited = sorted(set(elaborated.pins.ports) & set(board.chip.sinking_pins(board.package)))
+    untimed = [
+        f"no logic was timed at the {spell_rate(hz)} of `{net}`; if that clock is inverted, constrain its source"
+        for net, hz in elaborated.pins.clocks.items()
+        if not any(abs(clock.wanted_hz / hz - 1) < _SAME_RATE for clock in routed.clocks)
+    ]
     report = {
         "format": 1,
         "board": board.name,
@@ -71,7 +77,7 @@ def build_design(top: Any, board: Board, folder: Path, name: str) -> dict[str, A
         "seed": routed.seed,
         "pins": {port: pin for pin, port in elaborated.pins.ports.items()},
         "checked": None,
-        "notes": [f"the current of pin {pin} is not limited" for pin in unlimited if board.led_current_ma],
+        "notes": [f"the current of pin {pin} is not limited" for pin in unlimited if board.led_current_ma] + untimed,
     }
     return outputs.publish(folder, {name + suffix: data for suffix, data in packed.items()}, report)
 

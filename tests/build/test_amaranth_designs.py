@@ -35,7 +35,8 @@ def test_the_example_with_two_clocks(tmp_path, monkeypatch):
 
 
 class Lamp(Elaboratable):
-    def __init__(self, text, board, hz=None):
+    def __init__(self, text, board, hz=None, is_inverted=False):
+        self.is_inverted = is_inverted
         self.core, self.hz = pixyhw.compile_source(text, board=board).component(), hz
 
     def elaborate(self, platform):
@@ -45,8 +46,8 @@ class Lamp(Elaboratable):
         m.submodules.gate = Instance("gate", i_a=self.core.out, o_y=led.o)
         if self.hz:
             m.domains.sync = domain = ClockDomain()
-            m.submodules.pin = pin = io.Buffer("i", platform.request("button", dir="-"))
-            m.d.comb += domain.clk.eq(pin.i)
+            m.submodules.pin = pin = io.Buffer("i", platform.request("button", 1, dir="-"))
+            m.d.comb += domain.clk.eq(~pin.i if self.is_inverted else pin.i)
             platform.add_clock_constraint(domain.clk, self.hz)
         return m
 
@@ -70,5 +71,7 @@ def test_hard_blocks_a_missed_clock_and_a_missing_resource(tmp_path):
     assert (report["sprams"], report["dsps"]) == (1, 1)
     with pytest.raises(pixyhw.PixyError, match="not 200 MHz"):
         pixyhw.build_amaranth(Lamp(BLINK, "icebreaker", 200e6), board="icebreaker", folder=tmp_path)
+    report = pixyhw.build_amaranth(Lamp(BLINK, "icebreaker", 200e6, True), board="icebreaker", folder=tmp_path)
+    assert "no logic was timed at the 200 MHz" in report["notes"][0]
     with pytest.raises(pixyhw.PixyError, match="lists its resources"):
         pixyhw.build_amaranth(Lamp(BLINK, "icestick", 1e6), board="icestick", folder=tmp_path)
