@@ -70,6 +70,7 @@ class Ram(Node):
     writes: tuple[WritePort, ...]
     depth: int
     contents: tuple[int, ...] = ()  # of its first cells, at step 0; the rest start as 0
+    reads_apart: bool = False  # nothing uses what is read in a step that writes
 
     @property
     def args(self) -> tuple[int, ...]:
@@ -84,7 +85,7 @@ class Ram(Node):
         return (self.read,)
 
     def with_args(self, args: Sequence[int]) -> Self:
-        return type(self)(args[0], write_ports(args[1:]), self.depth, self.contents)
+        return type(self)(args[0], write_ports(args[1:]), self.depth, self.contents, self.reads_apart)
 
 
 class Storage(NamedTuple):

@@ -37,6 +37,7 @@ from pixyhw.ir.operators import And, Less, Mul, Or, Pure, Shl, Table
 from pixyhw.ir.order import postorder
 from pixyhw.ir.program import Program
 from pixyhw.ir.types import Shape, shape_for, shape_of
+from pixyhw.lower.exclusion import mark_reads_apart
 from pixyhw.lower.timers import Timer, timer
 
 _PADDED_TABLE = 256
@@ -120,6 +121,7 @@ class Lowering:
         return self[self.program.clocks[index]].data
 
     def graph(self, outputs: Sequence[int]) -> Graph:
+        mark_reads_apart(self.build, self.reads)
         signals = self._signals
         labels = {stream.path: signals[stream.node].data for stream in self.program.streams if stream.node in signals}
         return self.build.finish(outputs, labels)

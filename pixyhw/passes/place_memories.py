@@ -36,7 +36,7 @@ class _Way(NamedTuple):
     bypassed: int
 
 
-_IN_BLOCKS, _IN_LOGIC = _Way(True, 1), _Way(False, 0)
+_IN_BLOCKS, _UNBYPASSED, _IN_LOGIC = _Way(True, 1), _Way(True, 0), _Way(False, 0)
 
 
 def blocks_used(graph: Graph, blocks: BlockRams) -> int:
@@ -55,8 +55,14 @@ def place_memories(graph: Graph, blocks: BlockRams | None, most_latency: int | N
     sizes = _sizes(graph)
     ways = dict.fromkeys(sizes, _IN_LOGIC)
     if blocks:
-        ways |= dict.fromkeys(_given_blocks(graph, sizes, blocks), _IN_BLOCKS)
+        for index in _given_blocks(graph, sizes, blocks):
+            ram = graph.nodes[index]
+            ways[index] = _UNBYPASSED if isinstance(ram, Ram) and ram.reads_apart else _IN_BLOCKS
     latency = _fit_loops(graph, sizes, ways)
+    if _UNBYPASSED in ways.values():  # a bypass gives a write one more cycle, which the latency may need
+        relaxed = {index: _IN_BLOCKS if way == _UNBYPASSED else way for index, way in ways.items()}
+        if (shorter := _fit_loops(graph, sizes, relaxed)) < latency:
+            ways, latency = relaxed, shorter
     if most_latency is not None and latency > most_latency:
         ways = _fit_latency(graph, sizes, ways, most_latency)
     build = Rewrite(graph)
@@ -129,7 +135,9 @@ def _fit_loops(graph: Graph, sizes: Mapping[int, _Size], ways: dict[int, _Way]) 
             edges = zip(error.cycle, error.cycle[1:] + error.cycle[:1])
             on_loop = [(index, source) for index, source in edges if index in ways]
             by_write = [
-                at for at, source in on_loop if ways[at] in (_IN_BLOCKS, _IN_LOGIC) and source != graph.args(at)[0]
+                at
+                for at, source in on_loop
+                if ways[at] in (_IN_BLOCKS, _UNBYPASSED, _IN_LOGIC) and source != graph.args(at)[0]
             ]
             if by_write:
                 way = ways[by_write[0]]

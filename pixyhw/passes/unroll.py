@@ -51,7 +51,7 @@ def unroll(graph: Graph, lanes: int, inputs: int) -> Graph:
 def _read(build: Builder, rams: Sequence[Ram], lane: int) -> int:
     """One lane's read, given the `ram` of each lane. It sees the writes of the lanes before it."""
     read, writes = rams[lane].read, _without_clashes(build, [port for ram in rams for port in ram.writes])
-    found = build.make(replace(rams[lane], writes=writes))
+    found = build.make(replace(rams[lane], writes=writes, reads_apart=False))
     for port in [port for ram in rams[:lane] for port in ram.writes]:
         found = build.mux(build.all(port.enable, build.make(Equal(port.address, read))), port.data, found)
     return found

@@ -161,7 +161,10 @@ class _Machine:
             case Ram():
                 writes = write_ports([self._at_the_end(part) for part in self._plan.job.writes[unit.tasks[0]]])
                 writes = tuple([one._replace(enable=build.all(one.enable, self._is_due)) for one in writes])
-                result = build.make(replace(action, read=self._inside(given[0], action.depth), writes=writes))
+                address = self._inside(given[0], action.depth)
+                result = build.make(
+                    replace(action, read=address, writes=writes, reads_apart=True)
+                )  # it writes when due
             case Const() | Input() | Tap() | Store() | Move():
                 raise AssertionError("these give no result of a unit")
             case _:
