@@ -61,6 +61,14 @@ def run(*words: object, **options: object) -> str:
     return subprocess.run([*map(str, words)], check=True, capture_output=True, text=True, **options).stdout
 
 
+def verilate(main: str) -> None:
+    """Builds top.v and this C++ into obj_dir/Vtop, tuned for speed."""
+    Path("main.cpp").write_text(main)
+    tuning = ["-O3", "--x-assign", "fast", "--x-initial", "fast", "--noassert"]
+    tuning += ["-MAKEFLAGS", "OPT_FAST=-O3 OPT_GLOBAL=-O3"]
+    run("verilator", "--cc", "--exe", "--build", "-j", "2", *tuning, "top.v", "main.cpp")
+
+
 def verilated(design: Compilation, table: np.ndarray) -> tuple[float, int]:
     """Verilator's seconds for the steps, reading the same table of inputs, and the sum of the first output."""
     ports, first = design.circuit().ports, design.circuit().ports.outputs[0]
@@ -70,7 +78,7 @@ def verilated(design: Compilation, table: np.ndarray) -> tuple[float, int]:
         f"top.{port.name} = rows[{port.slot.of(paired(range(len(table))))}][at] & {(1 << port.shape.width) - 1}ull;"
         for port in ports.inputs
     )
-    Path("main.cpp").write_text(f"""
+    verilate(f"""
         #include <chrono>
         #include <cstdio>
         #include "Vtop.h"
@@ -87,17 +95,6 @@ def verilated(design: Compilation, table: np.ndarray) -> tuple[float, int]:
             }}
             printf("%f %llu", std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count(), sum);
         }}""")
-    tuning = [
-        "-O3",
-        "--x-assign",
-        "fast",
-        "--x-initial",
-        "fast",
-        "--noassert",
-        "-MAKEFLAGS",
-        "OPT_FAST=-O3 OPT_GLOBAL=-O3",
-    ]
-    run("verilator", "--cc", "--exe", "--build", "-j", "2", *tuning, "top.v", "main.cpp")
     results = [run("obj_dir/Vtop").split() for _ in range(3)]
     return min(float(seconds) for seconds, _ in results), int(results[0][1])
 

@@ -14,7 +14,7 @@ from pixyhw.compilation import Compilation
 from pixyhw.errors import PixyError, UsageError, suggestion
 from pixyhw.files import writing
 from pixyhw.ir.program import Port, Program
-from pixyhw.simulate.run import Simulation, default_engine
+from pixyhw.simulate.run import Simulation, default_engine, runs_directly
 from pixyhw.traces.cells import BadCell, clean, read_cell
 from pixyhw.traces.columns import Block, nils
 from pixyhw.traces.cycles import by_cycle, lane_ports
@@ -32,7 +32,8 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
     pictures = [one.options["png"] for one in attached if one.kind == "vga"]
     design = compile_source(arguments, arguments.vcd, arguments.svg, arguments.wav, *pictures)
     program = design.program
-    terminal.warn(design.program_warnings if arguments.engine == "reference" else design.warnings)
+    direct = runs_directly(design, arguments.steps or 0, arguments.engine) and not arguments.cycles
+    terminal.warn(design.program_warnings if direct or arguments.engine == "reference" else design.warnings)
     if attached:
         seen = _among_devices(arguments, design, attached, terminal)
         if seen is None:
@@ -50,7 +51,7 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
     failure = None
     with ExitStack() as files:
         waves = Waveforms(arguments, design, steps, files)
-        simulation = Simulation(design, stimulus, engine, waves.nodes, terminal.say, arguments.overflow)
+        simulation = Simulation(design, stimulus, engine, waves.nodes, terminal.say, arguments.overflow, direct)
         sinks = _sound(arguments, program, stimulus, files) + _rows(
             arguments, design, simulation, steps, files, terminal
         )

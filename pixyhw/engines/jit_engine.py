@@ -13,15 +13,22 @@ from pixyhw.ir.node import Slot
 from pixyhw.traces.columns import Column, column, from_words, to_words
 
 
-def instantiate(text: str) -> tuple[Callable[..., Any], Column]:
-    """A module's function `run`, and its memory as 64-bit words. The function keeps the memory alive."""
+def _exports(text: str, reserves: bool) -> tuple[wasmtime.Store, Any]:
     config = wasmtime.Config()
-    # By default each memory reserves 4 GiB of addresses, which fails under a cap on a process's memory.
-    config.memory_reservation = config.memory_reservation_for_growth = 0
-    config.memory_guard_size = 1 << 24
+    if not reserves:
+        config.memory_reservation = config.memory_reservation_for_growth = 0
+        config.memory_guard_size = 1 << 24
     config.parallel_compilation = False
     store = wasmtime.Store(wasmtime.Engine(config))
-    exports: Any = wasmtime.Instance(store, wasmtime.Module(store.engine, text), []).exports(store)
+    return store, wasmtime.Instance(store, wasmtime.Module(store.engine, text), []).exports(store)
+
+
+def instantiate(text: str) -> tuple[Callable[..., Any], Column]:
+    """A module's function `run`, and its memory as 64-bit words. The function keeps the memory alive."""
+    try:  # 4 GiB of reserved addresses spare the code its bounds checks, but a cap on a process's memory forbids them
+        store, exports = _exports(text, reserves=True)
+    except wasmtime.WasmtimeError:
+        store, exports = _exports(text, reserves=False)
     words = np.frombuffer(exports["memory"].get_buffer_ptr(store), np.int64)
     function = exports["run"]
     return lambda *arguments: function(store, *arguments), words

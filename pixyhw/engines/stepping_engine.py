@@ -2,12 +2,10 @@
 
 from pixyhw.engines.jit_engine import instantiate
 from pixyhw.engines.wasm_text import translate
+from pixyhw.engines.wasm_words import WORD
 from pixyhw.ir.netlist import Netlist
 from pixyhw.ir.node import Slot
-from pixyhw.ir.types import Shape
 from pixyhw.traces.columns import Column, column, from_words
-
-_WORD = Shape(64, True)
 
 
 class SteppingEngine:
@@ -23,7 +21,7 @@ class SteppingEngine:
 
     def set(self, slot: Slot, value: int) -> None:
         for at, address in enumerate(self._code.inputs.get(slot, ())):
-            self._scalars[address // 8] = _WORD.wrap(value >> 64 * at)
+            self._scalars[address // 8] = WORD.wrap(value >> 64 * at)
 
     def value(self, output: int, row: int) -> int:
         index = self._netlist.outputs[output]

@@ -6,9 +6,10 @@ With no loop, a cell's four values need only its operands' four. A register's ar
 from collections.abc import Sequence
 from typing import NamedTuple, assert_never
 
-from pixyhw.engines.wasm_text import Translation, may_overflow
+from pixyhw.engines.wasm_text import Translation
+from pixyhw.engines.wasm_words import may_overflow
 from pixyhw.ir.graph import Input
-from pixyhw.ir.netlist import Array, Cell, Logic, Netlist, Register, Reset, Resize, Shift
+from pixyhw.ir.netlist import Array, Cell, Logic, Netlist, Register, Reset, Resize, Shift, Unexpanded
 from pixyhw.ir.node import Const
 from pixyhw.ir.operators import Add, And, Equal, Invert, Less, Mul, Mux, Neg, Not, Or, Sub, Xor
 from pixyhw.ir.order import components, is_cycle, postorder
@@ -28,7 +29,7 @@ def suits_vectors(netlist: Netlist) -> bool:
 
     def suits(cell: Cell) -> bool:
         op = cell.op
-        if isinstance(op, Array) or (isinstance(op, Register) and not netlist.constant(op.enable)):
+        if isinstance(op, Array | Unexpanded) or (isinstance(op, Register) and not netlist.constant(op.enable)):
             return False
         return (netlist.common_shape(op) if isinstance(op, Less | Equal) else cell.shape).width <= 32
 

@@ -114,7 +114,7 @@ class Array(Node):
 
 
 Logic: TypeAlias = Add | Sub | Mul | Neg | Invert | And | Or | Xor | Not | Less | Equal | Mux | Resize | Shift
-# Only a netlist for a solver has these. In any other, the passes have built them from the rest.
+# Only a netlist for a solver or the jit has these. In a circuit, the passes have built them from the rest.
 Unexpanded: TypeAlias = Div | Mod | Shl | Shr
 Operation: TypeAlias = Const | Input | Reset | Logic | Unexpanded | Register | Array
 

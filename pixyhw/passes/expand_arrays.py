@@ -1,6 +1,6 @@
 """Builds multipliers, dividers and shifters from adders and muxes, so that a schedule can cut them into stages."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 
 from pixyhw.ir.builder import Builder
 from pixyhw.ir.graph import Graph, GraphNode
@@ -10,13 +10,15 @@ from pixyhw.ir.rewrite import Rewrite
 from pixyhw.ir.types import Shape
 
 
-def expand_arrays(graph: Graph, rows_per_chain: int = 2) -> Graph:
+def expand_arrays(graph: Graph, rows_per_chain: int = 2, kept: Container[int] = ()) -> Graph:
     if not graph.has(Mul, Div, Mod, Shl, Shr):
         return graph
     build = Rewrite(graph)
 
     def rule(index: int, node: GraphNode) -> int | None:
         match node:
+            case _ if index in kept:
+                return None
             case Mul(a, b):
                 return _multiply(build, build.new(a), build.new(b), rows_per_chain)
             case Div(a, b) | Mod(a, b):

@@ -50,7 +50,7 @@ class Resources(NamedTuple):
     most_latency: int | None = None  # past which memories and products go to logic, if that helps
 
 
-# For a circuit that is only ever simulated.
+# For a circuit that is never built.
 LOGIC_ALONE = Resources(4, NO_BLOCK_RAMS, NO_DSPS)
 
 

@@ -12,7 +12,7 @@ from pixyhw.errors import Diagnostic, PixyError, suggestion
 from pixyhw.ir.node import Signal
 from pixyhw.ir.program import Port
 from pixyhw.ir.types import BoolType, DataType, Shape, fraction_of, shape_of, spell
-from pixyhw.simulate.run import Simulation, default_engine
+from pixyhw.simulate.run import Simulation, default_engine, runs_directly
 from pixyhw.traces.cells import BadCell, check_range, clean, nearest, read_cell
 from pixyhw.traces.columns import Column, Columns, column, columns_of, is_narrow
 from pixyhw.traces.stimulus import from_columns
@@ -47,7 +47,9 @@ def simulate_arrays(
     data = [np.empty(steps, column([], shape_of(port.type)).dtype) for port in program.outputs]
     missing = [np.zeros(steps, bool) for _ in program.outputs]
     warnings: list[Diagnostic] = []
-    for piece in Simulation(design, stimulus, engine or default_engine(program, steps)).slices(steps, warnings.append):
+    direct = runs_directly(design, steps, engine)
+    simulation = Simulation(design, stimulus, engine or default_engine(program, steps), direct=direct)
+    for piece in simulation.slices(steps, warnings.append):
         start, length, found = piece.outputs
         for at, (values, present) in enumerate(found):
             data[at][start : start + length] = values

@@ -1,7 +1,8 @@
 """One simulation: the outputs, the warnings and failed properties on the way, and any streams being watched.
 
 The circuit under test is exactly the one that is exported. Whatever else has to be seen, including streams that it
-has optimised away, comes from a second circuit, the observer, which runs beside it on the same inputs.
+has optimised away, comes from a second circuit, the observer, which runs beside it on the same inputs. A very
+long run that asks for no circuit in particular takes its outputs from the observer too, and is several times faster.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -9,19 +10,21 @@ from typing import NamedTuple, Protocol
 
 from pixyhw.compilation import Compilation
 from pixyhw.errors import Diagnostic, PixyError, UsageError, warning_at
-from pixyhw.families import default_family
 from pixyhw.ir.netlist import Netlist
 from pixyhw.ir.node import Signal, unpaired
-from pixyhw.ir.offsets import earliest
 from pixyhw.ir.program import Program, Property, steps_ahead
 from pixyhw.ir.types import BIT, shape_of, spell
 from pixyhw.limits import deep_recursion
 from pixyhw.lower import monitors
 from pixyhw.lower.lowering import Lowering
 from pixyhw.lower.monitors import Watch
-from pixyhw.passes.optimise import LOGIC_ALONE, for_hardware, simplify
+from pixyhw.options import Options
+from pixyhw.passes.cancel_lookahead import cancel_lookahead
+from pixyhw.passes.optimise import simplify
+from pixyhw.passes.simplify_control import simplify_control
 from pixyhw.reference.interpreter import Interpreter
-from pixyhw.schedule.place_registers import Output, place_registers
+from pixyhw.schedule.place_registers import Output
+from pixyhw.simulate.direct import direct_netlist
 from pixyhw.simulate.steppers import ENGINES, Stepper, engine_class
 from pixyhw.traces.columns import Block, Column, column, columns_of
 from pixyhw.traces.stimulus import Stimulus
@@ -30,8 +33,7 @@ _FIRST_BLOCK = 16
 # Steps times nodes that Amaranth's simulator gets through in about a second or two.
 _LONG_RUN = 1_000_000
 _LONG_STEPS = 20_000
-# With no block RAM, a long delay line would be as many registers, and slow to simulate.
-_UNLIMITED = LOGIC_ALONE._replace(block_rams=default_family().any_chip.block_rams._replace(available=1 << 30))
+_DIRECT_STEPS = 1_000_000
 _EVENTS = {
     monitors.Event.WRAP: ("this value wraps to `int`", "declare a type somewhere on its loop, as in `n: u64 = …`"),
     monitors.Event.DIVISION: (
@@ -73,6 +75,13 @@ class _Source(Protocol):
     def stop_observing(self) -> None: ...
 
 
+def runs_directly(design: Compilation, steps: int, engine: str | None) -> bool:
+    """Whether a run is long enough to leave the circuit aside, with nothing that asks for one circuit in particular."""
+    options = design.options
+    is_plain = options._replace(top=None, include=(), defines={}) == Options()
+    return engine in (None, "jit") and steps >= _DIRECT_STEPS and is_plain and not design.program.deadlines
+
+
 def default_engine(program: Program, steps: int) -> str:
     return "jit" if steps > _LONG_STEPS or (steps > 200 and steps * len(program.order) > _LONG_RUN) else "amaranth"
 
@@ -86,6 +95,7 @@ class Simulation:
         probes: Sequence[int] = (),
         progress: Callable[[str], None] = lambda message: None,
         overflow: bool = False,
+        direct: bool = False,
     ) -> None:
         if engine not in ENGINES:
             raise UsageError(f"there is no engine `{engine}`", notes=["the engines are " + ", ".join(ENGINES)])
@@ -99,6 +109,8 @@ class Simulation:
         self._source: _Source
         if engine == "reference":
             self._source = _Interpreted(program, stimulus, self._watches, self._probes)
+        elif direct:
+            self._source = _Direct(program, stimulus, self._watches, self._probes)
         else:
             self._source = _Circuits(design, stimulus, engine, self._watches, self._probes, progress)
         self.warm_up = self._source.warm_up
@@ -177,7 +189,7 @@ class _Circuits:
         self._event_count = len(watches) + len(program.properties)
         self._observer = None
         if self._event_count or probes:
-            observer = observer_of(program, watches, probes)
+            observer = observer_of(program, watches, probes, for_jit=engine != "amaranth")
             self._observer = Stepper(engine_class(engine)(observer), observer.latency, 1, stimulus)
 
     def take(self, steps: int) -> tuple[Block, Sequence[Column], Block]:
@@ -190,8 +202,32 @@ class _Circuits:
         self._observer = None
 
 
-def observer_of(program: Program, watches: Sequence[Watch], probes: Sequence[int]) -> Netlist:
-    """Its streams are a bit for each watch, a bit for each property, and then the probes."""
+class _Direct:
+    """The observer gives the outputs too."""
+
+    warm_up: Block | None = None
+
+    def __init__(self, program: Program, stimulus: Stimulus, watches: list[Watch], probes: list[int]) -> None:
+        netlist = observer_of(program, watches, probes, with_outputs=True)
+        self._stepper = Stepper(engine_class("jit")(netlist), netlist.latency, 1, stimulus)
+        self.block = self._stepper.block
+        self._first_probe = len(watches) + len(program.properties)
+        self._first_output = self._first_probe + len(probes)
+
+    def take(self, steps: int) -> tuple[Block, Sequence[Column], Block]:
+        block = self._stepper.take(steps)
+        streams, probe, output = block.streams, self._first_probe, self._first_output
+        events = [event.data for event in streams[:probe]]
+        return block._replace(streams=streams[output:]), events, block._replace(streams=streams[probe:output])
+
+    def stop_observing(self) -> None:
+        pass
+
+
+def observer_of(
+    program: Program, watches: Sequence[Watch], probes: Sequence[int], with_outputs: bool = False, for_jit: bool = True
+) -> Netlist:
+    """Its streams are a bit for each watch, a bit for each property, the probes, and then any outputs."""
     with deep_recursion():
         lowering = Lowering(program)
         events = [monitors.happens(lowering, watch) for watch in watches]
@@ -200,8 +236,13 @@ def observer_of(program: Program, watches: Sequence[Watch], probes: Sequence[int
         for node in probes:  # a stream inside a node is nil while that rests
             streams.append(Signal(lowering[node].data, lowering.build.all(lowering.live(node), lowering[node].present)))
         shapes = [BIT for _ in events] + [shape_of(program.types[node]) for node in probes]
-        graph = for_hardware(simplify(lowering.build.finish(unpaired(streams))), _UNLIMITED)
-        return place_registers(graph, earliest(graph), unpaired(Signal(Output(shape), Output(BIT)) for shape in shapes))
+        if with_outputs:
+            streams += lowering.results()
+            shapes += [shape_of(port.type) for port in program.outputs]
+        graph = lowering.build.finish(unpaired(streams))
+        # Ranges take long to find, and pay only by showing that a watch never fires.
+        graph = simplify(graph) if watches else simplify_control(cancel_lookahead(graph))
+        return direct_netlist(graph, unpaired(Signal(Output(shape), Output(BIT)) for shape in shapes), for_jit)
 
 
 class _Interpreted:

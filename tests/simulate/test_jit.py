@@ -1,11 +1,15 @@
 import random
 
 import numpy as np
+import pytest
 
+from pixyhw.engines import branches, by_state
 from pixyhw.engines.jit_engine import JitEngine
+from pixyhw.engines.wasm_text import translate
 from pixyhw.engines.wasm_vector_text import suits_vectors
 from pixyhw.ir.node import Slot
-from tests.support.random_programs import compile_text, for_random_seeds, random_rows
+from pixyhw.simulate.run import runs_directly
+from tests.support.random_programs import compile_text, draw_program, for_random_seeds, random_rows
 from tests.support.running import simulate
 
 
@@ -55,3 +59,45 @@ def test_a_netlist_too_large_for_locals():
     design = compile_text(text)
     rows = random_rows(design.program.inputs, random.Random(1), 40)
     assert simulate(design, rows, "jit") == simulate(design, rows)
+
+
+@for_random_seeds(80)
+def test_a_direct_run_agrees_on_values_and_warnings(rng):
+    text = draw_program(rng, size=4) if rng.random() < 0.7 else f"main(a: u8, b: s16, c: u32) = {feed_forward(rng, 3)}"
+    design = compile_text(text)
+    rows, expected, found = random_rows(design.program.inputs, rng, 36), [], []
+    assert simulate(design, rows, "jit", warnings=found, direct=True) == simulate(design, rows, warnings=expected), text
+    assert sorted(map(str, found)) == sorted(map(str, expected))
+
+
+@pytest.mark.parametrize("a", ["u1", "s8", "u32", "u63", "s64", "u64"])
+@pytest.mark.parametrize("b", ["u5", "s4", "u8", "s9"])
+def test_whole_word_arithmetic_at_its_edges(a, b):
+    design = compile_text(f"main(a: {a}, b: {b}) = (a * b, a / b, a % b, a >> b, a << b, (a << b) as u9, b / a)")
+    rows = random_rows(design.program.inputs, random.Random(1), 200)
+    assert simulate(design, rows, "jit", direct=True) == simulate(design, rows)
+
+
+@for_random_seeds(60)
+def test_jumps_and_copies_for_each_state_keep_the_meaning(rng):
+    text = draw_program(rng, size=4)
+    design = compile_text(text)
+    rows = random_rows(design.program.inputs, rng, 36)
+    with pytest.MonkeyPatch.context() as patch:  # so that small programs take every jump that there is
+        patch.setattr(by_state, "_SIZES", range(3000))
+        patch.setattr(by_state, "_MOST_LEFT", 2)
+        patch.setattr(branches, "_SKIPPED_IF_RANDOM", 0)
+        assert simulate(design, rows, "jit", direct=rng.random() < 0.5) == simulate(design, rows), text
+
+
+def test_logic_whose_enable_is_off_is_skipped():
+    text = "main(x: u16, y: u16, k: u3) = s where { s: u32 = 0 fby if k == 5 then x * y else s }"
+    netlist = compile_text(text).circuit().netlist
+    assert len(branches.find_branches(netlist).always.cells) <= 3 < 50 < len(netlist.cells)
+    assert "(if " in translate(netlist).text
+
+
+def test_only_a_long_run_of_no_particular_circuit_is_direct():
+    plain, timed = compile_text("main() = 1"), compile_text("main() = 1", freq=1e6)
+    runs = [(plain, 10**6, None), (plain, 10**6 - 1, "jit"), (plain, 10**6, "netlist"), (timed, 10**6, "jit")]
+    assert [runs_directly(*run) for run in runs] == [True, False, False, False]

@@ -19,8 +19,8 @@ def needs(*tools):
     return pytest.mark.skipif(bool(missing), reason=f"needs {', '.join(missing)} on PATH")
 
 
-def simulate(design, rows, engine="reference", steps=None, warnings=None):
-    simulation = Simulation(design, from_rows(design.program.inputs, iter(rows)), engine)
+def simulate(design, rows, engine="reference", steps=None, warnings=None, direct=False):
+    simulation = Simulation(design, from_rows(design.program.inputs, iter(rows)), engine, direct=direct)
     found = []
     for piece in simulation.slices(
         len(rows) if steps is None else steps, (warnings if warnings is not None else []).append
