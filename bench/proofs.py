@@ -31,8 +31,9 @@ def main() -> None:
                 if result["kind"] == "assert":
                     print(row(lines[int(result["place"].split(":")[-2]) - 1].rsplit(": ", 1)[1], result), flush=True)
     print("\n| `--compiled` | verdict | by, or at | seconds |\n|---|---|---|---|")
-    for path in sorted((ROOT / "bench").glob("*.px")):
-        print(row(path.stem, *verify(path, "--compiled", "--timeout", 10)), flush=True)
+    for path in [*sorted(ROOT.glob("bench/*.px")), *sorted(ROOT.glob("bench/outside/*.px"))]:
+        name = path.relative_to(ROOT / "bench").with_suffix("").as_posix()
+        print(row(name, *verify(path, "--compiled", "--timeout", 60)), flush=True)
 
 
 if __name__ == "__main__":

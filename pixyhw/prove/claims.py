@@ -11,7 +11,7 @@ from pixyhw.ir.builder import Builder
 from pixyhw.ir.graph import Graph
 from pixyhw.ir.netlist import Netlist
 from pixyhw.ir.node import Ahead, paired, unpaired
-from pixyhw.ir.operators import Div, Equal, Mod, Mul, Or, Xor
+from pixyhw.ir.operators import Div, Equal, Mod, Or, Xor
 from pixyhw.ir.program import Program, Property, steps_ahead
 from pixyhw.ir.types import shape_of, spell
 from pixyhw.lower import monitors
@@ -23,6 +23,7 @@ from pixyhw.reference.interpreter import Interpreter, Row
 from pixyhw.schedule.place_registers import Output, stream_outputs
 from pixyhw.schedule.plain import AT_ONCE, plain_netlist
 from pixyhw.solvers.question import Frames, Splice
+from pixyhw.solvers.signal_by_signal import Sides
 from pixyhw.traces.stimulus import from_rows
 
 _EVENTS = {
@@ -39,6 +40,7 @@ class Posed(NamedTuple):
 
     netlist: Netlist
     graph: Graph | None = None
+    sides: Sides | None = None  # if the claim is that these two agree
 
 
 class Claim(NamedTuple):
@@ -201,7 +203,8 @@ def compiled(design: Compilation) -> Claim:
             [splice.delayed(output, latency - reference.latency) for output in theirs[: len(ours)]],
             theirs[len(ours) :],
         )
-        return Posed(splice.question(splice.streams_differ(paired(ours), paired(theirs)), broken, latency))
+        sides = Sides(*[splice.cells.netlist(side, latency) for side in (ours, theirs)])
+        return Posed(splice.question(splice.streams_differ(paired(ours), paired(theirs)), broken, latency), None, sides)
 
     def explain(rows: Sequence[Row], step: int) -> list[str] | None:
         from pixyhw.engines.jit_engine import JitEngine
@@ -224,8 +227,8 @@ def compiled(design: Compilation) -> Claim:
         return None
 
     limitation = ""
-    if any(isinstance(program.nodes[index], Mul | Div | Mod) for index in program.order):
-        limitation = "it multiplies or divides, and two different circuits for that are often beyond a solver"
+    if any(isinstance(program.nodes[index], Div | Mod) for index in program.order):
+        limitation = "it divides, and two different circuits for that are often beyond a solver"
     return Claim(
         "compiled", "the circuit gives the program's streams", None, posed, explain, lanes=lanes, limitation=limitation
     )

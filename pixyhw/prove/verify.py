@@ -11,7 +11,7 @@ from pixyhw.limits import deep_recursion
 from pixyhw.prove.claims import Claim, Posed
 from pixyhw.prove.long_runs import SIMULATED_STEPS, first_failure, repeats_without_failing
 from pixyhw.reference.interpreter import Row
-from pixyhw.solvers import z3_engine
+from pixyhw.solvers import signal_by_signal, z3_engine
 from pixyhw.solvers.question import FALSE, PROVEN, UNDECIDED, Answer, Frames
 from pixyhw.tools.workshop import Progress
 
@@ -63,7 +63,10 @@ def settle(program: Program, claims: Sequence[Claim], deadline: float, progress:
         results.append(_result(program, claim, answer, posed, time.monotonic() - started))
     for number, (at, posed) in enumerate(open_claims):
         started = time.monotonic()
-        answer = _deep_check(posed, started + (deadline - started) / (len(open_claims) - number), progress)
+        end = started + (deadline - started) / (len(open_claims) - number)
+        answer = signal_by_signal.check(posed.sides, (started + end) / 2) if posed.sides else Answer(UNDECIDED)
+        if answer.verdict == UNDECIDED:
+            answer = _deep_check(posed, end, progress)
         found = _result(program, claims[at], answer, posed, results[at].seconds + time.monotonic() - started)
         results[at] = found._replace(depth=max(found.depth, results[at].depth))
     return results

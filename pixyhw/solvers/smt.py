@@ -161,6 +161,13 @@ def initial_state(netlist: Netlist) -> dict[int, Term]:
     return state
 
 
+def read(array: Array, contents: Term | None, address: Term, shape: Shape) -> Term:
+    """A table has no `contents` among the state."""
+    if array.is_table:
+        return _lookup(array.storage.contents, address, array.address_shape, shape.width)
+    return z3.Select(contents, address)
+
+
 def cycle(
     netlist: Netlist,
     state: Mapping[int, Term],
@@ -186,10 +193,8 @@ def cycle(
                 term = inputs[op.slot]
             case Register():
                 term = state[index]
-            case Array() if op.is_table:
-                term = named(index, _lookup(op.storage.contents, terms[op.read], cells[op.read].shape, shape.width))
             case Array():
-                term = named(index, z3.Select(state[index], sized(op.read, op.address_shape.width)))
+                term = named(index, read(op, state.get(index), sized(op.read, op.address_shape.width), shape))
             case _:
                 operands = [terms[arg] for arg in op.args]
                 term = named(index, operation(op, operands, [cells[arg].shape for arg in op.args], shape))

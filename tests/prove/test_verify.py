@@ -206,8 +206,8 @@ def test_a_choice_that_shows_only_later_is_undecided(cli):
     assert verdicts(cli, "main(c: bool) = 0 fby 3", "--refines", "spec.px", status=1) == ["false"]
 
 
-@pytest.mark.parametrize("name", ["blink", "fib", "uart_tx", "crc32", "gcd"])
-def test_the_compiler_proves_the_feedback_designs(cli, name):
+@pytest.mark.parametrize("name", ["blink", "fib", "uart_tx", "crc32", "gcd", "fir", "multiply", "outside/fifo"])
+def test_the_compiler_proves_the_benchmarks(cli, name):
     assert "proven" in cli.run("verify", ROOT / f"bench/{name}.px", "--compiled", "--timeout", 300).stdout
 
 
@@ -221,8 +221,8 @@ def test_compiled_follows_the_options(cli, term, options):
 
 
 def test_compiled_says_what_it_cannot_decide(cli):
-    done = cli.run("verify", ROOT / "bench/multiply.px", "--compiled", "--timeout", 1, status=3)
-    assert "multiplies or divides" in done.stderr
+    done = cli.run("verify", ROOT / "bench/divide.px", "--compiled", "--timeout", 1, status=3)
+    assert "it divides" in done.stderr
 
 
 def test_compiled_catches_a_fault_in_a_pass(cli, monkeypatch):

@@ -1,0 +1,115 @@
+"""The proof that goes signal by signal: it decides arithmetic, and never proves what is false."""
+
+import math
+import time
+
+import pytest
+
+from pixyhw.board.board_file import load_board
+from pixyhw.ir.interval import whole
+from pixyhw.ir.netlist import Resize, Shift
+from pixyhw.ir.node import Const
+from pixyhw.ir.operators import Add, And, Invert, Less, Mul, Mux, Neg, Or, Sub, Xor
+from pixyhw.ir.types import BIT, Shape
+from pixyhw.prove import claims
+from pixyhw.solvers import partners, signal_by_signal
+from pixyhw.solvers.algebra import Algebra, constant
+from tests.support.random_programs import compile_text, for_random_seeds
+
+PIPELINES = [
+    "main(a: s16, b: s16) = a * b",
+    "main(a: u8, b: u8, c: u8) = a * b * c",
+    "main(x: s12) = 7 * x + 41 * (0 fby x) - 83 * (0 fby 0 fby x)",
+    "main(w: u8?, d: u16, r: u8, k: u16) = ram(256, w, d, r) * 5 + k",
+    "main(a: u8, d: u8) = v where { v: u16 = ram(256, 0 fby a, 0 fby v + d, a) }",
+    "main(a: u8, k: u8) = (i * i for i in range(256))[a] + k",
+]
+
+
+def sides_of(text):
+    return claims.compiled(compile_text(text, freq=60e6, board=load_board("ice40_hx8k_b_evn"))).pose(2).sides
+
+
+@pytest.mark.parametrize("text", PIPELINES)
+def test_pipelines_with_products_and_memories_are_proven(text):
+    assert signal_by_signal.check(sides_of(text), time.monotonic() + 200).verdict == "proven"
+
+
+def evaluated(algebra, polynomial, numbers):
+    """`numbers` has the value of each unknown that is not a floor."""
+
+    def unknown(number):
+        if number not in numbers:
+            low, bits = algebra._floor_of[number]
+            numbers[number] = evaluated(algebra, low, numbers) >> bits
+        return numbers[number]
+
+    return sum(k * math.prod(map(unknown, monomial)) for monomial, k in polynomial)
+
+
+@for_random_seeds(150)
+def test_each_polynomial_has_the_value_of_its_operation(rng):
+    algebra, known, numbers = Algebra(), [], {}
+
+    def shape():
+        return Shape(rng.choice([1, 1, 2, 3, 5, 8, 9]), rng.random() < 0.4)
+
+    def add(value, number):
+        for monomial, _ in value.polynomial:
+            for unknown in set(monomial) - set(numbers) - set(algebra._floor_of):
+                numbers[unknown] = number
+        assert evaluated(algebra, value.polynomial, numbers) == number
+        assert value.range.low <= number <= value.range.high
+        known.append((value, number))
+
+    for name, size in [("select", BIT), ("a", shape()), ("b", shape())]:
+        add(algebra.unknown(name, whole(size)), rng.randint(size.low, size.high))
+    for number in (rng.choice([1, 3, 4, 7, 16, 128, -1, -4]), 1 << rng.randrange(9)):
+        add(constant(number), number)
+    for _ in range(25):
+        op = rng.choice(
+            [kind(0, 1) for kind in (Add, Add, Sub, Mul, And, Or, Xor, Less)]
+            + [Neg(0), Invert(0), Resize(0), Shift(0, rng.choice([-3, -2, -1, 1, 2])), Mux(0, 1, 2)]
+        )
+        operands, size = [rng.choice(known) for _ in op.args], BIT if isinstance(op, Less) else shape()
+        if isinstance(op, Mux):
+            operands[0] = rng.choice([one for one in known if one[0].range.is_bit])
+        values, given = zip(*operands)
+        if isinstance(op, Shift | Resize):
+            exact = math.floor(given[0] * 2 ** getattr(op, "left", 0))
+        else:
+            exact = op.value(given)
+        add(algebra.result(op, values, size), size.wrap(exact))
+
+
+@for_random_seeds(12)
+def test_a_circuit_with_one_cell_changed_is_not_proven(rng):
+    sides = sides_of(rng.choice(PIPELINES[1:]))
+    frames = partners._stimulus(sides.circuit.input_shapes(), 0, 400)
+
+    def outputs(netlist):
+        values = partners._run(netlist, frames).values
+        return [
+            [data for data, is_there in zip(values[stream], values[present]) if is_there]
+            for stream, present in netlist.output_streams
+        ]
+
+    while True:
+        cells = list(sides.circuit.cells)
+        at = rng.choice([at for at, cell in enumerate(cells) if isinstance(cell.op, Add | Const)])
+        op, size, _ = cells[at]
+        wrong = Const(size.wrap(op.value ^ 1)) if isinstance(op, Const) else rng.choice([Sub, Xor, Or])(*op.args)
+        cells[at] = cells[at]._replace(op=wrong)
+        changed = sides.circuit._replace(cells=cells)
+        if outputs(changed) != outputs(sides.circuit):
+            break
+    assert signal_by_signal.check(sides._replace(circuit=changed), time.monotonic() + 0.7).verdict == "undecided"
+
+
+def test_a_fault_that_no_short_run_shows_is_not_proven():
+    right, wrong = [
+        sides_of(f"main(a: u16, b: u16) = a * b + (a == {rare} && b == 9) as u1") for rare in (40_000, 40_001)
+    ]
+    mixed = right._replace(circuit=wrong.circuit)
+    assert signal_by_signal.check(mixed, time.monotonic() + 3).verdict == "undecided"
+    assert signal_by_signal.check(right, time.monotonic() + 200).verdict == "proven"
