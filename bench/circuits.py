@@ -38,13 +38,6 @@ def baseline_ports(verilog: str) -> list[flow.Port]:
     return [flow.Port(way == "input", int(top or 0) + 1, name) for way, top, name in found if name != "clk"]
 
 
-def size_and_rate(shop: Workshop, design: flow.Module, module: str, ports: list[flow.Port]) -> tuple[int, float]:
-    flow.synthesise(shop, design, flow.on_pins(module, ports, registered=False))
-    cells = flow.report(shop, "hx", "--pack-only")["utilization"]["ICESTORM_LC"]["used"]
-    flow.synthesise(shop, design, flow.on_pins(module, ports, registered=True))
-    return cells, statistics.median(flow.routed_mhz(shop, "hx", seed) for seed in SEEDS)
-
-
 def outputs(shop: Workshop, verilog: str, module: str, ports: list[flow.Port], latency: int) -> list[str]:
     rng, shown = random.Random(1), ", ".join(port.name for port in ports if not port.is_input)
     lines = [
@@ -68,7 +61,7 @@ def compare(name: str) -> tuple[float, float, str]:
     baseline = (HERE / f"{name}.v").read_text()
     ports, stated = baseline_ports(baseline), re.search(r"Latency (\d+)", baseline)
     with workshop() as shop:
-        cells, mhz = size_and_rate(shop, flow.verilog(baseline), "top", ports)
+        cells, _, mhz = flow.size_and_rate(shop, flow.verilog(baseline), "top", ports, SEEDS)
         options = Options(freq=round(mhz) * 1e6, board=load_board("ice40_hx8k_b_evn")) if stated else Options()
         design = Compilation.of_file(HERE / f"{name}.px", options)
         ours = design.verilog(name="pixy")
@@ -76,8 +69,8 @@ def compare(name: str) -> tuple[float, float, str]:
             expected = outputs(shop, baseline, "top", ports, int(stated[1]) if stated else 0)
             if outputs(shop, ours, "pixy", ports, design.latency) != expected:
                 sys.exit(f"{name}: the two circuits give different outputs")
-        our_cells, our_mhz = size_and_rate(shop, flow.component(design, "pixy"), "pixy", ports)
-        text_cells, text_mhz = size_and_rate(shop, flow.verilog(ours), "pixy", ports)
+        our_cells, _, our_mhz = flow.size_and_rate(shop, flow.component(design, "pixy"), "pixy", ports, SEEDS)
+        text_cells, _, text_mhz = flow.size_and_rate(shop, flow.verilog(ours), "pixy", ports, SEEDS)
     area, rate = our_cells / cells, our_mhz / mhz
     row = f"| {name} | {cells} | {our_cells} | {area:.2f} | {mhz:.0f} | {our_mhz:.0f} | {rate:.2f} | {design.latency} |"
     return area, rate, f"{row} {text_cells} | {text_mhz:.0f} |"

@@ -1,6 +1,7 @@
 """Places and routes a module with a register on every port, for the benchmarks here."""
 
 import json
+import statistics
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -101,3 +102,14 @@ def report(shop: Workshop, family: str, *flags: str) -> dict:
 
 def routed_mhz(shop: Workshop, family: str, seed: int, *flags: str) -> float:
     return min(clock["achieved"] for clock in report(shop, family, f"--seed={seed}", *flags)["fmax"].values())
+
+
+def size_and_rate(
+    shop: Workshop, design: Module, module: str, ports: Sequence[Port], seeds: Sequence[int]
+) -> tuple[int, int, float]:
+    """On an HX8K: the logic cells and block RAMs of the module alone, and its median rate between registers."""
+    synthesise(shop, design, on_pins(module, ports, registered=False))
+    used = report(shop, "hx", "--pack-only")["utilization"]
+    synthesise(shop, design, on_pins(module, ports, registered=True))
+    rate = statistics.median(routed_mhz(shop, "hx", seed) for seed in seeds)
+    return used["ICESTORM_LC"]["used"], used["ICESTORM_RAM"]["used"], rate
