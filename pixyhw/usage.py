@@ -59,7 +59,12 @@ def memory_warnings(design: Compilation) -> list[Diagnostic]:
     for node, values, origin in zip(graph.nodes, graph.ranges, graph.origins):
         if isinstance(node, Memory) and not node.storage.registered and origin:
             depth, width = node.storage.depth, values.shape.width
-            if depth * width >= _NOTICED_BITS and (node.writes or suits_blocks(depth, width, write_ports=0)):
+            is_distributed = node.storage.distributed and depth <= design.options.chip.block_rams.deepest_in_luts
+            if (
+                not is_distributed
+                and depth * width >= _NOTICED_BITS
+                and (node.writes or suits_blocks(depth, width, write_ports=0))
+            ):
                 what = "`ram`" if node.writes else "table"
                 message = f"this {what} of {depth * width:,} bits is built from logic cells"
                 notes = _why_in_logic(design, node, width)

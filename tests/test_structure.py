@@ -70,11 +70,8 @@ TOY_FAMILY = """
         chips, clock_limits, suffixes, programmers = [any_chip], ClockLimits(1e6, 1e9, 1e9), [".toy"], {}
         primitives, flow = Primitives(), None
 
-        def pll_settings(self, input_hz):
+        def pll_settings(self, chip, input_hz):
             return []
-
-        def oscillator_hz(self, platform):
-            return 0
 
 
     FAMILY = Toy()

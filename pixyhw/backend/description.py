@@ -187,7 +187,11 @@ class _Description:
 
     def _add_memory(self, index: int, array: Array, shape: Shape) -> None:
         m, values, storage = self._m, self._values, array.storage
-        attrs = {"ram_style": "block", "no_rw_check": 1} if storage.registered else {"ram_style": "logic"}
+        attrs: dict[str, object] = {"ram_style": "logic"}
+        if storage.registered:
+            attrs = {"ram_style": "block", "no_rw_check": 1}
+        elif storage.distributed:
+            attrs = {"ram_style": "distributed"}
         contents = [shape.wrap(value) for value in storage.contents]
         cells = memory.Memory(shape=amaranth_shape(shape), depth=max(2, storage.depth), init=contents, attrs=attrs)
         m.submodules[self._part_names.claim(f"{self._names[index]}_cells")] = cells

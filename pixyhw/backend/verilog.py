@@ -288,7 +288,8 @@ class _Writer:
     def _memory(self, index: int, memory: Array, declarations: list[str], blocks: list[str]) -> None:
         array, width, storage = self._array(index), self.cells[index].shape.width, memory.storage
         depth = max(2, storage.depth)
-        style = 'ram_style = "block", no_rw_check' if storage.registered else 'ram_style = "logic"'
+        unregistered = 'ram_style = "distributed"' if storage.distributed else 'ram_style = "logic"'
+        style = 'ram_style = "block", no_rw_check' if storage.registered else unregistered
         mark = f"(* {style} *) " if storage.spram is None else ""
         declarations.append(f"  {mark}reg {_vector(width)}{array} [0:{depth - 1}];")
         if storage.contents:

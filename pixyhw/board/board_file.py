@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pixyhw.errors import UsageError, suggestion
-from pixyhw.families import all_chips, default_family
+from pixyhw.families import all_chips, default_family, family_of
 from pixyhw.settings_file import SettingsFile
 from pixyhw.target.board import Board, Pin
 from pixyhw.target.chip import Chip
@@ -18,7 +18,16 @@ _KEYS: dict[str, Any] = {"format": int, "title": str, "base": str, "platform": s
 _KEYS |= {"device": str, "package": str, "pll": str, "clock": dict, "pins": dict, "connectors": dict}
 _KEYS |= {"programmer": list, "openfpgaloader": str, "openfpgaloader_cable": str}
 _KEYS |= {"idle": dict, "led_current_ma": int, "notes": list}
-_PLAIN_KEYS = ("package", "pll", "programmer", "openfpgaloader", "openfpgaloader_cable", "led_current_ma", "notes")
+_KEYS |= {"speed": str | int, "bank_volts": dict, "standards": dict, "unconfirmed": list}
+_PLAIN_KEYS: tuple[str, ...] = (
+    "package",
+    "pll",
+    "programmer",
+    "openfpgaloader",
+    "openfpgaloader_cable",
+    "led_current_ma",
+)
+_PLAIN_KEYS += ("notes", "unconfirmed")
 _QUIRKS = ("idle", "led_current_ma", "openfpgaloader_cable", "notes")
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
 
@@ -51,6 +60,14 @@ def _with_known_quirks(data: dict[str, Any]) -> dict[str, Any]:
     return data
 
 
+def _has_same_pins(fields: Mapping[str, Any], base: Mapping[str, Any]) -> bool:
+    """The sizes of a family that has speed grades share their pins."""
+    if "chip" not in base or fields["package"] != base["package"]:
+        return False
+    ours, theirs = fields["chip"], base["chip"]
+    return bool(ours.name == theirs.name or (ours.speed and ours.family == theirs.family))
+
+
 class _BoardFile(SettingsFile):
     MANUAL = "docs/boards.md"
 
@@ -68,7 +85,9 @@ class _BoardFile(SettingsFile):
         fields |= {key: data[key] for key in _PLAIN_KEYS if key in data}
         if "device" in data:
             fields["chip"] = self._chip(data["device"])
-        family = default_family()
+        family = family_of(fields["chip"]) if "chip" in fields else default_family()
+        if "speed" in data and "chip" in fields:
+            fields["chip"] = self._graded(fields["chip"], str(data["speed"]))
         if "clock" in data:
             fields |= self._clock(data["clock"], fields.get("chip", family.any_chip))
         for field, key, example in (
@@ -84,10 +103,15 @@ class _BoardFile(SettingsFile):
         }
         added = {self._name(name): self._connector(name, pins) for name, pins in data.get("connectors", {}).items()}
         fields["connectors"] = {**fields["connectors"], **added}
-        is_same_chip = all(fields[key] == inherited.get(key) for key in ("chip", "package"))
-        idle = inherited.get("idle", {}) if is_same_chip else {}
-        fields["idle"] = self._idle(data.get("idle", {}), idle, fields["resources"])
+        kept = inherited if _has_same_pins(fields, inherited) else {}
+        fields["idle"] = self._idle(data.get("idle", {}), kept.get("idle", {}), fields["resources"])
+        fields["bank_volts"] = {**kept.get("bank_volts", {}), **self._bank_volts(fields["chip"])}
+        fields["standards"] = {**kept.get("standards", {}), **self._standards(fields["chip"], fields["resources"])}
         board = Board(**fields)
+        for name, pin in board.resources.items():
+            if pin.pulldown and (pin.pullup or not board.chip.pads.pull_downs):
+                cause = "is pulled up too" if pin.pullup else f"is on an {board.chip.name}, which has no pull-downs"
+                raise self.fault(name, f"`{name}` {cause}", "remove its `pulldown`")
         currents = board.chip.led_pins.currents_ma
         if "led_current_ma" in self.data and board.led_current_ma and not currents:
             raise self.fault("led_current_ma", f"the {board.chip.name} has no LED driver", "remove this key")
@@ -127,6 +151,38 @@ class _BoardFile(SettingsFile):
                 return chip
         raise self.fault("device", f"there is no device `{device}`", "the devices are " + ", ".join(all_chips()))
 
+    def _graded(self, chip: Chip, speed: str) -> Chip:
+        family = family_of(chip)
+        if speed not in family.speeds:
+            advice = "its grades are " + ", ".join(family.speeds) if family.speeds else "remove this key"
+            raise self.fault("speed", f"the {chip.name} has no speed grade `{speed}`", advice)
+        return family.graded(chip, speed)
+
+    def _bank_volts(self, chip: Chip) -> dict[int, float]:
+        allowed = family_of(chip).standards
+        for bank, volts in self.data.get("bank_volts", {}).items():
+            if not allowed:
+                raise self.fault("bank_volts", f"the {chip.name} need not be told its voltages", "remove this key")
+            if not re.fullmatch("[0-9]", bank) or not isinstance(volts, float) or volts not in allowed:
+                advice = "write a bank's number and one of " + ", ".join(map(str, allowed)) + ", as in `3 = 1.8`"
+                raise self.fault(bank, f"`{bank} = {volts}` is not a bank with its voltage", advice)
+        return {int(bank): volts for bank, volts in self.data.get("bank_volts", {}).items()}
+
+    def _standards(self, chip: Chip, resources: Mapping[str, Pin]) -> dict[str, str]:
+        family, found = family_of(chip), {}
+        allowed = [*family.standards.values(), *family.other_standards]
+        for name, standard in self.data.get("standards", {}).items():
+            if standard not in allowed:
+                advice = "there are " + ", ".join(allowed) if allowed else "remove this table"
+                raise self.fault(name, f"the {chip.name} has no I/O standard `{standard}`", advice)
+            found[self._package_pin(name, resources)] = standard
+        return found
+
+    def _package_pin(self, name: str, resources: Mapping[str, Pin]) -> str:
+        if name not in resources and not PACKAGE_PIN.fullmatch(name):
+            raise self.fault(name, f"`{name}` is neither a resource nor a package pin", *suggestion(name, resources))
+        return resources[name].number if name in resources else name.upper()
+
     def _clock(self, table: dict[str, Any], chip: Chip) -> dict[str, Any]:
         self.check(table, {"pin": str | int, "mhz": int | float, "oscillator": bool, "percent": int | float})
         mhz, oscillator = table.get("mhz", 0), chip.oscillator if table.get("oscillator") else None
@@ -148,13 +204,9 @@ class _BoardFile(SettingsFile):
     def _idle(self, table: dict[str, Any], before: Mapping[str, bool], resources: Mapping[str, Pin]) -> dict[str, bool]:
         idle = dict(before)
         for name, level in table.items():
-            if name not in resources and not PACKAGE_PIN.fullmatch(name):
-                raise self.fault(
-                    name, f"`{name}` is neither a resource nor a package pin", *suggestion(name, resources)
-                )
+            pin = self._package_pin(name, resources)
             if level not in ("low", "high", "free"):
                 raise self.fault(name, f'`{name}` must be held "low" or "high", or left "free"')
-            pin = resources[name].number if name in resources else name.upper()
             if level == "free":
                 idle.pop(pin, None)
             else:
@@ -173,12 +225,13 @@ class _BoardFile(SettingsFile):
 
     def _pin(self, name: str, entry: object) -> Pin:
         table: dict[str, Any] = entry if isinstance(entry, dict) else {"pin": entry}
-        self.check(table, {"pin": object, "direction": str, "invert": bool, "pullup": bool})
+        self.check(table, {"pin": object, "direction": str, "invert": bool, "pullup": bool, "pulldown": bool})
         if "pin" not in table or table.get("direction", "any") not in ("in", "out", "any"):
             raise self.fault(name, f'`{name}` needs a `pin`, and its `direction`, if any, is "in" or "out"')
         usual = "out" if re.match(r"led|uart_tx", name) else "in" if re.match(r"button|switch|uart_rx", name) else "any"
         number = self._number(name, table["pin"])
-        return Pin(number, table.get("direction", usual), table.get("invert", False), table.get("pullup", False))
+        flags = {flag: table.get(flag, False) for flag in ("invert", "pullup", "pulldown")}
+        return Pin(number, table.get("direction", usual), **flags)
 
     def _connector(self, name: str, pins: object) -> dict[str, str]:
         if not isinstance(pins, str):

@@ -21,7 +21,7 @@ def plan_clock(board: Board, wanted: float | None) -> ClockPlan | None:
     plans = [ClockPlan(board.clock_hz, None, max(1, round(board.clock_hz / wanted)), board.clock_tolerance)]
     if error(plans[0]) > _GOOD_ENOUGH and board.pll != "none":
         limits = family.clock_limits
-        for pll in family.pll_settings(board.clock_hz):
+        for pll in family.pll_settings(board.chip, board.clock_hz):
             divides = pll.hz <= limits.fastest_divided_hz and wanted < limits.slowest_pll_hz
             plans.append(
                 ClockPlan(pll.hz, pll, max(1, round(pll.hz / wanted)) if divides else 1, board.clock_tolerance)

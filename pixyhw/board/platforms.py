@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from pixyhw.families import all_chips, family_of
+from pixyhw.families import all_families, family_of
 from pixyhw.target.board import Pin
 
 _DIRECTIONS = {"i": "in", "o": "out", "oe": "out"}
@@ -18,11 +18,11 @@ def platform_fields(path: str, extras: Sequence[str]) -> dict[str, Any]:
             raise ImportError(path)
         module, name = path.split(".")
         platform = getattr(importlib.import_module(f"amaranth_boards.{module}"), name)
-        chip = all_chips()[platform.device]
+        chip, package = next(part for family in all_families() if (part := family.part_of(platform)))
         declared = [*platform.resources, *[resource for extra in extras for resource in getattr(platform, extra)]]
         if not all(hasattr(resource, "number") and hasattr(resource, "ios") for resource in declared):
             raise TypeError(extras)
-    except (ImportError, AttributeError, KeyError, TypeError):
+    except (ImportError, AttributeError, StopIteration, TypeError):
         raise LookupError(" with ".join([f"platform `{path}`", *extras])) from None
     mapping = {name: pin for connector in platform.connectors for name, pin in connector}
     connectors: dict[str, dict[str, str]] = {}
@@ -30,13 +30,14 @@ def platform_fields(path: str, extras: Sequence[str]) -> dict[str, Any]:
         connector, place = name.split(":")
         if (number := _resolved(name, mapping)) is not None:
             connectors.setdefault("".join(connector.rsplit("_", 1)), {})[place] = number
-    fields: dict[str, Any] = {"chip": chip, "package": platform.package, "connectors": connectors, "pll": "core"}
+    fields: dict[str, Any] = {"chip": chip, "package": package, "connectors": connectors, "pll": "core"}
     fields |= {"clock_pin": None, "clock_hz": family_of(chip).oscillator_hz(platform)}
     fields["clock_tolerance"] = chip.oscillator.tolerance if chip.oscillator else 0.0
     resources: dict[str, Pin] = {}
     for resource in declared:
         if resource.name == platform.default_clk:
-            fields |= {"clock_pin": resource.ios[0].names[0], "clock_hz": resource.clock.frequency}
+            pins = getattr(resource.ios[0], "p", resource.ios[0])  # of a pair, the positive one stands for both
+            fields |= {"clock_pin": pins.names[0], "clock_hz": resource.clock.frequency}
             fields["clock_tolerance"] = 0.0
         elif resource.clock is None and not re.fullmatch(r"spi_flash_[24]x", resource.name):
             single = not hasattr(resource.ios[0], "ios")
@@ -61,7 +62,8 @@ def _pins(name: str, signal: Any, attrs: dict[str, Any], mapping: dict[str, str]
         else:
             for at, pin in enumerate(getattr(part, "names", ())):
                 if (number := _resolved(pin, mapping)) is not None:
-                    made = Pin(number, _DIRECTIONS.get(part.dir, "any"), part.invert, bool(attrs.get("PULLUP")))
+                    pull = "UP" if attrs.get("PULLUP") else attrs.get("PULLMODE") or attrs.get("PULL_MODE")
+                    made = Pin(number, _DIRECTIONS.get(part.dir, "any"), part.invert, pull == "UP", pull == "DOWN")
                     yield f"{name}{at}" if len(part.names) > 1 else name, made
 
 

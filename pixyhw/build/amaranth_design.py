@@ -50,7 +50,7 @@ def build_design(top: Any, board: Board, folder: Path, name: str) -> dict[str, A
             sources += [kept] if suffix in _SOURCES else []
         for file, text in {DESIGN_FILE: elaborated.rtlil, **family.flow.constraints(board, elaborated.pins)}.items():
             shop.write(file, text)
-        family.flow.synthesise(shop, _TOP, sources)
+        family.flow.synthesise(shop, board.chip, _TOP, sources)
         routed = routing.route(shop, board, None, retry=True)
         if missed := [clock for clock in routed.clocks if clock.reached_hz < clock.wanted_hz]:
             net, reached, wanted = missed[0]
@@ -97,7 +97,9 @@ def _platform(board: Board) -> Any:
             clocks = {".".join(names[signal][1:]): hz for signal, hz in self.iter_signal_clock_constraints()}
             clocks |= {port.name: hz for port, hz in self.iter_port_clock_constraints()}
             ports = {pin: port for port, pin, _ in self.iter_port_constraints_bits()}
-            return _Elaborated(with_free_collisions(text), PinPlan(ports, (), clocks))
+            pulled_up = {pin.number for pin in board.resources.values() if pin.pullup}
+            pulled_down = {pin.number for pin in board.resources.values() if pin.pulldown}
+            return _Elaborated(with_free_collisions(text), PinPlan(ports, pulled_up, clocks, pulled_down))
 
     return BoardPlatform()
 

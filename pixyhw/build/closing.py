@@ -82,7 +82,7 @@ def _build(prepared: Prepared, request: Request, progress: Progress, retry: bool
     with workshop(progress) as shop:
         for name, text in prepared.files.items():
             shop.write(name, text)
-        flow.synthesise(shop, TOP, harder=harder)
+        flow.synthesise(shop, shell.board.chip, TOP, harder=harder)
         if request.checks:
             shop.meanwhile.append(check_netlist)
         try:

@@ -110,7 +110,7 @@ def _report(built: Build) -> dict[str, Any]:
             f"the program is too slow for the board's {spell_rate(board.clock_hz)} and has no port on a pin, "
             f"so its clock is divided by {design.options.divider}"
         )
-    if not shell.in_pads:
+    if not request.in_pads:
         notes.append("to meet the clock, the pins' flip-flops are logic cells, so their timing may move between builds")
     pins = {wire.label: wire.pin.number for wire in binding.wires}
     pins |= {CLOCK if at == 0 else f"{CLOCK}[{at}]": pin.number for at, pin in enumerate(binding.clocks)}

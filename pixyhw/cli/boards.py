@@ -6,8 +6,9 @@ from argparse import Namespace
 from pixyhw.board.board_file import board_files, load_board
 from pixyhw.cli.common import columns
 from pixyhw.cli.terminal import Terminal
+from pixyhw.families import family_of
 from pixyhw.rates import spell_rate
-from pixyhw.target.board import Board, Pin
+from pixyhw.target.board import USUAL_VOLTS, Board, Pin
 
 
 def run(arguments: Namespace, terminal: Terminal) -> int:
@@ -26,7 +27,8 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
 
 
 def _traits(pin: Pin) -> str:
-    return ", ".join(trait for trait, has in (("active low", pin.invert), ("pull-up", pin.pullup)) if has)
+    traits = (("active low", pin.invert), ("pull-up", pin.pullup), ("pull-down", pin.pulldown))
+    return ", ".join(trait for trait, has in traits if has)
 
 
 def _details(board: Board) -> str:
@@ -58,7 +60,15 @@ def _details(board: Board) -> str:
                 ", ".join(f"pin {pin} is held {'high' if high else 'low'}" for pin, high in board.idle.items()),
             )
         )
+    if chip.speed:
+        facts.insert(1, ("speed grade", chip.speed))
+    if family_of(chip).standards:
+        others = [f"bank {bank} at {volts} V" for bank, volts in sorted(board.bank_volts.items())]
+        facts.append(("voltages", ", ".join([*others, f"{'the other' if others else 'all'} banks at {USUAL_VOLTS} V"])))
+    if board.standards:
+        facts.append(("standards", ", ".join(f"pin {pin} is {name}" for pin, name in board.standards.items())))
     facts += [("note", note) for note in board.notes]
+    facts += [("not confirmed", what) for what in board.unconfirmed]
     resources = [(name, f"pin {pin.number}", pin.direction, _traits(pin)) for name, pin in board.resources.items()]
     connectors = [
         (name, "  ".join(f"{place}={pin}" for place, pin in pins.items())) for name, pins in board.connectors.items()

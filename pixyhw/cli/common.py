@@ -72,12 +72,10 @@ def stored_pins(arguments: Namespace, design: Compilation) -> "list[StoredPin]":
     ]
     if arguments.pin_file and (board := design.options.board):
         source = Source(str(arguments.pin_file), read_text(arguments.pin_file))
-        for span, port, pin, is_pulled_up in family_of(board.chip).read_pins(source):
+        for span, port, pin, pull in family_of(board.chip).read_pins(source):
             if pin != board.clock_pin:
                 stored.append(
-                    StoredPin(
-                        f"{port}={pin}{':pullup' if is_pulled_up else ''}", f"{span}: `{port}`", may_be_spare=True
-                    )
+                    StoredPin(f"{port}={pin}{':' if pull else ''}{pull}", f"{span}: `{port}`", may_be_spare=True)
                 )
     return stored
 

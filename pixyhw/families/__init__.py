@@ -1,4 +1,4 @@
-"""One folder for each family of chips. Each has a `FAMILY`, and is found by being here."""
+"""One folder for each family of chips. Each has a `FAMILY`, and is found by being here. They share `_common`."""
 
 import importlib
 from functools import cache
@@ -24,6 +24,10 @@ def default_family() -> Family:
     return _family(_WITHOUT_A_BOARD)
 
 
+def all_families() -> list[Family]:
+    folders = sorted(file.parent.name for place in __path__ for file in Path(place).glob("[a-z]*/__init__.py"))
+    return [_family(folder) for folder in folders]
+
+
 def all_chips() -> dict[str, Chip]:
-    folders = sorted(file.parent.name for place in __path__ for file in Path(place).glob("*/__init__.py"))
-    return {chip.name: chip for folder in folders for chip in _family(folder).chips}
+    return {chip.name: chip for family in all_families() for chip in family.chips}

@@ -105,6 +105,7 @@ class Storage(NamedTuple):
     outlives_reset: bool = False
     spram: int | None = None
     lanes: tuple[int, ...] = ()
+    distributed: bool = False  # in LUTs that can be written, where the chip has those
 
     @property
     def in_block_ram(self) -> bool:

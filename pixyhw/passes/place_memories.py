@@ -71,7 +71,9 @@ def place_memories(graph: Graph, blocks: BlockRams | None, most_latency: int | N
         if isinstance(node, Table):
             storage = Storage(len(node.values), ways[index].registered, node.values)
             return build.make(Memory(build.new(node.position), (), storage))
-        return _placed(build, node.with_args(build.operands(index)), ways[index]) if isinstance(node, Ram) else None
+        if isinstance(node, Ram):
+            return _placed(build, node.with_args(build.operands(index)), ways[index], blocks)
+        return None
 
     return build.run(rule)
 
@@ -82,7 +84,7 @@ def blocks_wanted(graph: Graph, blocks: BlockRams) -> dict[int, int]:
     return {
         index: blocks.needed(size.depth, widths[index])
         for index, size in _sizes(graph).items()
-        if _suits_blocks(graph.nodes[index], size)
+        if _suits_blocks(graph.nodes[index], size, blocks)
     }
 
 
@@ -94,8 +96,10 @@ def _sizes(graph: Graph) -> dict[int, _Size]:
     }
 
 
-def _suits_blocks(node: GraphNode, size: _Size) -> bool:
-    return suits_blocks(size.depth, size.width, len(node.writes) if isinstance(node, Ram) else 0)
+def _suits_blocks(node: GraphNode, size: _Size, blocks: BlockRams) -> bool:
+    if isinstance(node, Ram):
+        return size.depth > blocks.deepest_in_luts and suits_blocks(size.depth, size.width, len(node.writes))
+    return suits_blocks(size.depth, size.width, 0)
 
 
 def suits_blocks(depth: int, width: int, write_ports: int) -> bool:
@@ -111,7 +115,7 @@ def _given_blocks(graph: Graph, sizes: Mapping[int, _Size], blocks: BlockRams) -
         node, size = graph.nodes[index], sizes[index]
         needed = blocks.needed(size.depth, size.width)
         # One that is too big for the blocks is far too big for logic, and the build will say so in blocks.
-        if _suits_blocks(node, size) and (needed <= left or size.bits > TOO_LARGE_FOR_LOGIC):
+        if _suits_blocks(node, size, blocks) and (needed <= left or size.bits > TOO_LARGE_FOR_LOGIC):
             chosen.append(index)
             left -= needed
     return chosen
@@ -163,7 +167,9 @@ def _fit_latency(graph: Graph, sizes: Mapping[int, _Size], ways: Mapping[int, _W
     return best
 
 
-def _placed(build: Builder, ram: Ram, way: _Way) -> int:
+def _placed(build: Builder, ram: Ram, way: _Way, blocks: BlockRams | None) -> int:
     contents = ram.contents + (0,) * (ram.depth - len(ram.contents)) if ram.contents else ()
     storage = Storage(ram.depth, way.registered, contents, outlives_reset=True)
+    if blocks and blocks.deepest_in_luts and not way.registered and len(ram.writes) == 1:
+        storage = storage._replace(distributed=True)
     return bypassed(build, ram, storage, way.bypassed)

@@ -152,6 +152,8 @@ class Timing:
         """Roughly how many LUTs a node that is not wiring takes."""
         node, bits = self.graph.nodes[index], self.live_bits(index)
         match node:
+            case Memory() if node.storage.distributed:
+                return bits * max(1.5, node.storage.depth / 8)
             case Memory():
                 return 0 if node.storage.registered else bits * node.storage.depth * (1.7 if node.writes else 0.1)
             case Less() | Equal():

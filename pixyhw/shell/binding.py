@@ -129,6 +129,9 @@ def _wires(board: Board, port: Terminal, is_output: bool, request: PinRequest) -
         notes = [f"give `:{drive.value}` to an output; an input can then bind to the same pin with no such word"]
         raise PixyError(f"{what}: `{port.name}` is an input", notes=notes)
     if drive == Drive.DOUBLE_RATE:
+        if not board.chip.pads.double_rate:
+            notes = ["its double-rate cells add cycles of their own; use them from Amaranth, as docs/python.md shows"]
+            raise PixyError(f"{what}: pixyhw has no double-rate pins for the {board.chip.name}", notes=notes)
         if bit is not None or width != 2 * len(pins):
             notes = ["the low half of its bits goes out in the first half of each cycle, and the rest in the second"]
             message = f"{what}: a double-rate port has two bits for each pin, not {width} for {len(pins)}"

@@ -24,6 +24,7 @@ class Pads:
         read = {wire.pin.number for wire in binding.wires if not wire.is_output or wire.drive.lets_go}
         doubled = {pin.number for pin in binding.clocks} | {w.pin.number for w in binding.wires if w.is_second_half}
         pulled_up = {wire.pin.number for wire in binding.wires if wire.pin.pullup and wire.pin.number in read}
+        pulled_down = {wire.pin.number for wire in binding.wires if wire.pin.pulldown and wire.pin.number in read}
         self.by_pin: dict[str, Pad] = {}
         for pin in binding.pins:
             is_led = pin in limited and pin not in read
@@ -31,6 +32,7 @@ class Pads:
                 IOPort(1, name=port_name(pin)),
                 is_registered=pin in doubled or (in_pads and not is_led),
                 is_pulled_up=pin in pulled_up,
+                is_pulled_down=pin in pulled_down,
                 is_led=is_led,
             )
         for pin, level in binding.held.items():

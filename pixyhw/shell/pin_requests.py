@@ -63,18 +63,21 @@ def parse_request(board: Board, text: str, what: str) -> PinRequest:
             f"{what}: write PORT=PIN", notes=["for example `--pin audio=pmod0.1` or `--pin key=42:pullup`"]
         )
     words, drives = match[4].split(":")[1:], [drive.value for drive in Drive if drive.value]
-    known = ["pullup", "invert", *drives]
+    known = ["pullup", "pulldown", "invert", *drives]
     if unknown := [word for word in words if word not in known]:
         notes = [*suggestion(unknown[0], known), "there are " + ", ".join(f"`:{word}`" for word in known)]
         raise PixyError(f"{what}: a pin cannot be `:{unknown[0]}`", notes=notes)
     chosen = sorted({word for word in words if word in drives})
-    if len(chosen) > 1:
-        raise PixyError(f"{what}: a pin cannot be both `:{chosen[0]}` and `:{chosen[1]}`", notes=["keep one"])
-    pins = [
-        pin._replace(pullup=pin.pullup or "pullup" in words, invert=pin.invert != ("invert" in words))
-        for place in match[3].split(",")
-        for pin in pins_at(board, place.strip(), what)
-    ]
+    pulls = sorted({word for word in words if word.startswith("pull")})
+    for rivals in (chosen, pulls):
+        if len(rivals) > 1:
+            raise PixyError(f"{what}: a pin cannot be both `:{rivals[0]}` and `:{rivals[1]}`", notes=["keep one"])
+    if "pulldown" in pulls and not board.chip.pads.pull_downs:
+        raise PixyError(f"{what}: the {board.chip.name} has no pull-downs", notes=["use a resistor on the board"])
+    pins = [pin for place in match[3].split(",") for pin in pins_at(board, place.strip(), what)]
+    pins = [pin._replace(invert=pin.invert != ("invert" in words)) for pin in pins]
+    if pulls:
+        pins = [pin._replace(pullup="pullup" in pulls, pulldown="pulldown" in pulls) for pin in pins]
     return PinRequest(what, match[1], int(match[2]) if match[2] else None, pins, Drive(chosen[0] if chosen else ""))
 
 
@@ -82,7 +85,7 @@ def pins_at(board: Board, place: str, what: str) -> list[Pin]:
     if pins := named_pins(board, place) or named_pins(board, place.lower()):
         return pins
     # `j3` may be a connector and `J3` a ball of the package, so case matters here.
-    parts = re.fullmatch(r"([A-Za-z]+)_?(\d+)(?:[.:_](\w+))?|(\w+)(?:\.(\w+))?", place)
+    parts = re.fullmatch(r"([A-Za-z]+)_?(\d+)(?:[.:_](\w+[+-]?))?|([\w-]+)(?:\.(\w+))?", place)
     name, position = (f"{parts[1]}{parts[2]}" if parts[1] else parts[4], parts[3] or parts[5]) if parts else ("", None)
     connector = board.connectors.get(name if PACKAGE_PIN.fullmatch(place) else name.lower()) or board.connectors.get(
         name

@@ -46,13 +46,13 @@ class Shell:
         in_pads: bool = True,
     ) -> None:
         self.board, self.clock, self.binding, self.pacing = board, clock, binding, pacing
-        self.in_pads = in_pads
+        self.in_pads = in_pads and board.chip.pads.registers
         self.circuit = design.circuit(stalls=any(pacing))
         self.m, self._ports = Module(), list[Any]()
         self.m.domains.sync = ClockDomain()
         self.start_cycle = 0  # of the first step, if the PLL is locked from the start
         self._primitives, self._clearing = family_of(board.chip).primitives, NO_CLEARING
-        self._pads = Pads(self.m, board, binding, in_pads)
+        self._pads = Pads(self.m, board, binding, self.in_pads)
         self._reset(self._reset_cycles(), self._clock(board, clock))
         self.m.submodules[_CORE] = core = design.component(stalls=any(pacing))
         self._connect(core, design)
@@ -64,10 +64,11 @@ class Shell:
 
     def pin_plan(self) -> PinPlan:
         pulled_up = {pin for pin, pad in self._pads.by_pin.items() if pad.is_pulled_up}
-        ports = {pin: port_name(pin) for pin in self.binding.pins}
-        if not self.board.clock_pin:
-            return PinPlan(ports, pulled_up, {})
-        return PinPlan(ports | {self.board.clock_pin: CLOCK_PORT}, pulled_up, {CLOCK_PORT: self.board.clock_hz})
+        pulled_down = {pin for pin, pad in self._pads.by_pin.items() if pad.is_pulled_down}
+        ports, clocks = {pin: port_name(pin) for pin in self.binding.pins}, {}
+        if self.board.clock_pin:
+            ports[self.board.clock_pin], clocks[CLOCK_PORT] = CLOCK_PORT, self.board.clock_hz
+        return PinPlan(ports, pulled_up, clocks, pulled_down)
 
     def wire_names(self) -> dict[int, str]:
         """What the cells of the circuit's netlist are called once synthesis has flattened the design."""
@@ -83,7 +84,7 @@ class Shell:
         elif self.clock.pll or any(isinstance(cell.op, Array) for cell in self.circuit.netlist.cells):
             seconds = chip.block_rams.wake_seconds
         sprams = chip.sprams.rows if self.circuit.netlist.has_sprams else 0
-        return max(ceil(seconds * self.clock.hz), PIN_CYCLES if self.binding.inputs else 0, sprams)
+        return max(ceil(seconds * self.clock.hz), PIN_CYCLES if self.binding.inputs else 0, sprams, chip.start_cycles)
 
     def _connect(self, core: Any, design: Compilation) -> None:
         m, ports, console = self.m, self.circuit.ports, self.binding.console

@@ -20,7 +20,7 @@ def synthesised_netlist(design: Compilation, progress: Progress, reset: Slot | N
         inputs["rst"] = (reset, BIT)
     with workshop(progress) as shop:
         shop.write(DESIGN_FILE, to_rtlil(design.component(), _MODULE, chip))
-        flow.synthesise(shop, _MODULE)
+        flow.synthesise(shop, chip, _MODULE)
         gates = flow.gates(shop, _MODULE, Wiring("clk", inputs, sprams_start_clear=True))
     outputs = [gates.word(gates.outputs[port.name], port.shape.signed) for port in ports.outputs_in_order()]
     return gates.cells.netlist(outputs, design.latency)

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from pixyhw.target.chip import Chip
 
+USUAL_VOLTS = 3.3
+
 
 class Pin(NamedTuple):
     """`direction` is "in", "out" or "any". An inverted pin is low when its LED is lit or its button pressed."""
@@ -13,6 +15,7 @@ class Pin(NamedTuple):
     direction: str = "any"
     invert: bool = False
     pullup: bool = False
+    pulldown: bool = False
 
 
 class Board(NamedTuple):
@@ -32,6 +35,9 @@ class Board(NamedTuple):
     idle: Mapping[str, bool] = {}  # the level to hold each of these pins at, unless the program uses it
     led_current_ma: int = 0  # if not 0, the limit for the pins that have a current driver
     notes: Sequence[str] = ()
+    bank_volts: Mapping[int, float] = {}  # of each I/O bank that is not at `USUAL_VOLTS`
+    standards: Mapping[str, str] = {}  # of each pin that does not have its bank's usual one
+    unconfirmed: Sequence[str] = ()  # what could not be held against the maker's own files
 
 
 class Pll(NamedTuple):

@@ -17,6 +17,7 @@ class BlockRams(NamedTuple):
     shapes: tuple[BlockShape, ...]  # that a block can be set to, shallowest first
     most_in_family: int = 0
     wake_seconds: float = 0.0  # after configuration, until they can be read
+    deepest_in_luts: int = 0  # a `ram` with no more rows is better off in distributed RAM; 0 if the chip has none
 
     def needed(self, depth: int, width: int) -> int:
         return min(ceil(depth / rows) * ceil(width / columns) for rows, columns in self.shapes)
@@ -45,6 +46,8 @@ class Sprams(NamedTuple):
         return ceil(sum(map(self.columns_for, widths)) / self.columns)
 
 
+# Of a block of 2,048 bytes with nine bits each.
+NINE_BIT_SHAPES = tuple(BlockShape(512 << doublings, width) for doublings, width in enumerate((36, 18, 9, 4, 2, 1)))
 NO_BLOCK_RAMS, NO_DSPS = BlockRams(0, (BlockShape(1, 1),)), Dsps(0, 0, 0)
 
 
@@ -63,6 +66,14 @@ class LedPins(NamedTuple):
     currents_ma: tuple[int, ...] = ()
 
 
+class PadKinds(NamedTuple):
+    """What a build can ask of the pads."""
+
+    registers: bool = True
+    double_rate: bool = True
+    pull_downs: bool = False
+
+
 class Chip(NamedTuple):
     """`family` names its folder in `pixyhw.families`. `flag` is the chip's short name in that family's tools."""
 
@@ -77,6 +88,9 @@ class Chip(NamedTuple):
     oscillator: Oscillator | None = None
     led_pins: LedPins = LedPins()
     sprams: Sprams = Sprams()
+    pads: PadKinds = PadKinds()
+    speed: str = ""  # its grade, where the tools tell them apart
+    start_cycles: int = 0  # of reset, for flip-flops that are let go at no particular point of a cycle
 
     def sinking_pins(self, package: str) -> tuple[str, ...]:
         return self.led_pins.by_package.get(package.upper(), ())

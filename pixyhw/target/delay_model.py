@@ -1,5 +1,7 @@
 """How long a chip's logic and wires take."""
 
+import json
+from pathlib import Path
 from typing import NamedTuple
 
 _ROUTED = ("base", "gate", "mux", "select", "compare", "adder", "carry_out", "inverter", "fanout")
@@ -33,3 +35,8 @@ class DelayModel(NamedTuple):
 
     def rate(self, logic: float) -> float:
         return 1e9 / (logic + self.base)
+
+
+def read_models(path: Path) -> dict[str, DelayModel]:
+    """A family's file of them, by series."""
+    return {series: DelayModel(**times) for series, times in json.loads(path.read_bytes()).items()}

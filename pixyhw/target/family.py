@@ -25,7 +25,12 @@ class PinLine(NamedTuple):
     span: Span
     port: str
     pin: str
-    is_pulled_up: bool
+    pull: str = ""  # "pullup" or "pulldown", as `--pin` has them
+
+
+class Part(NamedTuple):
+    chip: Chip
+    package: str
 
 
 class Family(ABC):
@@ -35,20 +40,34 @@ class Family(ABC):
     any_chip: Chip  # what to plan for when no board is named
     clock_limits: ClockLimits
     suffixes: Sequence[str]  # of a build's files; the bitstream's is first
-    programmers: Mapping[str, str]  # how to install each of the family's own
+    programmers: Mapping[str, str] = {}  # how to install each of the family's own
     example_device: str  # for messages about board files
     example_package: str
+    speeds: Sequence[str] = ()  # the grades that a board file can name
+    standards: Mapping[float, str] = {}  # the usual I/O standard for each voltage that a bank can have
+    other_standards: Sequence[str] = ()  # that single pins can have
 
     @abstractmethod
-    def pll_settings(self, input_hz: float) -> Iterable[Pll]: ...
+    def pll_settings(self, chip: Chip, input_hz: float) -> Iterable[Pll]: ...
 
     def read_pins(self, source: Source) -> Iterable[PinLine]:
         """From the family's usual file of pin constraints."""
         raise PixyError(f"{source.name} cannot be read for this chip", notes=["give the pins with `--pin`"])
 
-    @abstractmethod
+    def graded(self, chip: Chip, speed: str) -> Chip:
+        """The chip in one of the `speeds`."""
+        return chip._replace(speed=speed)
+
+    def part_of(self, platform: Any) -> Part | None:
+        """What a class of `amaranth-boards` has on it, if that is of this family."""
+        chip = next((chip for chip in self.chips if chip.name == getattr(platform, "device", None)), None)
+        if chip and self.speeds:
+            chip = self.graded(chip, platform.speed)
+        return chip and Part(chip, platform.package)
+
     def oscillator_hz(self, platform: Any) -> float:
-        """The rate of the chip's own oscillator, as a platform of `amaranth-boards` sets it."""
+        """The rate of the chip's own oscillator, as a platform of `amaranth-boards` sets it. 0 if it cannot be used."""
+        return 0
 
     @property
     @abstractmethod

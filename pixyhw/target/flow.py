@@ -7,6 +7,7 @@ from pixyhw.errors import PixyError
 from pixyhw.ir.node import Slot
 from pixyhw.ir.types import Shape
 from pixyhw.target.board import Board, ClockPlan, Pin
+from pixyhw.target.chip import Chip
 from pixyhw.target.gates import Gates
 from pixyhw.tools.workshop import Tool, Workshop
 
@@ -19,6 +20,7 @@ class PinPlan(NamedTuple):
     ports: Mapping[str, str]
     pulled_up: Collection[str]
     clocks: Mapping[str, float]
+    pulled_down: Collection[str] = ()
 
 
 class Wiring(NamedTuple):
@@ -81,7 +83,9 @@ class Flow(Protocol):
 
     TOOLS: Sequence[Tool]
 
-    def synthesise(self, shop: Workshop, top: str, sources: Sequence[str] = (), harder: bool = False) -> None:
+    def synthesise(
+        self, shop: Workshop, chip: Chip, top: str, sources: Sequence[str] = (), harder: bool = False
+    ) -> None:
         """From the RTLIL in `DESIGN_FILE`, and any more files of Verilog or RTLIL. `harder` trades time for speed."""
 
     def amaranth_platform(self, board: Board, clock: str) -> Any:

@@ -10,7 +10,8 @@ class Pad(NamedTuple):
     """A port of the top module, and what is connected to it, as Amaranth values. What it lacks is None.
 
     If it `is_registered`, the pad's own flip-flops delay `level`, `enable` and `sensed` by a cycle. They start low, but
-    for a level that `starts_high`. `second_half` then shows in the second half of its own cycle.
+    for a level that `starts_high`. `second_half` then shows in the second half of its own cycle. A chip with no
+    double-rate pads is given one only for the clock, as a constant.
     """
 
     port: Any
@@ -21,6 +22,7 @@ class Pad(NamedTuple):
     is_registered: bool = False
     starts_high: bool = False
     is_pulled_up: bool = False
+    is_pulled_down: bool = False
     is_led: bool = False  # one that goes through the chip's current driver
 
 

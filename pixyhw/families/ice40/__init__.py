@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from pixyhw.errors import Source
 from pixyhw.families.ice40 import clocks, devices
 from pixyhw.target.board import Pll
+from pixyhw.target.chip import Chip
 from pixyhw.target.family import Family, PinLine
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ class Ice40(Family):
     programmers = _PROGRAMMERS
     example_device, example_package = "iCE40UP5K", "SG48"
 
-    def pll_settings(self, input_hz: float) -> Iterable[Pll]:
+    def pll_settings(self, chip: Chip, input_hz: float) -> Iterable[Pll]:
         return clocks.pll_settings(input_hz)
 
     def read_pins(self, source: Source) -> Iterable[PinLine]:

@@ -1,10 +1,11 @@
 """Packs a routed design, and reads the block RAMs' contents back out of the packed file."""
 
-import json
 import re
 from typing import Any, NamedTuple
 
-from pixyhw.families.ice40.cell_models import WORDS, number
+from pixyhw.families._common.cell_reader import number
+from pixyhw.families._common.nextpnr import routed_module
+from pixyhw.families.ice40.cell_models import WORDS
 from pixyhw.families.ice40.packed_memory import SYNC_WORD, PackedMemory
 from pixyhw.families.ice40.tools import ICEPACK
 from pixyhw.target.gates import WrongCircuit
@@ -47,7 +48,7 @@ class PackedBlock(NamedTuple):
 
 def packed_blocks(shop: Workshop, seed: int) -> dict[str, PackedBlock]:
     """What the packed file holds for each block RAM in use, by the name of its cell."""
-    (module,) = json.loads(shop.read(f"seed{seed}.routed.json"))["modules"].values()
+    module = routed_module(shop, seed)
     placed = {name: cell for name, cell in module["cells"].items() if cell["type"] == "ICESTORM_RAM"}
     if not placed:
         return {}

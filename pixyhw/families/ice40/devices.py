@@ -1,14 +1,13 @@
 """What each iCE40 device offers."""
 
-import json
 from pathlib import Path
 
 from pixyhw.families.ice40.clocks import OSCILLATOR
 from pixyhw.target.chip import BlockRams, BlockShape, Chip, Dsps, LedPins, Sprams
-from pixyhw.target.delay_model import DelayModel
+from pixyhw.target.delay_model import read_models
 
 MODELS_FILE = Path(__file__).with_name("delay_models.json")
-DELAY_MODELS = {series: DelayModel(**times) for series, times in json.loads(MODELS_FILE.read_bytes()).items()}
+DELAY_MODELS = read_models(MODELS_FILE)
 PAD_PREFIX = "pad_"  # before the pin, in the name of an I/O cell
 _LUT_INPUTS = 4
 _BLOCK_SHAPES = (BlockShape(256, 16), BlockShape(512, 8), BlockShape(1024, 4), BlockShape(2048, 2))

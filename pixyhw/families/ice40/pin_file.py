@@ -40,4 +40,4 @@ def read_pins(source: Source) -> Iterator[PinLine]:
             raise error_at(
                 span, "`set_io` needs a port and a pin of the package", "", "write it as in `set_io led0 11`"
             )
-        yield PinLine(span, named[0], named[1].upper(), is_pulled_up)
+        yield PinLine(span, named[0], named[1].upper(), "pullup" if is_pulled_up else "")

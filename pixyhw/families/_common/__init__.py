@@ -1,0 +1,1 @@
+"""What the families have in common because they all go through Yosys and nextpnr."""
