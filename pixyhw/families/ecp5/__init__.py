@@ -1,0 +1,52 @@
+"""Lattice ECP5 and ECP5-5G."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from pixyhw.errors import Source
+from pixyhw.families.ecp5 import clocks, devices
+from pixyhw.target.board import Pll
+from pixyhw.target.chip import Chip
+from pixyhw.target.family import Family, PinLine
+
+if TYPE_CHECKING:
+    from pixyhw.target.flow import Flow
+    from pixyhw.target.primitives import Primitives
+
+_PROGRAMMERS = {"icesprog": "icesprog comes with the iCESugar's own tools"}
+
+
+class Ecp5(Family):
+    chips, any_chip = devices.CHIPS, devices.CHIPS[0]
+    clock_limits = clocks.LIMITS
+    suffixes = (".bit", ".config")
+    programmers = _PROGRAMMERS
+    example_device, example_package = "LFE5U-25F", "BG381"
+    speeds = devices.SPEEDS
+    standards, other_standards = devices.STANDARDS, ("LVTTL33", "LVDS", "SSTL15_I", "SSTL18_I")
+
+    def graded(self, chip: Chip, speed: str) -> Chip:
+        return devices.graded(chip, speed)
+
+    def pll_settings(self, chip: Chip, input_hz: float) -> Iterable[Pll]:
+        return clocks.pll_settings(input_hz)
+
+    def read_pins(self, source: Source) -> Iterable[PinLine]:
+        from pixyhw.families.ecp5.pins import read_lpf
+
+        return read_lpf(source)
+
+    @property
+    def primitives(self) -> "Primitives":
+        from pixyhw.families.ecp5 import primitives
+
+        return primitives
+
+    @property
+    def flow(self) -> "Flow":
+        from pixyhw.families.ecp5 import flow
+
+        return flow
+
+
+FAMILY = Ecp5()

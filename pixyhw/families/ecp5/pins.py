@@ -1,0 +1,51 @@
+"""Writes and reads `.lpf` files. Which bank a pin is in comes from Project Trellis's database."""
+
+import json
+import re
+from collections.abc import Mapping
+
+from pixyhw.errors import Source
+from pixyhw.families._common.constraint_files import Dialect, no_such_package, pin_settings, read_pins
+from pixyhw.families.ecp5.devices import STANDARDS
+from pixyhw.families.ecp5.tools import NEXTPNR
+from pixyhw.target.board import Board
+from pixyhw.target.family import PinLine
+from pixyhw.target.flow import PinPlan
+from pixyhw.tools.workshop import package_folder
+
+_PACKAGE_NAMES = {"BG": "CABGA", "MG": "CSFBGA", "TG": "TQFP"}  # in a part number, and in the tools
+_LPF = Dialect(
+    place=re.compile(r'(?i)LOCATE\s+COMP\s+"([^"]+)"\s+SITE\s+"([A-Z]{0,2}[0-9]{1,3})"'),
+    settings=re.compile(r'(?is)IOBUF\s+PORT\s+"([^"]+)".*'),
+    passed_over=("FREQUENCY", "BLOCK", "SYSCONFIG", "BANK", "IOBUF", "COMMERCIAL", "INDUSTRIAL"),
+    example='LOCATE COMP "led0" SITE "B2";',
+)
+
+
+def read_lpf(source: Source) -> list[PinLine]:
+    return read_pins(source, _LPF)
+
+
+def package_in_tools(board: Board) -> str:
+    name = board.package.upper()
+    return _PACKAGE_NAMES[name[:2]] + name[2:] if name[:2] in _PACKAGE_NAMES else name
+
+
+def banks(board: Board) -> dict[str, int]:
+    folder = package_folder(NEXTPNR.package, NEXTPNR.extra) / "share/trellis/database/ECP5" / board.chip.name
+    database = json.loads((folder / "iodb.json").read_bytes())
+    if package_in_tools(board) not in database["packages"]:
+        raise no_such_package(board, list(database["packages"]))
+    by_site = {(site["row"], site["col"], site["pio"]): site["bank"] for site in database["pio_metadata"]}
+    sites = database["packages"][package_in_tools(board)]
+    return {pin: by_site[site["row"], site["col"], site["pio"]] for pin, site in sites.items()}
+
+
+def constraints(board: Board, pins: PinPlan) -> Mapping[str, str]:
+    lines = []
+    for port, pin, standard, pull in pin_settings(board, pins, banks(board), STANDARDS.__getitem__):
+        pulled = f" PULLMODE={pull}" if standard.startswith(("LVCMOS", "LVTTL")) else ""  # the others have none
+        lines += [f'LOCATE COMP "{port}" SITE "{pin}";', f'IOBUF PORT "{port}" IO_TYPE={standard}{pulled};']
+    for net, hz in pins.clocks.items():
+        lines.append(f'FREQUENCY {"PORT" if net in pins.ports.values() else "NET"} "{net}" {hz / 1e6} MHZ;')
+    return {"pins.lpf": "\n".join(lines) + "\n"}
