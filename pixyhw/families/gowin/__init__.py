@@ -1,0 +1,48 @@
+"""Gowin GW1N and GW2A."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from pixyhw.errors import Source
+from pixyhw.families.gowin import clocks, devices
+from pixyhw.target.board import Pll
+from pixyhw.target.chip import Chip
+from pixyhw.target.family import Family, Part, PinLine
+
+if TYPE_CHECKING:
+    from pixyhw.target.flow import Flow
+    from pixyhw.target.primitives import Primitives
+
+
+class Gowin(Family):
+    chips, any_chip = devices.CHIPS, devices.CHIPS[0]
+    clock_limits = clocks.LIMITS
+    suffixes = (".fs",)
+    example_device, example_package = "GW1NR-9C", "QN88P"
+    standards, other_standards = devices.STANDARDS, ("LVTTL33",)
+
+    def part_of(self, platform: Any) -> Part | None:
+        return devices.part_named(getattr(platform, "part", ""), getattr(platform, "family", ""))
+
+    def pll_settings(self, chip: Chip, input_hz: float) -> Iterable[Pll]:
+        return clocks.pll_settings(chip, input_hz)
+
+    def read_pins(self, source: Source) -> Iterable[PinLine]:
+        from pixyhw.families.gowin.pins import read_cst
+
+        return read_cst(source)
+
+    @property
+    def primitives(self) -> "Primitives":
+        from pixyhw.families.gowin import primitives
+
+        return primitives
+
+    @property
+    def flow(self) -> "Flow":
+        from pixyhw.families.gowin import flow
+
+        return flow
+
+
+FAMILY = Gowin()

@@ -1,0 +1,99 @@
+"""The steps from a design to a Gowin bitstream."""
+
+import json
+from collections.abc import Sequence
+from math import inf
+from typing import Any
+
+from pixyhw.families._common.nextpnr import Resource, Router, before_the_buffer, counts_of, judged, routed_module
+from pixyhw.families._common.synthesis import CellNames, run_script, wires_of_path
+from pixyhw.families.gowin.bitstream import pack, packed_blocks
+from pixyhw.families.gowin.cell_models import GowinCells
+from pixyhw.families.gowin.devices import part_number, series
+from pixyhw.families.gowin.pins import FREED_FILE, constraints
+from pixyhw.families.gowin.timing import slowest_paths
+from pixyhw.families.gowin.tools import GOWIN_PACK, NEXTPNR
+from pixyhw.target.board import Board, ClockPlan, Pin
+from pixyhw.target.chip import Chip
+from pixyhw.target.flow import ClockTiming, PathWires, Routed, Usage
+from pixyhw.tools.workshop import YOSYS, Tool, Workshop
+
+__all__ = [
+    "TOOLS",
+    "amaranth_platform",
+    "constraints",
+    "gates",
+    "pack",
+    "packed_blocks",
+    "path_wires",
+    "pin_attributes",
+    "place_and_route",
+    "synthesise",
+]
+
+TOOLS: Sequence[Tool] = (YOSYS, NEXTPNR, GOWIN_PACK)
+gates = GowinCells.of_workshop
+_NAMES = CellNames("DFF", "LUT", "F")
+_RESOURCES = {
+    "LUT4": Resource("LUTs", "logic_cells"),
+    "ALU": Resource("bits of adders", "logic_cells"),
+    "DFF": Resource("flip-flops", "logic_cells"),
+    "BSRAM": Resource("block RAMs", "block_rams"),
+    "MULT18X18": Resource("DSP blocks", "dsps"),
+    "rPLL": Resource("PLLs"),
+}
+
+
+def synthesise(shop: Workshop, chip: Chip, top: str, sources: Sequence[str] = (), harder: bool = False) -> None:
+    shop.progress("synthesising")
+    script = f"synth_gowin -family {series(chip)} -nowidelut -setundef"
+    if not chip.dsps.available:
+        script += " -nodsp"
+    if not chip.block_rams.deepest_in_luts:
+        script += " -nolutram"
+    run_script(shop, script, top, sources, _NAMES, harder)
+
+
+def path_wires(shop: Workshop, top: str, nets: Sequence[str]) -> PathWires:
+    return wires_of_path(shop, top, nets, _NAMES)
+
+
+def place_and_route(
+    shop: Workshop, board: Board, clock: ClockPlan | None, seeds: Sequence[int], harder: bool = False
+) -> list[Routed]:
+    flags = ["--device", part_number(board), "--vopt", f"family={board.chip.flag}", "--vopt", "cst=pins.cst"]
+    if "sspi_as_gpio" in shop.read(FREED_FILE):
+        flags += ["--vopt", "sspi_as_gpio"]
+    if clock is None:
+        flags += ["--sdc", "clocks.sdc"]
+    router = Router(NEXTPNR, _RESOURCES, lambda stem: ["--sdf", f"{stem}.sdf"], _read)
+    return router.run(shop, board, clock, seeds, flags, harder)
+
+
+def _read(shop: Workshop, seed: int, board: Board, clock: ClockPlan | None) -> Routed:
+    report = json.loads(shop.read(f"seed{seed}.json"))
+    module = routed_module(shop, seed)
+    counts, paths = counts_of(report), slowest_paths(shop.read(f"seed{seed}.sdf"), module, board.chip)
+    used = Usage(max(counts["LUT4"], counts["DFF"]), counts.get("BSRAM", 0), counts.get("MULT18X18", 0))
+    clocks = []
+    for net, path in paths.items():
+        theirs = report["fmax"].get(net, {"achieved": inf, "constraint": board.clock_hz / 1e6})
+        clocks.append(ClockTiming(net, min(path.hz, theirs["achieved"] * 1e6), theirs["constraint"] * 1e6))
+    dividing = before_the_buffer(clocks, module, ["I", "O"]) if clock and clock.divider > 1 else []
+    routed, slowest = judged(seed, used, clocks, clock, dividing)
+    return routed._replace(critical_nets=paths[slowest].nets) if slowest else routed
+
+
+def amaranth_platform(board: Board, clock: str) -> Any:
+    from amaranth.vendor import GowinPlatform
+
+    class Platform(GowinPlatform):  # type: ignore[misc]
+        device = family = board.chip.name
+        part, default_clk = part_number(board), clock
+
+    return Platform
+
+
+def pin_attributes(board: Board, pin: Pin) -> dict[str, Any]:
+    """All that a pin needs is among the constraints."""
+    return {}
