@@ -1,7 +1,7 @@
 """Fits the delay model to nextpnr, or counts how often a `--freq` that the model accepts is met.
 
-    python bench/calibrate.py fit hx lp up      rewrites pixyhw/families/ice40/delay_models.json
-    python bench/calibrate.py check hx up       uses other programs than the fit does
+    python bench/calibrate.py fit hx ecp5-6     rewrites their part of each family's delay_models.json
+    python bench/calibrate.py check hx gw1n   uses other programs than the fit does
 
 Programs are drawn at random from the kinds below, each at a random clock rate.
 """
@@ -13,29 +13,46 @@ import statistics
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import count, islice
+from pathlib import Path
+from typing import NamedTuple
 
 import flow
 import numpy as np
 from scipy.optimize import least_squares
 
+from pixyhw import families
 from pixyhw.board.board_file import load_board
 from pixyhw.build.routing import SEEDS
 from pixyhw.compilation import Compilation
 from pixyhw.errors import Source
-from pixyhw.families.ice40.devices import DELAY_MODELS, MODELS_FILE
-from pixyhw.families.ice40.synthesis import prepare_for_routing
 from pixyhw.options import Options
 from pixyhw.schedule.estimates import slowest_path
 from pixyhw.schedule.timing import Timing
+from pixyhw.target.board import ClockPlan
 from pixyhw.target.delay_model import DelayModel
+from pixyhw.target.flow import DESIGN_FILE, PinPlan
 from pixyhw.tools.workshop import workshop
 
-BOARDS = {"hx": "ice40_hx8k_b_evn", "lp": "tinyfpga_bx", "up": "icebreaker"}
-RATES_MHZ = {"hx": (60, 210), "lp": (40, 140), "up": (24, 85)}
+
+class Series(NamedTuple):
+    board: str
+    rates_mhz: tuple[int, int]
+    slowness: float  # over the HX, for a fit to start from
+    block: float | None = None  # the nanoseconds that a block RAM takes, if they are out of proportion
+
+
+SERIES = {
+    "hx": Series("ice40_hx8k_b_evn", (60, 210), 1.0),
+    "lp": Series("tinyfpga_bx", (40, 140), 1.47),
+    "up": Series("icebreaker", (24, 85), 2.5),
+    "ecp5-6": Series("ulx3s", (60, 240), 1.0, 5.8),
+    "ecp5-8": Series("orangecrab_r0_2", (75, 300), 0.8, 4.3),
+    "gw1n": Series("tang_nano_9k", (35, 150), 1.5, 3.5),
+    "gw2a": Series("tang_nano_20k", (65, 280), 0.8, 2.3),
+}
 SHARE_COVERED = 0.9  # of the designs, whose routed rate the margin makes the model no better than
-# Where each fit starts: the HX's delays as nextpnr reports them, and how much slower the other families are.
+# Where each fit starts: the HX's delays as nextpnr reports them.
 NOMINAL = DelayModel(0.65, 0.45, 0.75, 0.2, 1.0, 1.3, 0.15, 0.6, 0.9, 0.15, 2.4, 1.4, 0.08, 1.0)
-SLOWNESS = {"hx": 1.0, "lp": 1.47, "up": 2.5}
 
 
 def expression(rng: random.Random, depth: int, width: int) -> str:
@@ -88,23 +105,29 @@ def programs(rng: random.Random) -> list[str]:
 
 
 def accepted_designs(family: str, seed: int) -> Iterator[Compilation]:
-    rng, board = random.Random(f"{family} {seed}"), load_board(BOARDS[family])
+    rng, board = random.Random(f"{family} {seed}"), load_board(SERIES[family].board)
     for number in count():
-        kinds, low, high = programs(rng), *RATES_MHZ[family]
+        kinds, low, high = programs(rng), *SERIES[family].rates_mhz
         options = Options(freq=round(low * (high / low) ** rng.random()) * 1e6, board=board)
         design = Compilation(Source("random.px", kinds[number % len(kinds)]), None, options)
         if not design.scheduled.warnings and len(design.circuit().netlist.cells) > 6:
             yield design
 
 
-def measure(design: Compilation, family: str, until_met: bool) -> list[float]:
+def measure(design: Compilation, until_met: bool) -> list[float]:
     """The rate of each placement, in hertz: two of them, or as many as `synth` would try."""
-    rates: list[float] = []
+    board, rates = design.options.board, []
+    tools = families.family_of(board.chip).flow
+    spare = [pin.number for name, pin in board.resources.items() if name.startswith("led")]
+    spare += [pin for connector in board.connectors.values() for pin in connector.values()]
+    pins = PinPlan({board.clock_pin: "clk", spare[0]: "result", spare[1]: "serial"}, (), {})
     with workshop() as shop:
-        flow.synthesise(shop, flow.component(design, "design"), flow.on_one_pin("design", flow.ports_of(design)))
-        prepare_for_routing(shop, "wrap")
+        files = {DESIGN_FILE: flow.component(design, "design").text, **tools.constraints(board, pins)}
+        for name, text in {**files, "wrap.v": flow.on_one_pin("design", flow.ports_of(design))}.items():
+            shop.write(name, text)
+        tools.synthesise(shop, board.chip, "wrap", ["wrap.v"])
         for seed in range(1, SEEDS + 1 if until_met else 3):
-            rates.append(1e6 * flow.routed_mhz(shop, family, seed, "--freq", str(design.options.freq / 1e6)))
+            rates.append(tools.place_and_route(shop, board, ClockPlan(design.options.freq, None, 1), [seed])[0].fmax_hz)
             if until_met and rates[-1] >= design.options.freq:
                 break
     return rates
@@ -117,19 +140,20 @@ def estimate(design: Compilation, model: DelayModel) -> float:
 
 def carry_per_bit(family: str) -> float:
     """The difference between a long adder and a short one, each in its best placement."""
-    options = Options(freq=1e6, board=load_board(BOARDS[family]))
+    options = Options(freq=1e6, board=load_board(SERIES[family].board))
     adders = [
         Compilation(Source("adder.px", f"main(a: u{n}, b: u{n}) = (a + b) as u{n}"), None, options) for n in (16, 80)
     ]
-    short, long = (1e9 / max(measure(adder, family, until_met=False)) for adder in adders)
+    short, long = (1e9 / max(measure(adder, until_met=False)) for adder in adders)
     return round((long - short) / (80 - 16), 3)
 
 
 def fit(designs: list[Compilation], rates: list[list[float]], family: str) -> DelayModel:
     """Least squares on the logarithms of the rates, with a pull to the nominal delays."""
-    start = DelayModel(*np.array(NOMINAL) * SLOWNESS[family])._replace(
+    start = DelayModel(*np.array(NOMINAL) * SERIES[family].slowness)._replace(
         carry=carry_per_bit(family), crowding=NOMINAL.crowding
     )
+    start = start._replace(block=SERIES[family].block or start.block)
     free = [name for name in DelayModel._fields if name not in ("carry", "margin")]
     before, typical = np.array([getattr(start, name) for name in free]), [statistics.mean(one) for one in rates]
 
@@ -157,7 +181,7 @@ def fit(designs: list[Compilation], rates: list[list[float]], family: str) -> De
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("action", choices=("fit", "check"))
-    parser.add_argument("families", nargs="+", choices=list(BOARDS))
+    parser.add_argument("families", nargs="+", choices=list(SERIES))
     parser.add_argument("--programs", type=int, default=78)
     parser.add_argument("--verbose", action="store_true", help="print each program's figures")
     arguments = parser.parse_args()
@@ -165,12 +189,13 @@ def main() -> None:
     for family in arguments.families:
         designs = list(islice(accepted_designs(family, checking), arguments.programs))
         with ThreadPoolExecutor(2) as pool:
-            rates = list(pool.map(measure, designs, [family] * len(designs), [checking] * len(designs)))
+            rates = list(pool.map(measure, designs, [checking] * len(designs)))
         met = [[rate >= design.options.freq for rate in found] for design, found in zip(designs, rates)]
         print(
             f"{family}: of {len(met)} programs, {sum(one[0] for one in met)} met at once, {sum(map(any, met))} in all"
         )
-        model = DELAY_MODELS[family] if checking else fit(designs, rates, family)
+        chip = designs[0].options.chip
+        model = chip.delays if checking else fit(designs, rates, family)
         for design, found in zip(designs, rates) if arguments.verbose else ():
             estimated = estimate(design, model)
             print(
@@ -178,8 +203,8 @@ def main() -> None:
                 f"routed {max(found) / 1e6:4.0f}  {design.source.text[:150]}"
             )
         if not checking:
-            models = json.loads(MODELS_FILE.read_text()) | {family: model._asdict()}
-            MODELS_FILE.write_text(json.dumps(models, indent=2) + "\n")
+            path = Path(families.__file__).with_name(chip.family) / "delay_models.json"
+            path.write_text(json.dumps(json.loads(path.read_text()) | {family: model._asdict()}, indent=2) + "\n")
 
 
 if __name__ == "__main__":
