@@ -70,7 +70,7 @@ def read_program(
         files = DataFiles({module.source: module.folder for module in modules}, modules[-1].folder, options.include)
         timing = BoardTiming(round(options.clock_hz), options.pin_delay(latency))
         program = flatten(modules, files, top, timing, options.schedule == "registered", specification)
-        program = program._replace(data_files=[path for path, _ in files.read_so_far])
+        program = program._replace(data_files=[*[path for path, _ in files.read_so_far], *sorted(files.verilog)])
         if not program.cases:
             return program, []
         from pixyhw.checks.coverage import check_cases

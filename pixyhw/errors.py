@@ -15,6 +15,8 @@ _ALLOW = re.compile(r"--.*?\ballow\b:?\s*([\w-]+(?:\s*,\s*[\w-]+)*)")
 class Source:
     """One file's text, with LF line ends, under the name that messages give it."""
 
+    is_pixy = True
+
     def __init__(self, name: str, text: str) -> None:
         self.name = name
         self.text = text.replace("\r\n", "\n").replace("\r", "\n")
@@ -28,7 +30,7 @@ class Source:
         return self.text.split("\n")
 
     @cached_property
-    def _line_starts(self) -> list[int]:
+    def line_starts(self) -> list[int]:
         starts = [0]
         for line in self.lines[:-1]:
             starts.append(starts[-1] + len(line) + 1)
@@ -36,8 +38,8 @@ class Source:
 
     def locate(self, position: int) -> tuple[int, int]:
         """The line and column of a position, both from 1."""
-        line = bisect_right(self._line_starts, position)
-        return line, position - self._line_starts[line - 1] + 1
+        line = bisect_right(self.line_starts, position)
+        return line, position - self.line_starts[line - 1] + 1
 
 
 class Span(NamedTuple):

@@ -24,12 +24,22 @@ if TYPE_CHECKING:
 
 def call(ev: Evaluator, expr: tree.Call, context: Context) -> Value:
     callee = ev.scopes.meaning[expr.callee]
-    if isinstance(callee, tree.Operator):
-        return _unroll(ev, callee, expr, context)
+    if isinstance(callee, tree.Operator | tree.VerilogModule):
+        return _unroll(ev, *_operator_of(ev, callee, expr, context), context)
     if isinstance(callee, tree.Variant):
         return records.construct(ev, callee, _required(ev, expr), expr, context)
     assert isinstance(callee, str)
     return builtins.call(ev, callee, expr, context)
+
+
+def _operator_of(
+    ev: Evaluator, callee: tree.Operator | tree.VerilogModule, expr: tree.Call, context: Context
+) -> tuple[tree.Operator, tree.Call]:
+    if isinstance(callee, tree.Operator):
+        return callee, expr
+    from pixyhw.flatten.verilog_calls import as_node_call
+
+    return as_node_call(ev, callee, expr, context)
 
 
 def _required(ev: Evaluator, expr: tree.Call) -> list[tree.Expr]:
@@ -56,13 +66,13 @@ def spread(ev: Evaluator, expr: tree.Call, context: Context) -> Value:
         label = "a result that comes while the branch is not taken would be lost"
         raise error_at(expr.span, "`spread` cannot stand in a branch", label, advice)
     spreads = []
-    while not isinstance(callee := ev.scopes.meaning[expr.callee], tree.Operator):
+    while not isinstance(callee := ev.scopes.meaning[expr.callee], tree.Operator | tree.VerilogModule):
         length, inner = _required(ev, expr)
         steps = ev.integer(length, context, "the steps of a `spread`", 1, limits.SPREAD)
         spreads.append(_Spread(steps, context.origin(expr)))
         assert isinstance(inner, tree.Call)
         expr = inner
-    return _unroll(ev, callee, expr, context, spreads)
+    return _unroll(ev, *_operator_of(ev, callee, expr, context), context, spreads)
 
 
 def _unroll(

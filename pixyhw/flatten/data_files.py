@@ -13,9 +13,13 @@ _HEX_WORD = re.compile(r"@?[0-9a-fA-F][0-9a-fA-F_]*")
 
 
 class DataFiles:
-    def __init__(self, homes: Mapping[Source, Path], main_folder: Path, include: Sequence[Path]) -> None:
+    def __init__(
+        self, homes: Mapping[Source, Path], main_folder: Path, include: Sequence[Path], may_run_tools: bool = True
+    ) -> None:
         """`homes` has the folder of each module. What `-D` gives counts as part of the main one."""
         self._homes, self._main_folder, self._include = homes, main_folder, include
+        self.may_run_tools = may_run_tools  # to elaborate Verilog that is not in the cache
+        self.verilog: set[Path] = set()
         self.read_so_far: dict[tuple[Path, bool], Sequence[int]] = {}
 
     def read(self, name: str, use: Span, is_hex: bool) -> Sequence[int]:

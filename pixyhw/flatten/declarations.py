@@ -31,7 +31,7 @@ def open_block(ev: Evaluator, block: Sequence[tree.Declaration], outer: Context)
     """Declares a block's names, none of them worked out yet, and returns the context of its body."""
     body = outer.inside(Frame(outer.frame))
     inner, entries = body, body.frame.entries
-    if ev.registered and not outer.static:
+    if ev.registered and not outer.static and all(one.span.source.is_pixy for one in block[:1]):
         streams: list[tree.Syntax] = [one for one in block if isinstance(one, tree.Stream)]
         streams += [
             name for one in block if isinstance(one, tree.Destructure) for name in tree.pattern_names(one.pattern)
@@ -89,7 +89,7 @@ def name_stream(
         return ev.through(Copy, forced, origin, context.clock) if isinstance(forced, Lazy) else forced
 
     context.frame.entries[key] = named = Lazy(compute, origin)
-    if not context.static:
+    if not context.static and not name.startswith(tree.UNNAMED):
         ev.named.append((name, key.span, context.call, named))
 
 
@@ -159,7 +159,7 @@ def conform(
     else:
         ev.emit.require(node, NUMBER, origin.span, user)
     wrapped = ev.emit.wrap(node, type_, origin, clock)
-    if isinstance(ev.emit.nodes[wrapped], Wrap):
+    if isinstance(ev.emit.nodes[wrapped], Wrap) and origin.span.source.is_pixy:
         ev.typed.append(wrapped)
     return wrapped
 

@@ -83,6 +83,7 @@ class Evaluator:
         self.operators_used: set[tree.Operator] = set()
         self.constant_calls: dict[tuple[object, ...], Value] = {}
         self.data_types: dict[tuple[object, ...], DataType] = {}
+        self.verilog_nodes: dict[tuple[object, ...], Any] = {}  # by module and parameters
         self.steps = 0
         self._check_at = 0
 

@@ -35,7 +35,9 @@ def load(
     def visit(source: Source, path: Path | None) -> Module:
         key = path.resolve() if path else None
         module = Module(source, path.parent if path else Path(), parse(source), {})
-        for wanted in _imports(module.declarations):
+        if verilog := [wanted for wanted in _imports(module.declarations) if wanted.file is not None]:
+            module.imports.update(_verilog_modules(verilog, [module.folder, *include]))
+        for wanted in [one for one in _imports(module.declarations) if one.file is None]:
             found = _find(wanted, [module.folder, *include])
             chain[key] = wanted
             if found.resolve() in chain:
@@ -56,6 +58,14 @@ def load(
 
 def _imports(declarations: list[tree.Declaration]) -> list[tree.Import]:
     return [declaration for declaration in declarations if isinstance(declaration, tree.Import)]
+
+
+def _verilog_modules(imports: Sequence[tree.Import], folders: Sequence[Path]) -> dict[tree.Import, Module]:
+    """The files are read together, so a module of one can use those of another."""
+    from pixyhw.imported.sources import VerilogFiles
+
+    files = VerilogFiles(imports, folders)
+    return {line: Module(line.span.source, folders[0], list(files.modules_of(line)), {}) for line in imports}
 
 
 def _find(wanted: tree.Import, folders: list[Path]) -> Path:

@@ -30,21 +30,27 @@ class Scopes:
         self.positions: dict[tree.Syntax, list[int | None]] = {}  # of each call's arguments, by parameter
         self.field_types: dict[tree.Syntax, tree.TypeExpr] = {}  # of the patterns that stand for a field
         self.field_owners: dict[tree.FieldOf, list[tree.TypeDeclaration]] = {}  # the types in scope with that field
+        self.tests: dict[str, tree.Test] = {}  # of the last module
         self.has_fractions = False  # whether the user's own files write a real, or a type with a point
         self.effects = Effects()
         self._visible: dict[tuple[bool, str], list[tuple[tree.Syntax, int]]] = {}
         self._imported: dict[tuple[bool, str], dict[tree.Syntax, tree.Import]] = {}
         self._operators: list[tree.Operator] = []
         self._mentioned: list[tree.Name] = []
-        self._depth = 0
+        self._depth, self._in_test = 0, False
         for module in modules:
-            self._imported = {}
+            self._imported, self.tests = {}, {}
             for line, imported in module.imports.items():
                 for declared in _declared(imported.declarations):
                     if not is_stream(declared):
                         self._imported.setdefault(_key(declared), {})[declared] = line
             self._block([one for one in module.declarations if not isinstance(one, tree.Import)], None)
         self.effects.follow_calls()
+
+    def add_generated(self, operator: tree.Operator) -> None:
+        """One that is made while the program is flattened, and uses nothing but what is built in."""
+        self._imported = {}
+        self._declaration(operator)
 
     def open(self, declared: Sequence[tree.Named]) -> None:
         seen: dict[tuple[bool, str], tree.Syntax] = {}
@@ -143,11 +149,24 @@ class Scopes:
                 ProcessNames(self, declaration).resolve_all()
             case tree.Property():
                 self.effects.note(Effect.PROPERTY, declaration.span)
-                if not declaration.assumed:
+                if not declaration.assumed and not self._in_test:
                     self.assertions[declaration] = self._operators[-1] if self._operators else None
                 self._noting_streams(declaration, declaration.body)
+            case tree.Test() if not self._depth and not self._in_test:
+                self._test(declaration)
             case _:
-                raise error_at(declaration.span, "`import` belongs at the top level of a file")
+                word = "test" if isinstance(declaration, tree.Test) else "import"
+                raise error_at(declaration.span, f"`{word}` belongs at the top level of a file")
+
+    def _test(self, test: tree.Test) -> None:
+        if (first := self.tests.setdefault(test.name, test)) is not test:
+            labels = [(test.span, "defined again here"), (first.span, "first defined here")]
+            raise PixyError(f"two tests are named `{test.name}`", labels, ["rename one of them"])
+        self._in_test = True
+        self.open_parameters(test.parameters)
+        self._block(test.declarations, test.steps)
+        self.close(test.parameters)
+        self._in_test = False
 
     def _noting_streams(self, key: tree.Syntax, expr: tree.Expr) -> None:
         start = len(self._mentioned)
@@ -291,7 +310,7 @@ class Scopes:
         found = self.resolve(use, use.name, "name")
         if isinstance(found, tree.Procedure):
             raise _not_a_statement(use)
-        if isinstance(found, tree.Operator) or found in BUILTIN_OPERATORS:
+        if isinstance(found, tree.Operator | tree.VerilogModule) or found in BUILTIN_OPERATORS:
             advice = f"call it, with the `(` on the same line: `{use.name}(…)`"
             raise error_at(use.span, f"`{use.name}` is an operator, not a value", "", advice)
         if isinstance(found, tree.Variant):
@@ -307,6 +326,8 @@ class Scopes:
             self.effects.use(found, call.span)
         elif isinstance(found, tree.Variant):
             self.match_arguments(call, found)
+        elif isinstance(found, tree.VerilogModule):
+            self.effects.note(Effect.STATE, call.callee.span)
         elif isinstance(found, tree.Procedure):
             raise _not_a_statement(call.callee)
         elif found in BUILTIN_OPERATORS:
@@ -326,7 +347,7 @@ class Scopes:
         callee = self.resolve(inner.callee, inner.callee.name, "operator") if isinstance(inner, tree.Call) else None
         if isinstance(callee, tree.Operator):
             self.effects.spread_calls.setdefault(callee, inner.span)
-        elif callee != "spread":
+        elif callee != "spread" and not isinstance(callee, tree.VerilogModule):
             advice = "give the work a name, as in `work(a, b) = a * b`, and write `spread(n, work(a, b))`"
             raise error_at(inner.span, "`spread` needs a call of an operator", "this is not one", advice)
 

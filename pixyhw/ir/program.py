@@ -123,7 +123,7 @@ class Program(NamedTuple):
     choices: Sequence[int] = ()  # in a specification, the arms of each `choose`; the last inputs pick among them
     unreached: Sequence[Span] = ()  # the assertions in the code in use that lie in a part of it which is not
     own_steps: frozenset[int] = frozenset()  # the clock of each call of a node
-    data_files: Sequence[Path] = ()  # those that `read_bytes` and `read_hex` have read
+    data_files: Sequence[Path] = ()  # those of `read_bytes`, `read_hex` and `import verilog`
     least_latency: int = 0  # what the `registered` schedule asks for
     deadlines: Sequence[Deadline] = ()
     reads_pin_delay: bool = False

@@ -8,7 +8,7 @@ from pixyhw import limits
 from pixyhw.errors import Source, Span, error_at
 
 OPENERS = {"(": ")", "[": "]", "{": "}"}
-_SOFT_KEYWORDS = {"node", "process", "var", "proc", "emit", "pause", "await", "while", "loop", "break"}
+_SOFT_KEYWORDS = {"node", "test", "process", "var", "proc", "emit", "pause", "await", "while", "loop", "break"}
 # The tokens that an expression or a statement can end with.
 _SINGLES = {"NAME", "NUMBER", "REAL", "CHARACTER", "OPEN_BITS", "TRUE", "FALSE"}
 _ENDINGS = _SINGLES | {"POINT", "TEXT", "NIL", "RPAR", "RSQB", "RBRACE", "PAUSE", "BREAK"}
@@ -23,6 +23,7 @@ def in_context(source: Source, raw: Iterable[Token]) -> list[Token]:
     tokens = _without_comments(source, raw)
     marked: list[Token] = []
     open_loops = 0
+    in_test_heading = False
     holds_statements: list[bool] = []  # for each bracket that is open
     for at, token in enumerate(tokens):
         before = marked[-1] if marked else None
@@ -32,7 +33,8 @@ def in_context(source: Source, raw: Iterable[Token]) -> list[Token]:
         elif token in _SOFT_KEYWORDS and (before is None or before in ("{", ";") or before.type in _ENDINGS):
             if _is_keyword(token, tokens[at + 1 : at + 3], in_process=any(holds_statements[-1:])):
                 token.type = token.upper()
-        elif token == "for":
+                in_test_heading |= token == "test"
+        elif token == "for" and not (in_test_heading and not holds_statements):
             open_loops += 1
         elif token == "in" and open_loops:
             token.type, open_loops = "IN", open_loops - 1
@@ -42,7 +44,9 @@ def in_context(source: Source, raw: Iterable[Token]) -> list[Token]:
         elif token == "-" and not same_line and _starts_an_arm(tokens, at):
             marked.append(Token.new_borrow_pos("SEMICOLON", ";", token))
         if token in OPENERS:
-            holds_statements.append(token == "{" and before not in ("where", "of"))
+            opens_block = token == "{" and before not in ("where", "of")
+            holds_statements.append(opens_block and not in_test_heading)
+            in_test_heading &= not opens_block
         elif token in (")", "]", "}"):
             del holds_statements[-1:]
         marked.append(token)
@@ -66,12 +70,13 @@ def _is_keyword(word: Token, following: list[Token], in_process: bool) -> bool:
     names_something = bool(following) and following[0].type == "NAME"
     if not in_process:
         is_node = word == "node" and names_something and following[1:] == ["("]
-        return is_node or (word == "process" and following[:1] == ["{"])
+        is_test = word == "test" and names_something and following[1:] in (["("], ["for"], ["{"])
+        return is_node or (is_test and following[0].line == word.line) or (word == "process" and following[:1] == ["{"])
     if word in ("var", "proc", "emit"):
         return names_something
     if word in ("loop", "process"):
         return following[:1] == ["{"]
-    return word != "node" and following[:1] != [":="]
+    return word not in ("node", "test") and following[:1] != [":="]
 
 
 def _without_comments(source: Source, raw: Iterable[Token]) -> list[Token]:
@@ -96,7 +101,9 @@ def is_bare_expression(tokens: list[Token]) -> bool:
             depth += 1
         elif token in (")", "]", "}"):
             depth -= 1
-        elif depth <= 0 and (token in ("=", "import", "assert", "assume", "const") or token.type == "PROCESS"):
+        elif depth <= 0 and (
+            token in ("=", "import", "assert", "assume", "const") or token.type in ("PROCESS", "TEST")
+        ):
             return False
     return bool(tokens)
 
@@ -114,5 +121,6 @@ def innermost_open(tokens: list[Token]) -> Token | None:
 
 def opens_statements(tokens: list[Token], bracket: Token) -> bool:
     at = next(at for at, token in enumerate(tokens) if token is bracket)
-    has_process = any(token.type == "PROCESS" for token in tokens[:at])
+    begun = [token.type for token in tokens[:at] if token.type in ("PROCESS", "TEST")]
+    has_process = begun[-1:] == ["PROCESS"]
     return has_process and bracket == "{" and tokens[at - 1] not in ("where", "of")

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from pixyhw.errors import Span
 
 if TYPE_CHECKING:
     from fractions import Fraction
+
+UNNAMED = "$"  # begins the name of a stream that stands for a nameless part of some Verilog
 
 # Plain classes: generating two dozen dataclasses would be a sixth of the time of a small `check`.
 
@@ -233,7 +235,24 @@ class TypeDeclaration(Declaration):
 
 
 class Import(Declaration):
+    """One with a `file` is of Verilog."""
+
     path: list[str]
+    file: str | None
+
+
+class VerilogModule(Declaration):
+    """What an import of Verilog declares. `design` has the files that it is elaborated from."""
+
+    name: str
+    design: Any
+
+
+class Test(Declaration):
+    name: str
+    parameters: list[Parameter]
+    steps: Expr | None
+    declarations: list[Declaration]
 
 
 class Property(Declaration):
@@ -324,7 +343,17 @@ class Process(Declaration):
 
 Statement: TypeAlias = Assign | Emit | Pause | Await | Branch | Match | Loop | Break | For | Invoke
 Named: TypeAlias = (
-    Stream | Constant | Operator | Parameter | NamePattern | TypeDeclaration | Variant | Variable | Emit | Procedure
+    Stream
+    | Constant
+    | Operator
+    | Parameter
+    | NamePattern
+    | TypeDeclaration
+    | Variant
+    | Variable
+    | Emit
+    | Procedure
+    | VerilogModule
 )
 
 

@@ -54,7 +54,24 @@ class TreeBuilder(StatementBuilder):
         return tree.TypeDeclaration(self._span(parts[1]), name=str(parts[1]), variants=nodes_in(parts))
 
     def import_(self, parts: Parts) -> tree.Import:
-        return tree.Import(self._whole(parts[1:]), path=[str(part) for part in parts[1::2]])
+        return tree.Import(self._whole(parts[1:]), path=[str(part) for part in parts[1::2]], file=None)
+
+    def import_file(self, parts: Parts) -> tree.Import:
+        if parts[1] != "verilog":
+            advice = 'write `import verilog "core.v"`, or for a Pixy file, `import core`'
+            raise error_at(self._span(parts[1]), f"a file cannot be imported as `{parts[1]}`", "", advice)
+        span = self._span(parts[2])
+        return tree.Import(span, path=["verilog"], file=quoted_bytes(parts[2], span).decode("utf-8", "replace"))
+
+    def test(self, parts: Parts) -> tree.Test:
+        brace = next(at for at, part in enumerate(parts) if isinstance(part, Token) and part == "{")
+        return tree.Test(
+            self._span(parts[1]),
+            name=str(parts[1]),
+            parameters=parts[3] if parts[2] == "(" else [],
+            steps=parts[brace - 1] if _has(parts[:brace], "for") else None,
+            declarations=nodes_in(parts[brace:]),
+        )
 
     def property(self, parts: Parts) -> tree.Property:
         return tree.Property(self._whole(parts), assumed=parts[0] == "assume", body=parts[1])

@@ -1,0 +1,172 @@
+"""Finds the files of some Verilog: those that are imported, what they include and read, and their submodules'.
+
+Yosys sees only copies, under names of our own.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from pathlib import Path, PurePosixPath
+
+from pixyhw import limits
+from pixyhw.errors import Source, Span, error_at, suggestion
+from pixyhw.files import read_bytes, read_text
+from pixyhw.imported.part_writes import widenings
+from pixyhw.syntax import tree
+
+SUFFIXES = (".v", ".sv")
+_HEADERS = (".vh", ".svh", *SUFFIXES)
+_TEXT = r'"((?:[^"\\\n]|\\.)*)"'
+_COMMENT_OR_TEXT = re.compile(rf"//[^\n]*|/\*[\s\S]*?(?:\*/|\Z)|{_TEXT}")
+_NAMED_FILE = re.compile(rf"(`include\s*|\$readmem[hb]\s*\(\s*)?{_TEXT}")
+_MODULE = re.compile(r"\bmodule\s+(?:automatic\s+)?([A-Za-z_][\w$]*)")
+_INSTANCE = re.compile(r"\b([A-Za-z_]\w*)\s*(?:#|\s[A-Za-z_\\]\S*\s*[(\[])")
+_PLACE = re.compile(r"(pixy\d+\.\w+):(\d+)(?:\.(\d+)-(\d+)\.(\d+))?")
+
+
+class VerilogSource(Source):
+    is_pixy = False
+
+    @cached_property
+    def code(self) -> str:
+        """With spaces for comments."""
+        return _COMMENT_OR_TEXT.sub(
+            lambda found: found[0] if found[0][0] == '"' else re.sub(".", " ", found[0]), self.text
+        )
+
+
+class VerilogFiles:
+    def __init__(self, imports: Sequence[tree.Import], folders: Sequence[Path]) -> None:
+        self.paths: list[Path] = []
+        self.copies: dict[str, bytes] = {}
+        self.sources: dict[str, VerilogSource] = {}  # by the names of their copies
+        self.read_in_turn: list[str] = []
+        self._names: dict[Path, str] = {}
+        self._included: dict[str, list[str]] = {}
+        found = {line: _imported_file(line, folders) for line in imports}
+        self._folders = list(dict.fromkeys([*[path.parent for path in found.values()], *folders]))
+        self._imported = {line: self._add(path, is_read=True) for line, path in found.items()}
+        self._declared = {name: list(self._declare(name)) for name in self._imported.values()}
+        for name in self.read_in_turn:  # grows as it goes
+            self._add_submodules(name)
+
+    def modules_of(self, line: tree.Import) -> list[tree.VerilogModule]:
+        return self._declared[self._imported[line]]
+
+    def outermost(self, line: tree.Import) -> list[tree.VerilogModule]:
+        """The modules of that file which no other holds."""
+        code = _MODULE.sub("", "\n".join(source.code for source in self.sources.values()))
+        held = set(_INSTANCE.findall(code))
+        return [module for module in self.modules_of(line) if module.name not in held]
+
+    def span(self, places: str) -> Span | None:
+        """The shortest of the places in a cell's `src` or in a message of Yosys's."""
+        spans = []
+        for name, line, column, last_line, end in _PLACE.findall(places):
+            if (source := self.sources.get(name)) and 1 <= int(line) <= len(source.lines):
+                text, before = source.lines[int(line) - 1], source.line_starts[int(line) - 1]
+                start = int(column) - 1 if 0 < int(column or 0) <= len(text) else len(text) - len(text.lstrip())
+                stop = int(end) - 1 if last_line == line and start < int(end) - 1 <= len(text) else len(text)
+                spans.append(Span(source, before + start, before + stop))
+        return min(spans, key=lambda span: span.end - span.start, default=None)
+
+    def with_real_names(self, message: str) -> str:
+        return re.sub(r"pixy\d+\.\w+", lambda name: getattr(self.sources.get(name[0]), "name", name[0]), message)
+
+    def add_data(self, name: str) -> None:
+        """Any text may be the name of a file for `$readmemh`, so one that does name a file here is copied."""
+        relative = PurePosixPath(name)
+        is_plain = name and not relative.is_absolute() and ".." not in relative.parts and not name.startswith("pixy")
+        if is_plain and (path := self._find(name, self._folders)):
+            self.copies[relative.as_posix()] = read_bytes(path)
+            self.paths.append(path)
+
+    def _with_headers(self, name: str) -> list[str]:
+        names = [name]
+        for one in names:  # grows as it goes
+            names += [header for header in self._included[one] if header not in names]
+        return names
+
+    def _declare(self, name: str) -> Iterator[tree.VerilogModule]:
+        seen = set()
+        for source in [self.sources[one] for one in self._with_headers(name)]:
+            for found in _MODULE.finditer(source.code):
+                if found[1] not in seen:  # `ifdef may choose between two of one name
+                    seen.add(found[1])
+                    yield tree.VerilogModule(Span(source, *found.span(1)), name=found[1], design=self)
+
+    def _add_submodules(self, name: str) -> None:
+        """A module that no file has is looked for in a file of its own name."""
+        used = [word for one in self._with_headers(name) for word in _INSTANCE.findall(self.sources[one].code)]
+        known = {module for source in self.sources.values() for module in _MODULE.findall(source.code)}
+        for module in dict.fromkeys(used):
+            for suffix in SUFFIXES if module not in known else ():
+                if path := self._find(module + suffix, self._folders):
+                    known.update(_MODULE.findall(self.sources[self._add(path, is_read=True)].code))
+                    break
+
+    def _add(self, path: Path, is_read: bool = False) -> str:
+        if path.resolve() in self._names:
+            return self._names[path.resolve()]
+        name = self._names[path.resolve()] = f"pixy{len(self._names)}{'.sv' if path.suffix == '.sv' else '.v'}"
+        source = self.sources[name] = VerilogSource(str(path), read_text(path))
+        self.paths.append(path)
+        self._included[name] = []
+        if is_read:
+            self.read_in_turn.append(name)
+        if len(self.sources) > limits.VERILOG_FILES:
+            raise error_at(Span(source, 0, 1), f"the Verilog has more than the limit of {limits.VERILOG_FILES:,} files")
+        changes = [(at, at, added) for at, added in widenings(source.code)]
+        for found in _NAMED_FILE.finditer(source.code):
+            if copy := self._copy_of(found[2], (found[1] or "")[:1], path.parent):
+                changes.append((*found.span(2), copy))
+                self._included[name] += [copy] if copy in self.sources else []
+        self.copies[name] = _changed(source.text, changes).encode()
+        return name
+
+    def _copy_of(self, written: str, sign: str, beside: Path) -> str | None:
+        """`sign` begins the directive or the task that names the file, if any does."""
+        path = self._find(written, [beside, *self._folders]) if sign else None
+        if path is None:
+            self.add_data(written)
+            return None
+        if sign == "`":
+            return self._add(path)
+        name = self._names.setdefault(path.resolve(), f"pixy{len(self._names)}.mem")
+        self.copies[name] = read_bytes(path)
+        self.paths.append(path)
+        return name
+
+    def _find(self, name: str, folders: Sequence[Path]) -> Path | None:
+        """Verilog from elsewhere must not be able to put any file of its user's into a circuit."""
+        try:
+            for path in [folder / name for folder in folders]:
+                is_allowed = any(path.resolve().is_relative_to(folder.resolve()) for folder in self._folders)
+                if path.is_file() and (is_allowed or path.resolve().suffix in _HEADERS):
+                    return path
+        except (OSError, RuntimeError, ValueError):
+            pass
+        return None
+
+
+def _changed(text: str, changes: Sequence[tuple[int, int, str]]) -> str:
+    pieces, done = [], 0
+    for start, end, new in sorted(changes):
+        pieces += [text[done:start], new]
+        done = end
+    return "".join(pieces) + text[done:]
+
+
+def _imported_file(line: tree.Import, folders: Sequence[Path]) -> Path:
+    name, near = line.file or "", list[str]()
+    if Path(name).suffix.lower() not in SUFFIXES:
+        raise error_at(line.span, f"`{name}` is not a Verilog file", "", "its name must end in `.v` or `.sv`")
+    try:
+        for path in [folder / name for folder in folders]:
+            if path.is_file():
+                return path
+            near += [str(Path(name).parent / other.name) for other in path.parent.glob("*.*v")]
+    except (OSError, ValueError):
+        pass
+    advice = "put it beside this file, or give its folder with `-I DIR`"
+    raise error_at(line.span, f"there is no file `{name}`", "", *suggestion(name, near), advice)
