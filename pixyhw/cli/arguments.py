@@ -218,7 +218,7 @@ def _synth_flags(add: Any) -> None:
 
 
 def _verify_flags(add: Any) -> None:
-    add("--equivalent", type=Path, metavar="OTHER", help="prove that OTHER gives the same streams")
+    add("--equivalent", type=Path, metavar="OTHER", help="prove that OTHER, in Pixy or Verilog, gives the same streams")
     add("--refines", type=Path, metavar="SPEC", help="prove that SPEC allows all that the program does")
     add("--compiled", action="store_true", help="prove that the optimised circuit keeps the program's meaning")
     add("--synthesised", action="store_true", help="prove that the cells which Yosys makes are equal to the circuit")

@@ -5,6 +5,7 @@ import json
 import time
 from argparse import Namespace
 from collections import Counter
+from pathlib import Path
 from typing import Any
 
 from pixyhw.cli.common import columns, compile_source
@@ -12,12 +13,14 @@ from pixyhw.cli.terminal import Terminal
 from pixyhw.compilation import Compilation
 from pixyhw.errors import Diagnostic, UsageError, count, not_allowed
 from pixyhw.files import writing
+from pixyhw.imported.sources import SUFFIXES
 from pixyhw.limits import deep_recursion
 from pixyhw.lower.lowering import Lowering
 from pixyhw.lower.monitors import Event
 from pixyhw.prove import claims, comparison
 from pixyhw.prove.vacuity import check_assumptions, idle_assertions
 from pixyhw.prove.verify import Result, settle, trace_rows
+from pixyhw.prove.verilog_twin import twin_of
 from pixyhw.solvers.question import FALSE, PROVEN, UNDECIDED
 
 _UNDECIDED_STATUS = 3
@@ -72,7 +75,7 @@ def _claims(
 ) -> tuple[list[claims.Claim], list[Compilation]]:
     program, wanted, others = design.program, [], []
     if path := arguments.equivalent or arguments.refines:
-        others.append(Compilation.of_file(path, design.options._replace(shares_options=True), bool(arguments.refines)))
+        others.append(_other(design, path, is_specification=bool(arguments.refines)))
         wanted.append((comparison.refinement if arguments.refines else comparison.equivalence)(design, others[0]))
     if arguments.compiled:
         wanted.append(claims.compiled(design))
@@ -86,6 +89,12 @@ def _claims(
     asked = {*arguments.check, *((Event.WRAP, Event.DIVISION, Event.INDEX) if "all" in arguments.check else ())}
     events = [event for event in Event if event in asked]
     return wanted + claims.events(program, events), others
+
+
+def _other(design: Compilation, path: Path, is_specification: bool) -> Compilation:
+    if path.suffix.lower() in SUFFIXES:
+        return twin_of(design, path)
+    return Compilation.of_file(path, design.options._replace(shares_options=True), is_specification)
 
 
 def _outcome(result: Result) -> str:
