@@ -1,7 +1,6 @@
 # Each target sets up .venv by itself. Only Python 3.11 or later is needed.
 PYTHON ?= python3
 BIN := .venv/bin
-BOARDS := $(basename $(notdir $(wildcard boards/*.toml)))
 
 .PHONY: demo test test-toolchain soak lint boards bench clean
 
@@ -24,11 +23,8 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-boards: $(BOARDS:%=board-%)
-
-board-%: .venv/installed
-	$(BIN)/pixyhw synth examples/blink.px --board $* -o build/boards/$*/blink
-	$(BIN)/pixyhw synth examples/fibonacci.px --board $* -o build/boards/$*/fibonacci
+boards: .venv/installed-dev
+	$(BIN)/python bench/boards.py
 
 bench: .venv/installed-dev
 	$(BIN)/python bench/circuits.py

@@ -98,4 +98,4 @@ def test_the_firmware_builds_from_its_source(tmp_path):
 def test_the_computer_meets_30_mhz(cli):
     cli.run("synth", FOLDER / "computer.px", "--board", "icebreaker", "--freq", "30MHz", "-o", "out")
     report = json.loads(cli.read("out/report.json"))
-    assert report["clock_hz"] == 30e6 <= report["fmax_hz"]
+    assert report["clock_mhz"] == 30 <= report["fmax_mhz"]

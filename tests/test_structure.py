@@ -11,18 +11,25 @@ import pytest
 from tests.support.command import ROOT
 
 PACKAGE = ROOT / "pixyhw"
-ICE40_WORDS = re.compile(r"(?i)ice40|\bSB_[A-Z]|icestorm|icepack|iceprog|nextpnr|\.pcf|\.asc\b|ultraplus|hfosc")
+FAMILY_WORDS = {
+    "ice40": r"ice40|\bSB_[A-Z]|icestorm|icepack|iceprog|\.pcf|\.asc\b|ultraplus|hfosc",
+    "ecp5": r"ecp5|trellis|ecppack|\.lpf|DP16KD|EHXPLL",
+    "gowin": r"gowin|apycula|\.cst|gw1n|gw2a",
+}
 
 
-def test_nothing_outside_its_folder_knows_the_ice40():
+@pytest.mark.parametrize("family", FAMILY_WORDS)
+def test_nothing_outside_its_folder_knows_a_family(family):
+    """What the families share may say which of them it serves, in a file's first line."""
     found = {
         f"{path.relative_to(PACKAGE).as_posix()}: {line.strip()}"
         for path in PACKAGE.rglob("*.py")
-        if not path.is_relative_to(PACKAGE / "families/ice40")
-        for line in path.read_text(encoding="utf-8").splitlines()
-        if ICE40_WORDS.search(line)
+        if not path.is_relative_to(PACKAGE / "families" / family)
+        for line in path.read_text(encoding="utf-8").splitlines()[path.parent.name == "_common" :]
+        if re.search(FAMILY_WORDS[family], line, re.IGNORECASE)
+        or ("nextpnr" in line.lower() and not path.is_relative_to(PACKAGE / "families"))
     }
-    assert found == {'families/__init__.py: _WITHOUT_A_BOARD = "ice40"'}
+    assert found == ({'families/__init__.py: _WITHOUT_A_BOARD = "ice40"'} if family == "ice40" else set())
 
 
 @pytest.fixture
@@ -69,6 +76,7 @@ TOY_FAMILY = """
         any_chip = Chip("TOY1", "toy", "toy1", 1000, 6, blocks, Dsps(2, 24, 400e6), delays)
         chips, clock_limits, suffixes, programmers = [any_chip], ClockLimits(1e6, 1e9, 1e9), [".toy"], {}
         primitives, flow = Primitives(), None
+        example_device, example_package = "TOY1", "QFN"
 
         def pll_settings(self, chip, input_hz):
             return []

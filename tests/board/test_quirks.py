@@ -60,7 +60,7 @@ def test_the_icesugars_switches_are_active_low():
     assert [load_board("icesugar").resources[f"switch{at}"].invert for at in range(4)] == [True] * 4
 
 
-@pytest.mark.parametrize("name", board_files())
+@pytest.mark.parametrize("name", [name for name in board_files() if load_board(name).chip.family == "ice40"])
 def test_a_board_file_of_format_1_gets_the_quirks_of_its_platform(tmp_path, name):
     plain = ("title", "platform", "platform_extras", "pll", "programmer", "openfpgaloader")
     lines = [line for line in board_files()[name].read_text().splitlines() if line.split(" = ")[0] in plain]
@@ -103,7 +103,7 @@ def test_the_upduinos_cable(tmp_path, monkeypatch, capfd, name):
 
 
 @pytest.mark.toolchain
-@pytest.mark.parametrize("name", board_files())
+@pytest.mark.parametrize("name", [name for name in board_files() if "led0" in load_board(name).resources])
 def test_every_board_builds_a_checked_blinker(installed, name):
     installed.run("synth", EXAMPLES / "blink.px", "--board", name, "-o", "out", "-D", "HALF=1000")
     assert json.loads(installed.read("out/report.json"))["checked"]["from_power_up"]["pins_that_changed"] == 1

@@ -36,4 +36,4 @@ def test_a_hopeless_miss_is_not_tried_again(cli, monkeypatch):
 def test_freq_max_builds_at_a_rate_that_is_met(cli):
     cli.run("synth", cli.write("a.px", WIDE), "--board", "icestick", "--freq", "max", "-o", "out")
     report = json.loads(cli.read("out/report.json"))
-    assert 100e6 < report["clock_hz"] <= report["fmax_hz"] < 1.2 * report["clock_hz"]
+    assert 100 < report["clock_mhz"] <= report["fmax_mhz"] < 1.2 * report["clock_mhz"]

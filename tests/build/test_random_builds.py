@@ -14,32 +14,11 @@ from pixyhw.ir.operators import Mul
 from pixyhw.tools.workshop import workshop
 from tests.support.bitstreams import CELL_MODELS, needs_decoder, run_bitstream
 from tests.support.command import EXAMPLES, Folder
+from tests.support.random_parts import draw_parts, draw_table, sweep
 from tests.support.random_programs import compile_text, draw_program, for_random_seeds, random_rows
 from tests.support.running import icarus, needs, simulate
 
 toolchain = pytest.mark.toolchain
-
-
-def draw_table(rng, index):
-    """Some have columns that never change, in part of the table or all of it."""
-    depth, width = rng.choice([256, 257, 300, 511, 512, 700, 1024, 1500, 2049]), rng.randint(9, 19)
-    entry = f"(k * k * {rng.randrange(1, 999)} + k * {rng.randrange(1, 99999)}) % {1 << width}"
-    entry = rng.choice([entry, f"{entry} - {1 << width - 1}", f"({entry}) * 4 + 1", f"({entry}) and ~18", "k * 37"])
-    return f"({entry} for k in range({depth}))[{index} % {depth}]"
-
-
-def draw_memory(rng, a, b):
-    depth, width = rng.choice([5, 33, 100, 256, 300, 768, 1100]), rng.randint(1, 19)
-    span = min(depth, 61)
-    return f"ram({depth}, {a} % {span} * {depth // span}, {b} * 77 as u{width}, {b} % {span} * {depth // span})"
-
-
-def draw_product(rng, a, b):
-    return " * ".join(f"({x} * 1031 as {rng.choice('us')}{rng.randint(5, 20)})" for x in (a, b))
-
-
-def draw_parts(rng):
-    return [draw_table(rng, "a"), draw_memory(rng, "a", "b"), draw_product(rng, "a", "b")]
 
 
 def drawn_on_leds(rng):
@@ -50,10 +29,6 @@ def drawn_on_leds(rng):
         v: u42 = {" xor ".join(f"({part})" for part in draw_parts(rng))}
         led: u7 = {" xor ".join(f"v >> {shift}" for shift in range(0, 42, 7))}
     }}"""
-
-
-def sweep(rng, count):
-    return [[step % 4096, rng.randrange(4096)] for step in range(count)]
 
 
 def check_netlist(rng):

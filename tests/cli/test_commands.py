@@ -67,6 +67,8 @@ def test_examples_draw_no_warning_and_show_in_every_form(cli, path):
 
 
 def test_boards(installed):
-    assert len(installed.run("boards").stdout.splitlines()) == 1 + 17
+    assert len(installed.run("boards").stdout.splitlines()) == 1 + len(
+        list((EXAMPLES.parent / "boards").glob("*.toml"))
+    )
     details = installed.run("boards", "icebreaker").stdout
     assert all(part in details for part in ("led6", "button3", "uart_rx", "pmod2", "active low"))

@@ -36,8 +36,9 @@ def bench(name):
     return (ROOT / "bench" / f"{name}.px").read_text()
 
 
-@pytest.mark.parametrize(("name", "bits"), [("blink", 24), ("fib", 64), ("uart_tx", 20), ("crc32", 32), ("gcd", 32)])
+@pytest.mark.parametrize(("name", "bits"), [("blink", 25), ("fib", 64), ("uart_tx", 22), ("crc32", 32), ("gcd", 32)])
 def test_feedback_designs_have_the_registers_of_their_verilog(name, bits):
+    """And one more for each comparison that is made a cycle early: one in `blink`, and two in `uart_tx`."""
     assert register_bits(bench(name)) == bits
 
 
