@@ -28,7 +28,8 @@ def pin_flags(board: Board, ports: list[str]) -> list[str] | None:
     taken = {board.clock_pin, *[pin.number for pin in board.resources.values()]}
     free = [pin for connector in board.connectors.values() for pin in connector.values() if pin not in taken]
     free += [pin.number for name, pin in board.resources.items() if name.startswith("led") and name not in ports]
-    missing, free = [port for port in ports if port not in board.resources], list(dict.fromkeys(free))
+    own = {board.resources[port].number: port for port in reversed(ports) if port in board.resources}
+    missing, free = [port for port in ports if port not in own.values()], list(dict.fromkeys(free))
     if len(missing) > len(free) or not (ports or "led0" in board.resources):
         return None
     return [word for port, pin in zip(missing, free) for word in ("--pin", f"{port}={pin}")]

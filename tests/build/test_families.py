@@ -15,7 +15,9 @@ from pixyhw.board.board_file import load_board
 from pixyhw.errors import Source
 from pixyhw.families import family_of
 from pixyhw.families.ecp5 import flow as ecp5
+from pixyhw.families.ecp5 import pins as ecp5_pins
 from pixyhw.families.gowin import flow as gowin
+from pixyhw.families.gowin import pins as gowin_pins
 from pixyhw.ir.operators import Mul
 from pixyhw.target.flow import PinPlan
 from pixyhw.tools.workshop import package_folder, workshop
@@ -55,6 +57,17 @@ def test_a_slow_clock_is_divided(installed, board):
     installed.run("synth", installed.write("a.px", TABLE), "--board", board, "-o", "out", "--freq", "100kHz")
     report = json.loads(installed.read("out/report.json"))
     assert report["clock_divider"] > 1 and report["clock_mhz"] == pytest.approx(0.1, rel=0.01)
+
+
+@toolchain
+@pytest.mark.parametrize(("board", "pins"), [("ulx3s", ecp5_pins), ("tang_nano_9k", gowin_pins)])
+def test_every_pin_of_a_package_can_be_an_output(installed, board, pins):
+    known = load_board(board)
+    programming = {"5", "6", "7", "8"}
+    free = [pin for pin in pins.banks(known) if pin != known.clock_pin and pin not in programming]
+    text = f"main() = n where {{ n: u{len(free)} = 1 fby (n << 1 or (!n[{len(free) - 1}]) as u1) }}"
+    installed.run("synth", installed.write("a.px", text), "--board", board, "--pin", f"n={','.join(free)}", "-o", "out")
+    assert json.loads(installed.read("out/report.json"))["checked"]["from_power_up"]["pins_that_changed"] == len(free)
 
 
 def with_a_wrong_bit_on_the_ecp5(shop, seed):

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Mapping
+from typing import Any
 
 from pixyhw.errors import Source
 from pixyhw.families._common.constraint_files import Dialect, no_such_package, pin_settings, read_pins
@@ -31,14 +32,23 @@ def package_in_tools(board: Board) -> str:
     return _PACKAGE_NAMES[name[:2]] + name[2:] if name[:2] in _PACKAGE_NAMES else name
 
 
-def banks(board: Board) -> dict[str, int]:
+def _pinout(board: Board) -> dict[str, Mapping[str, Any]]:
     folder = package_folder(NEXTPNR.package, NEXTPNR.extra) / "share/trellis/database/ECP5" / board.chip.name
     database = json.loads((folder / "iodb.json").read_bytes())
     if package_in_tools(board) not in database["packages"]:
         raise no_such_package(board, list(database["packages"]))
-    by_site = {(site["row"], site["col"], site["pio"]): site["bank"] for site in database["pio_metadata"]}
+    by_site = {(site["row"], site["col"], site["pio"]): site for site in database["pio_metadata"]}
     sites = database["packages"][package_in_tools(board)]
     return {pin: by_site[site["row"], site["col"], site["pio"]] for pin, site in sites.items()}
+
+
+def banks(board: Board) -> dict[str, int]:
+    return {pin: site["bank"] for pin, site in _pinout(board).items()}
+
+
+def without_registers(board: Board) -> set[str]:
+    """The database does not know how to set those of one pad, and ecppack crashes if they are used."""
+    return {pin for pin, site in _pinout(board).items() if site.get("function") == "WRITEN"}
 
 
 def constraints(board: Board, pins: PinPlan) -> Mapping[str, str]:

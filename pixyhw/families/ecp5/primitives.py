@@ -5,8 +5,10 @@ from typing import Any
 
 from amaranth.hdl import ClockSignal, Const, Instance, Signal
 
+from pixyhw.errors import PixyError
 from pixyhw.families._common.products import registered_product
 from pixyhw.families.ecp5.devices import PAD_PREFIX
+from pixyhw.families.ecp5.pins import without_registers
 from pixyhw.target.board import Board, Pll
 from pixyhw.target.primitives import Pad
 
@@ -52,14 +54,20 @@ def clock_buffer(m: Any, level: Any) -> Any:
 
 
 def add_pads(m: Any, board: Board, pads: Mapping[str, Pad]) -> None:
+    plain = without_registers(board)
     for pin, pad in pads.items():
-        _add_pad(m, PAD_PREFIX + pin, pad)
+        if pin in plain and pad.second_half is not None:
+            raise PixyError(f"pin {pin} of the {board.chip.name} cannot give out a clock", notes=["choose another"])
+        _add_pad(m, PAD_PREFIX + pin, pad, has_registers=pin not in plain)
 
 
-def _add_pad(m: Any, name: str, pad: Pad) -> None:
+def _add_pad(m: Any, name: str, pad: Pad, has_registers: bool) -> None:
     def registered(way: str, part: str, value: Any, starts_high: bool = False) -> Any:
         if not pad.is_registered:
             return value
+        if not has_registers:
+            m.d.sync += (among_logic := Signal(name=f"{name}_{part}_q", init=starts_high, reset_less=True)).eq(value)
+            return among_logic
         later, (kind, reset) = Signal(name=f"{name}_{part}_q"), ("BX", "PD") if starts_high else ("DX", "CD")
         m.submodules[f"{name}_{part}"] = Instance(
             f"{way}FS1P3{kind}", ("i", reset, Const(0, 1)), i_SCLK=ClockSignal(), i_SP=Const(1, 1), i_D=value, o_Q=later
