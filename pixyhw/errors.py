@@ -9,7 +9,7 @@ from typing import NamedTuple
 LIBRARY_PREFIX = "std/"  # before the names of the library's files, in messages
 _SHOWN_COLUMNS = 110
 _QUOTED = re.compile(r'"(?:[^"\\]|\\.)*"')
-_ALLOW = re.compile(r"--.*?\ballow\b:?\s*([\w-]+(?:\s*,\s*[\w-]+)*)")
+ALLOW = re.compile(r"--.*?\ballow\b:?\s*([\w-]+(?:\s*,\s*[\w-]+)*)")
 
 
 class Source:
@@ -78,7 +78,7 @@ class Diagnostic(NamedTuple):
     @property
     def is_allowed(self) -> bool:
         lines = [_QUOTED.sub("", span.source.lines[span.line - 1]) for span, _ in self.labels]
-        return any(self.code in re.split(r"[\s,]+", found[1]) for line in lines if (found := _ALLOW.search(line)))
+        return any(self.code in re.split(r"[\s,]+", found[1]) for line in lines if (found := ALLOW.search(line)))
 
     def as_data(self) -> dict[str, object]:
         return {

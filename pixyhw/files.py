@@ -87,7 +87,10 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path) -> str:
-    data = read_bytes(path)
+    return decoded(read_bytes(path), path)
+
+
+def decoded(data: bytes, path: Path) -> str:
     encoding = detect_encoding(io.BytesIO(data), path)
     try:
         text = data.decode(encoding, "replace" if encoding == FALLBACK_ENCODING else "strict")
@@ -99,8 +102,8 @@ def read_text(path: Path) -> str:
 
 
 @contextmanager
-def writing(path: Path, mode: str = "w") -> Iterator[IO[Any]]:
-    """A file that takes the place of `path` only once the block has ended well."""
+def writing(path: Path, mode: str = "w", keeps_mode: bool = False) -> Iterator[IO[Any]]:
+    """A file that takes the place of `path` only once the block has ended well, perhaps with its permissions."""
     options: dict[str, Any] = {} if "b" in mode else {"encoding": "utf-8", "errors": "surrogateescape", "newline": "\n"}
     scratch = None
     try:
@@ -113,6 +116,8 @@ def writing(path: Path, mode: str = "w") -> Iterator[IO[Any]]:
         scratch = target.with_name(f".pixyhw-{os.urandom(6).hex()}.part")
         with open(scratch, mode, **options) as file:
             yield file
+        if keeps_mode:
+            scratch.chmod(target.stat().st_mode)
         os.replace(scratch, target)
     except BrokenPipeError:
         raise

@@ -13,7 +13,8 @@ from pixyhw.rates import parse_freq, parse_rate
 from pixyhw.version import __version__
 
 _EXAMPLES = {
-    "": "sim count.px --steps 10\nsynth blink.px --board icebreaker\nverify fifo.px\nsim --help",
+    "": "new blinky --board icebreaker\nsim count.px --steps 10\n"
+    "synth blink.px --board icebreaker\nverify fifo.px\nsim --help",
     "check": "check filter.px\ncheck filter.px --freq 48MHz --board icebreaker --format json",
     "sim": "sim fib.px --steps 20\nsim filter.px --input in.csv --vcd run.vcd\n"
     "sim filter.px --input in.csv --expect out.csv\nsim filter.px --input in.wav --wav out.wav\n"
@@ -26,6 +27,10 @@ _EXAMPLES = {
     "verify": "verify fifo.px --trace failure.csv\nverify fast.px --equivalent plain.px\n"
     "verify hold.px --refines spec.px\nverify filter.px --compiled --freq 100MHz",
     "show": "show fib.px --form schedule\nshow filter.px --form graph --freq 100MHz -o filter.svg",
+    "test": "test\ntest filter.px --test settles --seed 7",
+    "fmt": "fmt filter.px\nfmt --check .",
+    "new": "new blinky --board icebreaker",
+    "lsp": "lsp",
     "boards": "boards\nboards icebreaker",
     "monitor": "monitor\nmonitor /dev/ttyUSB1 --baud 9600",
     "completion": "completion bash > ~/.local/share/bash-completion/completions/pixyhw",
@@ -108,6 +113,15 @@ def parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="where to write it; a graph is Graphviz text, or SVG for FILE.svg",
     )
+    _test_flags(command("test", "run the tests in some files or folders", reads_program=False))
+    add = command("fmt", "lay out source files in the one style", reads_program=False)
+    add("paths", type=Path, nargs="+", metavar="FILE", help="a file, a folder, or - for standard input")
+    add("--check", action="store_true", help="change nothing, and fail if a file would change")
+    add = command("new", "make a project that simulates, tests and builds", reads_program=False)
+    add("folder", type=Path, metavar="DIR", help="a folder that is empty or not there yet")
+    add("--board", required=True, metavar="NAME", help="a name from `pixyhw boards`, or a .toml file")
+    add = command("lsp", "serve an editor, by the Language Server Protocol", reads_program=False)
+    add("--stdio", action="store_true", help="use standard input and output, as it always does")
     add = command("boards", "list the boards, or one board's resources and connectors", reads_program=False)
     add("board", nargs="?", metavar="NAME", help="a board, or a board file")
     add = command("monitor", "show what a board sends over its UART, and type to it", reads_program=False)
@@ -127,6 +141,7 @@ def _program_flags(command: argparse.ArgumentParser) -> None:
     )
     add = command.add_argument_group("which circuit to make").add_argument
     add("--top", metavar="NAME", help="the entry point (default: main)")
+    add("--test", metavar="NAME", help="make this test the entry point")
     add("--schedule", choices=SCHEDULES, help="where registers go (default: minimal)")
     add(
         "--freq",
@@ -137,6 +152,10 @@ def _program_flags(command: argparse.ArgumentParser) -> None:
     add("--board", metavar="NAME", help="a name from `pixyhw boards`, or a .toml file")
     add("--unroll", type=_whole(1), metavar="N", help="do N steps in each clock cycle")
     add("--latency", type=_whole(0), metavar="N", help="exactly N cycles from inputs to outputs")
+    _source_flags(add)
+
+
+def _source_flags(add: Any) -> None:
     add("-I", dest="include", type=Path, action="append", default=[], metavar="DIR", help="look here for imports too")
     add(
         "-D",
@@ -149,6 +168,15 @@ def _program_flags(command: argparse.ArgumentParser) -> None:
     )
     add("--no-project", action="store_true", help="do not read the pixyhw.toml beside the program")
     add("--deny-warnings", action="store_true", help="fail if there is any warning")
+
+
+def _test_flags(add: Any) -> None:
+    add("paths", type=Path, nargs="*", metavar="FILE", help="a file or a folder (default: this folder)")
+    add("--test", metavar="NAME", help="run only the tests of this name, in which * stands for anything")
+    add("--seed", type=_whole(0), default=0, metavar="N", help="for the random inputs (default: 0)")
+    add("-o", "--output", type=Path, metavar="DIR", help="where a failure's waveform goes (default: build/test)")
+    add("--board", metavar="NAME", help="the board whose CLOCK_HZ the tests see")
+    _source_flags(add)
 
 
 def _sim_flags(add: Any) -> None:

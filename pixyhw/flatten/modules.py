@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from pixyhw.syntax.parser import parse, parse_expression
 
 LIBRARY = Path(__file__).parent.parent / "std"
 SUFFIXES = (".px", ".pxy")
+_NOT_SOURCES = ("build", "node_modules", "site-packages", "__pycache__")
 
 
 class Module(NamedTuple):
@@ -23,37 +25,66 @@ class Module(NamedTuple):
     imports: dict[tree.Import, Module]
 
 
-def load(
-    source: Source,
-    path: Path | None,
-    include: Sequence[Path],
-) -> list[Module]:
+class Reader:
+    """How files become declarations. An editor has text that is not saved, and goes on after an error."""
+
+    def text(self, path: Path) -> str:
+        return read_text(path)
+
+    def declarations(self, source: Source) -> list[tree.Declaration]:
+        return parse(source)
+
+    def failed(self, line: tree.Import, error: PixyError) -> None:
+        raise error
+
+
+def load(source: Source, path: Path | None, include: Sequence[Path], reader: Reader | None = None) -> list[Module]:
     """Every module of a program, each after those that it imports, so the program's own file is last."""
     loaded: dict[Path | None, Module] = {}
     chain: dict[Path | None, tree.Import] = {}
 
+    files = reader or Reader()
+
     def visit(source: Source, path: Path | None) -> Module:
         key = path.resolve() if path else None
-        module = Module(source, path.parent if path else Path(), parse(source), {})
-        if verilog := [wanted for wanted in _imports(module.declarations) if wanted.file is not None]:
-            module.imports.update(_verilog_modules(verilog, [module.folder, *include]))
-        for wanted in [one for one in _imports(module.declarations) if one.file is None]:
-            found = _find(wanted, [module.folder, *include])
-            chain[key] = wanted
-            if found.resolve() in chain:
-                cycle = list(chain.values())[list(chain).index(found.resolve()) :]
-                labels = [(step.span, "imported here") for step in cycle]
-                raise PixyError("these files import each other", labels, ["move what they share to a third file"])
-            if len(chain) > limits.IMPORT_DEPTH:
-                raise error_at(wanted.span, f"imports are nested past the limit of {limits.IMPORT_DEPTH}")
-            name = LIBRARY_PREFIX + found.name if found.parent == LIBRARY else str(found)
-            module.imports[wanted] = loaded.get(found.resolve()) or visit(Source(name, read_text(found)), found)
+        module = Module(source, path.parent if path else Path(), files.declarations(source), {})
+        lines = _imports(module.declarations)
+        verilog = [line for line in lines if line.file is not None]
+        for line in [*verilog[:1], *[line for line in lines if line.file is None]]:
+            chain[key] = line
+            try:
+                if line.file is None:
+                    module.imports[line] = imported(line, [module.folder, *include])
+                else:
+                    module.imports.update(_verilog_modules(verilog, [module.folder, *include]))
+            except PixyError as error:
+                files.failed(line, error)
         chain.pop(key, None)
         loaded[key] = module
         return module
 
+    def imported(wanted: tree.Import, folders: list[Path]) -> Module:
+        found = _find(wanted, folders)
+        if found.resolve() in chain:
+            cycle = list(chain.values())[list(chain).index(found.resolve()) :]
+            labels = [(step.span, "imported here") for step in cycle]
+            raise PixyError("these files import each other", labels, ["move what they share to a third file"])
+        if len(chain) > limits.IMPORT_DEPTH:
+            raise error_at(wanted.span, f"imports are nested past the limit of {limits.IMPORT_DEPTH}")
+        name = LIBRARY_PREFIX + found.name if found.parent == LIBRARY else str(found)
+        return loaded.get(found.resolve()) or visit(Source(name, files.text(found)), found)
+
     visit(source, path)
     return list(loaded.values())
+
+
+def source_files(folder: Path) -> list[Path]:
+    """All under a folder, but for those in hidden folders, builds and installed packages."""
+    found = []
+    for place, folders, names in os.walk(folder):
+        folders[:] = [name for name in folders if name[0] != "." and name not in _NOT_SOURCES]
+        found += [Path(place, name) for name in names if name.endswith(SUFFIXES) and name[0] != "."]
+    return sorted(found)
 
 
 def _imports(declarations: list[tree.Declaration]) -> list[tree.Import]:

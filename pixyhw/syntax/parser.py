@@ -6,7 +6,7 @@ import zlib
 from functools import cache
 from pathlib import Path
 
-from lark import Lark, Token, UnexpectedCharacters, UnexpectedToken
+from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken
 
 from pixyhw.errors import PixyError, Source, Span, error_at
 from pixyhw.files import cache_folder
@@ -16,6 +16,7 @@ from pixyhw.syntax.tree_builder import TreeBuilder
 
 _BUILDER = TreeBuilder()
 _ONE_AT_A_TIME = threading.Lock()  # the builder holds the source being parsed
+_may_cache = True
 _ADVICE = {
     "|": "`|` belongs to tuples and types: write `or` for bits, or `||` for a condition",
     "&": "write `and` for bits, or `&&` for a condition",
@@ -36,21 +37,30 @@ _ADVICE = {
 _WANTED = {"THEN": "`then`", "ELSE": "`else`", "OF": "`of`", "IN": "`in`", "EQUAL": "`=`"}
 
 
-def _lark_for(source: Source) -> Lark:
+def _lark_for(source: Source, keeps_tokens: bool = False) -> Lark:
     """The tables for statements would add a twentieth to a small command, so only a file that may need them pays."""
-    return _lark("process" in source.text or ":=" in source.text)
+    return _lark("process" in source.text or ":=" in source.text, keeps_tokens)
 
 
 @cache
-def _lark(with_statements: bool) -> Lark:
+def _lark(with_statements: bool, keeps_tokens: bool) -> Lark:
     files = ["grammar.lark", "statements.lark"] if with_statements else ["grammar.lark"]
     grammar = "".join(Path(__file__).with_name(name).read_text(encoding="utf-8") for name in files)
     options = {"parser": "lalr", "lexer": "basic", "keep_all_tokens": True, "maybe_placeholders": False}
-    return Lark(grammar, start=["file", "bare"], transformer=_BUILDER, cache=_cache_file(grammar), **options)
+    builder = None if keeps_tokens else _BUILDER
+    return Lark(grammar, start=["file", "bare"], transformer=builder, cache=_cache_file(grammar), **options)
+
+
+def write_no_cache() -> None:
+    """For a process that has promised to write nothing."""
+    global _may_cache
+    _may_cache = False
 
 
 def _cache_file(grammar: str) -> str | bool:
     """Building the tables is a third of a small `check`. Lark rebuilds a file that is stale or damaged."""
+    if not _may_cache:
+        return False
     try:
         str(cache_folder()).encode()  # Lark does, and a name from another locale may not allow it
         cache_folder().mkdir(parents=True, exist_ok=True)
@@ -59,9 +69,9 @@ def _cache_file(grammar: str) -> str | bool:
     return str(cache_folder() / f"grammar-{zlib.crc32(grammar.encode()):08x}-{sys.version_info.minor}.lark")
 
 
-def parse(source: Source) -> list[tree.Declaration]:
-    """A file's declarations. A bare expression is the stream `main`."""
-    tokens = _tokens(source)
+def parse(source: Source, masked: str | None = None) -> list[tree.Declaration]:
+    """A file's declarations. A bare expression is the stream `main`. `masked` is its text with parts blanked out."""
+    tokens = _tokens(source, masked)
     if is_bare_expression(tokens):
         body = _run(source, tokens, "bare")
         assert isinstance(body, tree.Expr)
@@ -71,15 +81,26 @@ def parse(source: Source) -> list[tree.Declaration]:
     return declarations
 
 
+def parse_concrete(source: Source) -> tuple[Tree[Token], list[Token]]:
+    """Of a file that `parse` accepts: Lark's own tree, which has every token, and the comments."""
+    lark = _lark_for(source, keeps_tokens=True)
+    raw = list(lark.lex(source.text))
+    tokens = in_context(source, raw)
+    state = lark.parse_interactive(start="bare" if is_bare_expression(tokens) else "file")
+    for token in tokens:
+        state.feed_token(token)
+    return state.feed_eof(), [token for token in raw if token.type == "COMMENT"]  # type: ignore[no-untyped-call]
+
+
 def parse_expression(source: Source) -> tree.Expr:
     body = _run(source, _tokens(source), "bare")
     assert isinstance(body, tree.Expr)
     return body
 
 
-def _tokens(source: Source) -> list[Token]:
+def _tokens(source: Source, masked: str | None = None) -> list[Token]:
     try:
-        return in_context(source, _lark_for(source).lex(source.text))
+        return in_context(source, _lark_for(source).lex(masked or source.text))
     except UnexpectedCharacters as error:
         start = error.pos_in_stream or 0
         shown = f"`{error.char}`" if error.char.isprintable() else f"U+{ord(error.char):04X}"

@@ -8,7 +8,9 @@ from pixyhw import limits
 from pixyhw.errors import Source, Span, error_at
 
 OPENERS = {"(": ")", "[": "]", "{": "}"}
-_SOFT_KEYWORDS = {"node", "test", "process", "var", "proc", "emit", "pause", "await", "while", "loop", "break"}
+KEYWORDS: tuple[str, ...] = ("if", "then", "else", "case", "choose", "of", "where", "for", "const")
+KEYWORDS += ("assert", "assume", "import", "fby", "next", "and", "or", "xor", "as", "true", "false", "nil")
+SOFT_KEYWORDS = {"node", "test", "process", "var", "proc", "emit", "pause", "await", "while", "loop", "break"}
 # The tokens that an expression or a statement can end with.
 _SINGLES = {"NAME", "NUMBER", "REAL", "CHARACTER", "OPEN_BITS", "TRUE", "FALSE"}
 _ENDINGS = _SINGLES | {"POINT", "TEXT", "NIL", "RPAR", "RSQB", "RBRACE", "PAUSE", "BREAK"}
@@ -30,7 +32,7 @@ def in_context(source: Source, raw: Iterable[Token]) -> list[Token]:
         same_line = before is not None and before.line == token.line
         if token == "(" and same_line and before is not None and before.type in ("NAME", "PAUSE"):
             token.type = "CALL"
-        elif token in _SOFT_KEYWORDS and (before is None or before in ("{", ";") or before.type in _ENDINGS):
+        elif token in SOFT_KEYWORDS and (before is None or before in ("{", ";") or before.type in _ENDINGS):
             if _is_keyword(token, tokens[at + 1 : at + 3], in_process=any(holds_statements[-1:])):
                 token.type = token.upper()
                 in_test_heading |= token == "test"
@@ -41,7 +43,7 @@ def in_context(source: Source, raw: Iterable[Token]) -> list[Token]:
         elif token == "type" and at + 2 < len(tokens):
             if tokens[at + 1].type == "NAME" and tokens[at + 1].line == token.line and tokens[at + 2] == "=":
                 token.type = "TYPE"
-        elif token == "-" and not same_line and _starts_an_arm(tokens, at):
+        elif token == "-" and not same_line and starts_an_arm(tokens, at):
             marked.append(Token.new_borrow_pos("SEMICOLON", ";", token))
         if token in OPENERS:
             opens_block = token == "{" and before not in ("where", "of")
@@ -53,7 +55,7 @@ def in_context(source: Source, raw: Iterable[Token]) -> list[Token]:
     return marked
 
 
-def _starts_an_arm(tokens: list[Token], at: int) -> bool:
+def starts_an_arm(tokens: list[Token], at: int) -> bool:
     """Whether the tokens from this `-` on are a pattern of numbers, and not a subtraction."""
     while at + 2 < len(tokens):
         at += tokens[at] == "-"

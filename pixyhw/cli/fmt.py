@@ -1,0 +1,47 @@
+"""`pixyhw fmt`."""
+
+import io
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from pixyhw.cli.terminal import Terminal
+from pixyhw.errors import PixyError, Source
+from pixyhw.files import decoded, detect_encoding, read_bytes, writing
+from pixyhw.flatten.modules import SUFFIXES, source_files
+from pixyhw.formatting.formatter import formatted
+
+_STANDARD_INPUT = Path("-")
+
+
+def run(arguments: Namespace, terminal: Terminal) -> int:
+    status = 0
+    for path in [file for one in arguments.paths for file in (source_files(one) if one.is_dir() else [one])]:
+        try:
+            if _format(path, arguments.check):
+                print(f"{'would change' if arguments.check else 'changed'} {path}")
+                status |= arguments.check
+        except PixyError as error:
+            terminal.report(error.diagnostic)
+            status = 1
+    return status
+
+
+def _format(path: Path, only_checks: bool) -> bool:
+    """Whether a file is to be reported. It keeps its encoding, and its kind of line end."""
+    if path != _STANDARD_INPUT and path.suffix not in SUFFIXES:
+        raise PixyError(f"{path} is not a Pixy file", notes=["its name must end in " + " or ".join(SUFFIXES)])
+    data = sys.stdin.buffer.read() if path == _STANDARD_INPUT and sys.stdin else read_bytes(path)
+    old = decoded(data, path)
+    new = formatted(Source(str(path), old)).replace("\n", "\r\n" if "\r\n" in old else "\n")
+    if only_checks or (new == old and path != _STANDARD_INPUT):
+        return new != old
+    encoding = detect_encoding(io.BytesIO(data), path)
+    if "\ufffd" in old and old.encode(encoding, "replace") != data:
+        raise PixyError(f"{path} has bytes that are not text", notes=["save it as UTF-8"])
+    if path == _STANDARD_INPUT:
+        sys.stdout.buffer.write(new.encode(encoding))
+        return False
+    with writing(path, "wb", keeps_mode=True) as file:
+        file.write(new.encode(encoding))
+    return True
