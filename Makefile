@@ -20,6 +20,7 @@ soak: .venv/installed-dev
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/pixyhw fmt --check bench examples pixyhw sim
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
