@@ -9,8 +9,8 @@ from pixyhw.checks.deadlines import missed_deadlines
 from pixyhw.errors import Diagnostic, Source
 from pixyhw.flatten.context import BoardTiming
 from pixyhw.flatten.data_files import DataFiles
-from pixyhw.flatten.flatten import flatten
-from pixyhw.flatten.modules import load, redefine
+from pixyhw.flatten.flatten import Entry, flatten
+from pixyhw.flatten.modules import Module, load, redefine
 from pixyhw.ir.flat_nodes import Accepted
 from pixyhw.ir.graph import Graph, Ram
 from pixyhw.ir.netlist import Netlist
@@ -63,19 +63,30 @@ def read_program(
     """
     options.check()
     with deep_recursion():
-        modules = load(source, path, options.include)
-        redefine(modules[-1], options.defines, strict=not options.shares_options)
-        declared = [one.name for one in modules[-1].declarations if isinstance(one, tree.Named)]
-        top = options.top if not options.shares_options or options.top in declared else None
-        files = DataFiles({module.source: module.folder for module in modules}, modules[-1].folder, options.include)
-        timing = BoardTiming(round(options.clock_hz), options.pin_delay(latency))
-        program = flatten(modules, files, top, timing, options.schedule == "registered", specification)
-        program = program._replace(data_files=[*[path for path, _ in files.read_so_far], *sorted(files.verilog)])
-        if not program.cases:
-            return program, []
-        from pixyhw.checks.coverage import check_cases
+        return program_of(load(source, path, options.include), options, specification, latency)
 
-        return program, check_cases(program, specification)
+
+def program_of(
+    modules: Sequence[Module],
+    options: Options,
+    specification: bool = False,
+    latency: int = 0,
+    may_run_tools: bool = True,
+) -> tuple[Program, list[Diagnostic]]:
+    """The same, from files that are parsed. The caller allows deep recursion."""
+    redefine(modules[-1], options.defines, strict=not options.shares_options)
+    declared = [one.name for one in modules[-1].declarations if isinstance(one, tree.Named)]
+    entry = Entry(options.top if not options.shares_options or options.top in declared else None, options.test)
+    homes = {module.source: module.folder for module in modules}
+    files = DataFiles(homes, modules[-1].folder, options.include, may_run_tools)
+    timing = BoardTiming(round(options.clock_hz), options.pin_delay(latency))
+    program = flatten(modules, files, entry, timing, options.schedule == "registered", specification)
+    program = program._replace(data_files=[*[path for path, _ in files.read_so_far], *sorted(files.verilog)])
+    if not program.cases:
+        return program, []
+    from pixyhw.checks.coverage import check_cases
+
+    return program, check_cases(program, specification)
 
 
 def schedule_program(program: Program, options: Options, least_latency: int = 0) -> Scheduled:

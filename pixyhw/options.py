@@ -30,6 +30,7 @@ class Options(NamedTuple):
     latency: int | None = None
     margin: float = 1.0  # how much faster than the clock the pipeline is to be, by the delay model
     cycles_per_step: int = 1  # on a board, where `synth` is asked to slow the program
+    test: str | None = None  # to be the entry, in place of `top`
 
     def check(self) -> None:
         if self.schedule not in SCHEDULES:

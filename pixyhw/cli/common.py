@@ -36,6 +36,14 @@ def apply_project(arguments: Namespace) -> None:
         raise UsageError("no program is named", notes=[f"give a .px file, or run this beside a {PROJECT_FILE}"])
 
 
+def flags_for(source: Path, given: Namespace | None = None) -> Namespace:
+    """For a command that takes many files: the flags that `check` would have for one of them, with its project's."""
+    unset = dict.fromkeys(("command", "top", "test", "schedule", "freq", "unroll", "latency", "board", "no_project"))
+    arguments = Namespace(**{**unset, "include": [], "defines": [], **vars(given or Namespace()), "source": source})
+    apply_project(arguments)
+    return arguments
+
+
 def options_of(arguments: Namespace) -> Options:
     board = None
     if arguments.board is not None:
@@ -54,6 +62,7 @@ def options_of(arguments: Namespace) -> Options:
         arguments.include,
         dict(arguments.defines),
         latency=arguments.latency,
+        test=arguments.test,
     )
     if arguments.command != "synth":
         return options

@@ -33,7 +33,7 @@ def main(words: Sequence[str] | None = None) -> int:
     terminal = Terminal(getattr(arguments, "deny_warnings", False))
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        if hasattr(arguments, "no_project"):
+        if hasattr(arguments, "no_project") and not hasattr(arguments, "paths"):  # or else each file has its own
             from pixyhw.cli.common import apply_project
 
             apply_project(arguments)

@@ -13,6 +13,7 @@ from pixyhw.cli.terminal import Terminal
 from pixyhw.compilation import Compilation
 from pixyhw.errors import Diagnostic, UsageError, count, not_allowed
 from pixyhw.files import writing
+from pixyhw.flatten.entry import NoEntry
 from pixyhw.imported.sources import SUFFIXES
 from pixyhw.limits import deep_recursion
 from pixyhw.lower.lowering import Lowering
@@ -22,6 +23,7 @@ from pixyhw.prove.vacuity import check_assumptions, idle_assertions
 from pixyhw.prove.verify import Result, settle, trace_rows
 from pixyhw.prove.verilog_twin import twin_of
 from pixyhw.solvers.question import FALSE, PROVEN, UNDECIDED
+from pixyhw.testing.finding import names_of_tests
 
 _UNDECIDED_STATUS = 3
 _SHOWN_ROWS, _ROWS_IN_JSON = 12, 1000
@@ -36,7 +38,46 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
         )
     if arguments.equivalent and arguments.refines:
         raise UsageError("give `--equivalent` or `--refines`, not both")
-    design = compile_source(arguments, arguments.trace)
+    designs, settled = _designs(arguments), list[tuple[Compilation, Result]]()
+    for at, design in enumerate(designs):
+        end = time.monotonic() + (deadline - time.monotonic()) / (len(designs) - at)
+        settled += [(design, result) for result in _results(arguments, design, terminal, end)]
+    # The earliest failure is the one that `sim` stops at when it replays the trace.
+    failures = sorted(
+        (pair for pair in settled if pair[1].verdict == FALSE),
+        key=lambda pair: (bool(pair[1].claim.warning), pair[1].step),
+    )
+    results = [result for _, result in settled]
+    if arguments.trace and failures:
+        design, failure = failures[0]
+        with writing(arguments.trace) as file:
+            csv.writer(file, lineterminator="\n").writerows(trace_rows(design.program, failure.rows))
+        entry = f" --test {design.options.test}" if design.options.test else ""
+        terminal.note(f"replay the failure with `pixyhw sim {arguments.source}{entry} --input {arguments.trace}`")
+    elif arguments.trace and arguments.trace.exists():
+        terminal.note(f"there is no counterexample, so {arguments.trace} is left as it was")
+    verdicts = {result.verdict for result in results if not result.claim.warning}
+    verdict = FALSE if FALSE in verdicts else UNDECIDED if UNDECIDED in verdicts else PROVEN
+    if arguments.format == "json":
+        properties = [_as_data(result, design) for design, result in settled]
+        print(json.dumps({"verdict": verdict, "properties": properties}, indent=2))
+    else:
+        print(_text(results))
+    terminal.warn()
+    return {PROVEN: 0, FALSE: 1, UNDECIDED: _UNDECIDED_STATUS}[verdict]
+
+
+def _designs(arguments: Namespace) -> list[Compilation]:
+    """The program, or if the file has only tests, each of those."""
+    try:
+        return [compile_source(arguments, arguments.trace)]
+    except NoEntry:
+        if not (names := names_of_tests(arguments.source)):
+            raise
+    return [compile_source(Namespace(**vars(arguments) | {"test": name}), arguments.trace) for name in names]
+
+
+def _results(arguments: Namespace, design: Compilation, terminal: Terminal, deadline: float) -> list[Result]:
     terminal.warn(design.warnings if arguments.compiled or arguments.synthesised else design.program_warnings)
     with deep_recursion():
         wanted, others = _claims(arguments, design, terminal)
@@ -46,28 +87,9 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
     if not (others or arguments.compiled or arguments.synthesised):
         for warning in not_allowed(idle_assertions(design.program, results, deadline)):
             terminal.report(warning)
-    # The earliest failure is the one that `sim` stops at when it replays the trace.
-    failures = sorted(
-        (one for one in results if one.verdict == FALSE), key=lambda one: (bool(one.claim.warning), one.step)
-    )
     for result in results:
         _report(result, design, terminal)
-    if arguments.trace and failures:
-        with writing(arguments.trace) as file:
-            csv.writer(file, lineterminator="\n").writerows(trace_rows(design.program, failures[0].rows))
-        terminal.note(f"replay the failure with `pixyhw sim {arguments.source} --input {arguments.trace}`")
-    elif arguments.trace and arguments.trace.exists():
-        terminal.note(f"there is no counterexample, so {arguments.trace} is left as it was")
-    verdicts = {result.verdict for result in results if not result.claim.warning}
-    verdict = FALSE if FALSE in verdicts else UNDECIDED if UNDECIDED in verdicts else PROVEN
-    if arguments.format == "json":
-        print(
-            json.dumps({"verdict": verdict, "properties": [_as_data(result, design) for result in results]}, indent=2)
-        )
-    else:
-        print(_text(results))
-    terminal.warn()
-    return {PROVEN: 0, FALSE: 1, UNDECIDED: _UNDECIDED_STATUS}[verdict]
+    return results
 
 
 def _claims(

@@ -52,7 +52,7 @@ class Waveforms:
         if arguments.vcd:
             from pixyhw.traces.vcd_writer import VcdWriter
 
-            top = design.options.top or "main"
+            top = design.options.test or design.options.top or "main"
             self._vcd = VcdWriter(files.enter_context(writing(arguments.vcd)), self._dumped, top, self._window.start)
 
     @staticmethod

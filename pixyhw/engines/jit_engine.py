@@ -48,6 +48,11 @@ class JitEngine:
         for address, words in self._code.initial:
             self._column(address, len(words))[:] = words
 
+    def saved(self) -> Callable[[], None]:
+        """A function that brings the state back to what it is now. All of that is in the memory."""
+        words = self._words.copy()
+        return lambda: np.copyto(self._words, words)
+
     def _column(self, address: int, length: int) -> Column:
         return self._words[address // 8 : address // 8 + length]
 

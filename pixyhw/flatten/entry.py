@@ -12,7 +12,7 @@ from pixyhw.flatten.modules import Module
 from pixyhw.flatten.values import Value
 from pixyhw.ir.interval import whole
 from pixyhw.ir.node import Origin
-from pixyhw.ir.program import Bundle, Port, leaves
+from pixyhw.ir.program import ALWAYS, Bundle, Port, leaves
 from pixyhw.ir.types import INT, Shape, TupleOf, Type, shape_of
 from pixyhw.syntax import tree
 
@@ -20,10 +20,13 @@ _RESERVED = ("clk", "rst", "step")
 Entry: TypeAlias = tree.Stream | tree.Operator | tree.NamePattern | tree.Variable | tree.Emit
 
 
-def find_entry(module: Module, top: str | None) -> list[Entry]:
-    """The one operator or stream that is the entry, or else every top-level stream."""
+class NoEntry(PixyError):
+    """The file has only what others import, or tests."""
+
+
+def _named(block: Sequence[tree.Declaration]) -> dict[str, Entry]:
     named: dict[str, Entry] = {}
-    for one in module.declarations:
+    for one in block:
         if isinstance(one, tree.Stream | tree.Operator):
             named[one.name] = one
         elif isinstance(one, tree.Destructure):
@@ -31,6 +34,21 @@ def find_entry(module: Module, top: str | None) -> list[Entry]:
         elif isinstance(one, tree.Process):
             named |= {variable.name: variable for variable in one.variables}
             named |= {emitted.name: emitted for emitted in one.emitted}
+    return named
+
+
+def find_test(module: Module, top: str | None, test: str | None) -> tree.Test | None:
+    """`top` may name one too, if it names nothing else."""
+    tests = {one.name: one for one in module.declarations if isinstance(one, tree.Test)}
+    if test and test not in tests:
+        offer = "its tests are " + ", ".join(f"`{name}`" for name in tests) if tests else "it has none"
+        raise PixyError(f"{module.source.name} has no test `{test}`", notes=[*suggestion(test, tests), offer])
+    return tests[test] if test else tests[top] if top in tests and top not in _named(module.declarations) else None
+
+
+def find_entry(module: Module, top: str | None) -> list[Entry]:
+    """The one operator or stream that is the entry, or else every top-level stream."""
+    named = _named(module.declarations)
     offer = ["it defines " + ", ".join(f"`{name}`" for name in list(named)[:20])] if named else []
     if top and top not in named:
         raise PixyError(
@@ -41,7 +59,9 @@ def find_entry(module: Module, top: str | None) -> list[Entry]:
     streams: list[Entry] = [one for one in named.values() if not isinstance(one, tree.Operator)]
     if not streams:
         advice = "define `main`, or name an operator with `--top NAME`"
-        raise error_at(Span(module.source, 0, 1), "this file has nothing to output", "", *offer, advice)
+        if any(isinstance(one, tree.Test) for one in module.declarations):
+            advice += "; `pixyhw test` runs the tests, and `--test NAME` makes one the entry"
+        raise NoEntry("this file has nothing to output", [(Span(module.source, 0, 1), "")], [*offer, advice])
     return streams
 
 
@@ -58,13 +78,27 @@ def outputs(ev: Evaluator, entry: Sequence[Entry], sole: bool, context: Context)
             wanted += by_position(name, bundle)
     if not wanted:
         raise error_at(entry[0].span, "the result is an empty tuple, so the circuit has no outputs")
+    return _ports(ev, wanted, entry[0].span)
+
+
+def test_outputs(ev: Evaluator, test: tree.Test, outer: Context) -> list[tuple[str, int]]:
+    """A test's parameters are its inputs, and its streams its outputs."""
+    context = declarations.open_block(ev, test.declarations, _with_inputs(ev, test.parameters, outer))
+    wanted: list[tuple[str | None, int]] = []
+    for name, one in _named(test.declarations).items():
+        if not isinstance(one, tree.Operator):
+            wanted += by_position(name, ev.bundle(context.frame.find(one), context.origin(one), settle=True))
+    return _ports(ev, wanted or [("running", ALWAYS)], test.span)
+
+
+def _ports(ev: Evaluator, wanted: Sequence[tuple[str | None, int]], span: Span) -> list[tuple[str, int]]:
     names = [name or ("out" if len(wanted) == 1 else f"out{at}") for at, (name, _) in enumerate(wanted)]
     taken = {*_RESERVED, *[port.name for port, _ in ev.inputs]}
     taken |= {f"{port.name}_valid" for port, _ in ev.inputs if port.optional}
     for at, name in enumerate(names):
         names[at] = _free_name(name, taken)
         taken |= {names[at], f"{names[at]}_valid"}
-    return [(name, ev.emit.plain(node, entry[0].span)) for name, (_, node) in zip(names, wanted)]
+    return [(name, ev.emit.plain(node, span)) for name, (_, node) in zip(names, wanted)]
 
 
 def _free_name(name: str, taken: Container[str]) -> str:
@@ -98,9 +132,14 @@ def _by_syntax(ev: Evaluator, expr: tree.Expr | None, bundle: Bundle) -> list[tu
 
 
 def _operator(ev: Evaluator, operator: tree.Operator, outer: Context) -> Value:
-    context = outer.inside(Frame(outer.frame))._replace(stream="out", recursive=operator in ev.scopes.effects.recursive)
-    taken = {parameter.name for parameter in operator.parameters}
-    for parameter in operator.parameters:
+    context = outer._replace(recursive=operator in ev.scopes.effects.recursive)
+    return calls.body(ev, operator, _with_inputs(ev, operator.parameters, context))
+
+
+def _with_inputs(ev: Evaluator, parameters: Sequence[tree.Parameter], outer: Context) -> Context:
+    context = outer.inside(Frame(outer.frame))._replace(stream="out")
+    taken = {parameter.name for parameter in parameters}
+    for parameter in parameters:
         if not parameter.constant:
             context.frame.entries[parameter] = ev.emit.nil(context.origin(parameter))
         elif parameter.default:
@@ -109,12 +148,12 @@ def _operator(ev: Evaluator, operator: tree.Operator, outer: Context) -> Value:
         else:
             advice = "give it a default, or call this operator from a `main` that gives the constant"
             raise error_at(parameter.span, "the entry operator cannot have a `const` parameter", "", advice)
-    for parameter in [one for one in operator.parameters if not one.constant]:
+    for parameter in [one for one in parameters if not one.constant]:
         type_ = declarations.resolve_type(ev, parameter.type, context) if parameter.type else None
         value = _input(ev, parameter.name, type_, parameter, taken)
         context.frame.entries[parameter] = value
         ev.named.append((parameter.name, parameter.span, context.call, value))
-    return calls.body(ev, operator, context)
+    return context
 
 
 def _input(ev: Evaluator, name: str, type_: Type | None, parameter: tree.Parameter, taken: set[str]) -> Value:

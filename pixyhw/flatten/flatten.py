@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 from pixyhw import limits
 from pixyhw.errors import PixyError, Span, error_at
@@ -27,10 +28,17 @@ from pixyhw.ir.types import DataType, Scalar, Shape, shape_of
 from pixyhw.syntax import tree
 
 
+class Entry(NamedTuple):
+    """Where a program starts: at `main`, unless one of these is given."""
+
+    top: str | None = None
+    test: str | None = None
+
+
 def flatten(
     modules: Sequence[Module],
     files: DataFiles,
-    top: str | None,
+    wanted: Entry,
     timing: BoardTiming,
     registered: bool,
     specification: bool,
@@ -39,20 +47,26 @@ def flatten(
     scopes = Scopes(modules)
     evaluator = partial(Evaluator, scopes, files, timing, registered, specification)
     try:
-        return _flatten(evaluator(scopes.has_fractions), modules, top)
+        return _flatten(evaluator(scopes.has_fractions), modules, wanted)
     except FractionsFound:
-        return _flatten(evaluator(has_fractions=True), modules, top)
+        return _flatten(evaluator(has_fractions=True), modules, wanted)
 
 
-def _flatten(ev: Evaluator, modules: Sequence[Module], top: str | None) -> Program:
-    chosen = entry.find_entry(modules[-1], top)
-    sole = len(chosen) == 1 and chosen[0].name == (top or "main")
-    name = top or "main"
+def _flatten(ev: Evaluator, modules: Sequence[Module], wanted: Entry) -> Program:
+    test, steps = entry.find_test(modules[-1], *wanted), None
+    chosen = [] if test else entry.find_entry(modules[-1], wanted.top)
+    name = test.name if test else wanted.top or "main"
     context = Context(Frame(None), ALWAYS, Call(name, name, None, None, 0), name)
-    for module in modules[:-1]:
-        context = open_block(ev, [one for one in module.declarations if not isinstance(one, tree.Property)], context)
-    context = open_block(ev, modules[-1].declarations, context)
-    results = entry.outputs(ev, chosen, sole, context)
+    for module in modules:
+        has_properties = module is modules[-1] and not test
+        block = [one for one in module.declarations if has_properties or not isinstance(one, tree.Property)]
+        context = open_block(ev, block, context)
+    if test:
+        if test.steps:
+            steps = ev.integer(test.steps, context, "the steps of a test", 1, limits.TEST_STEPS)
+        results = entry.test_outputs(ev, test, context)
+    else:
+        results = entry.outputs(ev, chosen, len(chosen) == 1 and chosen[0].name == name, context)
     ev.values.run_jobs()
     properties = []
     for declared, where in ev.properties:  # the list grows as properties call operators that have their own
@@ -62,7 +76,8 @@ def _flatten(ev: Evaluator, modules: Sequence[Module], top: str | None) -> Progr
     ev.emit.check_late_facts()
     _drop_dead_branches(ev)
     program = _finish(ev, results, properties, streams)
-    return program._replace(unreached=_unreached_assertions(ev, modules[-1], is_whole_file=top is None))
+    unreached = _unreached_assertions(ev, modules[-1], is_whole_file=wanted == Entry())
+    return program._replace(unreached=unreached, test_steps=steps)
 
 
 def _drop_dead_branches(ev: Evaluator) -> None:

@@ -127,6 +127,7 @@ class Program(NamedTuple):
     least_latency: int = 0  # what the `registered` schedule asks for
     deadlines: Sequence[Deadline] = ()
     reads_pin_delay: bool = False
+    test_steps: int | None = None  # if the entry is a test that says how long it runs
 
     def args(self, index: int) -> Sequence[int]:
         return self.nodes[index].args

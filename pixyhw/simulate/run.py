@@ -78,7 +78,7 @@ class _Source(Protocol):
 def runs_directly(design: Compilation, steps: int, engine: str | None) -> bool:
     """Whether a run is long enough to leave the circuit aside, with nothing that asks for one circuit in particular."""
     options = design.options
-    is_plain = options._replace(top=None, include=(), defines={}) == Options()
+    is_plain = options._replace(top=None, test=None, include=(), defines={}) == Options()
     return engine in (None, "jit") and steps >= _DIRECT_STEPS and is_plain and not design.program.deadlines
 
 

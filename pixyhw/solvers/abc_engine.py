@@ -26,7 +26,7 @@ _WIND_DOWN_SECONDS = 1.0
 _CARRIER = "module carrier(input a, b, output y); assign y = a & b; endmodule\n"
 
 
-def check(netlist: Netlist, deadline: float, progress: Progress) -> Answer:
+def check(netlist: Netlist, deadline: float, progress: Progress, most_cycles: int | None = None) -> Answer:
     inputs = [Terminal(slot_name(slot), shape, slot) for slot, shape in netlist.input_shapes().items()]
     with deep_recursion():
         text = verilog(netlist, Terminals(inputs, [Terminal("bad", BIT, Slot(0))]), "question")
@@ -41,7 +41,7 @@ def check(netlist: Netlist, deadline: float, progress: Progress) -> Answer:
                 return Answer(UNDECIDED)
             if process.returncode:
                 raise ToolFailed(YOSYS, process.returncode, shop.read(log))
-        return _race(shop, inputs, deadline)
+        return _race(shop, inputs, deadline, most_cycles)
 
 
 def _wrapper(inputs: list[Terminal]) -> str:
@@ -63,10 +63,10 @@ def _wait(done: Callable[[], bool], deadline: float) -> bool:
     return True
 
 
-def _race(shop: Workshop, inputs: list[Terminal], deadline: float) -> Answer:
+def _race(shop: Workshop, inputs: list[Terminal], deadline: float, most_cycles: int | None) -> Answer:
     seconds = max(1, int(deadline - time.monotonic() - _WIND_DOWN_SECONDS))
     scripts = {
-        "search": f"bmc3 -v -T {seconds}",
+        "search": f"bmc3 -v -T {seconds}" + (f" -F {min(most_cycles + 1, 1 << 30)}" if most_cycles else ""),
         "proof": "scorr; dc2; write_aiger merged.aig; scorr -F 2; write_aiger merged.aig; pdr",
     }
     with ExitStack() as stack:
@@ -90,6 +90,7 @@ def _race(shop: Workshop, inputs: list[Terminal], deadline: float) -> Answer:
             return (
                 proven()
                 or status("search")[:1] == ["snl_SAT"]
+                or bool(most_cycles and status("search"))
                 or all(one.poll() is not None for one, _ in running.values())
             )
 

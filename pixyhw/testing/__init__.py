@@ -1,0 +1,1 @@
+"""`pixyhw test`: finds the tests in source files, and runs them on random inputs."""
