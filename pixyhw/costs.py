@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
-from pixyhw.compilation import Compilation
+from pixyhw.compiler import Scheduled
 from pixyhw.ir.node import Origin, one_per_line
 from pixyhw.schedule.estimates import estimated_cells, slowest_path
 from pixyhw.schedule.timing import Timing
@@ -14,15 +14,18 @@ _SHOWN_LINES = 12
 
 
 class Estimates:
-    def __init__(self, design: Compilation) -> None:
-        self._graph, self._schedule = design.scheduled.graph, design.scheduled.schedule
-        self._timing = Timing(self._graph, design.options.chip.delays, self._schedule.offsets)
+    def __init__(self, scheduled: Scheduled) -> None:
+        self._graph, self._schedule = scheduled.graph, scheduled.schedule
+        self._timing = Timing(self._graph, scheduled.chip.delays, self._schedule.offsets)
+
+    def cells(self) -> list[tuple[Origin, int]]:
+        estimates = zip(self._graph.origins, estimated_cells(self._timing, self._schedule))
+        return [(origin, max(1, round(cells))) for origin, cells in estimates if origin and cells]
 
     def costliest_streams(self) -> list[dict[str, Any]]:
         totals = Counter[str]()
-        for origin, cells in zip(self._graph.origins, estimated_cells(self._timing, self._schedule)):
-            if origin and cells:
-                totals[origin.stream] += max(1, round(cells))
+        for origin, cells in self.cells():
+            totals[origin.stream] += cells
         return [{"stream": name, "estimated_cells": cells} for name, cells in totals.most_common(_SHOWN)]
 
     def slowest_path(self) -> tuple[float, list[dict[str, str]]]:

@@ -122,7 +122,7 @@ def _rescheduled(best: Build, progress: Progress) -> Build:
         if not _WORTH_RESCHEDULING <= last.routed.headroom < 1:
             break
         design = last.prepared.design
-        optimism = Estimates(design).slowest_path()[0] / (last.routed.fmax_hz or 1)
+        optimism = Estimates(design.scheduled).slowest_path()[0] / (last.routed.fmax_hz or 1)
         margin = _SPARE * max(optimism, margin / last.routed.headroom)
         try:
             prepared = _again(last, design.options._replace(margin=margin))

@@ -83,7 +83,7 @@ def too_large(design: Compilation, error: DoesNotFit) -> DoesNotFit:
     for kind in error.lacking:
         if kind in resources:
             notes.append(f"the {resources[kind].noun} go to {resources[kind].users}")
-        elif costs := Estimates(design).costliest_streams():
+        elif costs := Estimates(design.scheduled).costliest_streams():
             listed = ", ".join(f"`{one['stream']}` ({one['estimated_cells']:,})" for one in costs)
             notes.append(f"the streams with the most logic cells, by estimate, are {listed}")
     advice = "narrow their types" if "logic_cells" in error.lacking else "make them smaller"

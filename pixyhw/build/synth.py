@@ -136,7 +136,7 @@ def _report(built: Build) -> dict[str, Any]:
         "pins": pins | ({CONSOLE: binding.console.number} if binding.console else {}),
         "held_pins": {pin: "high" if level else "low" for pin, level in binding.held.items()},
         "critical_path": describe_path(built.path),
-        "costliest_streams": Estimates(design).costliest_streams(),
+        "costliest_streams": Estimates(design.scheduled).costliest_streams(),
         "notes": notes,
         "checked": built.checked,
     }

@@ -41,7 +41,7 @@ def find_hazards(program: Program, likely_only: bool = False) -> list[Hazard]:
         found = _harmed(lowering) if lowering.sometimes_nil else []
         if not found:
             return []
-        wording = NilWording(program, _really_nil(lowering))
+        wording = NilWording(program, really_nil(lowering))
     hazards: dict[tuple[Harm, Span, Diagnostic], list[int]] = {}
     for harm, index in found:
         if likely_only and wording.hangs_on_memory(harm, index):
@@ -88,7 +88,7 @@ def _can_drop_a_stream(lowering: Lowering, node: FlatNode) -> bool:
     return any((values := lowering.program.ranges[branch]) and values.step for branch in (node.a, node.b))
 
 
-def _really_nil(lowering: Lowering) -> set[int]:
+def really_nil(lowering: Lowering) -> set[int]:
     """Those that the control logic does not show to be present."""
     suspects = sorted(lowering.sometimes_nil)
     graph = simplify(lowering.build.finish([lowering[index].present for index in suspects]))

@@ -30,7 +30,7 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
 
 
 def _summary(design: Compilation) -> dict[str, Any]:
-    program, estimates = design.program, Estimates(design)
+    program, estimates = design.program, Estimates(design.scheduled)
     module_ports: dict[Port | None, list[str]] = {}
     for side in terminals(program.inputs, program.outputs, design.options.unroll, stalls=False):
         for terminal in side:
@@ -45,7 +45,7 @@ def _summary(design: Compilation) -> dict[str, Any]:
         "latency": design.latency,
         "inputs": [describe(port) for port in program.inputs],
         "outputs": [describe(port) for port in program.outputs],
-        "streams": [fact._asdict() for fact in stream_facts(design)],
+        "streams": [fact._asdict() for fact in stream_facts(design.scheduled)],
         "device": design.options.chip.name,
         "resources": {
             key: {"name": one.noun, "used": one.used, "available": one.available, "streams": dict(one.streams)}

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Sequence
 
 from pixyhw import limits
 from pixyhw.errors import PixyError, Span, error_at, suggestion
+from pixyhw.flatten import name_errors
 from pixyhw.flatten.effects import Effect, Effects
-from pixyhw.flatten.modules import LIBRARY, Module
+from pixyhw.flatten.modules import Module
 from pixyhw.flatten.pattern_names import bound_names, is_constant
 from pixyhw.flatten.signatures import BUILTIN_CONSTANTS, BUILTIN_OPERATORS, Callee, positions
 from pixyhw.syntax import tree
@@ -41,7 +42,7 @@ class Scopes:
         for module in modules:
             self._imported, self.tests = {}, {}
             for line, imported in module.imports.items():
-                for declared in _declared(imported.declarations):
+                for declared in declared_in(imported.declarations):
                     if not is_stream(declared):
                         self._imported.setdefault(_key(declared), {})[declared] = line
             self._block([one for one in module.declarations if not isinstance(one, tree.Import)], None)
@@ -56,15 +57,12 @@ class Scopes:
         seen: dict[tuple[bool, str], tree.Syntax] = {}
         for one in declared:
             if (key := _key(one)) in seen:
-                labels = [(one.span, "defined again here"), (seen[key].span, "first defined here")]
-                advice = "rename or remove one of them"
-                if isinstance(one, tree.Emit) and isinstance(seen[key], tree.Emit):
-                    advice = "only one process may emit a name: give each its own, and join them with `merge`"
-                elif isinstance(one, tree.Emit) and isinstance(seen[key], tree.Variable):
-                    advice = f"set a variable with `{one.name} := …`"
-                raise PixyError(f"`{key[1]}` is defined twice", labels, [advice])
+                self._defined_twice(one, seen[key])
             seen[key] = one
             self._visible.setdefault(key, []).append((one, len(self._operators)))
+
+    def _defined_twice(self, one: tree.Named, first: tree.Syntax) -> None:
+        raise name_errors.defined_twice(one, first)
 
     def close(self, declared: Iterable[tree.Named]) -> None:
         for one in declared:
@@ -103,13 +101,13 @@ class Scopes:
                 ]
             if what.startswith("constructor") and not notes:
                 notes = ["a name that a pattern binds starts with a small letter"]
-            notes = _library_advice(name) or notes or ["define it, or make it a parameter"]
+            notes = name_errors.library_advice(name) or notes or ["define it, or make it a parameter"]
             raise error_at(use.span, f"unknown {what} `{name}`", "", *notes)
         self.meaning[use] = found
         return found
 
     def _block(self, declarations: Sequence[tree.Declaration], body: tree.Expr | None) -> None:
-        declared = _declared(declarations)
+        declared = declared_in(declarations)
         self.open(declared)
         for one in declarations:
             self._declaration(one)
@@ -139,7 +137,7 @@ class Scopes:
                     if not variant.name[0].isupper():
                         raise error_at(variant.span, "a constructor's name starts with a capital letter")
                     self.owner[variant] = declaration
-                    _check_distinct([name for name in variant.names if name])
+                    name_errors.check_distinct([name for name in variant.names if name])
                     for field in variant.fields:
                         self.check_type(field)
             case tree.Process():
@@ -163,8 +161,10 @@ class Scopes:
             labels = [(test.span, "defined again here"), (first.span, "first defined here")]
             raise PixyError(f"two tests are named `{test.name}`", labels, ["rename one of them"])
         self._in_test = True
+        if test.steps:
+            self.check_expr(test.steps)
         self.open_parameters(test.parameters)
-        self._block(test.declarations, test.steps)
+        self._block(test.declarations, None)
         self.close(test.parameters)
         self._in_test = False
 
@@ -309,7 +309,7 @@ class Scopes:
     def _name(self, use: tree.Name) -> None:
         found = self.resolve(use, use.name, "name")
         if isinstance(found, tree.Procedure):
-            raise _not_a_statement(use)
+            raise name_errors.not_a_statement(use)
         if isinstance(found, tree.Operator | tree.VerilogModule) or found in BUILTIN_OPERATORS:
             advice = f"call it, with the `(` on the same line: `{use.name}(…)`"
             raise error_at(use.span, f"`{use.name}` is an operator, not a value", "", advice)
@@ -329,7 +329,7 @@ class Scopes:
         elif isinstance(found, tree.VerilogModule):
             self.effects.note(Effect.STATE, call.callee.span)
         elif isinstance(found, tree.Procedure):
-            raise _not_a_statement(call.callee)
+            raise name_errors.not_a_statement(call.callee)
         elif found in BUILTIN_OPERATORS:
             self.match_arguments(call, name)
             if name in ("ram", "spread"):
@@ -337,7 +337,7 @@ class Scopes:
             if name == "spread":
                 self._spread(call)
         else:
-            labels = [(call.callee.span, "called here"), *_defined_at(found)]
+            labels = [(call.callee.span, "called here"), *name_errors.defined_at(found)]
             advice = "if a tuple pattern starts here, put it on a new line or after a `;`"
             raise PixyError(f"`{name}` is not an operator", labels, [advice])
 
@@ -362,7 +362,7 @@ def _key(declared: tree.Named) -> tuple[bool, str]:
     return isinstance(declared, tree.TypeDeclaration), declared.name
 
 
-def _declared(declarations: Iterable[tree.Declaration]) -> list[tree.Named]:
+def declared_in(declarations: Iterable[tree.Declaration]) -> list[tree.Named]:
     found: list[tree.Named] = []
     for one in declarations:
         if isinstance(one, tree.Destructure):
@@ -374,26 +374,3 @@ def _declared(declarations: Iterable[tree.Declaration]) -> list[tree.Named]:
         elif isinstance(one, tree.Named):
             found.append(one)
     return found
-
-
-def _check_distinct(fields: Sequence[tree.Name]) -> None:
-    seen: dict[str, tree.Name] = {}
-    for field in fields:
-        if (first := seen.setdefault(field.name, field)) is not field:
-            labels = [(field.span, "named again here"), (first.span, "first named here")]
-            raise PixyError(f"two fields are named `{field.name}`", labels, ["rename one of them"])
-
-
-def _not_a_statement(use: tree.Name) -> PixyError:
-    advice = "call it as a statement of its own, and let it set a variable"
-    return error_at(use.span, f"`{use.name}` is a procedure, which gives no value", "", advice)
-
-
-def _defined_at(binding: Binding) -> list[tuple[Span, str]]:
-    return [] if isinstance(binding, str) else [(binding.span, "defined here")]
-
-
-def _library_advice(name: str) -> list[str]:
-    declares = re.compile(rf"^(?:(?:node )?{re.escape(name)}\(|const {re.escape(name)}\b)", re.MULTILINE)
-    found = [path.stem for path in sorted(LIBRARY.glob("*.px")) if declares.search(path.read_text(encoding="utf-8"))]
-    return [f"the library has it: add `import std.{module}`" for module in found]

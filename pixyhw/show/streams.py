@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from pixyhw.compilation import Compilation
+from pixyhw.compiler import Scheduled
 from pixyhw.ir.offsets import waits
 
 
@@ -15,8 +15,8 @@ class StreamFacts(NamedTuple):
     buffer: int | None
 
 
-def stream_facts(design: Compilation) -> list[StreamFacts]:
-    program, graph, schedule = design.program, design.scheduled.graph, design.scheduled.schedule
+def stream_facts(scheduled: Scheduled) -> list[StreamFacts]:
+    program, graph, schedule = scheduled.program, scheduled.graph, scheduled.schedule
     waiting, facts = waits(graph, schedule), []
     for stream in program.streams:
         node = graph.labels.get(stream.path)
