@@ -1,8 +1,8 @@
 """The slow part of an analysis: types, loops, warnings, ranges and the schedule. No tool is run."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
-from pixyhw.checks.hazards import hazard_warnings
+from pixyhw.checks.hazards import hazard_warnings, really_nil
 from pixyhw.compiler import program_of, schedule_program
 from pixyhw.editor.analysis import Analysis
 from pixyhw.editor.facts import Facts, facts_of
@@ -11,6 +11,7 @@ from pixyhw.errors import Diagnostic, PixyError, Span, not_allowed
 from pixyhw.flatten.entry import NoEntry
 from pixyhw.imported.elaboration import NotElaborated
 from pixyhw.ir.program import Program
+from pixyhw.lower.lowering import Lowering
 from pixyhw.options import Options
 from pixyhw.syntax import tree
 from pixyhw.syntax.walking import children, descendants, extent
@@ -31,24 +32,29 @@ class Compiling:
         self._is_stuck = False
 
     def reports(self) -> Iterator[Report]:
-        """One before the schedule, and one after."""
+        """One for each error, and then one each with the warnings, the ranges and the schedule."""
         for expr in self._analysis.faulty:
             self._replace(expr)
-        programs = [(options, program) for options in self._entries() if (program := self._program(options))]
+        programs = []
+        for options in self._entries():
+            if program := (yield from self._program(options)):
+                programs.append((options, program))
         facts: dict[str, Facts] = {}
         if not self._stand_ins:  # or else what is said of `nil` would be about those
             self._found += [warning for _, program in programs for warning in hazard_warnings(program)]
-            for _, program in programs:
-                facts = facts_of(self._analysis, program, None) | facts
             yield self._report(facts)
-            for options, program in reversed(programs):
+            can_be_nil = [really_nil(Lowering(program)) for _, program in programs]
+            for (_, program), nil in zip(programs, can_be_nil):
+                facts = facts_of(self._analysis, program, nil, None) | facts
+            yield self._report(facts)
+            for (options, program), nil in reversed(list(zip(programs, can_be_nil))):
                 try:
                     scheduled = schedule_program(program, options)
                 except PixyError as error:
                     self._found.append(error.diagnostic)
                     continue
                 self._found += [] if options.test else not_allowed(scheduled.warnings)
-                facts = facts | facts_of(self._analysis, program, scheduled)
+                facts = facts | facts_of(self._analysis, program, nil, scheduled)
         yield self._report(facts)._replace(is_last=True)
 
     def _report(self, facts: dict[str, Facts]) -> Report:
@@ -67,7 +73,7 @@ class Compiling:
             entries += [options._replace(top=one.name) for one in operators if _says_its_inputs(one)]
         return entries[:_MOST_ENTRIES]
 
-    def _program(self, options: Options) -> Program | None:
+    def _program(self, options: Options) -> Generator[Report, None, Program | None]:
         while not self._is_stuck:
             try:
                 program, warnings = program_of(self._analysis.modules, options, may_run_tools=False)
@@ -78,6 +84,7 @@ class Compiling:
                 self._is_stuck = True
             except PixyError as error:
                 self._go_past(error.diagnostic)
+                yield self._report({})
             else:
                 self._found += [] if self._stand_ins else not_allowed(warnings)
                 return program

@@ -29,9 +29,14 @@ class Document:
         self.seconds: float | None = None  # that the last analysis took
         self.settled = asyncio.Event()
 
+    @property
+    def is_slow(self) -> bool:
+        return (self.seconds or 0) > _PROMPT_SECONDS
+
     async def wait_for_facts(self) -> None:
         with suppress(TimeoutError):
-            await asyncio.wait_for(self.settled.wait(), _FIRST_SECONDS if self.seconds is None else _PROMPT_SECONDS)
+            if not self.is_slow:
+                await asyncio.wait_for(self.settled.wait(), _FIRST_SECONDS if self.seconds is None else _PROMPT_SECONDS)
 
 
 class Documents:
@@ -105,7 +110,7 @@ class Documents:
             if document.findings != sent and not is_stale():
                 self._publish(document, sent := document.findings)
 
-        is_slow = (document.seconds or 0) > _PROMPT_SECONDS
+        is_slow = document.is_slow
         late = asyncio.get_running_loop().call_later(0 if is_slow else _LATE_SECONDS, send)
         seconds = None
         async for report in self._worker.reports(path, self._texts, is_stale):

@@ -2,10 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from pixyhw.checks.hazards import really_nil
 from pixyhw.compiler import Scheduled
 from pixyhw.costs import Estimates
 from pixyhw.editor.analysis import Analysis
@@ -13,7 +12,6 @@ from pixyhw.editor.symbols import lasting_keys
 from pixyhw.errors import Span
 from pixyhw.ir.program import Call, Program, Stream
 from pixyhw.ir.types import Shape, spell
-from pixyhw.lower.lowering import Lowering
 from pixyhw.show.streams import stream_facts
 from pixyhw.syntax import tree
 from pixyhw.syntax.walking import descendants, extent
@@ -38,10 +36,11 @@ class Facts(NamedTuple):
     cells: int | None
 
 
-def facts_of(analysis: Analysis, program: Program, scheduled: Scheduled | None) -> dict[str, Facts]:
-    """By `lasting_keys`."""
+def facts_of(
+    analysis: Analysis, program: Program, nil: Container[int], scheduled: Scheduled | None
+) -> dict[str, Facts]:
+    """By `lasting_keys`. `nil` has the nodes that can be."""
     keys = {node.span.start: key for node, key in lasting_keys(analysis.module.declarations).items()}
-    nil = really_nil(Lowering(program))
     cycles = [one.offset for one in stream_facts(scheduled)] if scheduled else [None] * len(program.streams)
     cells = _cells(analysis, scheduled) if scheduled else None
     parts: dict[int, dict[Part, None]] = {}

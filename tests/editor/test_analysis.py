@@ -38,7 +38,7 @@ def test_a_slip_is_one_error_near_it(rng):
     with deep_recursion():
         analysis = Analysis(path, {path: broken}, (), shares_trees=False)
         suggestions.completions(Symbols(analysis), at, ())
-        found = next(Compiling(analysis, Options()).reports()).findings
+        *_, (found, *_) = Compiling(analysis, Options()).reports()
     assert len(found) == 1 and abs(broken.count("\n", 0, found[0].start) - text.count("\n", 0, at)) < 9, broken
 
 
