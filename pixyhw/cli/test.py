@@ -4,6 +4,7 @@ from argparse import Namespace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
+from pixyhw.checks.hazards import hazard_warnings
 from pixyhw.cli.common import flags_for, options_of
 from pixyhw.cli.terminal import Terminal
 from pixyhw.compilation import Compilation
@@ -40,6 +41,7 @@ def compile_test(path: Path, name: str, flags: Namespace | None = None, is_one_o
 
 
 def _passes(arguments: Namespace, path: Path, name: str, is_one_of_many: bool, terminal: Terminal) -> bool:
+    design = None
     try:
         design = compile_test(path, name, arguments, is_one_of_many)
         for warning in design.program_warnings:
@@ -48,6 +50,8 @@ def _passes(arguments: Namespace, path: Path, name: str, is_one_of_many: bool, t
     except UsageError:
         raise
     except PixyError as error:
+        for warning in hazard_warnings(design.program) if design else ():  # one may be the cause
+            terminal.report(warning)
         return _failed(f"{path}: {name}", error, terminal)
     print(f"ok      {path}: {name}, {count(steps, 'step')}", flush=True)
     return True

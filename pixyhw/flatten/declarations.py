@@ -42,6 +42,8 @@ def open_block(ev: Evaluator, block: Sequence[tree.Declaration], outer: Context)
     for one in block:
         if isinstance(one, tree.Stream):
             context = inner.for_stream(one.name)
+            if one.name.startswith(tree.UNNAMED):
+                context = context._replace(stream=outer.stream)
             name_stream(ev, one, one.name, one.type, ev.lazy(one.body, context), one.body.span, context)
         elif isinstance(one, tree.Constant):
             context = inner.for_constant()

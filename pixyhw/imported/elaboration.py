@@ -71,7 +71,7 @@ class Elaborated(NamedTuple):
 
 def interface_of(module: tree.VerilogModule, may_run: bool) -> Interface:
     """Read off Yosys's syntax tree, since a module may not elaborate with its default parameters."""
-    answer = _answer(module, "tee -q -a pixy-tree.txt read_verilog -defer -dump_ast1", [], "", may_run)
+    answer = _answer(module, "tee -a pixy-tree.txt read_verilog -defer -dump_ast1", [], "", may_run)
     heads = json.loads(answer[_HEADS])
     if module.name not in heads:
         notes = ["it stands under an `ifdef that is off; put the `define in a file, and import that one first"]

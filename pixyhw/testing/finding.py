@@ -16,4 +16,4 @@ def names_of_tests(path: Path, is_named: bool = True) -> list[str]:
     text = read_text(path)
     if not is_named and not _LIKE_A_TEST.search(text):
         return []
-    return [one.name for one in parse(Source(str(path), text)) if isinstance(one, tree.Test)]
+    return list({one.name: None for one in parse(Source(str(path), text)) if isinstance(one, tree.Test)})

@@ -45,7 +45,7 @@ def run_test(design: Compilation, seed: int, folder: Path, warn: Callable[[Diagn
         labels = [(span, "always nil") for span in idle[:4]]
         raise PixyError(f"no assertion had a value in {count(steps, 'step')}", labels, [advice, f"the seed was {seed}"])
     unjudged = [warning_at(span, "this assertion never had a value", "", advice) for span in idle]
-    for warning in not_allowed(one._replace(code="idle-assertion") for one in unjudged):
+    for warning in not_allowed(one._replace(code="idle-assert") for one in unjudged):
         if not warning.labels[0][0].source.is_library:
             warn(warning)
     return steps

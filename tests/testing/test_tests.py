@@ -43,6 +43,16 @@ def test_a_waveform_that_is_not_ours_is_kept(cli):
     assert cli.read("build/test/a.wraps.vcd") == "mine"
 
 
+def test_a_test_that_judges_nothing_fails_and_is_told_why(cli):
+    cli.write(
+        "a.px", "test t(x: u8?) { s: u8 = 0 fby s + x; late = if (false fby !?s) then s else nil; assert late > 0 }"
+    )
+    message = cli.run("test", status=1).stderr
+    assert "no assertion had a value in 100 steps" in message and "allow nil-loop" in message
+    cli.write("a.px", "test t(x: u8) { assert x >= 0; assert (if x > 255 then false else nil) }")
+    assert "never had a value" in cli.run("test").stderr
+
+
 def test_folders_and_the_tally(cli):
     for name, text in {"a.px": PASSES, "sub/b.px": FAILS, "sub/c.px": "x = (", "d.px": "test t { assert }"}.items():
         cli.write(name, text)
