@@ -9,54 +9,44 @@ import pytest
 import pixyhw
 from pixyhw import limits
 from pixyhw.board.board_file import load_board
+from pixyhw.errors import Source
+from pixyhw.formatting.formatter import formatted
 from tests.support.command import ROOT
 from tests.support.serial_line import decode_line
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-TUTORIAL = ROOT / "docs/tutorial.md"
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
 def blocks(page, language):
     return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"))
 
 
-def replay_sessions(cli, page):
+def save_files(cli, page):
+    """A block that begins with a file's name in a comment is that file."""
+    for name in ("examples", "sim", "bench", "docs"):
+        shutil.copytree(ROOT / name, cli.path / name)
+    for text in blocks(page, "(?:pixy|csv|verilog)"):
+        if named := re.match(r"(?:--|#|//) (\w+\.\w+)\n", text):
+            cli.write(named[1], text)
+    if page.name == "architecture.md":
+        cli.write("sum.px", blocks(page, "pixy")[0])
+
+
+@each_page
+def test_the_programs_and_commands(cli, page):
+    save_files(cli, page)
     for session in blocks(page, "console"):
         command, expected = session.split("\n", 1)
         done = cli.run(*shlex.split(command)[2:])
         assert re.fullmatch("(?s:.*)".join(map(re.escape, expected.split("...\n"))), done.stdout), done.stdout
         assert "warning" not in done.stderr
-
-
-def test_the_program_that_the_architecture_page_follows(cli):
-    page = ROOT / "docs/architecture.md"
-    cli.write("sum.px", blocks(page, "pixy")[0])
-    replay_sessions(cli, page)
-
-
-@pytest.mark.parametrize("name", ["state", "fractions", "spread"])
-def test_the_pages_with_traces(cli, name):
-    shutil.copytree(ROOT / "bench", cli.path / "bench")
-    page = ROOT / f"docs/{name}.md"
     for text in blocks(page, "pixy"):
-        cli.write(text.split()[1], text)
-    replay_sessions(cli, page)
-
-
-def test_the_tutorial(cli):
-    for text in blocks(TUTORIAL, "pixy") + blocks(TUTORIAL, "csv"):
-        cli.write(text.split()[1], text)
-    replay_sessions(cli, TUTORIAL)
-    line = pixyhw.compile_file("hello.px").simulate(steps=22_000)["uart_tx"].tolist()
-    assert decode_line(line, 104).startswith(b"Hello from Pixy\r\nHel")
-
-
-@pytest.mark.parametrize("page", [page for page in PAGES if page != TUTORIAL], ids=lambda page: page.name)
-def test_other_pages(cli, page):
-    for name in ("examples", "sim", "bench", "docs"):
-        shutil.copytree(ROOT / name, cli.path / name)
-    for text in blocks(page, "pixy"):
-        assert pixyhw.compile_source(text).warnings == []
+        assert formatted(Source(page.name, text)) == text
+        if re.search(r"(?m)^test ", text):
+            cli.run("test", cli.write("block.px", text), "--deny-warnings")
+        if re.search(r"(?m)^main\b", text):
+            assert pixyhw.compile_source(text).warnings == []
     for text in blocks(page, "python"):
         exec(text, {})
     for text in blocks(page, "toml"):
@@ -64,13 +54,37 @@ def test_other_pages(cli, page):
     for line in "".join(blocks(page, "sh")).splitlines():
         if line.startswith("pixyhw "):
             cli.run(*shlex.split(line)[1:])
-    assert cli.read("docs/envelope.svg") == (ROOT / "docs/envelope.svg").read_text(encoding="utf-8")
-    for target, anchor in re.findall(r"\]\(([\w./]*)#?([\w-]*)\)", page.read_text(encoding="utf-8")):
+    for picture in (ROOT / "docs").glob("*.svg"):
+        assert cli.read(f"docs/{picture.name}") == picture.read_text(encoding="utf-8")
+
+
+@each_page
+def test_the_links(page):
+    for target, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text(encoding="utf-8")):
         linked = (page.parent / target if target else page).read_text(encoding="utf-8", errors="replace")
-        assert not anchor or anchor in [
-            title.lower().replace(" ", "-").replace("'", "").replace(".", "")
-            for title in re.findall(r"(?m)^#+ (.*)", linked)
-        ]
+        titles = re.findall(r"(?m)^#+ (.*)", linked)
+        assert not anchor or anchor in [re.sub("['.`,]", "", title.lower().replace(" ", "-")) for title in titles]
+
+
+def test_the_tutorial_says_hello(cli):
+    save_files(cli, ROOT / "docs/tutorial.md")
+    line = pixyhw.compile_file("hello.px").simulate(steps=22_000)["uart_tx"].tolist()
+    assert decode_line(line, 104).startswith(b"Hello from Pixy\r\nHel")
+
+
+def test_the_failure_that_the_page_on_tests_shows(cli):
+    page = ROOT / "docs/testing.md"
+    cli.write("total.px", blocks(page, "pixy")[0].replace("for 16", "for 100"))
+    assert cli.run("test", status=1).stderr == blocks(page, "text")[0]
+
+
+def test_the_readmes_filter_is_the_one_that_is_measured():
+    assert blocks(ROOT / "README.md", "pixy")[0] in (ROOT / "examples/filter.px").read_text()
+
+
+def test_the_gallery_has_every_example():
+    page, examples = (ROOT / "docs/gallery.md").read_text(encoding="utf-8"), (ROOT / "examples").rglob("*.px")
+    assert all(f"/{path.name})" in page for path in examples if path.parent.name != "report")
 
 
 def test_the_limits_are_the_stated_ones():
