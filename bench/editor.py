@@ -1,6 +1,6 @@
 """How long `pixyhw lsp` takes to answer, straight after an edit of the RISC-V core or of the computer around it.
 
-Each figure is the median of nine edits, in milliseconds. The last column has a whole `pixyhw check` to compare with.
+Each figure is the median of five edits, in milliseconds. The last column has a whole `pixyhw check` to compare with.
 """
 
 import asyncio
@@ -15,7 +15,7 @@ from pygls.lsp.client import LanguageClient
 
 FOLDER = Path(__file__).resolve().parents[1] / "examples/riscv"
 COMMAND = [sys.executable, "-m", "pixyhw"]
-EDITS = 9
+EDITS = 5
 
 
 async def measure(path: Path, word: str) -> dict[str, float]:

@@ -22,9 +22,10 @@ LENGTH, INSTRUCTIONS = 200, 700
 def watched(tmp_path_factory):
     """The core, with outputs that say where each instruction is, and what it writes to its register."""
     text = (FOLDER / "core.px").read_text()
-    ports = "= (address, mask, data, executes, pc, destination, result) where { executes = stage == Execute"
-    assert text.count("= (address, mask, data) where {") == 1
-    return pixyhw.compile_source(text.replace("= (address, mask, data) where {", ports), top="core")
+    heading = "core(word: u32) = (address, mask, data) where {"
+    ports = "core(word: u32) = (address, mask, data, executes, pc, destination, result) where {"
+    assert heading in text
+    return pixyhw.compile_source(text.replace(heading, f"{ports} executes = stage == Execute"), top="core")
 
 
 def run_core(design, image, instructions):

@@ -29,8 +29,6 @@ def save_files(cli, page):
     for text in blocks(page, "(?:pixy|csv|verilog)"):
         if named := re.match(r"(?:--|#|//) (\w+\.\w+)\n", text):
             cli.write(named[1], text)
-    if page.name == "architecture.md":
-        cli.write("sum.px", blocks(page, "pixy")[0])
 
 
 @each_page

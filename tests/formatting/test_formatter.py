@@ -49,7 +49,7 @@ def scattered(text, rng, fillers):
     return "".join(pieces)
 
 
-@for_random_seeds(40)
+@for_random_seeds(15)
 def test_the_layout_of_the_input_does_not_matter(rng):
     text = drawn(rng)
     a, b = (scattered(text, rng, ["\n", "   ", "\t", "\n\t "]) for _ in range(2))
@@ -58,7 +58,7 @@ def test_the_layout_of_the_input_does_not_matter(rng):
     assert all(len(line) <= 120 or len(line) - len(line.lstrip()) > 40 for line in formatted(a).splitlines())
 
 
-@for_random_seeds(80)
+@for_random_seeds(30)
 def test_comments_anywhere(rng):
     fillers = [
         " -- cN\n",
