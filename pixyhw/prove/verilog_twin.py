@@ -15,10 +15,11 @@ from pixyhw.ir.types import DataType, Shape, fraction_of, shape_of
 from pixyhw.syntax import tree
 from pixyhw.syntax.literals import whole_number
 from pixyhw.syntax.parser import parse
+from pixyhw.syntax.tokens import KEYWORDS
 
 _RESET = re.compile(r"(?:i_?)?[as]?(?P<before>n_?)?(?:rst|reset)(?P<after>_?n)?(?:_?i)?", re.IGNORECASE)
 _ENTRY = "twin'"  # no name in Verilog has a prime
-_BY_HAND = "or call the module from a Pixy program of your own, with `import verilog`, and compare with that"
+_OTHER_WAY = "or call the module from a Pixy program of your own, with `import verilog`, and compare with that"
 
 
 def twin_of(design: Compilation, path: Path) -> Compilation:
@@ -36,7 +37,8 @@ def twin_of(design: Compilation, path: Path) -> Compilation:
     made = translated(module, parameters, may_run=True)
 
     inputs, outputs = design.program.inputs, design.program.outputs
-    arguments = [f"{name}_ = {value}" for name, value in {**parameters, **dict(_inputs(made, inputs))}.items()]
+    given = {**parameters, **dict(_inputs(made, inputs))}
+    arguments = [f"{name}{'_' * (name in KEYWORDS)} = {value}" for name, value in given.items()]
     wires = {name: "next " * (options.latency or 0) + f"o{at}" for at, name in enumerate(made.outputs)}
     results = [f"r{at}'" for at in range(len(outputs))]
     lines = [
@@ -59,7 +61,7 @@ def _chosen(files: VerilogFiles, line: tree.Import, top: str | None, path: Path)
     outermost = files.outermost(line)
     if len(outermost) != 1:
         found = "it has " + (", ".join(f"`{module.name}`" for module in outermost) or "no module")
-        advice = f"name the file after the module, {_BY_HAND}"
+        advice = f"name the file after the module, {_OTHER_WAY}"
         raise PixyError(f"cannot tell which module of {path} to compare with", notes=[found, advice])
     return outermost[0]
 
@@ -69,7 +71,7 @@ def _number(name: str, text: str, module: tree.VerilogModule) -> int:
         return whole_number(text.strip(), module.span)
     except PixyError:
         message = f"-D {name}: a parameter of `{module.name}` is set only to a plain number"
-        raise UsageError(message, notes=[f"write one such as `16`, {_BY_HAND}"]) from None
+        raise UsageError(message, notes=[f"write one such as `16`, {_OTHER_WAY}"]) from None
 
 
 def _inputs(made: Translated, ports: Iterable[Port]) -> Iterator[tuple[str, str]]:
@@ -110,11 +112,11 @@ def _output(made: Translated, port: Port, wires: Mapping[str, str]) -> str:
 
 
 def _unpaired(message: str, name: str, known: Iterable[str], made: Translated) -> PixyError:
-    notes = [*suggestion(name, known), f"give the two ports one name, {_BY_HAND}"]
+    notes = [*suggestion(name, known), f"give the two ports one name, {_OTHER_WAY}"]
     return PixyError(message, [(made.node.span, "")], notes)
 
 
 def _refuse_data_type(port: Port) -> None:
     if isinstance(port.type, DataType):
-        advice = f"give it as numbers and booleans, {_BY_HAND}"
+        advice = f"give it as numbers and booleans, {_OTHER_WAY}"
         raise PixyError(f"`{port.name}` is a `{port.type}`, and Verilog has only bits", notes=[advice])

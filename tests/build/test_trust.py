@@ -198,3 +198,7 @@ def test_installed_outside_the_checkout(tmp_path, way):
     )
     subprocess.run([tmp_path / "site/bin/pixyhw", "synth", "fade.px", "--board", "icebreaker"], **options)
     assert (tmp_path / "build/fade/fade.bin").stat().st_size > 100_000
+    if way == "wheel":
+        for words in (["new", "made", "--board", "icestick"], ["test", "made"], ["fmt", "--check", "made"]):
+            subprocess.run([tmp_path / "site/bin/pixyhw", *words], **options)
+        assert "PixyLexer" in next(tmp_path.glob("site/*.dist-info/entry_points.txt")).read_text()

@@ -132,6 +132,11 @@ def test_a_difference_from_the_verilog_is_found(cli):
     assert "n is 16, but 0 in core.v" in cli.run("verify", "a.px", "--equivalent", "core.v", status=1).stderr
 
 
+def test_ports_with_like_names_are_not_mixed_up(cli):
+    cli.write("m.v", "module m(input a, input a_, output y); assign y = a && !a_; endmodule")
+    cli.run("verify", cli.write("a.px", "main(a_: bool, a: bool) = y where { y = a && !a_ }"), "--equivalent", "m.v")
+
+
 def test_an_export_is_equal_to_its_source(cli):
     cli.write("a.px", "main(x': s2.2?, p: (bool, u3)) = (y, p[0]) where { y = x' * 0.25 - (0 fby p[1]) }")
     cli.run("verilog", "a.px", "--latency", "2", "-o", "out.v")
