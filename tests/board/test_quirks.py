@@ -13,6 +13,7 @@ import pytest
 from pixyhw.board.board_file import board_files, load_board
 from pixyhw.build.preparation import Request, prepare
 from pixyhw.build.programmer import program
+from tests.support.boards import boards_with_an_led
 from tests.support.command import EXAMPLES
 from tests.support.random_programs import compile_text
 from tests.support.running import needs
@@ -103,7 +104,7 @@ def test_the_upduinos_cable(tmp_path, monkeypatch, capfd, name):
 
 
 @pytest.mark.toolchain
-@pytest.mark.parametrize("name", [name for name in board_files() if "led0" in load_board(name).resources])
+@pytest.mark.parametrize("name", boards_with_an_led())
 def test_every_board_builds_a_checked_blinker(installed, name):
     installed.run("synth", EXAMPLES / "blink.px", "--board", name, "-o", "out", "-D", "HALF=1000")
     assert json.loads(installed.read("out/report.json"))["checked"]["from_power_up"]["pins_that_changed"] == 1

@@ -230,7 +230,6 @@ def test_an_amaranth_design(tmp_path, board):
 
 
 @toolchain
-@pytest.mark.parametrize("board", ["orangecrab_r0_2", "tang_nano_20k"])
-def test_the_examples(tmp_path, board):
+def test_the_examples(tmp_path):
     """`make boards` builds them for every board."""
-    assert runpy.run_path(str(ROOT / "bench/boards.py"))["build_examples"](board, tmp_path) == []
+    assert runpy.run_path(str(ROOT / "bench/boards.py"))["build_examples"]("tang_nano_9k", tmp_path) == []

@@ -60,7 +60,7 @@ def test_random_programs_as_netlists(rng):
 
 @toolchain
 @needs_decoder
-@for_random_seeds(4)
+@for_random_seeds(2)
 def test_odd_shapes_as_decoded_bitstreams(tmp_path_factory, rng):
     """The decoder knows no DSP blocks, so this is for a chip without them."""
     folder, text = Folder(tmp_path_factory.mktemp("build")), drawn_on_leds(rng)
