@@ -113,6 +113,7 @@ def test_the_filter_over_the_uart():
 
 
 @pytest.mark.parametrize("name", ["button_counter", "sample_hold", "adsr", "arma", "primes", "voice", "audio_filter"])
+@pytest.mark.toolchain
 def test_it_builds_for_the_icebreaker(installed, name):
     """The other examples are built in tests/build."""
     pins = ["--pin", "audio=pmod0.1"] if name == "voice" else []
@@ -175,6 +176,7 @@ def test_the_equaliser_shapes_a_wav_file_and_its_circuit_does_the_same(cli):
     assert spread.compressed().tolist() == shaped[:1999].tolist()
 
 
+@pytest.mark.toolchain
 def test_the_equaliser_builds(installed):
     pins = [f"--pin={port}=pmod0.{at}" for at, port in enumerate(("sck", "ws", "sd_out", "sd_in"), start=1)]
     installed.run("synth", EXAMPLES / "equaliser.px", "--board", "icebreaker", *pins)

@@ -6,7 +6,8 @@ from amaranth.lib import io
 from amaranth.sim import Simulator
 
 import pixyhw
-from pixyhw.board.board_file import board_files, load_board
+from pixyhw.board.board_file import load_board
+from tests.support.boards import boards_with_an_led
 from tests.support.command import EXAMPLES
 from tests.support.serial_line import decode_line
 
@@ -56,7 +57,7 @@ BLINK = "main() = n[22] where { n: u23 = 0 fby n + 1 }"
 
 
 @pytest.mark.toolchain
-@pytest.mark.parametrize("board", board_files())
+@pytest.mark.parametrize("board", boards_with_an_led())
 def test_every_board(tmp_path, board):
     report = pixyhw.build_amaranth(Lamp(BLINK, board), board=board, folder=tmp_path, name="lamp")
     assert report["logic_cells"] > 23 and set(load_board(board).idle) <= set(report["pins"].values())

@@ -61,6 +61,7 @@ def test_the_console_prints_what_sim_prints(installed):
 
 
 @needs_decoder
+@pytest.mark.toolchain
 def test_the_console_prints_fractions(installed):
     synth(installed, "main() = (x, x * 0.375) where { x: s2.3 = -2 fby x + 0.875 }", "--console", "--baud", 3_000_000)
     line = run_bitstream(installed.path / "out/a.bin", 5000)["uart_tx"]
@@ -138,6 +139,7 @@ def test_a_design_that_does_not_fit(installed):
         ("upduino_v3", "fibonacci"),
     ],
 )
+@pytest.mark.toolchain
 def test_one_board_of_each_chip(installed, board, example):
     report = synth(installed, EXAMPLES / f"{example}.px", board=board)
     assert report["fmax_mhz"] >= report["clock_mhz"]

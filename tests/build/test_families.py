@@ -204,6 +204,7 @@ def test_files_of_pins(board, text, found):
 @pytest.mark.parametrize(
     ("board", "words"), [("ulx3s", "-b ulx3s"), ("tang_nano_9k", "-b tangnano9k"), ("tang_nano_20k", "-b tangnano20k")]
 )
+@pytest.mark.toolchain
 def test_the_programmer_is_given_the_bitstream(installed, board, words):
     installed.write("bin/openFPGALoader", f"#!{sys.executable}\nimport sys; print('given', *sys.argv[1:])")
     (installed.path / "bin/openFPGALoader").chmod(0o755)

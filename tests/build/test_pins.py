@@ -73,6 +73,7 @@ def read_from_flash(cli, asleep=False):
 
 @needs_decoder
 @pytest.mark.parametrize("led", ["led0 = true", PIPELINE], ids=["alone", "beside a pipeline"])
+@pytest.mark.toolchain
 def test_the_flash_is_read_with_its_clock_at_half_the_chips(cli, led):
     said, report = built(cli, IMPORTS + IN_ONE_GO.format(led=led))
     assert "warning" not in said and report["pin_delay"] == report["latency"] + 3
