@@ -3,10 +3,13 @@
 from pygments.lexer import RegexLexer, bygroups, words
 from pygments.token import Comment, Error, Keyword, Name, Number, Operator, Punctuation, String, Whitespace
 
+from pixyhw.syntax.tokens import KEYWORDS
+
 _NAME = r"[^\W\d][\w']*"
 _END = r"(?![\w'])"
-_KEYWORDS = ("if", "then", "else", "case", "choose", "of", "where", "for", "const", "assert", "assume", "import")
 _OPERATORS = ("fby", "next", "and", "or", "xor", "as")
+_VALUES = ("true", "false", "nil")
+_KEYWORDS = tuple(word for word in KEYWORDS if word not in _OPERATORS + _VALUES)
 # These are names too, so they count only before what they introduce.
 _SOFT_KEYWORDS = (
     rf"(?:node|type|test|var|proc|emit)(?=[ \t]+(?!(?:{'|'.join(_KEYWORDS + _OPERATORS)}){_END}){_NAME})"
@@ -31,7 +34,7 @@ class PixyLexer(RegexLexer):  # type: ignore[misc]
             (rf"(import)([ \t]+)({_NAME}(?:\.{_NAME})*)", bygroups(Keyword.Namespace, Whitespace, Name.Namespace)),
             (words(_KEYWORDS, suffix=_END), Keyword),
             (words(_OPERATORS, suffix=_END), Operator.Word),
-            (words(("true", "false", "nil"), suffix=_END), Keyword.Constant),
+            (words(_VALUES, suffix=_END), Keyword.Constant),
             (_SOFT_KEYWORDS, Keyword),
             (rf"(?:bool|int|[us]int|[us]fix|[us]\d+(?:\.\d+)?){_END}", Keyword.Type),
             (rf"[A-Z][A-Z\d_]+{_END}", Name.Constant),

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
 
-from pixyhw.editor.recovery import Parsed, parse_despite_errors
+from pixyhw.editor.recovery import ANY_NAME, Parsed, parse_despite_errors
 from pixyhw.errors import LIBRARY_PREFIX, Diagnostic, PixyError, Source, Span
 from pixyhw.flatten.modules import LIBRARY, Module, Reader, load
 from pixyhw.flatten.scopes import Scopes
@@ -13,7 +13,6 @@ from pixyhw.limits import deep_recursion
 from pixyhw.syntax import tree
 
 Texts = Mapping[Path, str]  # of the files that are open in the editor, by their resolved paths
-_ANY_NAME = "*"  # is lost with an import
 
 
 @lru_cache(maxsize=64)
@@ -54,7 +53,7 @@ class Analysis(Reader):
 
     def failed(self, line: tree.Import, error: PixyError) -> None:
         self.errors.append(error.diagnostic._replace(labels=error.diagnostic.labels or [(line.span, "")]))
-        self.lost.add(_ANY_NAME)
+        self.lost.add(ANY_NAME)
 
     def is_here(self, span: Span) -> bool:
         return span.source.name == self.source.name
@@ -63,7 +62,7 @@ class Analysis(Reader):
         """A name that an error elsewhere has taken away is no second error."""
         self.faulty += [at] if isinstance(at, tree.Expr) else []
         _, name, *_ = [*error.diagnostic.message.split("`"), ""]
-        is_lost = name in self.lost or (_ANY_NAME in self.lost and error.diagnostic.message.startswith("unknown"))
+        is_lost = name in self.lost or (ANY_NAME in self.lost and error.diagnostic.message.startswith("unknown"))
         if not is_lost and error.diagnostic not in self.errors:
             self.errors.append(error.diagnostic)
 

@@ -9,12 +9,13 @@ from pathlib import Path
 from pixyhw.editor.analysis import Analysis, Texts, path_of
 from pixyhw.editor.facts import Facts
 from pixyhw.editor.findings import Finding, finding
+from pixyhw.editor.recovery import ANY_NAME
 from pixyhw.editor.symbols import Symbols
 from pixyhw.editor.worker import Worker
 
 _PROMPT_SECONDS = 0.12  # what an answer may wait for the compiler
 _LATE_SECONDS = 3.0  # after which a file that was thought quick has its names' errors sent anyway
-_FIRST_SECONDS = 10.0  # the same, when there is no earlier answer to give
+_FIRST_SECONDS = 10.0  # what an answer may wait when there is no earlier answer to give
 
 
 class Document:
@@ -84,7 +85,7 @@ class Documents:
         for path, document in self._open.items():
             analysis = document.symbols.analysis
             imported = [path_of(module.source) for module in analysis.modules[:-1]]
-            if changed is None or (path != changed and (changed in imported or "*" in analysis.lost)):
+            if changed is None or (path != changed and (changed in imported or ANY_NAME in analysis.lost)):
                 self._analyse(document, self._symbols(path))
 
     def _symbols(self, path: Path) -> Symbols:

@@ -10,6 +10,7 @@ from pixyhw.syntax import tree
 from pixyhw.syntax.parser import parse
 
 NAME = r"[^\W\d][\w']*"
+ANY_NAME = "*"  # is lost with an import
 _MOST_ERRORS = 20
 _CONTINUES = re.compile(r"\s*(?:[)\]}|&+*/%<>=,]|(?:else|then|fby|where|or|xor|and|as|of)\b)")
 _COMMENT_OR_TEXT = re.compile(r"--.*|\{-(?!\d)[\s\S]*?-\}|\"(?:[^\"\\\n]|\\.)*\"|'(?:[^'\\\n]|\\.)'")
@@ -143,5 +144,5 @@ def _suspects(lines: list[str], error: PixyError) -> Iterator[list[range]]:
 def _declared_names(lines: list[str]) -> set[str]:
     heads = [" ".join(filter(None, found.groups())) for line in lines for found in _HEAD.finditer(line)]
     variants = [line for line in lines[1:] if lines[0].lstrip().startswith("type ")]
-    imports = ["*" for line in lines if line.lstrip().startswith("import")]
+    imports = [ANY_NAME for line in lines if line.lstrip().startswith("import")]
     return {*re.findall(NAME, " ".join(heads + variants)), *imports}

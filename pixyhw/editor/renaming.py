@@ -11,6 +11,7 @@ from pixyhw.editor.symbols import Mention, Symbols
 from pixyhw.errors import PixyError
 from pixyhw.files import read_text
 from pixyhw.flatten.modules import LIBRARY, source_files
+from pixyhw.imported.sources import SUFFIXES as VERILOG_SUFFIXES
 from pixyhw.syntax import tree
 from pixyhw.syntax.tokens import KEYWORDS
 
@@ -60,7 +61,7 @@ class Search:
 
     def _candidates(self, wanted: Mention) -> Iterator[Path]:
         """The file that declares it, and those that have the name and may import that file."""
-        homes = {path for path, _ in wanted.identities if path.suffix != ".v" and path.suffix != ".sv"}
+        homes = {path for path, _ in wanted.identities if path.suffix not in VERILOG_SUFFIXES}
         stems = [re.escape(path.stem) for path, _ in wanted.identities]
         nearby = [path.resolve() for folder in self._folders for path in source_files(folder)]
         nearby += [path.resolve() for home in homes for path in home.parent.glob("*.px*") if home.parent != LIBRARY]

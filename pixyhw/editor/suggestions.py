@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from pixyhw.editor.descriptions import Description, describe
 from pixyhw.editor.findings import Finding
-from pixyhw.editor.recovery import NAME, code_of
+from pixyhw.editor.recovery import ANY_NAME, NAME, code_of
 from pixyhw.editor.symbols import Symbols
 from pixyhw.errors import ALLOW, LIBRARY_PREFIX, Source
 from pixyhw.files import read_text
@@ -77,7 +77,9 @@ def completions(symbols: Symbols, position: int, include: Sequence[Path]) -> lis
         return [Completion(name, field) for name, field in fields.items()]
     if re.search(r"(?::|\bas)\s*$", before) and before.count("[") == before.count("]"):
         return [*[Completion(one.name, one) for one in types], *map(Completion, _TYPES)]
-    found = {name: Completion(name) for name in (*KEYWORDS, *sorted(SOFT_KEYWORDS), *sorted(analysis.lost - {"*"}))}
+    found = {
+        name: Completion(name) for name in (*KEYWORDS, *sorted(SOFT_KEYWORDS), *sorted(analysis.lost - {ANY_NAME}))
+    }
     for module, declared in _library().items():
         also = _import_edit(text, module)
         found |= {one.name: Completion(one.name, one, also) for one in declared if not is_stream(one)}

@@ -1,33 +1,36 @@
 """Formats a file, and makes sure that only its layout has changed."""
 
+from collections.abc import Sequence
+
 from pixyhw.errors import PixyError, Source
 from pixyhw.formatting.layout import laid_out
 from pixyhw.formatting.style import Style
 from pixyhw.formatting.words import without_needless_marks, words_of
 from pixyhw.limits import deep_recursion
+from pixyhw.syntax import tree
 from pixyhw.syntax.parser import parse, parse_concrete
 from pixyhw.syntax.walking import structure
 
 
 def formatted(source: Source) -> str:
     with deep_recursion():
-        before = _content(source)
+        declarations = parse(source)
         root, comments = parse_concrete(source)
         tokens = without_needless_marks(root)
         words, end = words_of(source, tokens, comments)
         text = laid_out(Style(words, tokens).file(root, end))
-        if text == source.text or _has_content(Source(source.name, text), before):
+        if text == source.text or _has_content(Source(source.name, text), _content(declarations, comments)):
             return text
     notes = ["this is a fault of pixyhw, and the file is left as it is; a comment in an odd place may be the cause"]
     raise PixyError(f"{source.name} cannot be formatted without changing its meaning", notes=notes)
 
 
-def _content(source: Source) -> object:
-    return structure(parse(source)), [comment.split() for comment in parse_concrete(source)[1]]
+def _content(declarations: Sequence[tree.Declaration], comments: Sequence[str]) -> object:
+    return structure(declarations), [comment.split() for comment in comments]
 
 
 def _has_content(source: Source, content: object) -> bool:
     try:
-        return _content(source) == content
+        return _content(parse(source), parse_concrete(source)[1]) == content
     except PixyError:
         return False
