@@ -32,6 +32,7 @@ class Analysis(Reader):
         self.path, self._texts, self._shares_trees = path, texts, shares_trees
         self.errors: list[Diagnostic] = []
         self.lost: set[str] = set()
+        self.has_gaps = False  # whether some text did not parse, or some import failed
         self.faulty: list[tree.Syntax] = []  # the expressions whose names make no sense
         self.source = Source(str(path), self.text(path))
         with deep_recursion():
@@ -49,11 +50,13 @@ class Analysis(Reader):
         parsed = _parsed(source.name, source.text) if self._shares_trees else parse_despite_errors(source)
         self.errors += parsed.errors
         self.lost |= parsed.lost
+        self.has_gaps |= bool(parsed.errors)
         return parsed.declarations
 
     def failed(self, line: tree.Import, error: PixyError) -> None:
         self.errors.append(error.diagnostic._replace(labels=error.diagnostic.labels or [(line.span, "")]))
         self.lost.add(ANY_NAME)
+        self.has_gaps = True
 
     def is_here(self, span: Span) -> bool:
         return span.source.name == self.source.name

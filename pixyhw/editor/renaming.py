@@ -34,7 +34,7 @@ class Search:
             )
             for symbols in files
         }
-        return {path: pair for path, pair in found.items() if pair[1] or pair[0].analysis.lost}
+        return {path: pair for path, pair in found.items() if pair[1] or pair[0].analysis.has_gaps}
 
     def rename(self, wanted: Mention, name: str) -> Found:
         """Refuses a name that would change what any other means."""
@@ -47,7 +47,7 @@ class Search:
             **{path: _renamed(symbols, mentions, name) for path, (symbols, mentions) in found.items()},
         }
         for path, (before, _) in found.items():
-            if before.analysis.lost:
+            if before.analysis.has_gaps:
                 raise PixyError(
                     f"{path.name} has a syntax error or a failed import, which may hide a use; mend that first"
                 )

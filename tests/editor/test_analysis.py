@@ -10,6 +10,7 @@ from pixyhw.editor.compiling import Compiling
 from pixyhw.editor.recovery import NAME, code_of
 from pixyhw.editor.renaming import Search
 from pixyhw.editor.symbols import Symbols
+from pixyhw.errors import PixyError
 from pixyhw.limits import deep_recursion
 from pixyhw.options import Options
 from pixyhw.syntax.tokens import KEYWORDS, SOFT_KEYWORDS
@@ -54,3 +55,11 @@ def test_a_rename_keeps_the_meaning(tmp_path_factory, rng):
     before, after = compile_text(text), compile_text(renamed)
     rows = random_rows(before.program.inputs, rng, 20)
     assert new in renamed and simulate(before, rows) == simulate(after, rows)
+
+
+@pytest.mark.parametrize("broken", ["assert f(2) == * 2", "y = f(2) +", "import nowhere"])
+def test_a_rename_is_refused_while_a_use_may_be_hidden(tmp_path, broken):
+    path = tmp_path / "a.px"
+    texts = {path: f"f(x) = x\nmain() = f(1)\n{broken}\n"}
+    with pytest.raises(PixyError, match="may hide a use"):
+        Search(texts, [], lambda path: ()).rename(Symbols(Analysis(path, texts, ())).at(0), "g")
