@@ -20,6 +20,7 @@ from pixyhw.ir.operators import Equal, Invert, Mux
 from pixyhw.ir.types import BIT, Shape
 from pixyhw.solvers import smt
 from pixyhw.solvers.algebra import Algebra, Polynomial, Value, agree_in, constant
+from pixyhw.solvers.delay_lines import ring_lengths, with_rings
 from pixyhw.solvers.invariants import Invariants, find_invariants
 from pixyhw.solvers.partners import Partner, Partners, find_partners
 from pixyhw.solvers.question import PROVEN, UNDECIDED, Answer
@@ -55,6 +56,7 @@ class _Frame(NamedTuple):
 
 def check(sides: Sides, deadline: float) -> Answer:
     """Never finds a counterexample: the other engines do that."""
+    sides = sides._replace(plain=with_rings(sides.plain, ring_lengths(sides.circuit)))
     if len(sides.circuit.cells) + len(sides.plain.cells) > _LARGEST:
         return Answer(UNDECIDED)
     settled = sides.circuit.latency + 2
