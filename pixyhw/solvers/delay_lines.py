@@ -1,8 +1,8 @@
 """Gives a plain netlist a ring in place of each long shift register that its circuit may have put into a memory.
 
 The lemma: after n loads, a line of L stages shows its initial value if n < L, and otherwise the value of load n - L,
-which a ring has in its cell n mod L. Nothing here is shared with the pass that makes the circuit's ring, so that pass is
-checked like any other.
+which a ring has in its cell n mod L. Nothing here is shared with the pass that makes the circuit's ring, so that pass
+is checked like any other.
 """
 
 from typing import NamedTuple
@@ -73,5 +73,6 @@ def _ring(cells: Cells, first: _Stage, length: int) -> Mux:
     following = cells.add(Mux(is_last, zero, cells.add(Add(place, true), places.shape)), places.shape)
     cells.replace(place, Register(following, loads, likely=places))
     is_full = cells.add(Register(true, cells.add(And(loads, is_last))))
-    oldest = cells.add(Array(place, true, (WritePort(place, first.source, loads),), Storage(length, False)), first.shape)
+    write = WritePort(place, first.source, loads)
+    oldest = cells.add(Array(place, true, (write,), Storage(length, registered=False)), first.shape)
     return Mux(is_full, oldest, cells.const(first.shape.wrap(first.initial)))

@@ -7,12 +7,12 @@ import pytest
 
 from pixyhw.board.board_file import load_board
 from pixyhw.ir.interval import whole
-from pixyhw.ir.netlist import Resize, Shift
+from pixyhw.ir.netlist import Array, Resize, Shift
 from pixyhw.ir.node import Const
 from pixyhw.ir.operators import Add, And, Invert, Less, Mul, Mux, Neg, Or, Sub, Xor
 from pixyhw.ir.types import BIT, Shape
 from pixyhw.prove import claims
-from pixyhw.solvers import partners, signal_by_signal
+from pixyhw.solvers import delay_lines, partners, signal_by_signal
 from pixyhw.solvers.algebra import Algebra, constant
 from tests.support.random_programs import compile_text, for_random_seeds
 
@@ -23,6 +23,8 @@ PIPELINES = [
     "main(w: u8?, d: u16, r: u8, k: u16) = ram(256, w, d, r) * 5 + k",
     "main(a: u8, d: u8) = v where { v: u16 = ram(256, 0 fby a, 0 fby v + d, a) }",
     "main(a: u8, k: u8) = (i * i for i in range(256))[a] + k",
+    "import std.timing\nmain(x: s16?) = t where { t: s22 = if ?x then (0 fby t) + x - delay(63, x) else nil }",
+    "import std.timing\nmain(x: u12, k: u4) = history(33, 7, x)[32] * k",
 ]
 
 
@@ -113,3 +115,28 @@ def test_a_fault_that_no_short_run_shows_is_not_proven():
     mixed = right._replace(circuit=wrong.circuit)
     assert signal_by_signal.check(mixed, time.monotonic() + 3).verdict == "undecided"
     assert signal_by_signal.check(right, time.monotonic() + 200).verdict == "proven"
+
+
+@for_random_seeds(15)
+def test_a_ring_gives_what_its_line_does(rng):
+    length, initial, optional = rng.randint(2, 9), rng.choice([0, -3]), rng.choice(["", "?"])
+    taps = f"history({length + 1}, {initial}, x)"
+    plain = sides_of(f"import std.timing\nmain(x: s5{optional}) = {taps}[{length}]").plain
+    rings = delay_lines.with_rings(plain, {length})
+    assert sum(isinstance(cell.op, Array) for cell in rings.cells) == 1
+    frames = partners._stimulus(plain.input_shapes(), rng.randrange(4), 100)
+    seen = [[partners._run(one, frames).values[output] for output in one.outputs] for one in (plain, rings)]
+    assert seen[0] == seen[1]
+
+
+def test_a_line_that_is_read_in_its_middle_is_no_ring():
+    plain = sides_of("import std.timing\nmain(x: s5) = delay(8, x) xor delay(3, x)").plain
+    assert not any(isinstance(cell.op, Array) for cell in delay_lines.with_rings(plain, {8}).cells)
+
+
+@pytest.mark.parametrize("wrong", ["history(41, 1, x)[40]", "history(40, 0, x)[39]"])
+def test_a_ring_with_another_start_or_length_is_not_proven(wrong):
+    right, other = [sides_of(f"import std.timing\nmain(x: u8?) = {line}") for line in ("delay(40, x)", wrong)]
+    assert any(isinstance(cell.op, Array) for cell in other.circuit.cells)
+    mixed = right._replace(circuit=other.circuit)
+    assert signal_by_signal.check(mixed, time.monotonic() + 1).verdict == "undecided"
