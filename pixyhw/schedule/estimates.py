@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from pixyhw.ir.graph import cycles_taken
 from pixyhw.ir.offsets import Schedule, waits
+from pixyhw.ir.operators import Shl, Shr, Wrap
 from pixyhw.schedule.timing import HIGH, Timing
 
 
@@ -16,10 +17,23 @@ def estimated_cells(timing: Timing, schedule: Schedule) -> list[float]:
         registers = bits * max(waiting[index], default=0)
         if timing.is_wiring(index) or cycles_taken(node):
             cells.append(float(registers))
+        elif _fits_in_the_cells_before(timing, schedule, index):
+            cells.append(float(max(0, registers - bits)))
         else:
             shared = bits if min(waiting[index], default=0) > 0 else 0  # a LUT's own flip-flop
             cells.append(timing.luts(index) + registers - shared)
     return cells
+
+
+def _fits_in_the_cells_before(timing: Timing, schedule: Schedule, index: int) -> bool:
+    """Whether this is the enable of a register that takes what some LUTs make for it alone."""
+    graph, source = timing.graph, timing.loaded_by(index)
+    if source is None:
+        return False
+    while isinstance(graph.nodes[source], Wrap | Shl | Shr) and len(timing.users[source]) == 1:
+        source = graph.args(source)[0]
+    is_logic = not timing.is_wiring(source) and not cycles_taken(graph.nodes[source])
+    return is_logic and len(timing.users[source]) == 1 and schedule.offsets[source] == schedule.offsets[index]
 
 
 def slowest_path(timing: Timing, offsets: Sequence[int]) -> tuple[float, list[int]]:

@@ -87,6 +87,8 @@ class Timing:
         ends = [Arrival(start), Arrival(start)]
         for arc in self.arcs[index]:
             chained = offsets[index] + arc.shift == offsets[arc.source]
+            if not chained and isinstance(node, Delay):
+                continue  # the register itself
             time = arc.time + known[arc.source][arc.start].time if chained else arc.time
             if time > ends[arc.end].time:
                 ends[arc.end] = Arrival(time, arc, chained)
@@ -148,6 +150,14 @@ class Timing:
             case _:
                 assert_never(node)
 
+    def loaded_by(self, index: int) -> int | None:
+        """What a multiplexer loads, if all that it does is let a register keep its value, as a clock enable will."""
+        nodes, users = self.graph.nodes, self.users[index]
+        mux = nodes[index]
+        if not isinstance(mux, Mux) or len(users) != 1 or users[0] not in mux.arms:
+            return None
+        return (mux.a if mux.b == users[0] else mux.b) if isinstance(nodes[users[0]], Delay) else None
+
     def luts(self, index: int) -> float:
         """Roughly how many LUTs a node that is not wiring takes."""
         node, bits = self.graph.nodes[index], self.live_bits(index)
@@ -191,6 +201,8 @@ class Timing:
                 return [(LOW, LOW, model.carry * (graph.constant(node.b) or 0)), (HIGH, HIGH, 0.0)]
             case Invert() if not self.is_wiring(index):
                 return _bitwise(model.inverter)
+            case Delay() if self.loaded_by(arg) is not None:  # moved past its register, it is a multiplexer after all
+                return _bitwise(model.mux)
             case Wrap() if 4 * self.widths[index] <= self.widths[arg]:
                 return [(LOW, LOW, 0.0)]
         # Logic before a carry chain shares its LUT with nothing after it, so it costs a whole level.
@@ -201,7 +213,7 @@ class Timing:
             return _bitwise(0.0)
         bits = sum(self.live_bits(operand) for operand in node.args if graph.constant(operand) is None)
         match node:
-            case Mux() if self._shares_the_adders_lut(node):
+            case Mux() if self._shares_the_adders_lut(node) or self.loaded_by(index) is not None:
                 return _bitwise(0.0)
             case Mux():
                 return _bitwise(gate if any(graph.constant(arm) is not None for arm in node.arms) else mux)

@@ -6,11 +6,11 @@ from math import inf
 from typing import NamedTuple
 
 from pixyhw.ir.builder import Builder
-from pixyhw.ir.graph import Delay, Graph, GraphNode, Memory, Product, Ram, cycles_taken
+from pixyhw.ir.graph import Delay, Graph, GraphNode, Memory, Product, Ram
 from pixyhw.ir.interval import EITHER, whole
 from pixyhw.ir.node import Slot
 from pixyhw.ir.offsets import earliest
-from pixyhw.ir.operators import Div, Invert, Mod, Mul, Mux, Shl, Shr, Wrap
+from pixyhw.ir.operators import Div, Invert, Mod, Mul, Mux, Shl, Shr
 from pixyhw.ir.rewrite import Rewrite
 from pixyhw.ir.types import Shape, shape_for
 from pixyhw.lower.timers import Timer
@@ -146,12 +146,5 @@ def _overcounted(timing: Timing, index: int) -> float:
         return timing.luts(index) - table_cells(node.storage.contents, timing.widths[index])
     if not isinstance(node, Mux) or timing.is_wiring(index):
         return 0
-    for kept, other in (node.arms, node.arms[::-1]):
-        if graph.nodes[kept] == Invert(other):
-            return timing.live_bits(index)
-        while isinstance(graph.nodes[other], Wrap | Shl | Shr) and len(timing.users[other]) == 1:
-            other = graph.args(other)[0]
-        is_enable = isinstance(graph.nodes[kept], Delay) and graph.args(kept) == (index,)
-        if is_enable and not timing.is_wiring(other) and not cycles_taken(graph.nodes[other]):
-            return timing.live_bits(index) * (len(timing.users[other]) == 1)  # it fits in the cell before it
-    return 0
+    is_a_flip = graph.nodes[node.a] == Invert(node.b) or graph.nodes[node.b] == Invert(node.a)
+    return timing.live_bits(index) if is_a_flip else 0
