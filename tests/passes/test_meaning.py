@@ -14,9 +14,9 @@ from pixyhw.lower.lowering import lower
 from pixyhw.passes.cancel_lookahead import cancel_lookahead
 from pixyhw.passes.expose_inverters import expose_inverters
 from pixyhw.passes.narrow_ranges import narrow_ranges
-from pixyhw.passes.optimise import Resources, hardware_passes
+from pixyhw.passes.optimise import Resources, hardware_passes, simplify
 from pixyhw.passes.simplify_control import simplify_control
-from pixyhw.passes.split_carries import Carries
+from pixyhw.passes.split_carries import Carries, split_carries
 from pixyhw.passes.unroll import unroll
 from pixyhw.target.chip import NO_BLOCK_RAMS, NO_DSPS
 from tests.support.random_programs import compile_text, draw_program, for_random_seeds, random_rows
@@ -108,3 +108,34 @@ def test_unrolling(rng):
     assert run_graph(unroll(graph, lanes, len(design.program.inputs)), grouped(given), 6) == grouped(
         run_graph(graph, given, 6 * lanes)
     )
+
+
+def chain_of_sums(rng):
+    """Sums with delays between them. Some have types that wrap, and some are also read from outside the chain."""
+    lines, shown = ["s0 = x * 3"], []
+    for at in range(1, rng.randint(3, 6)):
+        before = f"({rng.choice([0, 0, -5, 1000])} fby s{at - 1})"
+        term = rng.choice(["x", "y", "x * 37", "(y << 5)", f"s{rng.randrange(at)}"])
+        total = rng.choice([f"{before} + {term}", f"{before} - {term}", f"{term} - {before}", f"~{before} + {term}"])
+        total = rng.choice([total, total, f"-{before}", f"(if y > 9 then {before} else x) + {term}"])
+        lines.append(f"s{at}{rng.choice(['', '', ': s9', ': u12', ': s17'])} = {total}")
+        shown += [f"s{at} < y", f"s{at}"] if rng.random() < 0.2 else []
+    return f"""
+    node chain(x, y) = ({", ".join([*shown, f"s{at}"])}) where {{ {"; ".join(lines)} }}
+    main(x: {rng.choice(["s11", "u14", "s11?", "u7?"])}, y: s13) = chain(x, y)
+    """
+
+
+@for_random_seeds(40)
+def test_a_chain_of_sums_in_pieces(rng):
+    design = compile_text(text := chain_of_sums(rng))
+    graph, given = simplify(lower(design.program)), signals(random_rows(design.program.inputs, rng, 24))
+    pieces = split_carries(graph, Carries(rng.randint(6, 12), rng.randint(6, 10)))
+    assert run_graph(pieces, given, 24) == run_graph(graph, given, 24), text
+
+
+@for_random_seeds(10)
+def test_a_pipelined_chain_of_sums(rng):
+    design = compile_text(text := chain_of_sums(rng), freq=rng.choice([80e6, 110e6]))
+    rows = random_rows(design.program.inputs, rng, 40)
+    assert simulate(design, rows, "jit") == simulate(design, rows), text

@@ -85,3 +85,19 @@ def test_registers_move_into_a_loop_that_has_them_to_spare():
 def test_a_wide_operation_is_cut(op):
     design = compile_text(f"main(a: u200, b: u200) = a {op} b", freq=150e6, board=HX8K)
     assert not design.scheduled.warnings
+
+
+def filter_at(taps, sample, mhz):
+    text = f"import std.filter\nmain(x: {sample}) = fir(windowed_sinc({taps}, 5000, 48_000), x)"
+    return compile_text(text, freq=mhz * 1e6, board=HX8K)
+
+
+@pytest.mark.parametrize("sample", ["s16", "s16?"])
+def test_a_filter_whose_sums_are_cut_is_no_later_for_having_more_taps(sample):
+    assert filter_at(24, sample, 160).latency <= filter_at(8, sample, 160).latency + 2
+
+
+def test_a_clock_enable_is_not_counted_as_logic():
+    plain, choked = [filter_at(8, sample, 20) for sample in ("s16", "s16?")]
+    sizes = [sum(estimated_cells(timing(design), design.scheduled.schedule)) for design in (plain, choked)]
+    assert sizes[1] == pytest.approx(sizes[0], rel=0.05)
