@@ -1,6 +1,18 @@
 import pytest
 
+from pixyhw.families.ice40.tools import NEXTPNR
+from pixyhw.tools.workshop import YOSYS, is_prepared, workshop
 from tests.support.command import Folder, InProcess
+
+
+@pytest.fixture(scope="session", autouse=True)
+def prepared_tools(worker_id):
+    """A tool's first run on a machine prints a notice and takes up to a minute, which no test should see."""
+    tools = [YOSYS, NEXTPNR] if worker_id == "gw0" else [NEXTPNR, YOSYS]  # so that two workers take one each
+    with workshop() as shop:
+        for tool in tools:
+            if not is_prepared(tool):
+                shop.run(tool, ["--version"])
 
 
 @pytest.fixture
