@@ -7,7 +7,7 @@ from math import ceil
 from pixyhw.ir.graph import OUTPUT, Delay, Graph, GraphNode, Input, Memory, Product, Ram, Running
 from pixyhw.ir.linear_bounds import Terms, linear_parts
 from pixyhw.ir.node import Ahead, Const, Stage
-from pixyhw.ir.operators import Add, Div, Mod, Mul, Neg, Shl, Shr, Sub, Wrap
+from pixyhw.ir.operators import Add, Div, Mod, Mul, Mux, Neg, Shl, Shr, Sub, Wrap
 from pixyhw.ir.rewrite import Rewrite
 from pixyhw.passes.constant_products import split_odd
 from pixyhw.passes.divide_by_constants import divide_by_constants
@@ -41,6 +41,20 @@ def prepared(graph: Graph) -> Graph:
     return build.run(rule)
 
 
+def _choice_of_signs(graph: Graph, index: int) -> tuple[int, int, int] | None:
+    """For a choice between a value and its negation: the condition, the value, and its sign where that is false."""
+    node = graph.nodes[index]
+    if isinstance(node, Mux) and graph.nodes[node.a] == Neg(node.b):
+        return node.select, node.b, 1
+    if isinstance(node, Mux) and graph.nodes[node.b] == Neg(node.a):
+        return node.select, node.a, -1
+    return None
+
+
+def has_choices_of_signs(graph: Graph) -> bool:
+    return any(_choice_of_signs(graph, index) for index in range(len(graph.nodes)))
+
+
 def decompose(graph: Graph, recipe: Recipe) -> tuple[Job, int]:
     """The job, and how many products or parts of products it has."""
     first = _Decomposition(graph, recipe, 1)
@@ -52,7 +66,8 @@ class _Decomposition:
     def __init__(self, graph: Graph, recipe: Recipe, lanes: int) -> None:
         self._graph, self._users, self._recipe = graph, graph.users(), recipe
         self.job = job = Job()
-        self.sums = SumsOfProducts(job, recipe.digit_bits or 1, lanes)
+        self.sums = SumsOfProducts(job, recipe, lanes)
+        self._takes_signs = recipe.takes_signs and lanes == 1
         self._operands: dict[int, Operand] = {}
         self._divisions: dict[tuple[int, int], tuple[Operand, Operand]] = {}
         self._lines_from: dict[int, list[Line]] = {}
@@ -158,15 +173,26 @@ class _Decomposition:
         if products or scaled:
             widest = max([self._operands[at].width for at in scaled] + [term.value.width for term in products])
             inside = [at for at in plain if self._operands[at].width <= widest]
-            terms = products + [Term(self._operands[at], None, plain.pop(at)) for at in inside]
+            terms = products + [self._term(at, None, plain.pop(at)) for at in inside]
             total, kins = self.sums.total(terms, constant), [("extra", at) for at in range(len(plain))]
         elif self._are_alike(plain):
             total, kins = job.const(constant), [("sum", root)] * len(plain)
         else:
             return None
         for (at, coefficient), kin in zip(plain.items(), kins):
-            total = added(job, total, self._operands[at].then(split_odd(coefficient)[1]), coefficient < 0, kin)
+            value, _, signed, negated = self._term(at, None, coefficient)
+            total = added(job, total, value.then(split_odd(signed)[1]), signed < 0, kin, negated)
         return self._narrowed(total, root)
+
+    def _term(self, value: int, factor: int | None, coefficient: int) -> Term:
+        operands, graph = self._operands, self._graph
+        if self._takes_signs and factor is not None and _choice_of_signs(graph, factor):
+            value, factor = factor, value
+        other = None if factor is None else operands[factor]
+        if not self._takes_signs or (choice := _choice_of_signs(graph, value)) is None:
+            return Term(operands[value], other, coefficient)
+        select, plain, sign = choice
+        return Term(operands[plain], other, sign * coefficient, operands[select])
 
     def _terms(self, root: int) -> tuple[list[Term], Terms, int]:
         """The products of two signals, the multiples of one, and the constant."""
@@ -180,7 +206,7 @@ class _Decomposition:
             elif is_inside and self._parts(index):
                 waiting += [(arg, coefficient * factor) for arg, factor in reversed(self._parts(index))]
             elif is_inside and isinstance(node, Mul):
-                products.append(Term(self._operands[node.a], self._operands[node.b], coefficient))
+                products.append(self._term(node.a, node.b, coefficient))
             elif index != root:
                 plain[index] += coefficient
         return products, {index: coefficient for index, coefficient in plain.items() if coefficient}, constant

@@ -11,9 +11,10 @@ from pixyhw.ir.builder import Builder
 from pixyhw.ir.graph import Input, Ram
 from pixyhw.ir.interval import between, whole
 from pixyhw.ir.node import Const, write_ports
-from pixyhw.ir.operators import Add, Less, Mul, Pure, Sub, Table, Xor
+from pixyhw.ir.operators import Add, Less, Mul, Pure, Shr, Sub, Table, Xor
 from pixyhw.ir.types import shape_for
 from pixyhw.lower.timers import Timer
+from pixyhw.passes.constant_products import split_odd
 from pixyhw.passes.use_dsps import in_dsps
 from pixyhw.spread.control import Control
 from pixyhw.spread.plan import Plan
@@ -178,9 +179,12 @@ class _Machine:
         build = self._build
         if (fixed := build.value(subtracts)) is not None:
             return build.make(Sub(a, b) if fixed else Add(a, b))
-        return build.add_with_carry(
-            a, build.make(Xor(b, build.mux(subtracts, build.const(-1), build.false))), subtracts
-        )
+        # The bits below the lowest that `b` can have need no adder, and must not hang on its carry chain.
+        zeros = split_odd(build.ranges[b].mask or 1)[1]
+        ours, theirs = build.with_const(Shr, a, zeros), build.with_const(Shr, b, zeros)
+        flipped = build.make(Xor(theirs, build.mux(subtracts, build.const(-1), build.false)))
+        total = build.add_with_carry(ours, flipped, subtracts)
+        return build.joined(total, build.bits(a, 0, zeros), zeros) if zeros else total
 
     def _inside(self, position: int, length: int) -> int:
         build = self._build

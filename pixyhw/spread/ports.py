@@ -82,16 +82,31 @@ def _ways(build: Builder, control: Control, signal: int, feeds: Mapping[int, Fee
         stages = ((high - low) // stride).bit_length()
         if len(distinct) > stages + 1 and (high <= 0 or low >= 0):
             base, sign = (high, -1) if high <= 0 else (low, 1)
-            shifted = wired(build, signal, (base,))
             choice = control.field({step: abs(amount - base) // stride for step, amount in shifts.items()})
-            for stage in reversed(range(stages)) if sign < 0 else range(stages):
-                moved = wired(build, shifted, (sign * stride << stage,))
-                shifted = build.mux(build.bits(choice, stage, 1), moved, shifted)
+            shifted = _shifter(build, wired(build, signal, (base,)), choice, sign * stride, (high - low) // stride)
             ways.append((wired(build, shifted, rest), list(shifts)))
         else:
             for amount in distinct:
                 ways.append((wired(build, signal, (amount, *rest)), [at for at in shifts if shifts[at] == amount]))
     return ways
+
+
+def _shifter(build: Builder, signal: int, count: int, stride: int, most: int) -> int:
+    """A signal moved `count` times by the stride, in the order that keeps the stages narrowest."""
+    top = most.bit_length() - 1
+
+    def staged(given: int, *stages: int) -> int:
+        for stage in stages:
+            given = build.mux(build.bits(count, stage, 1), wired(build, given, (stride << stage,)), given)
+        return given
+
+    if stride > 0:
+        return staged(signal, *range(top + 1))
+    if not top or most >> top - 1 == 0b11:
+        return staged(signal, *reversed(range(top + 1)))
+    # The two longest moves never come together, so they are one choice among three.
+    first = build.mux(build.bits(count, top, 1), wired(build, signal, (stride << top,)), staged(signal, top - 1))
+    return staged(first, *reversed(range(top - 1)))
 
 
 def _needed(wiring: Wiring, values: Range) -> Wiring:

@@ -21,7 +21,7 @@ from pixyhw.schedule.timing import Timing
 from pixyhw.spread import prices
 from pixyhw.spread.bodies import Body
 from pixyhw.spread.control import table_cells
-from pixyhw.spread.decompose import prepared
+from pixyhw.spread.decompose import has_choices_of_signs, prepared
 from pixyhw.spread.machine import build_machine
 from pixyhw.spread.plan import Plan, plan_within
 from pixyhw.spread.recipe import WHOLE, Likeness, Means, Recipe
@@ -79,6 +79,9 @@ def _options(graph: Graph, means: Means) -> Iterator[Callable[[Recipe], list[Rec
     if graph.has(Mul):
         widths = (means.dsps.bits - 1, *_DIGITS) if means.dsps.available else _DIGITS
         yield lambda recipe: [recipe._replace(digit_bits=bits) for bits in widths]
+        yield lambda recipe: [recipe._replace(lowest_digit_first=True)]
+    if has_choices_of_signs(graph):
+        yield lambda recipe: [recipe._replace(takes_signs=True)]
     yield lambda recipe: [recipe._replace(likeness=likeness) for likeness in Likeness]
     yield lambda recipe: [recipe._replace(digit_bits=None)] if recipe.digit_bits == WHOLE or graph.has(Mul) else []
     if graph.has(Delay):

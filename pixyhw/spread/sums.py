@@ -1,26 +1,33 @@
 """Writes a sum of products as a loop that adds to one total, taking its multipliers whole or a few bits at a time.
 
-The digits come highest first, and the total is shifted up between their places, as in Horner's rule.
+If the digits come highest first, the total is shifted up between their places, as in Horner's rule. If they come lowest
+first it is shifted down, so the adder spans only its top, and low bits that nothing reads are never built.
 """
 
 from collections.abc import Hashable, Iterator, Sequence
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from pixyhw.ir.operators import Add, Mul, Mux, Sub
+from pixyhw.ir.interval import hull
+from pixyhw.ir.operators import Add, Mul, Mux, Sub, Xor
 from pixyhw.ir.types import BIT, Shape
 from pixyhw.passes.constant_products import split_odd
+from pixyhw.spread.recipe import Recipe
 from pixyhw.spread.tasks import AddOrSubtract, Job, Operand, Tap
 
 _TOTAL = "total"
 
 
 class Term(NamedTuple):
-    """value * factor * coefficient. With a factor, the coefficient is a power of two or minus one."""
+    """value * factor * coefficient. With a factor, the coefficient is a power of two or minus one.
+
+    It is negated where `negated` is true, which only a machine with one lane allows.
+    """
 
     value: Operand
     factor: Operand | None
     coefficient: int
+    negated: Operand | None = None
 
 
 class _Partial(NamedTuple):
@@ -30,6 +37,7 @@ class _Partial(NamedTuple):
     digit: Operand
     place: int
     is_negative: bool
+    negated: Operand | None = None
 
 
 class _Signed(NamedTuple):
@@ -40,8 +48,9 @@ class _Signed(NamedTuple):
 class SumsOfProducts:
     """All the sums of a call go through the same `lanes` multipliers, one sum after another."""
 
-    def __init__(self, job: Job, digit_bits: int, lanes: int) -> None:
-        self._job, self._digit_bits, self._lanes = job, digit_bits, lanes
+    def __init__(self, job: Job, recipe: Recipe, lanes: int) -> None:
+        self._job, self._digit_bits, self._lanes = job, recipe.digit_bits or 1, lanes
+        self._lowest_first = recipe.lowest_digit_first
         self._lone_products = 0
         self.partial_count = 0
 
@@ -50,32 +59,29 @@ class SumsOfProducts:
         common = min(split_odd(term.coefficient)[1] for term in terms)
         terms = sorted(terms, key=_when_ready)
         partials = [partial for term in terms for partial in self._partials(term, term.coefficient >> common)]
-        partials.sort(key=lambda partial: -partial.place)
+        partials.sort(key=lambda partial: partial.place if self._lowest_first else -partial.place)
         self.partial_count += len(partials)
-        if len(partials) == 1 and not partials[0].is_negative:
+        first = common + partials[0].place
+        if len(partials) == 1 and not partials[0].is_negative and not partials[0].negated:
             self._lone_products += 1
-            total = self._product(partials[0], self._lone_products % self._lanes).then(common + partials[0].place)
+            total = self._product(partials[0], self._lone_products % self._lanes).then(first)
         else:
-            top = common + partials[0].place
-            start = constant >> top if constant % (1 << top) == 0 else 0
-            total, constant = (
-                self._accumulated(partials, start).then(common + partials[-1].place),
-                constant - (start << top),
-            )
+            start = constant >> first if constant % (1 << first) == 0 else 0
+            lowest = common + min(partial.place for partial in partials)
+            total, constant = self._accumulated(partials, start).then(lowest), constant - (start << first)
         return job.apply(Add(0, 0), [total, job.const(constant)], "bias") if constant else total
 
     def _partials(self, term: Term, coefficient: int) -> Iterator[_Partial]:
-        job, bits = self._job, self._digit_bits
-        if term.factor:
-            value, factor = term.value, term.factor
+        job, bits, (value, factor, _, negated) = self._job, self._digit_bits, term
+        if factor:
             if _when_ready(Term(factor, None, 1))[0] < _when_ready(term)[0] or bits < value.width < factor.width:
                 value, factor = factor, value
             for digit, place, is_sign in _digits_of_signal(factor, bits):
-                yield _Partial(value, digit, place + split_odd(coefficient)[1], is_sign != (coefficient < 0))
+                yield _Partial(value, digit, place + split_odd(coefficient)[1], is_sign != (coefficient < 0), negated)
         else:
             for number, place in _digits_of_constant(coefficient, bits):
                 is_negative = bits == 1 and number < 0
-                yield _Partial(term.value, job.const(-number if is_negative else number), place, is_negative)
+                yield _Partial(value, job.const(-number if is_negative else number), place, is_negative, negated)
 
     def _product(self, partial: _Partial, lane: int) -> Operand:
         job = self._job
@@ -88,15 +94,18 @@ class SumsOfProducts:
         for _, group in groupby(partials, key=lambda partial: partial.place):
             alike = list(group)
             rows += [alike[at : at + lanes] for at in range(0, len(alike), lanes)]
-        total, place = job.const(start), rows[0][0].place
-        if not start and len(rows) > 1:  # zero may as well be shifted like the rest
-            place += place - rows[1][0].place
-        for row in rows:
+        # How far up each row's products go, and how far the total moves before each row.
+        lift = rows[-1][0].place - rows[0][0].place if self._lowest_first else 0
+        moves = [before[0].place - row[0].place for before, row in pairwise(rows)]
+        # The start may as well be moved like the rest, if that loses nothing.
+        first_move = moves[0] if moves and (self._lowest_first or not start) else 0
+        total = job.const(start << lift + max(0, -first_move))
+        for row, move in zip(rows, [first_move, *moves]):
             idle = _Partial(job.const(0), job.const(0), 0, False)
             padded = [*row, *[idle] * (lanes - len(row))]
             products = [_Signed(self._product(one, lane), one.is_negative) for lane, one in enumerate(padded)]
-            total = added(job, total.then(place - row[0].place), *self._tree(products), _TOTAL)
-            place = row[0].place
+            term, is_negative = self._tree(products)
+            total = added(job, total.then(move), term.then(lift), is_negative, _TOTAL, row[0].negated)
         return total
 
     def _tree(self, parts: Sequence[_Signed], position: int = 1) -> _Signed:
@@ -108,9 +117,14 @@ class SumsOfProducts:
         return _Signed(total, a.is_negative)
 
 
-def added(job: Job, total: Operand, term: Operand, is_negative: bool, kin: Hashable) -> Operand:
-    values = (Sub(0, 0) if is_negative else Add(0, 0)).range([total.values, term.values])
-    return job.add(AddOrSubtract(), [total, term, job.const(is_negative)], values, kin)
+def added(
+    job: Job, total: Operand, term: Operand, is_negative: bool, kin: Hashable, negated: Operand | None = None
+) -> Operand:
+    plus, minus = [kind(0, 0).range([total.values, term.values]) for kind in (Add, Sub)]
+    if negated is None:
+        return job.add(AddOrSubtract(), [total, term, job.const(is_negative)], minus if is_negative else plus, kin)
+    subtracts = job.apply(Xor(0, 0), [negated, job.const(is_negative)], ("sign", kin))
+    return job.add(AddOrSubtract(), [total, term, subtracts], hull(plus, minus), kin)
 
 
 def _when_ready(term: Term) -> tuple[int, int]:

@@ -48,6 +48,10 @@ def call_body(rng, features):
             + ")"
         )
 
+    def signed(name):
+        first, second = rng.sample([name, f"-{name}"], 2)
+        return f"(if {rng.choice(['b < 3', f'{name} > b'])} then {first} else {second})"
+
     count, first, second = rng.randint(2, 7), rng.choice(NUMBERS), rng.choice(NUMBERS)
     operators = f"""
 rounds(const k, p: {first}, q: {second}) = if k == {count} then (p, q)
@@ -66,6 +70,10 @@ voice(const k, p, q) = {part("p", "s")} where {{ s: {first} = {rng.choice("005")
         "".join(f"voice({k}, " for k in range(count)) + "a" + ", b)" * count,
         "a / b + a % b - b / (a + 3)",
         "a * b - (a >> 1) * b * 4",
+        f"({signed('a')} * {rng.choice(['b', '-b', '1771', '-24'])} + {rng.randint(-99, 99)} >> {rng.randint(0, 9)})",
+        f"dot({(weights := taps())}, ({signed('v')} for v in history(len({weights}), 0, a))) - {signed('b')}",
+        f"dot({(1,) * (count + 2)}, ({signed('v')} for v in history({count + 2}, 0, a)))",
+        f"dot({(1,) * (2 * count)}, ((a >> k) + b for k in range({2 * count})))",
         expression(rng, ["a", "b", "c"], features, 3),
     ]
     return f"({rng.choice(kinds)}, {rng.choice([*kinds, *['b'] * 8])})", operators

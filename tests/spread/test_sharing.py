@@ -9,6 +9,7 @@ import pixyhw
 from pixyhw.board.board_file import load_board
 from pixyhw.compilation import Compilation
 from pixyhw.ir.netlist import Register
+from pixyhw.ir.operators import Invert, Neg
 from pixyhw.options import Options
 from tests.support.command import ROOT
 from tests.support.random_programs import compile_text, for_random_seeds, random_rows
@@ -69,6 +70,15 @@ def test_a_shift_and_a_product_go_a_bit_at_a_time():
     assert shared(compile_text("f(a, b) = a * b\nmain(a: s16?, b: s16) = spread(20, f(a, b))"))["sum"][1] == 1
 
 
+def test_a_factor_that_is_negated_on_a_condition_needs_no_register_of_its_own():
+    text = "f(x, c) = (if {} then -x else x) * 318375 >> 13\nmain(x: s16?, c: bool) = spread(12, f(x, c))"
+    signed, plain = [compile_text(text.format(condition)) for condition in ("c", "false")]
+    assert shared(signed)["sum"] == (8, 1) and register_bits(signed) <= register_bits(plain) + 2
+    assert not any(
+        isinstance(cell.op, Invert | Neg) and cell.shape.width > 1 for cell in signed.circuit().netlist.cells
+    )
+
+
 def test_a_recursive_filter_meets_a_clock_that_it_could_not():
     text = "import std.filter\nmain(x: s16?) = spread({}, iir(lowpass(2000, 48_000), 16, x))"
     plain, spread = (compile_text(text.format(steps), board=ICEBREAKER, freq=36e6) for steps in (1, 20))
@@ -123,7 +133,7 @@ main(x: u8) = spread(250, f(if every(PERIOD, true) then x else nil))""",
         ("fir", "up", {}, (150, 1, 2)),
         ("fir", "up", {"TAPS": 160, "STEPS": 200}, (170, 1, 2)),
         ("biquads", "up", {}, (400, 2, 4)),
-        ("cordic", "up", {}, (650, 1, 2)),
+        ("cordic", "up", {}, (545, 0, 2)),
         ("divide", "hx", {}, (115, 0, 0)),
     ],
 )
