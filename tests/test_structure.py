@@ -46,6 +46,8 @@ def test_mypy_names_each_place_that_a_new_node_must_be_handled(copy):
         before, after = path.read_text(encoding="utf-8").split(head)
         after = f"(New{union} |{after[1:]}" if after.startswith("(") else f"New{union} | {after}"
         path.write_text(f"{before}\nclass New{union}(Leaf):\n    pass\n{head}{after}", encoding="utf-8")
+    if (ROOT / ".mypy_cache").exists():  # saves reading the libraries again
+        shutil.copytree(ROOT / ".mypy_cache", copy / ".mypy_cache")
     report = subprocess.run([sys.executable, "-m", "mypy"], cwd=copy, capture_output=True, text=True).stdout
 
     def named_for(union):

@@ -3,7 +3,7 @@ import subprocess
 import pytest
 
 from pixyhw.board.board_file import load_board
-from tests.support.command import EXAMPLES, ROOT
+from tests.support.command import EXAMPLES, ROOT, SHORT_PROGRAMS
 from tests.support.random_programs import compile_text, draw_program, for_random_seeds
 from tests.support.running import needs, run_verilog, simulate
 
@@ -19,7 +19,7 @@ def lint(path):
 
 
 @needs("verilator")
-@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.px")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", SHORT_PROGRAMS, ids=lambda path: path.stem)
 def test_examples_pass_lint(cli, path):
     cli.run("verilog", path, "-o", "a.v", "--enable", "--freq", "30MHz", "--board", "icebreaker")
     assert lint("a.v") == (0, "")

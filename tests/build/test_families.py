@@ -86,6 +86,7 @@ def with_a_wrong_bit_on_gowins(shop, seed):
     shop.write(name, re.sub(r'("INIT_RAM_00": "\d+)(\d)"', flipped, shop.read(name)))
 
 
+@toolchain
 @pytest.mark.parametrize(
     ("board", "flow", "spoil"),
     [("ulx3s", ecp5, with_a_wrong_bit_on_the_ecp5), ("tang_nano_9k", gowin, with_a_wrong_bit_on_gowins)],

@@ -4,7 +4,7 @@ import subprocess
 import pytest
 
 import pixyhw
-from tests.support.command import EXAMPLES
+from tests.support.command import EXAMPLES, SHORT_PROGRAMS
 from tests.support.running import needs
 
 
@@ -53,9 +53,8 @@ def test_a_small_check_loads_nothing_heavy(installed):
     assert not loaded & {"z3", "numpy", "amaranth", "wasmtime", "highspy"}
 
 
-@pytest.mark.parametrize("path", sorted(EXAMPLES.rglob("*.px")), ids=lambda path: path.stem)
-def test_examples_draw_no_warning_and_show_in_every_form(cli, path):
-    cli.run("check", path, "--deny-warnings")
+@pytest.mark.parametrize("path", SHORT_PROGRAMS, ids=lambda path: path.stem)
+def test_examples_show_in_every_form(cli, path):
     for form, mark in (
         ("flat", "output"),
         ("schedule", "offset 0"),

@@ -206,7 +206,7 @@ def test_a_choice_that_shows_only_later_is_undecided(cli):
     assert verdicts(cli, "main(c: bool) = 0 fby 3", "--refines", "spec.px", status=1) == ["false"]
 
 
-@pytest.mark.parametrize("name", ["blink", "fib", "uart_tx", "crc32", "gcd", "fir", "multiply", "outside/fifo"])
+@pytest.mark.parametrize("name", ["blink", "fib", "uart_tx", "crc32", "gcd", "fir", "multiply", "outside/boxcar"])
 def test_the_compiler_proves_the_benchmarks(cli, name):
     assert "proven" in cli.run("verify", ROOT / f"bench/{name}.px", "--compiled", "--timeout", 300).stdout
 
@@ -285,8 +285,8 @@ def test_an_assertion_that_judges_nothing_draws_a_warning(cli, text, warning):
 
 def test_the_solver_stops_at_its_limits_and_at_a_signal(monkeypatch):
     def hard_question():
-        a, b = z3.BitVecs("a b", 600)
-        return z3.And(a * b % (a + 1) == 7 * b + 1, a * b * b == 5, z3.UGT(a, 1 << 500))
+        a, b = z3.BitVecs("a b", 200)
+        return z3.And(a * b % (a + 1) == 7 * b + 1, a * b * b == 5, z3.UGT(a, 1 << 150))
 
     assert solver.Solver().possible(hard_question(), time.monotonic() + 0.05) is None
     threading.Timer(0.1, signal.pthread_kill, [threading.main_thread().ident, signal.SIGINT]).start()

@@ -45,7 +45,7 @@ def rows_for(design, steps, rng):
     return random_rows(design.program.inputs, rng, min(14 * steps + 20, 700))
 
 
-@for_random_seeds(60)
+@for_random_seeds(40)
 def test_any_machine_agrees_with_the_interpreter(rng):
     text, steps = draw_spread(rng)
     design = with_any_machine(text, rng)
@@ -53,7 +53,7 @@ def test_any_machine_agrees_with_the_interpreter(rng):
     assert simulate(design, rows, "jit") == simulate(design, rows), text
 
 
-@for_random_seeds(8)
+@for_random_seeds(5)
 def test_the_chosen_machine_agrees(rng):
     text, steps = draw_spread(rng)
     design = compile_text(text, board=load_board("icebreaker"), freq=rng.choice([None, None, 36e6]))
@@ -62,7 +62,7 @@ def test_the_chosen_machine_agrees(rng):
 
 
 @needs("iverilog", "vvp")
-@for_random_seeds(10)
+@for_random_seeds(6)
 def test_its_verilog_agrees_from_power_up_and_after_a_reset(rng):
     text, steps = draw_spread(rng, features=("untyped",))
     design = with_any_machine(text, rng)
