@@ -8,6 +8,7 @@ from pixyhw.spread.banks import blocks_of, place_lines
 from pixyhw.spread.decompose import decompose
 from pixyhw.spread.preload import preload
 from pixyhw.spread.recipe import Means, Recipe
+from pixyhw.spread.reductions import with_chains
 from pixyhw.spread.repeats import CallSites, share_repeats
 from pixyhw.spread.tasks import Bank, Job, Task
 from pixyhw.spread.timetable import timetable
@@ -30,7 +31,7 @@ class Plan(NamedTuple):
 
 def plan_within(graph: Graph, sites: CallSites, recipe: Recipe, means: Means, steps: int) -> Plan | None:
     """With as few units as are done in time."""
-    rounds = steps
+    graph, rounds = with_chains(graph) if recipe.makes_chains else graph, steps
     for _ in range(_MOST_TRIES):
         job, products = decompose(graph, recipe._replace(rounds=rounds))
         if len(job.tasks) > _MOST_TASKS:

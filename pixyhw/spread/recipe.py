@@ -22,6 +22,7 @@ class Recipe(NamedTuple):
     digit_bits: int | None = WHOLE  # of a multiplier that each step takes; with None, sums are left as they are
     lowest_digit_first: bool = False
     takes_signs: bool = False  # a term that is negated on a condition is added or subtracted instead
+    makes_chains: bool = False  # of trees
     rounds: int = WHOLE  # the most operations for one unit; more of them get more units
     likeness: Likeness = Likeness.CALLS
     state_in_memory: bool = True

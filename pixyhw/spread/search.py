@@ -25,6 +25,7 @@ from pixyhw.spread.decompose import has_choices_of_signs, prepared
 from pixyhw.spread.machine import build_machine
 from pixyhw.spread.plan import Plan, plan_within
 from pixyhw.spread.recipe import WHOLE, Likeness, Means, Recipe
+from pixyhw.spread.reductions import trees
 
 _MARGIN = 0.9  # of the plain circuit's estimate, since both estimates can be out
 _DIGITS = (8, 4, 3, 2, 1)
@@ -76,6 +77,8 @@ def smallest(body: Body, steps: int, resources: Resources, means: Means) -> Choi
 
 def _options(graph: Graph, means: Means) -> Iterator[Callable[[Recipe], list[Recipe]]]:
     """One choice after another is varied, with the best so far for the rest."""
+    if trees(graph):
+        yield lambda recipe: [recipe._replace(makes_chains=True)]
     if graph.has(Mul):
         widths = (means.dsps.bits - 1, *_DIGITS) if means.dsps.available else _DIGITS
         yield lambda recipe: [recipe._replace(digit_bits=bits) for bits in widths]

@@ -74,6 +74,9 @@ voice(const k, p, q) = {part("p", "s")} where {{ s: {first} = {rng.choice("005")
         f"dot({(weights := taps())}, ({signed('v')} for v in history(len({weights}), 0, a))) - {signed('b')}",
         f"dot({(1,) * (count + 2)}, ({signed('v')} for v in history({count + 2}, 0, a)))",
         f"dot({(1,) * (2 * count)}, ((a >> k) + b for k in range({2 * count})))",
+        f"maximum(history({count + 4}, 0, a)) - minimum(v + b for v in history({count + 4}, 0, a))",
+        f"{rng.choice(['any', 'all'])}(v < b for v in history({count + 5}, 1, a))",
+        f" {rng.choice(['xor', 'or', 'and'])} ".join(f"line({k}, a + {k})" for k in range(count + 4)),
         expression(rng, ["a", "b", "c"], features, 3),
     ]
     return f"({rng.choice(kinds)}, {rng.choice([*kinds, *['b'] * 8])})", operators

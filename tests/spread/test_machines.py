@@ -14,7 +14,7 @@ from tests.support.running import needs, run_verilog, simulate
 
 def random_recipe(rng):
     flags = ("state_in_memory", "preloads", "starts_early", "serial_division", "serial_shifts")
-    flags += ("lowest_digit_first", "takes_signs")
+    flags += ("lowest_digit_first", "takes_signs", "makes_chains")
     return Recipe(
         digit_bits=rng.choice([WHOLE, WHOLE, 15, 8, 4, 3, 2, 1, 1, None]),
         likeness=rng.choice(list(Likeness)),

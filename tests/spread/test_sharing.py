@@ -79,6 +79,15 @@ def test_a_factor_that_is_negated_on_a_condition_needs_no_register_of_its_own():
     )
 
 
+def test_a_tree_of_comparisons_becomes_a_loop():
+    text = """import std.timing
+    import std.tuples
+    node span(x) = maximum(taps) - minimum(taps) where { taps = history(16, 0, x) }
+    main(x: s16?) = spread(40, span(x))"""
+    design = compile_text(text, board=ICEBREAKER)
+    assert shared(design)["comparison"][1] <= 2 and register_bits(design) < 8 * 16
+
+
 def test_a_recursive_filter_meets_a_clock_that_it_could_not():
     text = "import std.filter\nmain(x: s16?) = spread({}, iir(lowpass(2000, 48_000), 16, x))"
     plain, spread = (compile_text(text.format(steps), board=ICEBREAKER, freq=36e6) for steps in (1, 20))
