@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from pixyhw.ir.graph import cycles_taken
+from pixyhw.ir.graph import Graph, Memory, cycles_taken
 from pixyhw.ir.offsets import Schedule, waits
-from pixyhw.ir.operators import Shl, Shr, Wrap
+from pixyhw.ir.operators import Add, And, Equal, Less, Mux, Neg, Or, Shl, Shr, Sub, Wrap, Xor
 from pixyhw.schedule.timing import HIGH, Timing
 
 
@@ -19,10 +19,46 @@ def estimated_cells(timing: Timing, schedule: Schedule) -> list[float]:
             cells.append(float(registers))
         elif _fits_in_the_cells_before(timing, schedule, index):
             cells.append(float(max(0, registers - bits)))
+        elif min(waiting[index], default=0) > 0:  # a LUT has its own flip-flop, but bits that pass an adder have no LUT
+            least = bits if isinstance(node, Add | Sub | Neg) else 0
+            cells.append(max(least, luts(timing, index)) + registers - bits)
         else:
-            shared = bits if min(waiting[index], default=0) > 0 else 0  # a LUT's own flip-flop
-            cells.append(timing.luts(index) + registers - shared)
+            cells.append(luts(timing, index) + registers)
     return cells
+
+
+def luts(timing: Timing, index: int) -> float:
+    """Roughly how many LUTs a node that is not wiring takes. Two gates fit in one."""
+    graph, node, bits = timing.graph, timing.graph.nodes[index], timing.live_bits(index)
+    read = (1 << timing.widths[index]) - 1
+    match node:
+        case Memory() if node.storage.distributed:
+            return bits * max(1.5, node.storage.depth / 8)
+        case Memory():
+            return 0 if node.storage.registered else bits * node.storage.depth * (1.7 if node.writes else 0.1)
+        case Less() | Equal():
+            widest = max(timing.widths[node.a], timing.widths[node.b])
+            if graph.constant(node.b) is not None:
+                return widest / 3
+            return widest * (2 if isinstance(node, Less) else 0.7)
+        case Mux() if timing.shares_the_adders_lut(node) or _undoes_a_subtraction(graph, node):
+            return 0
+        case Mux():
+            return bits / 2 if any(graph.constant(arm) is not None for arm in node.arms) else bits
+        case Add() | Sub() | Neg():
+            is_inverted = isinstance(node, Sub) and graph.constant(node.b) is None
+            inverters = (graph.ranges[node.args[-1]].mask & read).bit_count() / 2 if is_inverted else 0
+            return max(0, min(bits, timing.widths[index] - timing.passed_bits(node))) + inverters
+        case And() | Or() | Xor():
+            return (graph.ranges[node.a].mask & graph.ranges[node.b].mask & read).bit_count() / 2
+    return bits
+
+
+def _undoes_a_subtraction(graph: Graph, mux: Mux) -> bool:
+    """As a stage of a divider does. It fits in the subtraction's LUTs."""
+    return any(
+        isinstance(total := graph.nodes[arm], Sub) and total.a == other for arm, other in (mux.arms, mux.arms[::-1])
+    )
 
 
 def _fits_in_the_cells_before(timing: Timing, schedule: Schedule, index: int) -> bool:

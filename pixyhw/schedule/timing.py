@@ -150,6 +150,11 @@ class Timing:
             case _:
                 assert_never(node)
 
+    def passed_bits(self, node: Add | Sub | Neg) -> int:
+        """How many low bits go round an adder, as one operand is zero there."""
+        masks = [self.graph.ranges[arg].mask for arg in (node.args if isinstance(node, Add) else node.args[-1:])]
+        return max((mask & -mask).bit_length() - 1 for mask in masks)
+
     def loaded_by(self, index: int) -> int | None:
         """What a multiplexer loads, if all that it does is let a register keep its value, as a clock enable will."""
         nodes, users = self.graph.nodes, self.users[index]
@@ -157,27 +162,6 @@ class Timing:
         if not isinstance(mux, Mux) or len(users) != 1 or users[0] not in mux.arms:
             return None
         return (mux.a if mux.b == users[0] else mux.b) if isinstance(nodes[users[0]], Delay) else None
-
-    def luts(self, index: int) -> float:
-        """Roughly how many LUTs a node that is not wiring takes."""
-        node, bits = self.graph.nodes[index], self.live_bits(index)
-        match node:
-            case Memory() if node.storage.distributed:
-                return bits * max(1.5, node.storage.depth / 8)
-            case Memory():
-                return 0 if node.storage.registered else bits * node.storage.depth * (1.7 if node.writes else 0.1)
-            case Less() | Equal():
-                widest = max(self.widths[node.a], self.widths[node.b])
-                if self.graph.constant(node.b) is not None:
-                    return widest / 3
-                return widest * (2 if isinstance(node, Less) else 0.7)
-            case Mux():
-                return 0 if self._shares_the_adders_lut(node) else bits
-            case Invert() | Add() | Neg():
-                return bits
-            case Sub():
-                return bits * 1.5
-        return bits * 0.5
 
     def _arcs(self, index: int) -> list[Arc]:
         node, arcs = self.graph.nodes[index], []
@@ -213,7 +197,7 @@ class Timing:
             return _bitwise(0.0)
         bits = sum(self.live_bits(operand) for operand in node.args if graph.constant(operand) is None)
         match node:
-            case Mux() if self._shares_the_adders_lut(node) or self.loaded_by(index) is not None:
+            case Mux() if self.shares_the_adders_lut(node) or self.loaded_by(index) is not None:
                 return _bitwise(0.0)
             case Mux():
                 return _bitwise(gate if any(graph.constant(arm) is not None for arm in node.arms) else mux)
@@ -233,12 +217,10 @@ class Timing:
         entry = model.adder + (model.inverter if is_inverted else 0)
         if isinstance(node, Less):
             return [(HIGH, LOW, entry), (LOW, LOW, entry + model.carry * max(self.widths[operand] for operand in args))]
-        masks = [graph.ranges[operand].mask for operand in (args if isinstance(node, Add) else args[-1:])]
-        passed = max((mask & -mask).bit_length() - 1 for mask in masks)
         # A top bit that is only the last carry leaves the chain through a cell of its own.
         carries_out = all(graph.ranges[term].low >= 0 and self.widths[term] < width for term in args)
         top = entry + (model.carry_out if carries_out else 0)
-        from_low, from_high = max(0, width - passed - 1), max(0, width - self.widths[arg] - 1)
+        from_low, from_high = max(0, width - self.passed_bits(node) - 1), max(0, width - self.widths[arg] - 1)
         return [
             (LOW, LOW, entry),
             (HIGH, HIGH, top + model.carry * from_high),
@@ -261,10 +243,10 @@ class Timing:
         while isinstance(node := nodes[index], (Wrap, Shr, Not, Invert)) and (len(self.users[index]) == 1 or not alone):
             index = node.a
         return isinstance(node, (Add, Sub)) or (
-            isinstance(node, Mux) and not alone and self._shares_the_adders_lut(node)
+            isinstance(node, Mux) and not alone and self.shares_the_adders_lut(node)
         )
 
-    def _shares_the_adders_lut(self, mux: Mux) -> bool:
+    def shares_the_adders_lut(self, mux: Mux) -> bool:
         return any(
             isinstance(self.graph.nodes[total], Add)
             and (other in self.graph.args(total) or self.graph.constant(other) is not None)

@@ -16,7 +16,7 @@ from pixyhw.ir.types import Shape, shape_for
 from pixyhw.lower.timers import Timer
 from pixyhw.passes.optimise import Resources, for_hardware, simplify
 from pixyhw.passes.place_memories import blocks_used
-from pixyhw.schedule.estimates import estimated_cells
+from pixyhw.schedule.estimates import estimated_cells, luts
 from pixyhw.schedule.timing import Timing
 from pixyhw.spread import prices
 from pixyhw.spread.bodies import Body
@@ -149,7 +149,7 @@ def _overcounted(timing: Timing, index: int) -> float:
     graph = timing.graph
     node = graph.nodes[index]
     if isinstance(node, Memory) and not node.writes and not node.storage.registered:
-        return timing.luts(index) - table_cells(node.storage.contents, timing.widths[index])
+        return luts(timing, index) - table_cells(node.storage.contents, timing.widths[index])
     if not isinstance(node, Mux) or timing.is_wiring(index):
         return 0
     is_a_flip = graph.nodes[node.a] == Invert(node.b) or graph.nodes[node.b] == Invert(node.a)

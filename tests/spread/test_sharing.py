@@ -65,6 +65,16 @@ def test_what_would_not_gain_stays_plain():
         assert not shared(design) and register_bits(design) <= 10 + 7 + 2
 
 
+def test_a_square_root_whose_stages_are_narrow_stays_plain():
+    text = """
+    root(const i, r, rest) = if i < 0 then r else root(i - 1, r2, rest2) where {
+        trial = (r << i + 1) + (1 << 2 * i)
+        (r2, rest2) = if rest >= trial then (r + (1 << i), rest - trial) else (r, rest)
+    }
+    main(x: u32?) = spread(100, root(15, 0, x))"""
+    assert not shared(compile_text(text))  # 228 cells after synthesis, and 376 as a machine
+
+
 def test_a_shift_and_a_product_go_a_bit_at_a_time():
     assert "choice" in shared(compile_text("f(a, n) = a >> n\nmain(a: u32?, n: u5) = spread(40, f(a, n))"))
     assert shared(compile_text("f(a, b) = a * b\nmain(a: s16?, b: s16) = spread(20, f(a, b))"))["sum"][1] == 1
