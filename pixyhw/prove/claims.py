@@ -41,6 +41,8 @@ class Posed(NamedTuple):
     netlist: Netlist
     graph: Graph | None = None
     sides: Sides | None = None  # if the claim is that these two agree
+    # For a pipeline: the circuit beside itself with no pipelining, and the claim about the latter.
+    halves: "tuple[Sides, Posed] | None" = None
 
 
 class Claim(NamedTuple):
@@ -179,6 +181,17 @@ def differ(build: Builder, a: Wires, b: Wires) -> int:
     )
 
 
+def _agreement(built: Netlist, reference: Netlist) -> Posed:
+    """The outputs that only the reference has are true where the inputs are malformed."""
+    splice, latency = Splice(), max(built.latency, reference.latency)
+    ours = [splice.delayed(output, latency - built.latency) for output in splice.include(built)]
+    given = splice.include(reference)
+    theirs = [splice.delayed(output, latency - reference.latency) for output in given[: len(ours)]]
+    sides = Sides(*[splice.cells.netlist(side, latency) for side in (ours, theirs)])
+    differ = splice.streams_differ(paired(ours), paired(theirs))
+    return Posed(splice.question(differ, given[len(ours) :], latency), None, sides)
+
+
 def compiled(design: Compilation) -> Claim:
     """That the very netlist which is exported gives the streams of the graph before any optimisation."""
     program, lanes = design.program, design.options.unroll
@@ -195,16 +208,12 @@ def compiled(design: Compilation) -> Claim:
         results = [output for at, output in enumerate(graph.outputs) if at % each < len(roots)]
         graph = graph._replace(outputs=[*results, *graph.outputs[len(roots) :: each]])
         reference = plain_netlist(graph, outputs * lanes + [AT_ONCE] * lanes)
-        built, splice = design.circuit().netlist, Splice()
-        latency = max(built.latency, reference.latency)
-        ours = [splice.delayed(output, latency - built.latency) for output in splice.include(built)]
-        theirs = splice.include(reference)
-        theirs, broken = (
-            [splice.delayed(output, latency - reference.latency) for output in theirs[: len(ours)]],
-            theirs[len(ours) :],
-        )
-        sides = Sides(*[splice.cells.netlist(side, latency) for side in (ours, theirs)])
-        return Posed(splice.question(splice.streams_differ(paired(ours), paired(theirs)), broken, latency), None, sides)
+        built, untimed = design.circuit().netlist, plain_netlist(design.scheduled.graph, outputs * lanes)
+        whole = _agreement(built, reference)
+        if untimed.latency == built.latency:
+            return whole
+        timing = _agreement(built, untimed).sides
+        return whole._replace(halves=timing and (timing, _agreement(untimed, reference)))
 
     def explain(rows: Sequence[Row], step: int) -> list[str] | None:
         from pixyhw.engines.jit_engine import JitEngine

@@ -68,6 +68,8 @@ def settle(program: Program, claims: Sequence[Claim], deadline: float, progress:
     for number, (at, posed) in enumerate(open_claims):
         started = time.monotonic()
         end = started + (deadline - started) / (len(open_claims) - number)
+        if posed.halves and signal_by_signal.check(posed.halves[0], (3 * started + end) / 4).verdict == PROVEN:
+            posed = posed.halves[1]
         answer = signal_by_signal.check(posed.sides, (started + end) / 2) if posed.sides else Answer(UNDECIDED)
         if answer.verdict == UNDECIDED:
             answer = _deep_check(posed, end, progress, _cycles_that_count(program, claims[at], posed))

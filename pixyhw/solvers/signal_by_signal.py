@@ -8,6 +8,7 @@ about arithmetic, and Z3 the rest. As in van Eijk's method, a guess that fails i
 import time
 from collections.abc import Mapping
 from contextlib import suppress
+from itertools import count, takewhile
 from typing import NamedTuple
 
 import z3
@@ -21,6 +22,7 @@ from pixyhw.ir.types import BIT, Shape
 from pixyhw.solvers import smt
 from pixyhw.solvers.algebra import Algebra, Polynomial, Value, agree_in, constant
 from pixyhw.solvers.delay_lines import ring_lengths, with_rings
+from pixyhw.solvers.idle_cycles import without_idle_cycles
 from pixyhw.solvers.invariants import Invariants, find_invariants
 from pixyhw.solvers.partners import Partner, Partners, find_partners
 from pixyhw.solvers.question import PROVEN, UNDECIDED, Answer
@@ -28,7 +30,7 @@ from pixyhw.solvers.solver import Solver
 
 _LARGEST = 4000
 _DEEPEST = 300
-_LEMMA_EFFORT, _OUTPUT_EFFORT = 2_000_000, 20_000_000
+_GLANCE_EFFORT, _LEMMA_EFFORT, _OUTPUT_EFFORT = 100_000, 2_000_000, 20_000_000
 
 
 class Sides(NamedTuple):
@@ -36,6 +38,11 @@ class Sides(NamedTuple):
 
     circuit: Netlist
     plain: Netlist
+
+
+class _Try(NamedTuple):
+    depth: int
+    is_thorough: bool
 
 
 class _Signal(NamedTuple):
@@ -59,40 +66,45 @@ def check(sides: Sides, deadline: float) -> Answer:
     sides = sides._replace(plain=with_rings(sides.plain, ring_lengths(sides.circuit)))
     if len(sides.circuit.cells) + len(sides.plain.cells) > _LARGEST:
         return Answer(UNDECIDED)
+    sides = Sides(*without_idle_cycles(sides, deadline))
     settled = sides.circuit.latency + 2
     guessed = find_partners(sides.circuit, sides.plain, settled)
     invariants = [find_invariants(netlist, (3 * time.monotonic() + deadline) / 4) for netlist in sides]
-    depth = settled + 1
+    depths = list(takewhile(lambda depth: depth <= _DEEPEST, (settled + 1 << doubled for doubled in count())))
+    # A filter needs as many cycles as it has taps, and then only algebra. At smaller depths Z3 would try in vain.
+    registers = sum(isinstance(cell.op, Register) for cell in sides.plain.cells)
+    tries = [_Try(depth, is_thorough=False) for depth in depths if depth <= 2 * (registers + settled)]
     with suppress(TimeoutError):
-        while depth <= _DEEPEST:
-            if _holds(sides, guessed, invariants, settled, depth, deadline):
-                return Answer(PROVEN, "induction on lemmas, signal by signal", depth)
-            depth *= 2
+        for one in tries + [_Try(depth, is_thorough=True) for depth in depths]:
+            if _holds(sides, guessed, invariants, settled, one, deadline):
+                return Answer(PROVEN, "induction on lemmas, signal by signal", one.depth)
     return Answer(UNDECIDED)
 
 
 def _holds(
-    sides: Sides, guessed: Partners, invariants: list[Invariants], settled: int, depth: int, deadline: float
+    sides: Sides, guessed: Partners, invariants: list[Invariants], settled: int, how: _Try, deadline: float
 ) -> bool:
     """Only a round in which no partner is dropped counts, as the others have assumed what they could not prove."""
     partners = Partners(dict(guessed.cells), dict(guessed.memories))
     while True:
-        count = partners.number
-        holds = _Run(sides, partners, deadline).steps_on(depth, invariants) and count == partners.number
-        holds = holds and _Run(sides, partners, deadline).starts_well(settled, depth)
-        if count == partners.number:
+        number = partners.number
+        holds = _Run(sides, partners, deadline, how.is_thorough).steps_on(how.depth, invariants)
+        if holds and number == partners.number:
+            holds = _Run(sides, partners, deadline).starts_well(settled, how.depth)
+        if number == partners.number:
             return holds
 
 
 class _Run:
     """Both netlists over some cycles. A partner that fails is taken out of `partners`."""
 
-    def __init__(self, sides: Sides, partners: Partners, deadline: float) -> None:
-        self.sides, self.partners, self.deadline = sides, partners, deadline
+    def __init__(self, sides: Sides, partners: Partners, deadline: float, is_thorough: bool = True) -> None:
+        self.sides, self.partners, self.is_thorough, self.deadline = sides, partners, is_thorough, deadline
         self.algebra = Algebra()
         self.facts: list[smt.Term] = []
         self.plain: list[_Frame] = []
         self._terms: dict[Polynomial, _Signal] = {}
+        self._settled: dict[int, smt.Term] = {}  # the terms of the partners that have been used, by Z3's number
         self._reads: list[smt.Term] = []  # kept, since Z3 gives the number of a freed term to another
         self._has_arrays = any(isinstance(cell.op, Array) and cell.op.writes for side in sides for cell in side.cells)
 
@@ -217,6 +229,9 @@ class _Run:
                     continue
                 self.facts.append(own.term == theirs.term)
             standing.append(theirs)
+            if partner.cell is not None:
+                term = self.plain[cycle - partner.lag].signals[partner.cell].term
+                self._settled[term.get_id()] = term
         if not standing:
             return own
         values = meet(own.value.range, standing[0].value.range) or own.value.range
@@ -245,9 +260,14 @@ class _Run:
     def _never(self, fact: smt.Term, effort: int) -> bool:
         if z3.is_false(z3.simplify(fact)):
             return True
-        for facts in ([], self.facts) if self.facts else ([],):  # most need none, and are far quicker so
-            solver = Solver(self._has_arrays, effort)
+        # Mostly it does not matter how the partners came by their values, nor what else is known.
+        unknowns = [(term, z3.FreshConst(term.sort())) for term in self._settled.values() if term.num_args()]
+        questions: list[tuple[smt.Term, list[smt.Term], int]] = [(z3.substitute(fact, *unknowns), [], _GLANCE_EFFORT)]
+        if self.is_thorough:
+            questions += [(fact, [], effort), *([(fact, self.facts, effort)] if self.facts else [])]
+        for question, facts, allowed in questions:
+            solver = Solver(self._has_arrays, allowed)
             solver.add(*facts)
-            if solver.possible(fact, self.deadline) is False:
+            if solver.possible(question, self.deadline) is False:
                 return True
         return False

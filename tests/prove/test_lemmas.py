@@ -140,3 +140,20 @@ def test_a_ring_with_another_start_or_length_is_not_proven(wrong):
     assert any(isinstance(cell.op, Array) for cell in other.circuit.cells)
     mixed = right._replace(circuit=other.circuit)
     assert signal_by_signal.check(mixed, time.monotonic() + 1).verdict == "undecided"
+
+
+FILTER = "import std.filter\nmain(x: s12{}): s12 = fir(windowed_sinc(12, 5000, 48_000), x)"
+
+
+@pytest.mark.parametrize("optional", ["", "?"])
+def test_a_transposed_filter_is_proven_with_gaps_in_its_input_too(optional):
+    sides = claims.compiled(compile_text(FILTER.format(optional))).pose(2).sides
+    assert signal_by_signal.check(sides, time.monotonic() + 200).verdict == "proven"
+
+
+@pytest.mark.parametrize("in_a_gap", ["if ?x then x + (0 fby x) else nil", "merge(x + (0 fby merge(x, 0)), 1)"])
+def test_circuits_that_differ_only_through_a_gap_are_not_proven(in_a_gap):
+    forgets = "main(x: u8?) = x + (0 fby merge(x, 0))"
+    mixed = sides_of(forgets)._replace(plain=sides_of(f"main(x: u8?) = {in_a_gap}").plain)
+    for sides in (mixed, signal_by_signal.Sides(mixed.plain, mixed.circuit)):
+        assert signal_by_signal.check(sides, time.monotonic() + 0.5).verdict == "undecided"

@@ -220,6 +220,15 @@ def test_compiled_follows_the_options(cli, term, options):
     assert verdicts(cli, text, "--compiled", "--timeout", 100, *options) == ["proven"]
 
 
+def test_a_pipeline_is_proven_in_two_halves(cli):
+    text = "main(n: u9, d: u9) = n / d"
+    posed = claims.compiled(compile_text(text, freq=50e6)).pose(2)
+    timing, untimed = posed.halves
+    assert timing.circuit.latency == posed.netlist.latency > untimed.netlist.latency == 0
+    assert timing.circuit.cells == posed.sides.circuit.cells and len(untimed.sides.plain.cells) < 12
+    assert verdicts(cli, text, "--compiled", "--freq", "50MHz", "--timeout", 200) == ["proven"]
+
+
 def test_compiled_says_what_it_cannot_decide(cli):
     done = cli.run("verify", ROOT / "bench/divide.px", "--compiled", "--timeout", 1, status=3)
     assert "it divides" in done.stderr
