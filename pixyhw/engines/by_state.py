@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pixyhw.engines.branches import find_branches
 from pixyhw.ir.interval import whole
-from pixyhw.ir.netlist import Cell, Netlist, Operation, Resize, Shift
+from pixyhw.ir.netlist import Array, Cell, Netlist, Operation, Register, Resize, Shift
 from pixyhw.ir.node import Const
 from pixyhw.ir.operators import And, Equal, Mux, Or, Pure
 from pixyhw.ir.types import Shape
@@ -42,7 +42,7 @@ def _knowing(netlist: Netlist, state: int, value: int) -> Netlist:
     cells, known = list(netlist.cells), {state: value}
     for index, (op, shape, origin) in enumerate(netlist.cells):
         op = _folded(op, [known.get(arg) for arg in op.args], cells)
-        if index == state and not cells[index].is_clocked:
+        if index == state and not isinstance(op, Register | Array):  # those still have their clock edge to make
             op = Const(value)
         if isinstance(op, Const):
             known[index] = shape.wrap(op.value)

@@ -7,6 +7,7 @@ from pixyhw.engines import branches, by_state
 from pixyhw.engines.jit_engine import JitEngine
 from pixyhw.engines.wasm_text import translate
 from pixyhw.engines.wasm_vector_text import suits_vectors
+from pixyhw.ir.netlist import Array
 from pixyhw.ir.node import Slot
 from pixyhw.simulate.run import runs_directly
 from tests.support.random_programs import compile_text, draw_program, for_random_seeds, random_rows
@@ -88,6 +89,15 @@ def test_jumps_and_copies_for_each_state_keep_the_meaning(rng):
         patch.setattr(by_state, "_MOST_LEFT", 2)
         patch.setattr(branches, "_SKIPPED_IF_RANDOM", 0)
         assert simulate(design, rows, "jit", direct=rng.random() < 0.5) == simulate(design, rows), text
+
+
+def test_a_memory_whose_word_is_taken_for_the_state_is_still_written(monkeypatch):
+    design = compile_text("main(at: u1?, x: u2) = if ram(2, at, x, 0) == 2 then x + 5 else 1")
+    monkeypatch.setattr(by_state, "_SIZES", range(3000))
+    monkeypatch.setattr(by_state, "_MOST_LEFT", 2)
+    netlist = design.circuit().netlist
+    assert isinstance(netlist.cells[by_state.by_state(netlist).cell].op, Array)
+    assert simulate(design, [[0, 2], [None, 1], [0, 3], [None, 0]], "jit") == [[1], [6], [8], [1]]
 
 
 def test_logic_whose_enable_is_off_is_skipped():
