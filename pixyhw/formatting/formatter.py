@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from pixyhw.errors import PixyError, Source
+from pixyhw.errors import ALLOW, PixyError, Source
 from pixyhw.formatting.layout import laid_out
 from pixyhw.formatting.style import Style
 from pixyhw.formatting.words import without_needless_marks, words_of
@@ -11,8 +11,20 @@ from pixyhw.syntax import tree
 from pixyhw.syntax.parser import parse, parse_concrete
 from pixyhw.syntax.walking import structure
 
+_MOST_ROUNDS = 8
+
 
 def formatted(source: Source) -> str:
+    # A line with `-- allow` stays whole. It may gain words, which then stay too, and that can move the lines before it.
+    for _ in range(_MOST_ROUNDS):
+        text = _formatted_once(source)
+        if text == source.text or not ALLOW.search(text):
+            break
+        source = Source(source.name, text)
+    return text
+
+
+def _formatted_once(source: Source) -> str:
     with deep_recursion():
         declarations = parse(source)
         root, comments = parse_concrete(source)

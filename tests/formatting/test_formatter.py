@@ -109,6 +109,14 @@ def test_the_style(text, expected):
     assert formatted(text) == expected
 
 
+def test_a_line_that_must_stay_whole_settles_in_one_go():
+    once = formatted(
+        "fir(const coefficients, x) = dot(coefficients, history(\n"
+        "len(coefficients), 0, x)) node biquad(const b, const a, const shift, -- allow slow\nx) = x"
+    )
+    assert formatted(once) == once
+
+
 @pytest.mark.parametrize("width", [8, 14, 20, 26])
 def test_a_subtraction_never_becomes_an_arm(monkeypatch, width):
     monkeypatch.setattr(layout, "WIDTH", width)
