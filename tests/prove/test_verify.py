@@ -104,6 +104,13 @@ def test_verdicts_agree_with_exhaustive_search(rng):
         assert failure.value.step == result.step
 
 
+def state_of(interpreter, step):
+    """What its `fby`s hold, and what each `spread` is still at work on."""
+    accepted = interpreter._last_accepted.get(step, {})
+    busy = {at: last for at, last in accepted.items() if last and last.steps_ago <= interpreter._gates[at].steps}
+    return repr([sorted(interpreter._held.get(step, {}).items()), sorted(busy.items())])
+
+
 def earliest_failure(design):
     """Breadth-first search of every state that the reference interpreter can reach."""
     from pixyhw.reference.interpreter import Interpreter
@@ -116,7 +123,7 @@ def earliest_failure(design):
             interpreter = Interpreter(program, iter([*path, [value]]))
             if [interpreter.step() for _ in range(step + 1)][-1][program.properties[0].node] == 0:
                 return step
-            if (state := tuple(sorted(interpreter._held.get(step + 1, {}).items()))) not in seen:
+            if (state := state_of(interpreter, step + 1)) not in seen:
                 seen.add(state)
                 longer.append([*path, [value]])
         if not (paths := longer):
