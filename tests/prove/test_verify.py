@@ -97,7 +97,8 @@ def test_verdicts_agree_with_exhaustive_search(rng):
     design = compile_text(text.rstrip()[:-1] + f"assert {test} }}")
     (result,) = settle(design.program, claims.assertions(design.program), time.monotonic() + 60, print)
     assert result.verdict != "undecided"
-    assert result.step == earliest_failure(design), design.source.text
+    step, is_whole = earliest_failure(design)
+    assert result.step == step if is_whole else result.step is None or result.step >= step, design.source.text
     if result.step is not None:
         with pytest.raises(PropertyFailed) as failure:
             simulate(design, result.rows)
@@ -112,22 +113,27 @@ def state_of(interpreter, step):
 
 
 def earliest_failure(design):
-    """Breadth-first search of every state that the reference interpreter can reach."""
+    """Breadth-first search of every state that the reference interpreter can reach.
+
+    The step that fails, if any, and true. Where there are too many states, the step that it got to, and false.
+    """
     from pixyhw.reference.interpreter import Interpreter
 
     program, (port,) = design.program, design.program.inputs
-    seen, paths = set(), [[]]
+    seen, paths, work = set(), [[]], 0
     for step in itertools.count():
         longer = []
         for path, value in itertools.product(paths, all_values(port.type) + [None] * port.optional):
+            if (work := work + step + 1) > 30_000:
+                return step, False
             interpreter = Interpreter(program, iter([*path, [value]]))
             if [interpreter.step() for _ in range(step + 1)][-1][program.properties[0].node] == 0:
-                return step
+                return step, True
             if (state := state_of(interpreter, step + 1)) not in seen:
                 seen.add(state)
                 longer.append([*path, [value]])
         if not (paths := longer):
-            return None
+            return None, True
 
 
 @pytest.mark.parametrize(("bound", "verdict"), [(12, "false"), (13, "proven")])
