@@ -19,9 +19,10 @@ def estimated_cells(timing: Timing, schedule: Schedule) -> list[float]:
             cells.append(float(registers))
         elif _fits_in_the_cells_before(timing, schedule, index):
             cells.append(float(max(0, registers - bits)))
-        elif min(waiting[index], default=0) > 0:  # a LUT has its own flip-flop, but bits that pass an adder have no LUT
-            least = bits if isinstance(node, Add | Sub | Neg) else 0
-            cells.append(max(least, luts(timing, index)) + registers - bits)
+        elif min(waiting[index], default=0) > 0:  # each bit takes a cell, whose LUT can do the work
+            own = luts(timing, index)
+            is_absorbed = isinstance(node, Mux) and not own
+            cells.append((0 if is_absorbed else max(bits, own)) + registers - bits)
         else:
             cells.append(luts(timing, index) + registers)
     return cells
@@ -44,7 +45,8 @@ def luts(timing: Timing, index: int) -> float:
         case Mux() if timing.shares_the_adders_lut(node) or _undoes_a_subtraction(graph, node):
             return 0
         case Mux():
-            return bits / 2 if any(graph.constant(arm) is not None for arm in node.arms) else bits
+            is_a_gate = any(graph.constant(arm) is not None for arm in node.arms)
+            return bits / 2 if is_a_gate and not timing.feeds_an_adder(index) else bits
         case Add() | Sub() | Neg():
             is_inverted = isinstance(node, Sub) and graph.constant(node.b) is None
             inverters = (graph.ranges[node.args[-1]].mask & read).bit_count() / 2 if is_inverted else 0
@@ -55,10 +57,12 @@ def luts(timing: Timing, index: int) -> float:
 
 
 def _undoes_a_subtraction(graph: Graph, mux: Mux) -> bool:
-    """As a stage of a divider does. It fits in the subtraction's LUTs."""
-    return any(
-        isinstance(total := graph.nodes[arm], Sub) and total.a == other for arm, other in (mux.arms, mux.arms[::-1])
-    )
+    """Whether it takes a difference back by its sign, as a divider's stage does. That fits in the difference's LUTs."""
+    sign = mux.select
+    while isinstance(graph.nodes[sign], Wrap | Shr):
+        sign = graph.args(sign)[0]
+    difference = graph.nodes[sign]
+    return isinstance(difference, Sub) and set(mux.arms) == {sign, difference.a}
 
 
 def _fits_in_the_cells_before(timing: Timing, schedule: Schedule, index: int) -> bool:

@@ -190,7 +190,7 @@ class Timing:
             case Wrap() if 4 * self.widths[index] <= self.widths[arg]:
                 return [(LOW, LOW, 0.0)]
         # Logic before a carry chain shares its LUT with nothing after it, so it costs a whole level.
-        gate, mux = (model.compare, model.compare) if self._feeds_an_adder(index) else (model.gate, model.mux)
+        gate, mux = (model.compare, model.compare) if self.feeds_an_adder(index) else (model.gate, model.mux)
         if isinstance(node, Mux) and is_first:
             return _gathered(model.select * log2(max(1, self.live_bits(index))) + (0 if self.is_wiring(index) else mux))
         if self.is_wiring(index):
@@ -227,7 +227,7 @@ class Timing:
             (LOW, HIGH, top + model.carry * from_low),
         ]
 
-    def _feeds_an_adder(self, index: int) -> bool:
+    def feeds_an_adder(self, index: int) -> bool:
         near = [user for user in self.users[index][:_LOOKED_AT] if user != OUTPUT]
         for user in near:
             node = self.graph.nodes[user]
