@@ -48,7 +48,8 @@ def schedule_for_rate(
     """Takes a simplified graph. Arithmetic is tried in several shapes, and the smallest that is fast enough wins."""
     model = typical.stretched(typical.margin)
     best = _smallest(graph, resources, model, hz)
-    if not best.worst and best.schedule.latency and len(best.graph.nodes) <= _LARGEST_SEARCHED:
+    is_pipelined = best.schedule.latency or any(best.schedule.offsets)
+    if not best.worst and is_pipelined and len(best.graph.nodes) <= _LARGEST_SEARCHED:
         # Near a chip's limit the safety margin can double a circuit. Trying more placements is the better buy then.
         bold = _smallest(graph, resources, typical, hz)
         is_worth_it = bold.cycles_over < best.cycles_over or best.cells > _PRICE_OF_SAFETY * bold.cells

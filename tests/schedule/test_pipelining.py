@@ -97,6 +97,12 @@ def test_a_filter_whose_sums_are_cut_is_no_later_for_having_more_taps(sample):
     assert filter_at(24, sample, 160).latency <= filter_at(8, sample, 160).latency + 2
 
 
+def test_a_margin_that_would_double_a_circuit_is_dropped_at_latency_0_too():
+    text = "import std.timing\nimport std.tuples\nmain(x: s16?) = sum(history(24, 0, x))"
+    slow, fast = [compile_text(text, freq=mhz * 1e6, board=HX8K) for mhz in (20, 160)]
+    assert len(fast.circuit().netlist.cells) == len(slow.circuit().netlist.cells)
+
+
 def test_a_clock_enable_is_not_counted_as_logic():
     plain, choked = [filter_at(8, sample, 20) for sample in ("s16", "s16?")]
     sizes = [sum(estimated_cells(timing(design), design.scheduled.schedule)) for design in (plain, choked)]
