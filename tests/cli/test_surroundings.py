@@ -3,6 +3,7 @@
 import os
 import subprocess
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -59,16 +60,18 @@ def test_a_shell_that_shtab_lacks(cli, monkeypatch):
 
 @pytest.mark.skipif(not Path("/proc/self/stat").exists(), reason="needs /proc")
 def test_no_tool_outlives_a_killed_build(installed):
+    # Any process may end between being listed and being looked at.
     def running(pid):
-        stat = Path(f"/proc/{pid}/stat")
-        return stat.exists() and stat.read_text().rpartition(")")[2].split()[0] != "Z"
+        with suppress(OSError):
+            return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+
+    def is_our_tool(folder):
+        with suppress(OSError):
+            is_a_tool = b"wasm_runner" in (folder / "cmdline").read_bytes()
+            return is_a_tool and str(installed.path) in os.readlink(folder / "cwd")
 
     def tools():
-        found = subprocess.run(
-            ["sh", "-c", "grep -las wasm_runner /proc/[0-9]*/cmdline"], capture_output=True, text=True
-        )
-        folders = [Path(line).parent for line in found.stdout.split()]
-        return [one.name for one in folders if str(installed.path) in os.path.realpath(one / "cwd")]
+        return [name for name in os.listdir("/proc") if name.isdigit() and is_our_tool(Path("/proc", name))]
 
     installed.write("a.px", "main() = led0 where { a: u200 = 3 fby a * (a + 2) + 1; led0 = a[199] }")
     with installed.start("synth", "a.px", "--board", "icestick", env={"TMPDIR": installed.path}) as process:
