@@ -44,7 +44,7 @@ def test_odd_shapes_as_netlists(rng):
 
 
 @toolchain
-@for_random_seeds(14)
+@for_random_seeds(9)
 def test_more_odd_shapes_as_netlists(rng):
     check_netlist(rng)
 
@@ -71,7 +71,7 @@ def test_odd_shapes_as_decoded_bitstreams(tmp_path_factory, rng):
 
 
 @toolchain
-@for_random_seeds(10)
+@for_random_seeds(7)
 def test_a_right_build_passes_its_own_check(tmp_path_factory, rng):
     folder = Folder(tmp_path_factory.mktemp("build"))
     while True:

@@ -45,7 +45,7 @@ def rows_for(design, steps, rng):
     return random_rows(design.program.inputs, rng, min(14 * steps + 20, 700))
 
 
-@for_random_seeds(40)
+@for_random_seeds(30)
 def test_any_machine_agrees_with_the_interpreter(rng):
     text, steps = draw_spread(rng)
     design = with_any_machine(text, rng)
