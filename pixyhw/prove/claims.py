@@ -188,8 +188,8 @@ def _agreement(built: Netlist, reference: Netlist) -> Posed:
     given = splice.include(reference)
     theirs = [splice.delayed(output, latency - reference.latency) for output in given[: len(ours)]]
     sides = Sides(*[splice.cells.netlist(side, latency) for side in (ours, theirs)])
-    differ = splice.streams_differ(paired(ours), paired(theirs))
-    return Posed(splice.question(differ, given[len(ours) :], latency), None, sides)
+    bad = splice.streams_differ(paired(ours), paired(theirs))
+    return Posed(splice.question(bad, given[len(ours) :], latency), None, sides)
 
 
 def compiled(design: Compilation) -> Claim:

@@ -48,8 +48,7 @@ def luts(timing: Timing, index: int) -> float:
             is_a_gate = any(graph.constant(arm) is not None for arm in node.arms)
             return bits / 2 if is_a_gate and not timing.feeds_an_adder(index) else bits
         case Add() | Sub() | Neg():
-            is_inverted = isinstance(node, Sub) and graph.constant(node.b) is None
-            inverters = (graph.ranges[node.args[-1]].mask & read).bit_count() / 2 if is_inverted else 0
+            inverters = (graph.ranges[node.b].mask & read).bit_count() / 2 if isinstance(node, Sub) else 0
             return max(0, min(bits, timing.widths[index] - timing.passed_bits(node))) + inverters
         case And() | Or() | Xor():
             return (graph.ranges[node.a].mask & graph.ranges[node.b].mask & read).bit_count() / 2
