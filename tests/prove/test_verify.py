@@ -219,7 +219,9 @@ def test_a_choice_that_shows_only_later_is_undecided(cli):
     assert verdicts(cli, "main(c: bool) = 0 fby 3", "--refines", "spec.px", status=1) == ["false"]
 
 
-@pytest.mark.parametrize("name", ["blink", "fib", "uart_tx", "crc32", "gcd", "fir", "multiply", "outside/boxcar"])
+@pytest.mark.parametrize(
+    "name", ["blink", "fib", "uart_tx", "crc32", "gcd", "fir", "multiply", "outside/fifo", "outside/boxcar"]
+)
 def test_the_compiler_proves_the_benchmarks(cli, name):
     assert "proven" in cli.run("verify", ROOT / f"bench/{name}.px", "--compiled", "--timeout", 300).stdout
 
