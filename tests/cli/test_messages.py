@@ -1,6 +1,6 @@
 """Snapshots of errors and warnings. After a change, run with UPDATE_SNAPSHOTS=1 and read the diff.
 
-In messages.txt each case is `=== command`, its files as `--- name`, and then `--- output` with what is printed.
+In the files of messages/ each case is `=== command`, its files as `--- name`, and then `--- output` with what is printed.
 """
 
 import os
@@ -10,12 +10,15 @@ from pathlib import Path
 
 import pytest
 
-SNAPSHOTS = Path(__file__).with_name("messages.txt")
-CASES = re.split(r"(?m)^(?==== )", SNAPSHOTS.read_text(encoding="utf-8"))[1:]
+CASES = [
+    pytest.param(path, case, id=f"{path.stem}: " + " ".join(case.split("\n")[0:3:2])[4:70])
+    for path in sorted(Path(__file__).with_name("messages").glob("*.txt"))
+    for case in re.split(r"(?m)^(?==== )", path.read_text(encoding="utf-8"))[1:]
+]
 
 
-@pytest.mark.parametrize("case", CASES, ids=[" ".join(case.split("\n")[0:3:2])[4:70] for case in CASES])
-def test_message(cli, case):
+@pytest.mark.parametrize(("path", "case"), CASES)
+def test_message(cli, path, case):
     given, _, expected = case.partition("--- output\n")
     command, *files = re.split(r"(?m)^--- ", given)
     for file in files:
@@ -23,7 +26,7 @@ def test_message(cli, case):
     done = cli.run(*shlex.split(command[4:]), status=None)
     printed = f"{done.stderr}exit {done.returncode}\n\n"
     if os.environ.get("UPDATE_SNAPSHOTS"):
-        text = SNAPSHOTS.read_text(encoding="utf-8")
-        SNAPSHOTS.write_text(text.replace(case, f"{given}--- output\n{printed}", 1), encoding="utf-8")
+        text = path.read_text(encoding="utf-8")
+        path.write_text(text.replace(case, f"{given}--- output\n{printed}", 1), encoding="utf-8")
     else:
         assert printed.rstrip() == expected.rstrip()
