@@ -30,7 +30,8 @@ from pixyhw.schedule.estimates import slowest_path
 from pixyhw.schedule.timing import Timing
 from pixyhw.target.board import ClockPlan
 from pixyhw.target.delay_model import DelayModel
-from pixyhw.target.flow import DESIGN_FILE, PinPlan
+from pixyhw.target.flow import DESIGN_FILE
+from pixyhw.target.pins import PinPlan
 from pixyhw.tools.workshop import workshop
 
 

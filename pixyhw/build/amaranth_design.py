@@ -17,7 +17,8 @@ from pixyhw.families import family_of
 from pixyhw.limits import deep_recursion
 from pixyhw.rates import spell_rate
 from pixyhw.target.board import Board, Pin
-from pixyhw.target.flow import DESIGN_FILE, PinPlan
+from pixyhw.target.flow import DESIGN_FILE
+from pixyhw.target.pins import PinPlan
 from pixyhw.tools.workshop import workshop
 
 _TOP, _CLOCK, _IDLE = "top", "board_clock", "idle_pin"

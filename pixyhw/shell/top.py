@@ -20,7 +20,7 @@ from pixyhw.shell.binding import Binding
 from pixyhw.shell.pads import Pads, port_name
 from pixyhw.shell.pin_logic import can_be_nil
 from pixyhw.target.board import Board, ClockPlan, Pin
-from pixyhw.target.flow import PinPlan
+from pixyhw.target.pins import PinPlan
 
 TOP, CLOCK_PORT, RUNNING = "top", "clock_pin", "running"
 _CORE = "core"

@@ -9,18 +9,10 @@ from pixyhw.ir.types import Shape
 from pixyhw.target.board import Board, ClockPlan, Pin
 from pixyhw.target.chip import Chip
 from pixyhw.target.gates import Gates
+from pixyhw.target.pins import PinPlan
 from pixyhw.tools.workshop import Tool, Workshop
 
 DESIGN_FILE = "design.il"
-
-
-class PinPlan(NamedTuple):
-    """The top module's port for each package pin, and the rate in hertz of each port or net that is a known clock."""
-
-    ports: Mapping[str, str]
-    pulled_up: Collection[str]
-    clocks: Mapping[str, float]
-    pulled_down: Collection[str] = ()
 
 
 class Wiring(NamedTuple):

@@ -19,7 +19,7 @@ from pixyhw.families.ecp5 import pins as ecp5_pins
 from pixyhw.families.gowin import flow as gowin
 from pixyhw.families.gowin import pins as gowin_pins
 from pixyhw.ir.operators import Mul
-from pixyhw.target.flow import PinPlan
+from pixyhw.target.pins import PinPlan
 from pixyhw.tools.workshop import package_folder, workshop
 from tests.support.command import ROOT
 from tests.support.random_parts import draw_parts, sweep

@@ -8,7 +8,7 @@ from pixyhw.errors import PixyError, Source, Span, error_at
 from pixyhw.families._common.nextpnr import no_such_pin
 from pixyhw.target.board import USUAL_VOLTS, Board
 from pixyhw.target.family import PinLine
-from pixyhw.target.flow import PinPlan
+from pixyhw.target.pins import PinPlan
 
 _STATEMENT = re.compile(r"(?:\s|(?:#|//).*)*+([^;]*)(?:;|\Z)")
 _PULL = re.compile(r"(?i)\bPULL_?MODE\s*=\s*(UP|DOWN)\b")

@@ -11,7 +11,7 @@ from pixyhw.families.ecp5.devices import STANDARDS
 from pixyhw.families.ecp5.tools import NEXTPNR
 from pixyhw.target.board import Board
 from pixyhw.target.family import PinLine
-from pixyhw.target.flow import PinPlan
+from pixyhw.target.pins import PinPlan
 from pixyhw.tools.workshop import package_folder
 
 _PACKAGE_NAMES = {"BG": "CABGA", "MG": "CSFBGA", "TG": "TQFP"}  # in a part number, and in the tools

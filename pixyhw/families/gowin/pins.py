@@ -10,7 +10,7 @@ from pixyhw.families.gowin.devices import STANDARDS, part_number
 from pixyhw.families.gowin.tools import database
 from pixyhw.target.board import Board
 from pixyhw.target.family import PinLine
-from pixyhw.target.flow import PinPlan
+from pixyhw.target.pins import PinPlan
 
 FREED_FILE = "freed.txt"  # the configuration ports whose pins the design takes, as the tools name them
 _JTAG = {"TCK", "TMS", "TDI", "TDO"}

@@ -32,7 +32,7 @@ class Ice40(Family):
         return clocks.pll_settings(input_hz)
 
     def read_pins(self, source: Source) -> Iterable[PinLine]:
-        from pixyhw.families.ice40.pin_file import read_pins
+        from pixyhw.families.ice40.pins import read_pins
 
         return read_pins(source)
 

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from pixyhw.families.ice40.amaranth_platform import amaranth_platform, pin_attributes
 from pixyhw.families.ice40.bitstream import pack, packed_blocks
-from pixyhw.families.ice40.routing import constraints, place_and_route
+from pixyhw.families.ice40.pins import constraints
+from pixyhw.families.ice40.routing import place_and_route
 from pixyhw.families.ice40.synthesis import gates, path_wires, synthesise
 from pixyhw.families.ice40.tools import ICEPACK, NEXTPNR
 from pixyhw.tools.workshop import YOSYS, Tool

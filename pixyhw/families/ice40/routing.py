@@ -11,7 +11,7 @@ from pixyhw.families.ice40.devices import PAD_PREFIX
 from pixyhw.families.ice40.dsp_timing import slowest_path_from_dsps
 from pixyhw.families.ice40.tools import NEXTPNR
 from pixyhw.target.board import Board, ClockPlan
-from pixyhw.target.flow import ClockTiming, PinPlan, Routed, Usage
+from pixyhw.target.flow import ClockTiming, Routed, Usage
 from pixyhw.tools.workshop import Workshop
 
 _RESOURCES = {
@@ -21,14 +21,6 @@ _RESOURCES = {
     "ICESTORM_SPRAM": Resource("SPRAMs", "sprams"),
     "ICESTORM_PLL": Resource("PLLs"),
 }
-
-
-def constraints(board: Board, pins: PinPlan) -> Mapping[str, str]:
-    lines = [
-        f"set_io {'-pullup yes ' if pin in pins.pulled_up else ''}{port} {pin}" for pin, port in pins.ports.items()
-    ]
-    lines += [f"set_frequency {net} {hz / 1e6}" for net, hz in pins.clocks.items()]
-    return {"pins.pcf": "\n".join(lines) + "\n"}
 
 
 def place_and_route(

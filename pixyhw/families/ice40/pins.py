@@ -1,10 +1,12 @@
-"""Reads a `.pcf` file, as nextpnr and iCEcube2 do."""
+"""Writes `.pcf` files, and reads them as nextpnr and iCEcube2 do."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from pixyhw.errors import Source, Span, error_at, suggestion
+from pixyhw.target.board import Board
 from pixyhw.target.family import PinLine
+from pixyhw.target.pins import PinPlan
 
 _WITH_A_VALUE = ("-pullup", "-pullup_resistor", "-io_std")
 _ALONE = ("-nowarn", "--warn-no-port")
@@ -41,3 +43,11 @@ def read_pins(source: Source) -> Iterator[PinLine]:
                 span, "`set_io` needs a port and a pin of the package", "", "write it as in `set_io led0 11`"
             )
         yield PinLine(span, named[0], named[1].upper(), "pullup" if is_pulled_up else "")
+
+
+def constraints(board: Board, pins: PinPlan) -> Mapping[str, str]:
+    lines = [
+        f"set_io {'-pullup yes ' if pin in pins.pulled_up else ''}{port} {pin}" for pin, port in pins.ports.items()
+    ]
+    lines += [f"set_frequency {net} {hz / 1e6}" for net, hz in pins.clocks.items()]
+    return {"pins.pcf": "\n".join(lines) + "\n"}
