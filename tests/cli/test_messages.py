@@ -1,6 +1,6 @@
 """Snapshots of errors and warnings. After a change, run with UPDATE_SNAPSHOTS=1 and read the diff.
 
-In the files of messages/ each case is `=== command`, its files as `--- name`, and then `--- output` with what is printed.
+In messages/ each case is `=== command`, its files as `--- name`, and then `--- output` with what is printed.
 """
 
 import os
