@@ -51,11 +51,19 @@ def without_registers(board: Board) -> set[str]:
     return {pin for pin, site in _pinout(board).items() if site.get("function") == "WRITEN"}
 
 
+def pad_attributes(board: Board, pins: PinPlan) -> dict[str, dict[str, str]]:
+    """By package pin, in the tools' words. Only LVCMOS and LVTTL have pulls."""
+    return {
+        pin: {"IO_TYPE": standard} | ({"PULLMODE": pull} if standard.startswith(("LVCMOS", "LVTTL")) else {})
+        for _, pin, standard, pull in pin_settings(board, pins, banks(board), STANDARDS.__getitem__)
+    }
+
+
 def constraints(board: Board, pins: PinPlan) -> Mapping[str, str]:
     lines = []
-    for port, pin, standard, pull in pin_settings(board, pins, banks(board), STANDARDS.__getitem__):
-        pulled = f" PULLMODE={pull}" if standard.startswith(("LVCMOS", "LVTTL")) else ""  # the others have none
-        lines += [f'LOCATE COMP "{port}" SITE "{pin}";', f'IOBUF PORT "{port}" IO_TYPE={standard}{pulled};']
+    for pin, attributes in pad_attributes(board, pins).items():
+        port, settings = pins.ports[pin], " ".join(f"{name}={value}" for name, value in attributes.items())
+        lines += [f'LOCATE COMP "{port}" SITE "{pin}";', f'IOBUF PORT "{port}" {settings};']
     for net, hz in pins.clocks.items():
         lines.append(f'FREQUENCY {"PORT" if net in pins.ports.values() else "NET"} "{net}" {hz / 1e6} MHZ;')
     return {"pins.lpf": "\n".join(lines) + "\n"}

@@ -47,14 +47,23 @@ def banks(board: Board) -> dict[str, int]:
     return {pin: database(board.chip.flag).pin_bank[site] for pin, (site, _) in _pinout(board).items()}
 
 
+def pad_attributes(board: Board, pins: PinPlan) -> dict[str, dict[str, str]]:
+    """By package pin, in the tools' words."""
+    return {
+        pin: {"IO_TYPE": standard, "PULL_MODE": pull}
+        for _, pin, standard, pull in pin_settings(board, pins, banks(board), STANDARDS.__getitem__)
+    }
+
+
 def constraints(board: Board, pins: PinPlan) -> Mapping[str, str]:
     lines, uses, pinout = [], set[str](), _pinout(board)
-    for port, pin, standard, pull in pin_settings(board, pins, banks(board), STANDARDS.__getitem__):
+    for pin, attributes in pad_attributes(board, pins).items():
+        port, settings = pins.ports[pin], " ".join(f"{name}={value}" for name, value in attributes.items())
         if _JTAG.intersection(pinout[pin][1]):
             notes = ["a bitstream that takes it cannot be replaced in the usual way; choose another"]
             raise PixyError(f"pin {pin} is one of those that the {board.chip.name} is programmed through", notes=notes)
         uses.update(pinout[pin][1])
-        lines += [f'IO_LOC "{port}" {pin};', f'IO_PORT "{port}" IO_TYPE={standard} PULL_MODE={pull};']
+        lines += [f'IO_LOC "{port}" {pin};', f'IO_PORT "{port}" {settings};']
     clocks = [
         f"create_clock -period {1e9 / hz:.4f} [get_{'ports' if net in pins.ports.values() else 'nets'} {{{net}}}]\n"
         for net, hz in pins.clocks.items()

@@ -45,9 +45,15 @@ def read_pins(source: Source) -> Iterator[PinLine]:
         yield PinLine(span, named[0], named[1].upper(), "pullup" if is_pulled_up else "")
 
 
+def pad_attributes(board: Board, pins: PinPlan) -> dict[str, dict[str, str]]:
+    """By package pin, in the tools' words."""
+    return {pin: {"PULLUP": str(int(pin in pins.pulled_up))} for pin in pins.ports}
+
+
 def constraints(board: Board, pins: PinPlan) -> Mapping[str, str]:
     lines = [
-        f"set_io {'-pullup yes ' if pin in pins.pulled_up else ''}{port} {pin}" for pin, port in pins.ports.items()
+        f"set_io {'-pullup yes ' if attributes['PULLUP'] == '1' else ''}{pins.ports[pin]} {pin}"
+        for pin, attributes in pad_attributes(board, pins).items()
     ]
     lines += [f"set_frequency {net} {hz / 1e6}" for net, hz in pins.clocks.items()]
     return {"pins.pcf": "\n".join(lines) + "\n"}
