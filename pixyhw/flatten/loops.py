@@ -64,14 +64,14 @@ def wrapping_nodes(emit: Emitter, members: Sequence[int]) -> set[int]:
     }
 
     def data(index: int) -> list[int]:
-        return [arg for arg in _data_operands(nodes[index]) if arg in numeric]
+        return [arg for arg in data_operands(nodes[index]) if arg in numeric]
 
     state = [index for index in members if index in numeric and isinstance(nodes[index], Stateful)]
     looping = {index for component in components(state, data) if is_cycle(component, data) for index in component}
     return looping.intersection(state)
 
 
-def _data_operands(node: FlatNode) -> Sequence[int]:
+def data_operands(node: FlatNode) -> Sequence[int]:
     """Those whose values a node's own is made of, as against those that only choose or address."""
     match node:
         case Table() | Exact() | Const() | Nil() | PortInput() | Present() | On() | After() | Accepted():
