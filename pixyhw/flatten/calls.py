@@ -208,6 +208,8 @@ def _new_call(ev: Evaluator, operator: tree.Operator, span: Span, outer: Context
         if ev.call_counts[name] > 1:
             name = f"{name}#{ev.call_counts[name]}"
     made = Call(name, operator.name, span, outer.call, outer.call.recursion + recursive)
+    if not outer.static:
+        ev.calls[name] = made
     if made.recursion > limits.RECURSION_DEPTH:
         message = (
             f"the recursion of `{operator.name}` does not end within the limit of {limits.RECURSION_DEPTH:,} calls"

@@ -79,6 +79,7 @@ class Evaluator:
         self.reads_pin_delay = False
         self.own_steps: set[int] = set()
         self.call_counts: Counter[str] = Counter()
+        self.calls: dict[str, Call] = {}  # by name, but for those in constants
         self.calls_unrolled = 0
         self.operators_used: set[tree.Operator] = set()
         self.constant_calls: dict[tuple[object, ...], Value] = {}

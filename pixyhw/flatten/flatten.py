@@ -17,6 +17,7 @@ from pixyhw.flatten.loops import check_loops, wrapping_nodes
 from pixyhw.flatten.modules import Module
 from pixyhw.flatten.scaling import FractionsFound, untyped_loop
 from pixyhw.flatten.scopes import Scopes
+from pixyhw.flatten.unbuilt import unbuilt_assertions
 from pixyhw.flatten.values import NIL, Value, worked_out
 from pixyhw.ir.flat_nodes import Argument, FlatRam, If, When
 from pixyhw.ir.interval import FALSE, Range, whole
@@ -77,7 +78,9 @@ def _flatten(ev: Evaluator, modules: Sequence[Module], wanted: Entry) -> Program
     _drop_dead_branches(ev)
     program = _finish(ev, results, properties, streams)
     unreached = _unreached_assertions(ev, modules[-1], is_whole_file=wanted == Entry())
-    return program._replace(unreached=unreached, test_steps=steps)
+    unbuilt = unbuilt_assertions(ev, modules[-1], [test] if test else chosen)
+    unreached = list(dict.fromkeys([*unreached, *[one.span for one in unbuilt]]))
+    return program._replace(unreached=unreached, unbuilt=unbuilt, calls=ev.calls, test_steps=steps)
 
 
 def _drop_dead_branches(ev: Evaluator) -> None:

@@ -69,6 +69,13 @@ class Property(NamedTuple):
     involved: Sequence[tuple[str, int]]
 
 
+class Unbuilt(NamedTuple):
+    """An assertion that is not in the program, with the call that would have put it there, if nothing uses that."""
+
+    span: Span
+    unused_call: Span | None
+
+
 class Deadline(NamedTuple):
     """An `answer_within`: if the node's value comes from a pin, the pin delay may be this many steps at most."""
 
@@ -122,6 +129,8 @@ class Program(NamedTuple):
     typed: Sequence[int] = ()  # the wraps at the declared types and each `as`
     choices: Sequence[int] = ()  # in a specification, the arms of each `choose`; the last inputs pick among them
     unreached: Sequence[Span] = ()  # the assertions in the code in use that lie in a part of it which is not
+    unbuilt: Sequence[Unbuilt] = ()  # those that the entry's text leads to, in any of the user's files
+    calls: Mapping[str, Call] = {}  # by name
     own_steps: frozenset[int] = frozenset()  # the clock of each call of a node
     data_files: Sequence[Path] = ()  # those of `read_bytes`, `read_hex` and `import verilog`
     least_latency: int = 0  # what the `registered` schedule asks for

@@ -8,7 +8,7 @@ from pathlib import Path
 from pixyhw.compilation import Compilation
 from pixyhw.errors import Diagnostic, PixyError, Span, count, not_allowed, warning_at
 from pixyhw.files import writing
-from pixyhw.ir.program import steps_ahead
+from pixyhw.ir.program import Unbuilt, steps_ahead
 from pixyhw.ir.types import spell
 from pixyhw.simulate.run import PropertyFailed, Simulation
 from pixyhw.testing.assumptions import keep_assumptions
@@ -26,6 +26,8 @@ def run_test(design: Compilation, seed: int, folder: Path, warn: Callable[[Diagn
     """Returns the steps that were run, or raises the failure."""
     program, name = design.program, design.options.test
     steps, claims = program.test_steps or DEFAULT_STEPS, [one for one in program.properties if not one.assumed]
+    for warning in not_allowed(_never_built(one) for one in program.unbuilt):
+        warn(warning)
     if not claims:
         raise PixyError(f"the test `{name}` has no assertion", notes=["add a line such as `assert y < 100`"])
     inputs = RandomInputs(program, f"{seed} {name}")
@@ -49,6 +51,18 @@ def run_test(design: Compilation, seed: int, folder: Path, warn: Callable[[Diagn
         if not warning.labels[0][0].source.is_library:
             warn(warning)
     return steps
+
+
+def _never_built(assertion: Unbuilt) -> Diagnostic:
+    labels = [(assertion.span, "")]
+    if assertion.unused_call:
+        labels.append((assertion.unused_call, "nothing uses this call"))
+    notes = [
+        "it is behind a stream that nothing uses, or in a branch that is never taken, and those are not built",
+        "use that stream in a result or an assertion, as in `assert ?name`, or move the assertion out of there",
+    ]
+    which = " for this call" if assertion.unused_call else ""
+    return Diagnostic("warning", f"this assertion is not judged{which}", labels, notes, "idle-assert")
 
 
 def _evidence(design: Compilation, stimulus: Stimulus, step: int, seed: int, folder: Path) -> list[str]:
