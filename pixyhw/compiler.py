@@ -83,10 +83,10 @@ def program_of(
     program = flatten(modules, files, entry, timing, options.schedule == "registered", specification)
     program = program._replace(data_files=[*[path for path, _ in files.read_so_far], *sorted(files.verilog)])
     if not program.cases:
-        return program, []
+        return program, files.warnings
     from pixyhw.checks.coverage import check_cases
 
-    return program, check_cases(program, specification)
+    return program, [*files.warnings, *check_cases(program, specification)]
 
 
 def schedule_program(program: Program, options: Options, least_latency: int = 0) -> Scheduled:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from pixyhw import limits
-from pixyhw.errors import PixyError, Source, Span, error_at, suggestion
+from pixyhw.errors import Diagnostic, PixyError, Source, Span, error_at, suggestion
 from pixyhw.files import read_text, reading
 
 _HEX_TOKEN = re.compile(r"//[^\n]*|/\*[\s\S]*?(?:\*/|\Z)|(?:[^\s/\ufeff\x1a]|/(?![/*]))+")
@@ -20,6 +20,7 @@ class DataFiles:
         self._homes, self._main_folder, self._include = homes, main_folder, include
         self.may_run_tools = may_run_tools  # to elaborate Verilog that is not in the cache
         self.verilog: set[Path] = set()
+        self.warnings: list[Diagnostic] = []  # about what the files ask for
         self.read_so_far: dict[tuple[Path, bool], Sequence[int]] = {}
 
     def read(self, name: str, use: Span, is_hex: bool) -> Sequence[int]:
