@@ -8,6 +8,7 @@ from typing import Any
 from pixyhw import compiler
 from pixyhw.backend.ports import identifier
 from pixyhw.backend.verilog import verilog
+from pixyhw.board.clocks import clock_warnings
 from pixyhw.errors import Diagnostic, PixyError, Source, UsageError, not_allowed
 from pixyhw.families import family_of
 from pixyhw.files import read_text
@@ -36,7 +37,7 @@ class Compilation:
 
     def _read(self, specification: bool, latency: int) -> None:
         self.program, warnings = compiler.read_program(self.source, self.path, self.options, specification, latency)
-        self.program_warnings = not_allowed(warnings)
+        self.program_warnings = [*clock_warnings(self.options.board, self.options.freq), *not_allowed(warnings)]
 
     def _settle_pin_delay(self, specification: bool) -> None:
         """`PIN_DELAY` follows the latency, which may follow it. So the latency is raised until it is enough."""

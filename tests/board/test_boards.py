@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from pixyhw.board.board_file import board_files, load_board
-from pixyhw.board.clocks import plan_clock
+from pixyhw.board.clocks import clock_warnings, plan_clock
 from pixyhw.build.preparation import Request, prepare
 from pixyhw.shell.binding import bind
 from pixyhw.target.board import Pin
@@ -78,8 +78,37 @@ def test_pin_requests(requests, pins):
         ("icebreaker", 10, 10, True),
         ("blackice", 25, 25, False),
         ("nandland_go", 12, 12.5, False),
+        ("tang_nano_9k", 25.175, 25.2, True),
+        ("tang_nano_20k", 25.175, 25.2, True),
+        ("icebreaker", 25.175, 25.125, True),
     ],
 )
 def test_clock_plans(board, mhz, made, uses_pll):
     plan = plan_clock(load_board(board), mhz * 1e6)
     assert (plan.hz, bool(plan.pll)) == (pytest.approx(made * 1e6), uses_pll)
+
+
+@pytest.mark.parametrize("name", ["icestick", "fomu_pvt", "ulx3s", "tang_nano", "tang_nano_9k", "tang_primer_20k"])
+def test_a_rate_is_within_one_percent_or_draws_a_warning(name):
+    board, warned = load_board(name), []
+    for hz in [1e6 * 1.09**step for step in range(50)]:
+        is_far = abs(plan_clock(board, hz).hz / hz - 1) > 0.01
+        assert bool(clock_warnings(board, hz)) == is_far
+        warned += [hz] if is_far else []
+    assert len(warned) <= 5
+
+
+@pytest.mark.parametrize("command", [["check"], ["sim", "--steps", "1"], ["verilog"], ["show", "--form", "flat"]])
+def test_each_command_warns_of_a_missed_rate(installed, command):
+    source = installed.write("a.px", "main() = led0 where { led0 = false fby !led0 }")
+    said = installed.run(*command, source, "--board", "nandland_go", "--freq", "12MHz").stderr
+    assert said.count("the nearest clock to 12 MHz that nandland_go can make is 12.5 MHz, which is 4.2% faster") == 1
+
+
+@pytest.mark.toolchain
+@pytest.mark.parametrize(("board", "mhz", "made"), [("tang_nano_9k", 25.175, 25.2), ("icebreaker", 17.45, 17.5)])
+def test_a_divided_pll_builds(installed, board, mhz, made):
+    source = installed.write("a.px", "main() = led0 where { led0 = false fby !led0 }")
+    assert "warning" not in installed.run("synth", source, "--board", board, "--freq", f"{mhz}MHz").stderr
+    report = json.loads(installed.read("build/a/report.json"))
+    assert report["clock_mhz"] == pytest.approx(made) and report["pll"] and report["clock_divider"] == 3
