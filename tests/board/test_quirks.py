@@ -64,7 +64,8 @@ def test_the_icesugars_switches_are_active_low():
 @pytest.mark.parametrize("name", [name for name in board_files() if load_board(name).chip.family == "ice40"])
 def test_a_board_file_of_format_1_gets_the_quirks_of_its_platform(tmp_path, name):
     plain = ("title", "platform", "platform_extras", "pll", "programmer", "openfpgaloader")
-    lines = [line for line in board_files()[name].read_text().splitlines() if line.split(" = ")[0] in plain]
+    text, heading, connectors = board_files()[name].read_text().partition("[connectors]")
+    lines = [*[line for line in text.splitlines() if line.split(" = ")[0] in plain], heading + connectors]
     (tmp_path / f"{name}.toml").write_text("\n".join(["format = 1", *lines]))
     assert load_board(str(tmp_path / f"{name}.toml")) == load_board(name)
 
