@@ -14,7 +14,7 @@ from pixyhw.errors import UsageError
 from pixyhw.target.board import Board
 from pixyhw.target.programmer import FLASH, SRAM, Commands, program_name
 
-_SPELT = {SRAM: "SRAM", FLASH: "flash"}
+MEMORIES = {SRAM: "SRAM", FLASH: "flash"}
 _FLASH_ONLY = ("dfu-util", "icesprog", "tinyprog")
 # From openFPGALoader's table of boards: those that it reaches through a boot loader, and those with no flash listed.
 _BY_DFU = re.compile(r"--dfu|(-b|--board=)?(fomu|orangeCrab|icebreaker-bitsy|[\w-]+[_-](dfu|DFU))")
@@ -36,7 +36,7 @@ def commands_for(board: Board, to: str | None) -> list[Command]:
     known = [_commands(board, words) for words in given]
     if to is None:
         return [Command(words, next(iter(commands), None)) for words, commands in zip(given, known)]
-    if to not in _SPELT:
+    if to not in MEMORIES:
         raise UsageError(f"`--to` cannot be `{to}`", notes=[f"it is `{SRAM}` or `{FLASH}`"])
     if not given:
         raise UsageError(f"{board.name} names no programmer", notes=["add `programmer` to its board file"])
@@ -53,7 +53,7 @@ def commands_for(board: Board, to: str | None) -> list[Command]:
         "and your own `programmer`",
     ]
     raise UsageError(
-        f"cannot write the {_SPELT[to]} of {board.name}: its programmer reaches only the {_SPELT[other]}",
+        f"cannot write the {MEMORIES[to]} of {board.name}: its programmer reaches only the {MEMORIES[other]}",
         notes=notes if board.name in board_files() else notes[:1],
     )
 

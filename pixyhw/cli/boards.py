@@ -4,6 +4,7 @@ import re
 from argparse import Namespace
 
 from pixyhw.board.board_file import board_files, load_board
+from pixyhw.build.destinations import MEMORIES, can_write
 from pixyhw.cli.common import columns
 from pixyhw.cli.terminal import Terminal
 from pixyhw.families import family_of
@@ -50,6 +51,8 @@ def _details(board: Board) -> str:
             " or ".join([*board.programmer[:1], *(["openFPGALoader"] if board.openfpgaloader else [])]) or "none",
         ),
     ]
+    if memories := [spelt for memory, spelt in MEMORIES.items() if can_write(board, memory)]:
+        facts.append(("writes", " or ".join(memories)))
     if sinking := chip.sinking_pins(board.package):
         limit = f", {board.led_current_ma} mA at most" if board.led_current_ma else ""
         facts.append(("RGB pins", f"{', '.join(sinking)} can only pull low{limit}"))
