@@ -61,8 +61,8 @@ class _Frame(NamedTuple):
     memories: dict[int, smt.Term]
 
 
-def check(sides: Sides, deadline: float) -> Answer:
-    """Never finds a counterexample: the other engines do that."""
+def check(sides: Sides, deadline: float, deepest: int = _DEEPEST) -> Answer:
+    """Tries inductions of up to `deepest` cycles. It never finds a counterexample: the other engines do that."""
     sides = sides._replace(plain=with_rings(sides.plain, ring_lengths(sides.circuit)))
     if len(sides.circuit.cells) + len(sides.plain.cells) > _LARGEST:
         return Answer(UNDECIDED)
@@ -70,7 +70,7 @@ def check(sides: Sides, deadline: float) -> Answer:
     settled = sides.circuit.latency + 2
     guessed = find_partners(sides.circuit, sides.plain, settled)
     invariants = [find_invariants(netlist, (3 * time.monotonic() + deadline) / 4) for netlist in sides]
-    depths = list(takewhile(lambda depth: depth <= _DEEPEST, (settled + 1 << doubled for doubled in count())))
+    depths = list(takewhile(lambda depth: depth <= deepest, (settled + 1 << doubled for doubled in count())))
     # A filter needs as many cycles as it has taps, and then only algebra. At smaller depths Z3 would try in vain.
     registers = sum(isinstance(cell.op, Register) for cell in sides.plain.cells)
     tries = [_Try(depth, is_thorough=False) for depth in depths if depth <= 2 * (registers + settled)]

@@ -10,6 +10,7 @@ from pixyhw.limits import paused_collector
 
 MEGABYTES = 2048
 _GRACE_SECONDS, _RETRY_SECONDS = 1.0, 0.05
+_LONGEST_SECONDS = 2_000_000  # Z3 keeps its time-out as milliseconds in 32 bits
 
 
 class Solver:
@@ -26,8 +27,11 @@ class Solver:
         self._solver.add(*facts)
 
     def possible(self, fact: Any, deadline: float) -> bool | None:
-        """Whether this can hold beside the facts added. None if that cannot be told within the limits."""
-        remaining = deadline - time.monotonic()
+        """Whether this can hold beside the facts added. None if that cannot be told within the limits.
+
+        With an infinite deadline, the answer does not depend on the machine's speed.
+        """
+        remaining = min(deadline - time.monotonic(), _LONGEST_SECONDS)
         if remaining <= 0 or self._has_failed:
             return None
         self._solver.set("timeout", max(1, int(1000 * remaining)))

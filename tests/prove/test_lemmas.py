@@ -1,19 +1,20 @@
 """The proof that goes signal by signal: it decides arithmetic, and never proves what is false."""
 
 import math
-import time
+from functools import cache
 
 import pytest
 
 from pixyhw.board.board_file import load_board
 from pixyhw.ir.interval import whole
 from pixyhw.ir.netlist import Array, Resize, Shift
-from pixyhw.ir.node import Const
+from pixyhw.ir.node import Const, Slot, paired
 from pixyhw.ir.operators import Add, And, Invert, Less, Mul, Mux, Neg, Or, Sub, Xor
 from pixyhw.ir.types import BIT, Shape
 from pixyhw.prove import claims
-from pixyhw.solvers import delay_lines, partners, signal_by_signal
+from pixyhw.solvers import delay_lines, partners, signal_by_signal, z3_engine
 from pixyhw.solvers.algebra import Algebra, constant
+from pixyhw.solvers.question import Splice
 from tests.support.random_programs import compile_text, for_random_seeds
 
 PIPELINES = [
@@ -28,13 +29,48 @@ PIPELINES = [
 ]
 
 
+@cache
 def sides_of(text):
-    return claims.compiled(compile_text(text, freq=60e6, board=load_board("ice40_hx8k_b_evn"))).pose(2).sides
+    return claims.compiled(compile_text(text, freq=60e6, board=load_board("ice40_hx8k_b_evn"))).pose(math.inf).sides
+
+
+@cache
+def depth_of_proof(text):
+    answer = signal_by_signal.check(sides_of(text), math.inf)
+    assert answer.verdict == "proven"
+    return answer.depth
+
+
+def outputs(netlist, frames):
+    values = partners._run(netlist, frames).values
+    return [
+        [data if is_there else None for data, is_there in zip(values[stream], values[present])]
+        for stream, present in netlist.output_streams
+    ]
+
+
+def counterexample(sides):
+    """From the bounded search, which has no lemmas."""
+    splice = Splice()
+    ours, theirs = [paired(splice.include(netlist)) for netlist in sides]
+    answer = z3_engine.check(splice.question(splice.streams_differ(ours, theirs), [], 0), math.inf)
+    assert answer.verdict == "false"
+    return answer.frames
+
+
+def assert_is_refused(wrong, right, frames=None):
+    """The sides differ on some inputs, and every induction fails, as far as the depth that proves the `right` program.
+
+    No time is set, so "undecided" says that each was tried to its end.
+    """
+    frames = frames or counterexample(wrong)
+    assert outputs(wrong.circuit, frames) != outputs(wrong.plain, frames)
+    assert signal_by_signal.check(wrong, math.inf, deepest=depth_of_proof(right)).verdict == "undecided"
 
 
 @pytest.mark.parametrize("text", PIPELINES)
 def test_pipelines_with_products_and_memories_are_proven(text):
-    assert signal_by_signal.check(sides_of(text), time.monotonic() + 200).verdict == "proven"
+    assert depth_of_proof(text) > 0
 
 
 def evaluated(algebra, polynomial, numbers):
@@ -86,16 +122,8 @@ def test_each_polynomial_has_the_value_of_its_operation(rng):
 
 @for_random_seeds(8)
 def test_a_circuit_with_one_cell_changed_is_not_proven(rng):
-    sides = sides_of(rng.choice(PIPELINES[1:]))
-    frames = partners._stimulus(sides.circuit.input_shapes(), 0, 400)
-
-    def outputs(netlist):
-        values = partners._run(netlist, frames).values
-        return [
-            [data for data, is_there in zip(values[stream], values[present]) if is_there]
-            for stream, present in netlist.output_streams
-        ]
-
+    sides = sides_of(text := rng.choice(PIPELINES[1:]))
+    frames = partners._stimulus(sides.circuit.input_shapes() | sides.plain.input_shapes(), 0, 400)
     while True:
         cells = list(sides.circuit.cells)
         at = rng.choice([at for at, cell in enumerate(cells) if isinstance(cell.op, Add | Const)])
@@ -103,18 +131,15 @@ def test_a_circuit_with_one_cell_changed_is_not_proven(rng):
         wrong = Const(size.wrap(op.value ^ 1)) if isinstance(op, Const) else rng.choice([Sub, Xor, Or])(*op.args)
         cells[at] = cells[at]._replace(op=wrong)
         changed = sides.circuit._replace(cells=cells)
-        if outputs(changed) != outputs(sides.circuit):
+        if outputs(changed, frames) != outputs(sides.circuit, frames):
             break
-    assert signal_by_signal.check(sides._replace(circuit=changed), time.monotonic() + 0.7).verdict == "undecided"
+    assert_is_refused(sides._replace(circuit=changed), text, frames)
 
 
 def test_a_fault_that_no_short_run_shows_is_not_proven():
-    right, wrong = [
-        sides_of(f"main(a: u16, b: u16) = a * b + (a == {rare} && b == 9) as u1") for rare in (40_000, 40_001)
-    ]
-    mixed = right._replace(circuit=wrong.circuit)
-    assert signal_by_signal.check(mixed, time.monotonic() + 3).verdict == "undecided"
-    assert signal_by_signal.check(right, time.monotonic() + 200).verdict == "proven"
+    right, wrong = [f"main(a: u16, b: u4) = a * b + (a == {rare} && b == 9) as u1" for rare in (40_000, 40_001)]
+    mixed = sides_of(right)._replace(circuit=sides_of(wrong).circuit)
+    assert_is_refused(mixed, right, [{Slot(0): 40_000, Slot(1): 9}] * (mixed.circuit.latency + 1))
 
 
 @for_random_seeds(15)
@@ -136,10 +161,10 @@ def test_a_line_that_is_read_in_its_middle_is_no_ring():
 
 @pytest.mark.parametrize("wrong", ["history(41, 1, x)[40]", "history(40, 0, x)[39]"])
 def test_a_ring_with_another_start_or_length_is_not_proven(wrong):
-    right, other = [sides_of(f"import std.timing\nmain(x: u8?) = {line}") for line in ("delay(40, x)", wrong)]
-    assert any(isinstance(cell.op, Array) for cell in other.circuit.cells)
-    mixed = right._replace(circuit=other.circuit)
-    assert signal_by_signal.check(mixed, time.monotonic() + 1).verdict == "undecided"
+    right, other = [f"import std.timing\nmain(x: u8?) = {line}" for line in ("delay(40, x)", wrong)]
+    mixed = sides_of(right)._replace(circuit=sides_of(other).circuit)
+    assert any(isinstance(cell.op, Array) for cell in mixed.circuit.cells)
+    assert_is_refused(mixed, right, partners._stimulus(mixed.plain.input_shapes(), 1, 100))
 
 
 FILTER = "import std.filter\nmain(x: s12{}): s12 = fir(windowed_sinc(12, 5000, 48_000), x)"
@@ -147,8 +172,8 @@ FILTER = "import std.filter\nmain(x: s12{}): s12 = fir(windowed_sinc(12, 5000, 4
 
 @pytest.mark.parametrize("optional", ["", "?"])
 def test_a_transposed_filter_is_proven_with_gaps_in_its_input_too(optional):
-    sides = claims.compiled(compile_text(FILTER.format(optional))).pose(2).sides
-    assert signal_by_signal.check(sides, time.monotonic() + 200).verdict == "proven"
+    sides = claims.compiled(compile_text(FILTER.format(optional))).pose(math.inf).sides
+    assert signal_by_signal.check(sides, math.inf).verdict == "proven"
 
 
 @pytest.mark.parametrize("in_a_gap", ["if ?x then x + (0 fby x) else nil", "merge(x + (0 fby merge(x, 0)), 1)"])
@@ -156,4 +181,4 @@ def test_circuits_that_differ_only_through_a_gap_are_not_proven(in_a_gap):
     forgets = "main(x: u8?) = x + (0 fby merge(x, 0))"
     mixed = sides_of(forgets)._replace(plain=sides_of(f"main(x: u8?) = {in_a_gap}").plain)
     for sides in (mixed, signal_by_signal.Sides(mixed.plain, mixed.circuit)):
-        assert signal_by_signal.check(sides, time.monotonic() + 0.5).verdict == "undecided"
+        assert_is_refused(sides, forgets)
