@@ -1,8 +1,11 @@
 """Random Pixy programs, and inputs for them."""
 
+import inspect
 import os
 import random
+from functools import wraps
 
+import pytest
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
@@ -11,6 +14,7 @@ from pixyhw.errors import PixyError, Source
 from pixyhw.ir.types import DataType, shape_of
 from pixyhw.options import Options
 
+SOAK = int(os.environ.get("SOAK", 1))
 PRELUDE = """\
 type Mode = Idle | Run(u2) | Pair(s3, bool)
 lag(a) = 0 fby a
@@ -324,7 +328,7 @@ def draw_program(rng, **settings):
 def for_random_seeds(examples):
     """Runs a test that takes `rng` on the same seeds every time. SOAK=N makes it N times as many."""
     fixed = settings(
-        max_examples=examples * int(os.environ.get("SOAK", 1)),
+        max_examples=examples * SOAK,
         derandomize=True,
         deadline=None,
         database=None,
@@ -332,3 +336,25 @@ def for_random_seeds(examples):
         suppress_health_check=list(HealthCheck),
     )
     return lambda test: fixed(given(rng=st.integers(0, 2**48).map(random.Random))(test))
+
+
+def reaching_its_subject(least, of):
+    """As `for_random_seeds(of)`, for a test that returns whether it reached what it tests. `least` rounds must."""
+
+    def decorate(test):
+        @wraps(test)
+        def counted(**arguments):
+            rounds = []
+
+            @for_random_seeds(of)
+            def one_round(rng):
+                rounds.append(bool(test(rng=rng, **arguments)))
+
+            one_round()
+            assert sum(rounds) >= least * SOAK, f"only {sum(rounds)} of {len(rounds)} rounds reached the subject"
+
+        from_pytest = [one for one in inspect.signature(test).parameters.values() if one.name != "rng"]
+        counted.__signature__ = inspect.Signature(from_pytest)
+        return pytest.mark.hypothesis(counted)
+
+    return decorate
