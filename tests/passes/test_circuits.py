@@ -1,7 +1,5 @@
 """What the optimised circuit is made of."""
 
-from collections import Counter
-
 import numpy as np
 import pytest
 
@@ -9,8 +7,10 @@ import pixyhw
 from pixyhw.board.board_file import load_board
 from pixyhw.ir.graph import Input
 from pixyhw.ir.netlist import Array, Register
+from pixyhw.ir.node import Const
 from pixyhw.ir.operators import Add, Equal, Less, Mul, Mux, Neg, Sub
 from pixyhw.passes.constant_products import weight
+from tests.passes import listing
 from tests.support.command import ROOT
 from tests.support.random_programs import compile_text
 
@@ -26,10 +26,15 @@ def register_bits(text, **options):
 
 
 def adders(text):
-    return sum(
-        isinstance(cell.op, Add | Sub | Neg | Less) and cell.shape.width + (isinstance(cell.op, Less)) * 9 > 4
-        for cell in cells(text)
-    )
+    """The carry chains: sums and comparisons of more bits than a LUT takes."""
+    found = cells(text)
+
+    def bits(cell):
+        if isinstance(cell.op, Less):
+            return sum(found[arg].shape.width for arg in cell.args if not isinstance(found[arg].op, Const))
+        return cell.shape.width
+
+    return sum(isinstance(cell.op, Add | Sub | Neg | Less) and bits(cell) > 4 for cell in found)
 
 
 def bench(name):
@@ -76,26 +81,35 @@ def test_state_needs_no_warm_up_if_it_starts_at_rest():
         ) == (counts == 2)
 
 
+def test_equal_sums_are_one_adder():
+    assert adders("main(x: u8, y: u8) = (x + y, y + x + 0)") == 1
+
+
 @pytest.mark.parametrize(
-    ("text", "most"),
+    ("text", "most", "saved_by"),
     [
-        ("main(x: u8, y: u8) = (x + y, y + x + 0)", 1),
-        ("main(x: u8) = (5 * x, 10 * x, 41 * x)", 2),
-        ("main(x: u8, y: u8) = 13 * x + 13 * y", 3),
-        ("main(a: u8, b: u8) = if a < b then 0 else a - b", 1),
-        ("main(c: bool, a: u8, b: u8) = if c then a + b else a - b", 1),
-        ("main(a: bool, b: bool) = n where { n: u8 = 0 fby (if a then n + 1 else if b then n - 1 else n) }", 1),
-        ("main(a: u8, b: u8, c: bool) = a + b + (c as u1)", 1),
-        ("main(a: u8, b: u8) = (a + b + 1) / 2", 1),
-        (f"{ONES}main(x: u32) = ones(x)", 1),
-        ("main(x: u8) = s where { s: u8 = 0 fby (if s >= x then s - x else 2 * s + 1) }", 1),
-        ("main(x: u32) = x / 10", 6),
-        ("main(x: s16) = (x / 8, x % 8)", 0),
-        ("main(x: u16) = x < 12345", 0),
+        ("main(x: u8) = (5 * x, 10 * x, 41 * x)", 2, "restructure_sums"),
+        ("main(x: u8, y: u8) = 13 * x + 13 * y", 3, "restructure_sums"),
+        ("main(a: u8, b: u8) = if a < b then 0 else a - b", 1, "cheapen_comparisons"),
+        ("main(c: bool, a: u8, b: u8) = if c then a + b else a - b", 1, "share_adders"),
+        (
+            "main(a: bool, b: bool) = n where { n: u8 = 0 fby (if a then n + 1 else if b then n - 1 else n) }",
+            1,
+            "share_adders",
+        ),
+        ("main(a: u8, b: u8, c: bool) = a + b + (c as u1)", 1, "restructure_sums"),
+        ("main(a: u8, b: u8) = (a + b + 1) / 2", 1, "restructure_sums"),
+        (f"{ONES}main(x: u32) = ones(x)", 1, "restructure_sums"),
+        ("main(x: u8) = s where { s: u8 = 0 fby (if s >= x then s - x else 2 * s + 1) }", 1, "cheapen_comparisons"),
+        ("main(x: u32) = x / 10", 6, "divide_by_constants"),
+        ("main(x: s16) = (x / 8, x % 8)", 0, "divide_by_constants"),
+        ("main(x: u16) = x < 12345", 0, "cheapen_comparisons"),
     ],
 )
-def test_adders_are_shared(text, most):
-    assert adders(text) - Counter(type(cell.op) for cell in cells(text))[Less] * ("12345" in text) <= most
+def test_a_pass_saves_adders(text, most, saved_by):
+    assert adders(text) <= most
+    with listing.switched_off(saved_by):
+        assert adders(text) > most
 
 
 @pytest.mark.parametrize(

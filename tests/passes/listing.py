@@ -1,0 +1,84 @@
+"""All that the tests know of which passes there are, what each is called, and in what order they run."""
+
+from functools import partial
+from unittest.mock import patch
+
+from pixyhw import compiler
+from pixyhw.ir.graph import Ram
+from pixyhw.ir.offsets import Schedule, with_least_latency
+from pixyhw.passes import optimise
+from pixyhw.passes.cancel_lookahead import cancel_lookahead
+from pixyhw.passes.guard_writes import guard_writes
+from pixyhw.passes.narrow_ranges import narrow_ranges
+from pixyhw.passes.optimise import Resources, hardware_passes
+from pixyhw.passes.simplify_control import simplify_control
+from pixyhw.passes.split_carries import Carries
+from pixyhw.passes.use_sprams import banks_of, use_sprams
+from pixyhw.schedule.fewest_registers import fewest_registers
+from pixyhw.schedule.fill_blocks import fill_blocks
+from pixyhw.schedule.find_enables import find_enables
+from pixyhw.schedule.for_rate import _with_delays_late
+from pixyhw.schedule.merge_flags import merge_flags
+from pixyhw.schedule.pipeline import Pipeline
+
+# Functions from a graph to a graph that only run other passes.
+SEQUENCES = {"simplify", "for_hardware"}
+
+
+def _named(*steps):
+    return {getattr(step, "func", step).__name__: step for step in steps}
+
+
+def switched_off(name):
+    """A context in which the compiler leaves out a pass on the graph or on the netlist."""
+    return patch.object(optimise if hasattr(optimise, name) else compiler, name, lambda form, *_, **__: form)
+
+
+def with_every_pass(chip):
+    return Resources(
+        chip.lut_inputs,
+        chip.block_rams,
+        chip.dsps,
+        Carries(6, 6),
+        invert_early=True,
+        compare_early=True,
+        both_outcomes=True,
+    )
+
+
+def graph_passes(resources):
+    """Graph to graph, from lowering onwards."""
+    return _named(cancel_lookahead, simplify_control, narrow_ranges, *hardware_passes(resources))
+
+
+def memory_passes(spram_rows):
+    """Graph to graph. Each is by itself, on a simplified graph whose `ram`s suit it."""
+
+    def in_sprams(graph, doubled):
+        rams = [index for index, node in enumerate(graph.nodes) if isinstance(node, Ram)]
+        return use_sprams(graph, banks_of(graph, rams, doubled), spram_rows)
+
+    return {
+        "guard_writes": guard_writes,
+        "use_sprams": partial(in_sprams, doubled=False),
+        "use_sprams_doubled": partial(in_sprams, doubled=True),
+    }
+
+
+def schedule_passes(timing, hz):
+    """Schedule to schedule, from the earliest onwards."""
+
+    def pipeline(moves_loops):
+        return Pipeline(timing, timing.model.budget(hz), moves_loops)
+
+    return {
+        "pipeline": lambda _: with_least_latency(timing.graph, pipeline(False).offsets),
+        "retime_loops": lambda _: with_least_latency(timing.graph, pipeline(True).offsets),
+        "fewest_registers": lambda old: Schedule(fewest_registers(pipeline(True), old.latency), old.latency),
+        "delays_late": partial(_with_delays_late, timing),
+    }
+
+
+def netlist_passes(blocks):
+    """Netlist to netlist, from the placing of registers onwards."""
+    return _named(merge_flags, find_enables, partial(fill_blocks, blocks=blocks))
