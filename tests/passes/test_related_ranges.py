@@ -5,8 +5,9 @@ import pytest
 from pixyhw.lower.lowering import lower
 from pixyhw.passes.optimise import simplify
 from pixyhw.passes.relate_ranges import relate_ranges
-from tests.passes.test_meaning import run_graph, signals
-from tests.support.random_programs import compile_text, for_random_seeds
+from tests.passes.forms import graph_has_changed, run_graph, signals
+from tests.passes.generators import GENERATORS
+from tests.support.random_programs import compile_text, reaching_its_subject
 
 SHIFTING_THE_REMAINDER = """
 root(const i, x, rest, r) = if i < 0 then rest else root(i - 1, x, if fits then t - trial else t, 2 * r + (fits as u1))
@@ -31,28 +32,11 @@ def test_the_remainder_of_a_square_root_is_at_most_twice_the_root(text):
     assert graph.ranges[graph.outputs[0]][:2] == (0, 2 * 65535)
 
 
-def draw_recurrence(rng):
-    def mix(*names):
-        return " + ".join(
-            [f"{rng.choice([-2, -1, 0, 1, 1, 1, 2, 4])} * {name}" for name in names] + [rng.choice("013")]
-        )
-
-    lines = ["p0 = x", "q0 = y"]
-    for at in range(1, 5):
-        p, q, a, b, less = f"p{at - 1}", f"q{at - 1}", f"a{at}", f"b{at}", f"c{at}"
-        arms = [a, b, f"{a} - {b}", f"{b} - {a}", mix(a, b), mix(p, q)]
-        lines += [
-            f"{a} = {mix(p, rng.choice('xy'))}; {b} = {mix(q, rng.choice([p, 'y']))}",
-            f"{less} = {a} {rng.choice(['<', '<=', '>', '>='])} {rng.choice([b, b, b, '3'])}",
-            f"p{at} = if {less} then {rng.choice(arms)} else {rng.choice(arms)}",
-            f"q{at} = " + rng.choice([mix(q, f"({less} as u1)"), f"if {less} then {mix(q)} else {rng.choice(arms)}"]),
-        ]
-    return f"main(x: u4, y: {rng.choice('us')}3) = (p4, q4) where {{ {'; '.join(lines)} }}"
-
-
-@for_random_seeds(60)
+@reaching_its_subject(least=15, of=40)
 def test_every_input_stays_within_the_bounds(rng):
-    graph = simplified(text := draw_recurrence(rng))
+    graph = simplified(text := GENERATORS["relate_ranges"](rng))
     lowest = -4 if "s3" in text else 0
     rows = signals([(x, y) for x in range(16) for y in range(lowest, lowest + 8)])
-    assert run_graph(relate_ranges(graph), rows, len(rows)) == run_graph(graph, rows, len(rows)), text
+    narrowed = relate_ranges(graph)
+    assert run_graph(narrowed, rows, len(rows)) == run_graph(graph, rows, len(rows)), text
+    return graph_has_changed(graph, narrowed)
