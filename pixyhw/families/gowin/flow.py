@@ -10,6 +10,7 @@ from pixyhw.families._common.synthesis import CellNames, run_script, wires_of_pa
 from pixyhw.families.gowin.bitstream import pack, packed_blocks
 from pixyhw.families.gowin.cell_models import GowinCells
 from pixyhw.families.gowin.devices import part_number, series
+from pixyhw.families.gowin.nextpnr_faults import isolate_clock_buffers, mend_carry_heads
 from pixyhw.families.gowin.pins import FREED_FILE, constraints
 from pixyhw.families.gowin.timing import slowest_paths
 from pixyhw.families.gowin.tools import GOWIN_PACK, NEXTPNR
@@ -52,6 +53,7 @@ def synthesise(shop: Workshop, chip: Chip, top: str, sources: Sequence[str] = ()
     if not chip.block_rams.deepest_in_luts:
         script += " -nolutram"
     run_script(shop, script, top, sources, _NAMES, harder)
+    isolate_clock_buffers(shop, top)
 
 
 def path_wires(shop: Workshop, top: str, nets: Sequence[str]) -> PathWires:
@@ -72,6 +74,7 @@ def place_and_route(
 
 def _read(shop: Workshop, seed: int, board: Board, clock: ClockPlan | None) -> Routed:
     report = json.loads(shop.read(f"seed{seed}.json"))
+    mend_carry_heads(shop, f"seed{seed}.routed.json")
     module = routed_module(shop, seed)
     counts, paths = counts_of(report), slowest_paths(shop.read(f"seed{seed}.sdf"), module, board.chip)
     used = Usage(max(counts["LUT4"], counts["DFF"]), counts.get("BSRAM", 0), counts.get("MULT18X18", 0))
