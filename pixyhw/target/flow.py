@@ -10,6 +10,7 @@ from pixyhw.target.board import Board, ClockPlan, Pin
 from pixyhw.target.chip import Chip
 from pixyhw.target.gates import Gates
 from pixyhw.target.pins import PinPlan
+from pixyhw.target.routed import RoutedDesign
 from pixyhw.tools.workshop import Tool, Workshop
 
 DESIGN_FILE = "design.il"
@@ -92,12 +93,18 @@ class Flow(Protocol):
     def constraints(self, board: Board, pins: PinPlan) -> Mapping[str, str]:
         """The files that tie ports to pins, by name."""
 
+    def pad_attributes(self, board: Board, pins: PinPlan) -> Mapping[str, Mapping[str, str]]:
+        """What those files ask of each package pin, in the tools' words."""
+
     def place_and_route(
         self, shop: Workshop, board: Board, clock: ClockPlan | None, seeds: Sequence[int], harder: bool = False
     ) -> list[Routed]:
         """Once for each seed, side by side. May raise `DoesNotFit`. With no plan, each clock has its own constraint."""
 
     def path_wires(self, shop: Workshop, top: str, nets: Sequence[str]) -> PathWires: ...
+
+    def routed_design(self, shop: Workshop, top: str, board: Board, seed: int) -> RoutedDesign:
+        """What goes to the packer, beside the synthesised netlist."""
 
     def pack(self, shop: Workshop, seed: int, comment: str) -> Mapping[str, bytes]:
         """The build's files, by the family's `suffixes`. Each has the comment near its start."""

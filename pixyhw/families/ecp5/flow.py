@@ -17,7 +17,8 @@ from pixyhw.families._common.synthesis import CellNames, run_script, wires_of_pa
 from pixyhw.families.ecp5.bitstream import pack, packed_blocks
 from pixyhw.families.ecp5.cell_models import Ecp5Cells
 from pixyhw.families.ecp5.devices import PAD_PREFIX
-from pixyhw.families.ecp5.pins import constraints, package_in_tools
+from pixyhw.families.ecp5.pins import constraints, package_in_tools, pad_attributes
+from pixyhw.families.ecp5.routed import routed_design
 from pixyhw.families.ecp5.tools import ECPPACK, NEXTPNR
 from pixyhw.target.board import Board, ClockPlan, Pin
 from pixyhw.target.chip import Chip
@@ -31,9 +32,11 @@ __all__ = [
     "gates",
     "pack",
     "packed_blocks",
+    "pad_attributes",
     "path_wires",
     "pin_attributes",
     "place_and_route",
+    "routed_design",
     "synthesise",
 ]
 

@@ -11,7 +11,8 @@ from pixyhw.families.gowin.bitstream import pack, packed_blocks
 from pixyhw.families.gowin.cell_models import GowinCells
 from pixyhw.families.gowin.devices import part_number, series
 from pixyhw.families.gowin.nextpnr_faults import isolate_clock_buffers, mend_carry_heads
-from pixyhw.families.gowin.pins import FREED_FILE, constraints
+from pixyhw.families.gowin.pins import FREED_FILE, constraints, pad_attributes
+from pixyhw.families.gowin.routed import routed_design
 from pixyhw.families.gowin.timing import slowest_paths
 from pixyhw.families.gowin.tools import GOWIN_PACK, NEXTPNR
 from pixyhw.target.board import Board, ClockPlan, Pin
@@ -26,9 +27,11 @@ __all__ = [
     "gates",
     "pack",
     "packed_blocks",
+    "pad_attributes",
     "path_wires",
     "pin_attributes",
     "place_and_route",
+    "routed_design",
     "synthesise",
 ]
 

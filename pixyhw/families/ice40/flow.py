@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from pixyhw.families.ice40.amaranth_platform import amaranth_platform, pin_attributes
 from pixyhw.families.ice40.bitstream import pack, packed_blocks
-from pixyhw.families.ice40.pins import constraints
+from pixyhw.families.ice40.pins import constraints, pad_attributes
+from pixyhw.families.ice40.routed import routed_design
 from pixyhw.families.ice40.routing import place_and_route
 from pixyhw.families.ice40.synthesis import gates, path_wires, synthesise
 from pixyhw.families.ice40.tools import ICEPACK, NEXTPNR
@@ -17,9 +18,11 @@ __all__ = [
     "gates",
     "pack",
     "packed_blocks",
+    "pad_attributes",
     "path_wires",
     "pin_attributes",
     "place_and_route",
+    "routed_design",
     "synthesise",
 ]
 
