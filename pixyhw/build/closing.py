@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from math import ceil
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pixyhw.board.clocks import rate_at_most
 from pixyhw.build import outputs, routing
 from pixyhw.build.critical_path import critical_origins
+from pixyhw.build.kept_files import keep, working_files
 from pixyhw.build.preparation import Prepared, Request, prepare, too_large
 from pixyhw.compilation import Compilation
 from pixyhw.costs import Estimates
@@ -17,7 +19,10 @@ from pixyhw.options import Options
 from pixyhw.rates import spell_rate
 from pixyhw.shell.top import TOP
 from pixyhw.target.flow import DoesNotFit, Routed
-from pixyhw.tools.workshop import Progress, workshop
+from pixyhw.tools.workshop import Progress, Workshop, workshop
+
+if TYPE_CHECKING:
+    from pixyhw.selfcheck.build_check import BuildCheck
 
 _DIVISION_MARGIN = 0.9
 _MOST_DIVISIONS, _MOST_SCHEDULES, _MOST_RATES = 4, 3, 5
@@ -36,6 +41,7 @@ class Build(NamedTuple):
     files: Mapping[str, bytes] = {}
     checked: dict[str, Any] | None = None
     notes: Sequence[str] = ()
+    working_files: Mapping[str, bytes] = {}  # the tools', if they are to be kept
 
     @property
     def is_met(self) -> bool:
@@ -71,31 +77,52 @@ def _better(one: Build, other: Build) -> Build:
 
 
 def _build(prepared: Prepared, request: Request, progress: Progress, retry: bool = True, harder: bool = False) -> Build:
+    with workshop(progress) as shop:
+        try:
+            made = _through_tools(shop, prepared, request, retry, harder)
+        except PixyError as error:
+            if request.keep:
+                _keep_after(error, request.keep, shop)
+            raise
+        return made._replace(working_files=working_files(shop, made.routed.seed)) if request.keep else made
+
+
+def _keep_after(failure: PixyError, folder: Path, shop: Workshop) -> None:
+    try:
+        keep(folder, working_files(shop, None))
+        note = f"the tools' files are in {folder}"
+    except PixyError as error:
+        note = f"the tools' files could not be kept: {error.diagnostic.message}"
+    failure.diagnostic = failure.diagnostic._replace(notes=[*failure.diagnostic.notes, note])
+
+
+def _through_tools(shop: Workshop, prepared: Prepared, request: Request, retry: bool, harder: bool) -> Build:
     design, shell = prepared.design, prepared.shell
-    flow, checks = family_of(shell.board.chip).flow, []
+    flow, checks = family_of(shell.board.chip).flow, list["BuildCheck"]()
 
     def check_netlist() -> None:
         from pixyhw.selfcheck.build_check import BuildCheck
 
         checks.append(BuildCheck(shop, design, shell))
 
-    with workshop(progress) as shop:
-        for name, text in prepared.files.items():
-            shop.write(name, text)
-        flow.synthesise(shop, shell.board.chip, TOP, harder=harder)
-        if request.checks:
-            shop.meanwhile.append(check_netlist)
-        try:
-            routed = routing.route(shop, shell.board, shell.clock, retry, harder)
-        except DoesNotFit as error:
-            raise too_large(design, error) from None
-        wires = flow.path_wires(shop, TOP, routed.critical_nets)
-        made = Build(prepared, request, routed, critical_origins(wires, shell.circuit.netlist, shell.wire_names()))
-        if not made.is_met:
-            return made
-        progress("packing the bitstream")
-        files = flow.pack(shop, routed.seed, outputs.MARK)
-        return made._replace(files=files, checked=checks[0].report(routed.seed) if checks else None)
+    for name, text in prepared.files.items():
+        shop.write(name, text)
+    flow.synthesise(shop, shell.board.chip, TOP, harder=harder)
+    if request.checks:
+        shop.meanwhile.append(check_netlist)
+    try:
+        routed = routing.route(shop, shell.board, shell.clock, retry, harder)
+    except DoesNotFit as error:
+        raise too_large(design, error) from None
+    wires = flow.path_wires(shop, TOP, routed.critical_nets)
+    made = Build(prepared, request, routed, critical_origins(wires, shell.circuit.netlist, shell.wire_names()))
+    if not made.is_met:
+        return made
+    shop.progress("packing the bitstream")
+    if checks:
+        shop.meanwhile.append(lambda: checks[0].check_routed(routed.seed))
+    files = flow.pack(shop, routed.seed, outputs.MARK)
+    return made._replace(files=files, checked=checks[0].report(routed.seed) if checks else None)
 
 
 def _again(last: Build, options: Options) -> Prepared:

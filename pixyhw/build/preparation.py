@@ -30,6 +30,7 @@ class Request(NamedTuple):
     checks: bool = True
     stored_pins: Sequence[StoredPin] = ()
     in_pads: bool = True  # whether the pins' flip-flops are those of the pads
+    keep: Path | None = None  # where the tools' working files go
 
     @property
     def stalls(self) -> bool:

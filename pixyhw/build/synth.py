@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from pixyhw.board.clocks import plan_clock
-from pixyhw.build import outputs
+from pixyhw.build import kept_files, outputs
 from pixyhw.build.closing import Build, meet_clock
 from pixyhw.build.preparation import Prepared, Request, prepare
 from pixyhw.compilation import Compilation
@@ -26,16 +26,20 @@ from pixyhw.version import __version__
 def build(
     design: Compilation, request: Request, progress: Progress, warn: Callable[[Sequence[Diagnostic]], None]
 ) -> dict[str, Any]:
-    """Returns the report. If the folder already holds this very build, no tool is run."""
+    """Returns the report. If the folder already holds this very build, no tool is run unless files are to be kept."""
     family = family_of(design.options.chip)
     outputs.check_ours(request.folder, [design.stem + suffix for suffix in family.suffixes])
+    if request.keep:
+        kept_files.check_folder(request.keep)
     prepared = prepare(design, request)
     warn([*memory_warnings(design), *cautions(prepared.shell.board, prepared.shell.binding)])
     fingerprint = _fingerprint(prepared, request)
-    if report := outputs.finished_build(request.folder, fingerprint):
+    if not request.keep and (report := outputs.finished_build(request.folder, fingerprint)):
         progress("nothing has changed since the last build")
         return report
     built = meet_clock(prepared, request, progress)
+    if request.keep:
+        kept_files.keep(request.keep, built.working_files)
     if not built.is_met:
         raise _missed_clock(built.prepared, built.routed, built.path)
     files = {design.stem + suffix: data for suffix, data in built.files.items()}

@@ -242,7 +242,9 @@ def _synth_flags(add: Any) -> None:
     add("--baud", type=_whole(50, 50_000_000), metavar="N", help="for --console (default: 115200)")
     add("--no-check", action="store_true", help="do not hold the result against the program")
     add("--save", action="store_true", help="keep these flags in pixyhw.toml, beside the program")
+    add("--keep", type=Path, metavar="DIR", help="leave the tools' working files there")
     add("--program", action="store_true", help="send the bitstream to the board")
+    add("--to", choices=("sram", "flash"), help="what --program writes (default: the board's usual one)")
 
 
 def _verify_flags(add: Any) -> None:

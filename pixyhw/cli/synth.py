@@ -6,6 +6,7 @@ from typing import Any
 
 from pixyhw.build.outputs import bitstream_in
 from pixyhw.build.preparation import Request
+from pixyhw.build.programmer import check_destination, program
 from pixyhw.build.synth import build
 from pixyhw.cli.check import cost_lines
 from pixyhw.cli.common import PROJECT_FILE, columns, compile_source, stored_pins
@@ -21,12 +22,16 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
     folder = arguments.output or Path("build", arguments.source.stem)
     if arguments.board is None:
         raise UsageError("`synth` needs a board", notes=["give `--board NAME`; `pixyhw boards` lists them"])
+    if arguments.to and not arguments.program:
+        raise UsageError("`--to` says where `--program` writes", notes=["add `--program`"])
     project = arguments.source.with_name(PROJECT_FILE)
     if arguments.save:
         check_replaceable(project, arguments.source)
     try:
         design = compile_source(arguments)
         terminal.warn(design.warnings)
+        if arguments.to and design.options.board:
+            check_destination(design.options.board, arguments.to)
         request = Request(
             folder,
             arguments.pin,
@@ -35,6 +40,7 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
             arguments.baud or DEFAULT_BAUD,
             not arguments.no_check,
             stored_pins(arguments, design),
+            keep=arguments.keep,
         )
         report = build(design, request, terminal.say, terminal.warn)
     except PixyError as error:
@@ -50,10 +56,8 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
         terminal.note(note)
     print(_summary(design, report, bitstream), flush=True)
     if arguments.program and design.options.board:
-        from pixyhw.build.programmer import program
-
         terminal.say("programming the board")
-        program(design.options.board, bitstream)
+        print(program(design.options.board, bitstream, arguments.to))
     return 0
 
 
@@ -96,6 +100,12 @@ def _checks(checked: dict[str, Any] | None) -> list[str]:
         f"{compared['flip_flops']:,} of its {count(compared['all_flip_flops'], 'flip-flop')} "
         f"from {count(compared['states'], 'random state')}",
     ]
+    routed = checked["routed"]
+    source = ", and the clock's source" if routed["clock_source_mhz"] else ""
+    lines.append(
+        f"the routed design, proven equal to the netlist at {routed['cells']:,} flip-flops and blocks; "
+        f"the settings of {count(routed['pads'], 'pad')}{source}"
+    )
     if contents["block_rams"]:
         lines.append(f"the first contents of {count(contents['block_rams'], 'block RAM')} in the bitstream")
     return lines

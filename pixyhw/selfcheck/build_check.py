@@ -13,6 +13,7 @@ from pixyhw.ir.types import BIT
 from pixyhw.selfcheck.any_state import compare_next_states
 from pixyhw.selfcheck.contents import compare_contents
 from pixyhw.selfcheck.power_up import ShellTiming, run_from_power_up
+from pixyhw.selfcheck.routed import check_routed
 from pixyhw.shell.pads import port_name
 from pixyhw.shell.pin_logic import add_pin_registers, can_be_nil, enable_name, level_name
 from pixyhw.shell.top import CLOCK_PORT, RUNNING, TOP, Shell
@@ -22,10 +23,11 @@ from pixyhw.tools.workshop import Workshop
 
 
 class BuildCheck:
-    """Making one checks the synthesised netlist. `report` then checks the packed bitstream too."""
+    """Making one checks the synthesised netlist. `check_routed` and then `report` follow it to the bitstream."""
 
     def __init__(self, shop: Workshop, design: Compilation, shell: Shell) -> None:
         binding, pacing = shell.binding, shell.pacing
+        self._shell, self._routed = shell, dict[str, Any]()
         self._shop, self._flow = shop, family_of(design.options.chip).flow
         self._netlist, self._names = shell.circuit.netlist, shell.wire_names()
         inputs = {port_name(wire.pin.number): (Slot(at), BIT) for at, wire in enumerate(binding.inputs)}
@@ -67,11 +69,16 @@ class BuildCheck:
         self._gates.wires = {**self._gates.wires, **in_pads}
         return netlist._replace(cells=cells), names
 
+    def check_routed(self, seed: int) -> None:
+        shell = self._shell
+        self._routed = check_routed(self._shop, TOP, shell.board, shell.pin_plan(), seed, shell.clock)
+
     def report(self, seed: int) -> dict[str, Any]:
         contents = compare_contents(self._netlist, self._names, self._gates, self._flow.packed_blocks(self._shop, seed))
         return {
             "from_power_up": self._ran._asdict(),
             "from_any_state": self._compared._asdict(),
+            "routed": self._routed,
             "contents": contents._asdict(),
-            "not_checked": "placement and routing, the clock's source, and every state and input that was not tried",
+            "not_checked": "the bits of the routing switches, the packer, and states and inputs that were not tried",
         }
