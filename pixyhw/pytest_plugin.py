@@ -25,7 +25,7 @@ def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Col
 class PixyFile(pytest.File):
     def collect(self) -> Iterator[pytest.Item]:
         try:
-            names = names_of_tests(self.path, is_named=self.session.isinitpath(self.path))
+            names = names_of_tests(self.path)
         except PixyError as error:
             raise self.CollectError(str(error)) from None
         return (PixyTest.from_parent(self, name=name) for name in names)

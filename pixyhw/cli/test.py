@@ -16,11 +16,11 @@ from pixyhw.testing.running import DEFAULT_FOLDER, run_test
 
 def run(arguments: Namespace, terminal: Terminal) -> int:
     paths = arguments.paths or [Path()]
-    files = {file: file == path for path in paths for file in (source_files(path) if path.is_dir() else [path])}
+    files = dict.fromkeys(file for path in paths for file in (source_files(path) if path.is_dir() else [path]))
     outcomes: list[bool] = []
-    for path, is_named in files.items():
+    for path in files:
         try:
-            names = [name for name in names_of_tests(path, is_named) if fnmatchcase(name, arguments.test or "*")]
+            names = [name for name in names_of_tests(path) if fnmatchcase(name, arguments.test or "*")]
         except PixyError as error:
             outcomes.append(_failed(str(path), error, terminal))
             continue

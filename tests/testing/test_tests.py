@@ -61,9 +61,17 @@ def test_folders_and_the_tally(cli):
         "ok      a.px: total, 16 steps",
         "FAILED  d.px",
         "FAILED  sub/b.px: wraps",
-        "3 tests: 1 passed, 2 failed",
+        "FAILED  sub/c.px",
+        "4 tests: 1 passed, 3 failed",
     ]
-    cli.run("test", "a.px", "sub", "--test", "to*")
+    cli.run("test", "a.px", "sub/b.px", "--test", "to*")
+
+
+@pytest.mark.parametrize("heading", ["test sum  -- of two\n", "test {- of two -} sum", "test sum {- of two -} for 2"])
+def test_a_test_is_found_however_it_is_laid_out(cli, heading):
+    cli.write("a.px", PASSES)
+    cli.write("b.px", heading + " { assert 1 + 1 == 3 }")
+    assert "FAILED  b.px: sum" in cli.run("test", status=1).stdout
 
 
 @pytest.mark.parametrize(("steps", "status"), [(9, 0), (10, 1)])
