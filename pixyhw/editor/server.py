@@ -1,5 +1,7 @@
 """The language server's requests and notifications."""
 
+import os
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -77,7 +79,8 @@ class Server:
     def serve(self) -> bool:
         """Whether the editor ended it properly."""
         try:
-            self._lsp.start_io()
+            # pygls closes its output at `exit`, so it gets a copy, and the process keeps its own.
+            self._lsp.start_io(stdout=os.fdopen(os.dup(sys.stdout.fileno()), "wb"))
         finally:
             self._worker.stop()
         return self._has_shut_down

@@ -3,9 +3,11 @@
 import asyncio
 import os
 import pickle
+import subprocess
 import sys
 import time
 from collections.abc import AsyncIterator, Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
@@ -57,24 +59,27 @@ def _warm_up() -> None:
 
 
 class Worker:
+    """A thread talks to the process, since asyncio's own subprocesses hang a loop that ends while one is starting."""
+
     def __init__(self, command: Sequence[str]) -> None:
         self._command, self._lock = command, asyncio.Lock()
-        self._process: asyncio.subprocess.Process | None = None
+        self._process: subprocess.Popen[bytes] | None = None
+        self._thread = ThreadPoolExecutor(max_workers=1)
 
     async def start(self) -> None:
         async with self._lock:
-            await self._running()
+            self._running()
 
     def stop(self) -> None:
         if self._process:
-            with suppress(ProcessLookupError):
-                self._process.kill()
+            self._process.kill()
+            self._thread.submit(_close, self._process)
         self._process = None
 
-    async def _running(self) -> asyncio.subprocess.Process:
-        if self._process is None or self._process.returncode is not None:
-            pipe = asyncio.subprocess.PIPE
-            self._process = await asyncio.create_subprocess_exec(*self._command, stdin=pipe, stdout=pipe)
+    def _running(self) -> subprocess.Popen[bytes]:
+        if self._process is None or self._process.poll() is not None:
+            self.stop()
+            self._process = subprocess.Popen(self._command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         return self._process
 
     async def reports(self, path: Path, texts: Texts, is_stale: Callable[[], bool]) -> AsyncIterator[Report]:
@@ -82,11 +87,10 @@ class Worker:
         async with self._lock:
             if is_stale():
                 return
-            process, stale_since = await self._running(), None
-            assert process.stdin
-            process.stdin.write(_framed((path, dict(texts))))
+            process, stale_since = self._running(), None
+            self._thread.submit(_send, process, _framed((path, dict(texts))))
             while True:
-                reading = asyncio.ensure_future(_next_report(process))
+                reading = asyncio.wrap_future(self._thread.submit(_next_report, process))
                 while not (await asyncio.wait([reading], timeout=_POLL_SECONDS))[0]:
                     stale_since = stale_since or (time.monotonic() if is_stale() else None)
                     if stale_since and time.monotonic() > stale_since + _PATIENCE_SECONDS:
@@ -100,12 +104,23 @@ class Worker:
                     return
 
 
-async def _next_report(process: asyncio.subprocess.Process) -> Report | None:
+def _send(process: subprocess.Popen[bytes], request: bytes) -> None:
+    assert process.stdin
+    with suppress(OSError):  # it has ended, as the reading will find
+        process.stdin.write(request)
+        process.stdin.flush()
+
+
+def _next_report(process: subprocess.Popen[bytes]) -> Report | None:
     """None if the process has ended."""
     assert process.stdout
-    try:
-        length = int.from_bytes(await process.stdout.readexactly(_LENGTH_BYTES))
-        report: Report = pickle.loads(await process.stdout.readexactly(length))
-    except (asyncio.IncompleteReadError, ConnectionError):
+    if process.stdout.closed:
         return None
-    return report
+    length = int.from_bytes(process.stdout.read(_LENGTH_BYTES))
+    data = process.stdout.read(length)
+    return pickle.loads(data) if data and len(data) == length else None
+
+
+def _close(process: subprocess.Popen[bytes]) -> None:
+    with suppress(OSError), process:
+        pass
