@@ -101,9 +101,25 @@ def decoded(data: bytes, path: Path) -> str:
     return text
 
 
+def encoded_like(original: bytes, text: str, path: Path) -> bytes:
+    """A file's new text, with the encoding, the mark and the byte order that it had."""
+    encoding = detect_encoding(io.BytesIO(original), path)
+    if encoding in ("utf-16", "utf-32"):  # under these names, Python writes the machine's own byte order
+        order = "le" if original.startswith(codecs.BOM_UTF16_LE) else "be"
+        return f"\ufeff{text}".encode(f"{encoding}-{order}")
+    try:
+        return text.encode(encoding)
+    except UnicodeError:
+        raise PixyError(f"{path} has bytes that are not text", notes=["save it as UTF-8"]) from None
+
+
 @contextmanager
-def writing(path: Path, mode: str = "w", keeps_mode: bool = False) -> Iterator[IO[Any]]:
-    """A file that takes the place of `path` only once the block has ended well, perhaps with its permissions."""
+def writing(path: Path, mode: str = "w", is_edit: bool = False) -> Iterator[IO[Any]]:
+    """A file that takes the place of `path`, with its owner and permissions, only once the block has ended well.
+
+    An edit of a user's file reaches its hard links too, and is refused if the file is read-only. A new result leaves
+    the old one's links as they are, since those may be how somebody has kept it.
+    """
     options: dict[str, Any] = {} if "b" in mode else {"encoding": "utf-8", "errors": "surrogateescape", "newline": "\n"}
     scratch = None
     try:
@@ -111,14 +127,21 @@ def writing(path: Path, mode: str = "w", keeps_mode: bool = False) -> Iterator[I
             with open(path, mode, **options) as file:
                 yield file
             return
-        target = path.resolve()
+        target = Path(os.path.realpath(path))
+        old = target.stat() if os.path.lexists(target) else None
+        if is_edit and old and not os.access(target, os.W_OK):
+            raise PixyError(f"cannot write {path}: it is read-only", notes=["make it writable, or leave it out"])
         target.parent.mkdir(parents=True, exist_ok=True)
         scratch = target.with_name(f".pixyhw-{os.urandom(6).hex()}.part")
         with open(scratch, mode, **options) as file:
+            has_same_owner = old is None or _copy_attributes(target, old, scratch)
             yield file
-        if keeps_mode:
-            scratch.chmod(target.stat().st_mode)
-        os.replace(scratch, target)
+        if is_edit and old and (old.st_nlink > 1 or not has_same_owner):
+            whole, scratch = scratch, None  # should the copying fail, this is the only whole text
+            _copy_into(target, whole)
+            whole.unlink()
+        else:
+            os.replace(scratch, target)
     except BrokenPipeError:
         raise
     except OSError as error:
@@ -127,6 +150,32 @@ def writing(path: Path, mode: str = "w", keeps_mode: bool = False) -> Iterator[I
         if scratch:
             with suppress(OSError):
                 scratch.unlink()
+
+
+def _copy_attributes(source: Path, status: os.stat_result, copy: Path) -> bool:
+    """As far as the system allows. Returns whether the copy has the same owner and group."""
+    if hasattr(os, "chown"):
+        for owner, group in ((-1, status.st_gid), (status.st_uid, -1)):
+            with suppress(OSError):
+                os.chown(copy, owner, group)
+    if hasattr(os, "listxattr"):  # access control lists are among these
+        with suppress(OSError):
+            for name in os.listxattr(source):
+                with suppress(OSError):
+                    os.setxattr(copy, name, os.getxattr(source, name))
+    with suppress(OSError):
+        copy.chmod(status.st_mode & 0o777)
+    copied = copy.stat()
+    return (copied.st_uid, copied.st_gid) == (status.st_uid, status.st_gid)
+
+
+def _copy_into(target: Path, whole: Path) -> None:
+    try:
+        with open(target, "r+b") as file:
+            file.write(whole.read_bytes())
+            file.truncate()
+    except OSError as error:
+        raise PixyError(f"cannot write {target}: {error.strerror}", notes=[f"its new text is in {whole}"]) from None
 
 
 def write_text(path: Path, text: str) -> None:

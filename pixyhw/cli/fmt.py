@@ -1,13 +1,12 @@
 """`pixyhw fmt`."""
 
-import io
 import sys
 from argparse import Namespace
 from pathlib import Path
 
 from pixyhw.cli.terminal import Terminal
 from pixyhw.errors import PixyError, Source
-from pixyhw.files import decoded, detect_encoding, read_bytes, writing
+from pixyhw.files import decoded, encoded_like, read_bytes, writing
 from pixyhw.flatten.modules import SUFFIXES, source_files
 from pixyhw.formatting.formatter import formatted
 
@@ -33,15 +32,14 @@ def _format(path: Path, only_checks: bool) -> bool:
         raise PixyError(f"{path} is not a Pixy file", notes=["its name must end in " + " or ".join(SUFFIXES)])
     data = sys.stdin.buffer.read() if path == _STANDARD_INPUT and sys.stdin else read_bytes(path)
     old = decoded(data, path)
-    new = formatted(Source(str(path), old)).replace("\n", "\r\n" if "\r\n" in old else "\n")
+    line_end = next((end for end in ("\r\n", "\n", "\r") if end in old), "\n")
+    new = formatted(Source(str(path), old)).replace("\n", line_end)
     if only_checks or (new == old and path != _STANDARD_INPUT):
         return new != old
-    encoding = detect_encoding(io.BytesIO(data), path)
-    if "\ufffd" in old and old.encode(encoding, "replace") != data:
-        raise PixyError(f"{path} has bytes that are not text", notes=["save it as UTF-8"])
+    new_data = encoded_like(data, new, path)
     if path == _STANDARD_INPUT:
-        sys.stdout.buffer.write(new.encode(encoding))
+        sys.stdout.buffer.write(new_data)
         return False
-    with writing(path, "wb", keeps_mode=True) as file:
-        file.write(new.encode(encoding))
+    with writing(path, "wb", is_edit=True) as file:
+        file.write(new_data)
     return True

@@ -38,7 +38,8 @@ def _formatted_once(source: Source) -> str:
 
 
 def _content(declarations: Sequence[tree.Declaration], comments: Sequence[str]) -> object:
-    return structure(declarations), [comment.split() for comment in comments]
+    """Comments are split as bytes, so that only ASCII's spaces count as layout."""
+    return structure(declarations), [comment.encode(errors="surrogatepass").split() for comment in comments]
 
 
 def _has_content(source: Source, content: object) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple, TypeAlias
 
+BLANKS = " \t"  # not Unicode's other spaces, which may be bytes of a letter in an encoding that we have misjudged
 WIDTH, INDENT = 120, 4
 _DEEPEST = 60  # columns of indentation
 
@@ -93,7 +94,7 @@ class _Page:
 
     def end_line(self) -> None:
         if self.line.strip():
-            self.lines.append(self.line.rstrip())
+            self.lines.append(self.line.rstrip(BLANKS))
         self.line = ""
 
     def start_line(self, word: Word, indent: int, keeps_empty_lines: bool = False, inset: int = 0) -> None:

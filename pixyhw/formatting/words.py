@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from lark import Token, Tree
 
 from pixyhw.errors import ALLOW, Source
-from pixyhw.formatting.layout import Word
+from pixyhw.formatting.layout import BLANKS, Word
 
 _LISTS = ("call", "invoke", "parameters", "variant", "group", "tuple_type", "tuple_pattern")
 _TUPLES = ("group", "tuple_type", "tuple_pattern")
@@ -69,4 +69,4 @@ def _empty_line(skipped: str) -> list[str]:
 
 
 def _tidy(comment: str) -> str:
-    return "\n".join(line.rstrip() for line in comment.split("\n"))
+    return "\n".join(line.rstrip(BLANKS) for line in comment.split("\n"))

@@ -155,6 +155,51 @@ def test_a_file_keeps_its_encoding_its_line_ends_and_its_permissions(cli, encodi
     cli.run("fmt", "--check", "a.px")
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_a_file_keeps_its_mark_and_its_byte_order(cli, encoding, end):
+    cli.run("fmt", cli.write("a.px", f"\ufeff-- café{end}x=1{end}".encode(encoding)))
+    assert (cli.path / "a.px").read_bytes() == f"\ufeff-- café{end}x = 1{end}".encode(encoding)
+
+
+@pytest.mark.parametrize(("letter", "encoding"), [("а", "cp866"), ("あ", "shift_jis"), ("\u3000", "utf-8")])
+def test_a_comment_keeps_its_last_byte(cli, letter, encoding):
+    text = "-- @\n{- @\n-}\nx = 1  -- @\n".replace("@", letter)
+    cli.run("fmt", cli.write("a.px", text.replace(" = ", "=").replace("\n", " \t\n").encode(encoding)))
+    assert (cli.path / "a.px").read_bytes() == text.encode(encoding)
+
+
+def test_an_edit_reaches_hard_links_and_a_new_result_does_not(cli):
+    cli.write("a.px", "x   =   1")
+    cli.write("a.v", "old")
+    os.link(cli.path / "a.px", cli.path / "same.px")
+    os.link(cli.path / "a.v", cli.path / "kept.v")
+    cli.run("fmt", "a.px")
+    cli.run("verilog", "a.px", "-o", "a.v")
+    assert (cli.path / "a.px").samefile(cli.path / "same.px") and cli.read("same.px") == "x = 1\n"
+    assert cli.read("kept.v") == "old" and "module" in cli.read("a.v")
+    assert not list(cli.path.glob(".pixyhw-*"))
+
+
+@pytest.mark.parametrize("words", [["fmt", "a.px"], ["verilog", "a.px", "-o", "a.v"]])
+def test_a_replaced_file_keeps_its_owner_and_its_mode(cli, words):
+    cli.write("a.px", "x=1")
+    path = cli.path / cli.write(words[-1], "x=1")
+    path.chmod(0o660)
+    if os.geteuid() == 0:
+        os.chown(path, 1234, 5678)
+    old = path.stat()
+    cli.run(*words)
+    new = path.stat()
+    assert path.read_text() != "x=1" and (new.st_uid, new.st_gid, new.st_mode) == (old.st_uid, old.st_gid, old.st_mode)
+
+
+def test_a_read_only_file_is_left_alone(cli, monkeypatch):
+    cli.write("a.px", "x=1")
+    monkeypatch.setattr(os, "access", lambda path, mode: mode != os.W_OK)  # nothing is read-only to root
+    assert "read-only" in cli.run("fmt", "a.px", status=1).stderr and cli.read("a.px") == "x=1"
+
+
 def test_a_folder_with_a_broken_file(cli):
     files = {"a.px": "x = (1 +\n", "sub/b.pxy": "y=2", "c.px": "z = 3\n", "build/d.px": "w=4", "e.txt": "v=5"}
     for name, text in files.items():
