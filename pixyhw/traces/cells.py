@@ -39,6 +39,13 @@ def read_cell(text: str, port: Port) -> int | None:
     return None
 
 
+def read_undefined(port: Port) -> int | None:
+    """What a recording's `x` gives."""
+    if not port.optional:
+        raise BadCell("it is undefined", f"give it a value, or make the input optional: `{port.name}: {port.type}?`")
+    return None
+
+
 def _value(text: str, type_: Type) -> int:
     if isinstance(type_, Shape):
         return check_range(_fraction(text, type_) if type_.fraction else _number(text), type_)

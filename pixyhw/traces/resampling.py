@@ -1,23 +1,24 @@
 """Turns a recording of changes, as an analyser or a simulator makes it, into a value for each step."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from math import ceil
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from pixyhw.errors import PixyError, UsageError
+from pixyhw.errors import Diagnostic, PixyError, UsageError
 from pixyhw.ir.program import Port
-from pixyhw.rates import parse_rate
+from pixyhw.rates import parse_rate, spell_rate
 from pixyhw.traces.columns import Columns, rows_of
 from pixyhw.traces.stimulus import Stimulus, from_rows
+from pixyhw.traces.times import SECONDS
 
 Row = Sequence[int | None]
-SECONDS = {unit: Fraction(1, 1000**power) for power, unit in enumerate(("s", "ms", "us", "ns", "ps", "fs"))}
-SECONDS |= {"µs": SECONDS["us"], "μs": SECONDS["us"]}
 _PERIOD = re.compile(r"([0-9]{1,15}(?:\.[0-9]{1,15})?) ?([munpfµμ]?s)")
+_EDGES_OF = "posedge:"
 _MOST_STEPS = 1 << 48
 
 
@@ -26,11 +27,14 @@ class Sampling(NamedTuple):
 
     hz: Fraction = Fraction(0)
     signal: str | None = None
+    is_programs_clock: bool = False
 
 
 def parse_sampling(text: str, clock_hz: float) -> Sampling:
     if text == "clock":
-        return Sampling(Fraction(str(clock_hz)))
+        return Sampling(Fraction(str(clock_hz)), is_programs_clock=True)
+    if text.startswith(_EDGES_OF) and text != _EDGES_OF:
+        return Sampling(signal=text.removeprefix(_EDGES_OF))
     if not text[0].isdigit() and text[0] != ".":
         return Sampling(signal=text)
     if (period := _PERIOD.fullmatch(text)) and Fraction(period[1]):
@@ -40,6 +44,18 @@ def parse_sampling(text: str, clock_hz: float) -> Sampling:
     except UsageError:
         advice = "give `clock`, a rate such as `1MHz`, a period such as `10ns`, or the name of a clock signal"
         raise UsageError(f"--resample {text}: this is neither a rate nor a period", notes=[advice]) from None
+
+
+def check_clock_is_meant(
+    path: Path, ports: Sequence[Port], sampling: Sampling, report: Callable[[Diagnostic], None]
+) -> None:
+    """For `--resample clock` on a file with a signal of that name. One that feeds an input is there for that."""
+    rate = spell_rate(float(sampling.hz))
+    edges = f"for a step at each rising edge of the signal, give `--resample {_EDGES_OF}clock`"
+    if all(port.name.casefold() != "clock" for port in ports):
+        cycles = f"for a step in each cycle of the program's clock, give `--resample {float(sampling.hz):.12g}Hz`"
+        raise PixyError(f"`--resample clock` is not clear, as {path} has a signal `clock`", notes=[edges, cycles])
+    report(Diagnostic("note", f"`--resample clock` means the program's clock of {rate}, not the input", notes=[edges]))
 
 
 def at_rate(ports: Sequence[Port], changes: Iterable[tuple[Fraction, Row]], hz: Fraction) -> Stimulus:

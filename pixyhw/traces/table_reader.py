@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from fractions import Fraction
 from itertools import islice
@@ -11,20 +11,22 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from pixyhw import limits
-from pixyhw.errors import PixyError, suggestion
+from pixyhw.errors import Diagnostic, PixyError, suggestion
 from pixyhw.files import FALLBACK_ENCODING, detect_encoding, seekable
 from pixyhw.ir.program import Port
-from pixyhw.ir.types import DataType, Shape
-from pixyhw.traces.cells import BadCell, clean, read_cell
-from pixyhw.traces.resampling import SECONDS
+from pixyhw.ir.types import BOOL, DataType, Shape
+from pixyhw.traces.cells import BadCell, clean, read_cell, read_undefined
+from pixyhw.traces.names import folded
+from pixyhw.traces.times import TimeColumn, unit_of_column
 
 _DELIMITERS = ",;\t|"
 _TITLE_LINES = 50
 _STEP = Port("step", Shape(63), False)
 _REMEMBERED = 4096
 _COMMENT = re.compile(r"\s*(#|//|%|; )")
-_NUMPY_HEADER = re.compile(r"\s*#\s")
-_TIME = re.compile(r"(?i)time(?:stamp)?(?:[ _]*[\[(]?\s*([munpfµμ]?s)\s*[\])]?)?")
+_COMMENTED_HEADER = re.compile(r"\s*#\s|; Channels \(\d+/\d+\): ")  # NumPy's and sigrok's
+_SIGROK_RATE = re.compile(r"; Samplerate: ([1-9][0-9]{0,14}(?:\.[0-9]{1,9})?) ([kMG]?)Hz\s*")
+_PREFIXES = {"": 1, "k": 10**3, "M": 10**6, "G": 10**9}
 
 
 class _Header(NamedTuple):
@@ -46,7 +48,22 @@ class Table:
         used = {*steps, *self._header.columns.values()}
         self.unknown = [name for at, name in enumerate(self._header.names) if name and at not in used]
         self._step = next((at for at in steps if at not in self._header.columns.values()), None)
-        self.time_column = next((name for name in self.unknown if _TIME.fullmatch(name)), None)
+        self.names = self._header.names
+        self.time_columns = [name for name in self.unknown if unit_of_column(name)]
+        self._valid: dict[Port, int] = {}  # the column that says whether an input is there
+
+    def follow_valid_columns(self, report: Callable[[Diagnostic], None]) -> None:
+        """An optional input is then `nil` where a spare column `NAME_valid` is low, as in the Verilog module."""
+        spare = {folded(name): name for name in self.unknown}
+        for port, _ in self._wanted:
+            if (name := spare.get(folded(f"{port.name}_valid"))) is None:
+                continue
+            if port.optional:
+                self._valid[port] = self.names.index(name)
+            else:
+                message = f"{self._path}:{self._header.line}: `{port.name}` is read whatever `{name}` says"
+                advice = f"for a `nil`, make the input optional: `{port.name}: {port.type}?`"
+                report(Diagnostic("warning", message, notes=[advice]))
 
     def _lines(self) -> Iterator[str]:
         self._file.seek(0)
@@ -58,16 +75,16 @@ class Table:
     def _find_header(self, ports: Sequence[Port], needs_all: bool) -> _Header:
         """The first line that names the most ports, so a title above it may mention some too.
 
-        A comment counts only if no other line names a port. NumPy writes its header as one.
+        A comment counts only if no other line names a port. NumPy and sigrok write their headers as one.
         """
-        options = []
+        options, wanted = [], [folded(port.name) for port in ports]
         for number, line in enumerate(islice(self._lines(), _TITLE_LINES), start=1):
             for delimiter in _DELIMITERS:
-                text = line[marked.end() :] if (marked := _NUMPY_HEADER.match(line)) else line
+                text = line[marked.end() :] if (marked := _COMMENTED_HEADER.match(line)) else line
                 names = [clean(cell) for cell in self._split(text[:100_000], delimiter)]
-                folded = {name.casefold() for name in names}
-                named = sum(port.name.casefold() in folded for port in ports)
-                score = (named > 0 and not _COMMENT.match(line), named, "step" in folded, any(names))
+                found = set(map(folded, names))
+                named = sum(name in found for name in wanted)
+                score = (named > 0 and not _COMMENT.match(line), named, "step" in found, any(names))
                 options.append((score, -number, len(names), delimiter == ",", delimiter, names))
         if not options or not max(options)[0][-1]:
             raise PixyError(f"{self._path} is empty", notes=["its first row names the columns: " + _header_of(ports)])
@@ -75,11 +92,7 @@ class Table:
         header = _Header(-line_number, delimiter, names, {})
         exact = {port.name for port in ports}
         for at, port in enumerate(ports):
-            places = [column for column, name in enumerate(names) if name == port.name] or [
-                column
-                for column, name in enumerate(names)
-                if name.casefold() == port.name.casefold() and name not in exact
-            ]
+            places = _columns_named(port.name, names, exact)
             if len(places) > 1 or (places and places[0] in header.columns.values()):
                 raise self._fault(
                     header.line, places[-1], header, f"it is not clear which column is `{port.name}`", "keep one"
@@ -123,7 +136,7 @@ class Table:
                 row = header.line + reader.line_num
                 if not clean("".join(cells)) and not (all_optional and (len(cells) > 1 or cells == [""])):
                     blank = blank or (row if all_optional and len(header.names) == 1 else None)
-                elif not _is_comment(cells[0]):
+                elif not _is_comment(cells[0]) and not _is_sigroks_label(cells, row, header):
                     if blank:
                         raise self._fault(
                             blank, 0, header, "this empty row may be a `nil` or only a gap", "write nil, or remove it"
@@ -136,20 +149,28 @@ class Table:
 
     def timed_rows(self) -> Iterator[tuple[Fraction, list[int | None]]]:
         """The time in seconds and the values of each row."""
-        header, last = self._header, None
-        if self.time_column is None:
-            advice = "name it `time`, for seconds, or with its unit, as in `time [us]`"
-            raise PixyError(f"{self._path}:{header.line}: there is no column of times to resample by", notes=[advice])
-        column, named = header.names.index(self.time_column), _TIME.fullmatch(self.time_column)
-        unit = SECONDS[named[1].lower() if named and named[1] else "s"]
+        header = self._header
+        if not self.time_columns:
+            hz = self._sample_rate()
+            yield from ((step / hz, values) for _, step, values in self.rows())
+            return
+        name = self.time_columns[0]
+        # Semicolons come with decimal commas, and then it is the point that groups.
+        times = TimeColumn(unit_of_column(name) or Fraction(1), "." if header.delimiter == ";" else ",")
+        column = header.names.index(name)
         for row, _, values, cells in self._rows_with_cells(consecutive=True):
-            text = clean(cells[column]).replace(",", ".")
-            if not re.fullmatch(r"[+-]?([0-9]{1,20}\.?[0-9]{0,30}|\.[0-9]{1,30})([eE][+-]?[0-9]{1,2})?", text):
-                raise self._fault(row, column, header, f"`{text[:40]}` is not a time", "times look like 0.0015")
-            time = Fraction(text) * unit
-            if last is not None and time < last:
-                raise self._fault(row, column, header, "time goes backwards here", "sort the rows by time")
-            yield (last := time), values
+            try:
+                yield times.read(clean(cells[column])), values
+            except BadCell as error:
+                raise self._fault(row, column, header, *error.args) from None
+
+    def _sample_rate(self) -> Fraction:
+        """sigrok saves a row for each sample, and their rate in a comment."""
+        for line in islice(self._lines(), _TITLE_LINES):
+            if found := _SIGROK_RATE.fullmatch(line):
+                return Fraction(found[1]) * _PREFIXES[found[2]]
+        advice = "name it `time`, for seconds, or with its unit, as in `time [us]`"
+        raise PixyError(f"{self._path}:{self._header.line}: there is no column of times to resample by", notes=[advice])
 
     def rows(self, consecutive: bool = True) -> Iterator[tuple[int, int, list[int | None]]]:
         """The line, the step and the values of each row. Steps must rise, and unless told otherwise, by one from 0."""
@@ -165,7 +186,7 @@ class Table:
                     row, width, header, "the row has more cells than the header", "put a value with a comma in quotes"
                 )
             cells += [""] * (width - len(cells))
-            values, column = [], self._step or 0
+            values, column = list[int | None](), self._step or 0
             try:
                 given = (
                     step + 1
@@ -178,16 +199,47 @@ class Table:
                         "number the rows 0, 1, 2, … or remove this column",
                     )
                 for (port, column), seen in zip(self._wanted, known):
+                    if self._valid and self._is_absent(port, row, cells):
+                        values.append(None)
+                        continue
                     text = cells[column]
                     if text not in seen:
                         if len(seen) > _REMEMBERED:
                             seen.clear()
-                        seen[text] = read_cell(clean(text), port)
+                        seen[text] = self._value(clean(text), port)
                     values.append(seen[text])
             except BadCell as error:
                 raise self._fault(row, column, header, *error.args) from None
             step = given
             yield row, step, values, cells
+
+    def _is_absent(self, port: Port, row: int, cells: list[str]) -> bool:
+        if (column := self._valid.get(port)) is None:
+            return False
+        try:
+            return not read_cell(clean(cells[column]), Port(self.names[column], BOOL, False))
+        except BadCell as error:
+            raise self._fault(row, column, self._header, error.args[0], "write 1 or 0") from None
+
+    def _value(self, text: str, port: Port) -> int | None:
+        """Among times, `X` is how an analyser marks a gap. In any other table it is more likely a slip."""
+        is_gap = text in ("X", "x") and self.time_columns and not isinstance(port.type, DataType)
+        return read_undefined(port) if is_gap else read_cell(text, port)
+
+
+def _columns_named(wanted: str, names: Sequence[str], exact: set[str]) -> list[int]:
+    """The nearest in spelling. A column with exactly the name of a port is that port's alone."""
+    others = [(column, name) for column, name in enumerate(names) if name not in exact]
+    return (
+        [column for column, name in enumerate(names) if name == wanted]
+        or [column for column, name in others if name.casefold() == wanted.casefold()]
+        or [column for column, name in others if folded(name) == folded(wanted)]
+    )
+
+
+def _is_sigroks_label(cells: list[str], row: int, header: _Header) -> bool:
+    """Under its comments, sigrok gives each channel's unit."""
+    return row <= header.line + 2 and cells == ["logic"] * len(header.names)
 
 
 def _is_comment(first_cell: str) -> bool:

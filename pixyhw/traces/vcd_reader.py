@@ -1,196 +1,131 @@
 """Reads a stimulus from a waveform that a simulator or a logic analyser has saved as VCD."""
 
 import io
-import math
-import re
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
+from itertools import pairwise
 from math import ceil
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO
 
-from vcd.reader import TokenKind, VCDParseError, tokenize
-
-from pixyhw.errors import Diagnostic, PixyError, suggestion
+from pixyhw import limits
+from pixyhw.errors import Diagnostic, PixyError
+from pixyhw.files import detect_encoding
 from pixyhw.ir.program import Port
-from pixyhw.ir.types import BOOL, DataType, Shape, shape_of
-from pixyhw.traces.cells import BadCell, check_range, read_cell
-from pixyhw.traces.resampling import SECONDS, Row, Sampling, at_rate
+from pixyhw.traces.cells import BadCell
+from pixyhw.traces.resampling import Row, Sampling, at_rate, check_clock_is_meant
 from pixyhw.traces.stimulus import Stimulus, from_rows
-from pixyhw.traces.vcd_writer import plain_name
+from pixyhw.traces.vcd_inputs import Input, Values, level_of
+from pixyhw.traces.vcd_signals import Signal, Signals
+from pixyhw.traces.vcd_syntax import Change, Moment, Time, VcdFile
 
 _CLOCKS = ("clk", "clock")
-_CHANGES = (TokenKind.CHANGE_SCALAR, TokenKind.CHANGE_VECTOR, TokenKind.CHANGE_STRING, TokenKind.CHANGE_REAL)
-Values = dict[str, int | str | float]  # by each signal's code
-
-
-class _Signal(NamedTuple):
-    path: tuple[str, ...]
-    code: str
-    width: int
 
 
 def read_vcd(
-    file: IO[bytes], path: Path, ports: Sequence[Port], sampling: Sampling | None, report: Callable[[Diagnostic], None]
+    raw: IO[bytes], path: Path, ports: Sequence[Port], sampling: Sampling | None, report: Callable[[Diagnostic], None]
 ) -> Stimulus:
-    try:
-        dump = _Dump(file, path, ports)
-        if sampling is None and dump.is_ours:
-            sampling = Sampling(1 / dump.unit)
-        if sampling is None:
-            sampling = Sampling(signal=dump.likely_clock())
-            report(Diagnostic("note", f"{path} is sampled at each rising edge of `{sampling.signal}`"))
-        if sampling.signal:
-            return from_rows(ports, dump.rows_at_edges(dump.find(sampling.signal)))
-        return at_rate(ports, dump.rows_at_rate(sampling.hz), sampling.hz)
-    except VCDParseError as error:
-        raise PixyError(f"{path}:{error}", notes=["this is not valid VCD"]) from None
-    except (ValueError, AssertionError, RuntimeError) as error:
-        raise PixyError(f"{path} is not valid VCD: {error}") from None
+    file = VcdFile(io.TextIOWrapper(raw, detect_encoding(raw, path), "replace"), path, report)
+    signals = Signals(file)
+    if sampling and sampling.is_programs_clock and signals.outermost("clock"):
+        check_clock_is_meant(path, ports, sampling, report)
+    if sampling is None and _is_ours(file):
+        sampling = Sampling(1 / file.unit())
+    if sampling and not sampling.signal:
+        return at_rate(ports, _Sampler(file, signals, ports).rows_at_rate(sampling.hz), sampling.hz)
+    clock = signals.find(sampling.signal) if sampling and sampling.signal else _likely_clock(path, signals, ports)
+    sampler = _Sampler(file, signals, ports, clock)
+    if sampling is None:
+        report(Diagnostic("note", f"{path} is sampled at each rising edge of `{clock}`"))
+    stimulus = from_rows(ports, sampler.rows_at_edges(clock))
+    if not stimulus.rows:
+        advice = "give `--resample` another signal, or a period such as `10ns`"
+        raise file.fault(clock.line, f"`{clock}` never rises from 0 to 1, so there are no steps", advice)
+    return stimulus
 
 
-class _Dump:
-    def __init__(self, file: IO[bytes], path: Path, ports: Sequence[Port]) -> None:
-        self._path, self._ports = path, ports
-        self._tokens: Iterator[Any] = tokenize(io.BufferedReader(_WithFinalNewline(file)))
-        self._signals: list[_Signal] = []
-        self.unit, self.is_ours = SECONDS["s"], False
-        self._read_header()
-        self._data = [self.find(port.name) for port in ports]
-        self._valid = [self._beside(signal, port) for signal, port in zip(self._data, ports)]
+def _is_ours(file: VcdFile) -> bool:
+    return file.version.startswith("pixyhw")
 
-    def _read_header(self) -> None:
-        scopes: list[str] = []
-        for token in self._tokens:
-            if token.kind is TokenKind.SCOPE:
-                scopes.append(token.data.ident)
-            elif token.kind is TokenKind.UPSCOPE:
-                scopes = scopes[:-1]
-            elif token.kind is TokenKind.VAR:
-                name = re.sub(r"\[\d+:\d+\]$", "", token.data.reference).lstrip("\\")
-                self._signals.append(_Signal((*scopes, name), token.data.id_code, token.data.size))
-            elif token.kind is TokenKind.TIMESCALE:
-                self.unit = token.data.magnitude.value * SECONDS.get(token.data.unit.value, SECONDS["fs"])
-            elif token.kind is TokenKind.VERSION:
-                self.is_ours = token.data.strip().startswith("pixyhw")
-            elif token.kind is TokenKind.ENDDEFINITIONS:
-                return
-        raise PixyError(f"{self._path} is not valid VCD: its list of signals does not end")
 
-    def _outermost(self, name: str) -> list[_Signal]:
-        """The signals of that name, or with a path that ends so, in the outermost scope that has one."""
-        for wanted in (tuple(name.split(".")), (plain_name(name),)):
-            if found := [signal for signal in self._signals if signal.path[-len(wanted) :] == wanted]:
-                depth = min(len(signal.path) for signal in found)
-                return list({signal.code: signal for signal in found if len(signal.path) == depth}.values())
-        return []
+def _likely_clock(path: Path, signals: Signals, ports: Sequence[Port]) -> Signal:
+    found = [(name, signals.outermost(name)) for name in _CLOCKS if all(port.name != name for port in ports)]
+    # One that is spelt exactly so comes first, and then one that is alone.
+    found = sorted((one for one in found if one[1]), key=lambda one: (one[1][0].name != one[0], len(one[1]) > 1))
+    if found:
+        return signals.find(found[0][0])
+    advice = "give `--resample` a clock signal's name, a period such as `10ns`, a rate, or `clock` for the program's"
+    raise PixyError(f"{path} has no signal `clk`, so it is not clear when its steps are", notes=[advice])
 
-    def find(self, name: str) -> _Signal:
-        found = self._outermost(name)
-        if len(found) > 1:
-            paths = " and ".join(".".join(signal.path) for signal in found[:2])
-            raise PixyError(
-                f"{self._path}: it is not clear which signal is `{name}`", notes=[f"it has {paths}; save one"]
-            )
-        if not found:
-            names = list(dict.fromkeys(signal.path[-1] for signal in self._signals))
-            notes = [*suggestion(name, names), "its signals are " + (", ".join(names[:20]) or "none")]
-            raise PixyError(f"{self._path} has no signal `{name}`", notes=notes)
-        return found[0]
 
-    def _beside(self, data: _Signal, port: Port) -> _Signal | None:
-        """An optional input's `_valid` signal, as the Verilog module has it."""
-        path = (*data.path[:-1], f"{data.path[-1]}_valid")
-        return next((signal for signal in self._signals if port.optional and signal.path == path), None)
+class _Sampler:
+    def __init__(self, file: VcdFile, signals: Signals, ports: Sequence[Port], clock: Signal | None = None) -> None:
+        self._file = file
+        self._inputs = []
+        names = {port.name for port in ports}
+        for port in ports:
+            data = signals.find(port.name, clock)
+            if data.width > limits.WIDTH:
+                raise file.fault(data.line, f"`{data}` is wider than the limit of {limits.WIDTH:,} bits")
+            has_own_valid = not port.optional and f"{port.name}_valid" in names
+            valid = None if has_own_valid else signals.beside(data, f"{data.name}_valid")
+            self._inputs.append(Input(file, port, data, valid))
+        self._codes = {code for one in [*self._inputs, clock] if one for code in one.codes}
 
-    def likely_clock(self) -> str:
-        for name in _CLOCKS:
-            if len(self._outermost(name)) == 1 and all(port.name != name for port in self._ports):
-                return ".".join(self.find(name).path)
-        advice = (
-            "give `--resample` a clock signal's name, a period such as `10ns`, a rate, or `clock` for the program's"
-        )
-        raise PixyError(f"{self._path} has no signal `clk`, so it is not clear when its steps are", notes=[advice])
-
-    def _moments(self) -> Iterator[tuple[int, Values]]:
-        """Each time in the file, with every value once the changes of that time are made."""
+    def _moments(self) -> Iterator[tuple[Moment, Values]]:
+        """Each with every value once its changes are made."""
         values: Values = {}
-        time = None
-        for token in self._tokens:
-            if token.kind is TokenKind.CHANGE_TIME and token.data != time:
-                if time is not None and token.data < time:
-                    raise PixyError(f"{self._path}:{token.span.start.line}: time goes backwards here")
-                if time is not None:
-                    yield time, values
-                time = token.data
-            elif token.kind in _CHANGES:
-                values[token.data.id_code] = token.data.value
-        yield time or 0, values
+        was_paused = None
+        for moment in self._file.moments(self._codes):
+            if was_paused and not moment.pause:
+                cause = "the recording has a gap from this `$dumpoff`, in which every signal is undefined"
+                self._file.warn_once("pause", was_paused, cause, "no clock edge in it makes a step")
+            values = {} if moment.pause else {**values, **{change.code: change for change in moment.changes}}
+            was_paused = moment.pause
+            yield moment, values
 
-    def rows_at_edges(self, clock: _Signal) -> Iterator[Row]:
-        codes = [signal.code for signal in (clock, *self._data, *self._valid) if signal]
-        before: Values = {}
-        for time, values in self._moments():
-            if before.get(clock.code) in (0, "0") and values.get(clock.code) in (1, "1"):
-                yield self._row(before, time)
-            before = {code: values[code] for code in codes if code in values}
+    def _row(self, values: Values, time: Time) -> Row:
+        return [one.read(values, time) for one in self._inputs]
+
+    def rows_at_edges(self, clock: Signal) -> Iterator[Row]:
+        """As a flip-flop does, a step takes the values from before its edge."""
+        if clock.width > 1 and clock.pieces[0].kind not in ("real", "string"):
+            cause = f"`{clock}` has {clock.width} bits, so it is not a clock"
+            raise self._file.fault(clock.line, cause, "give `--resample` a signal of one bit")
+        [code], before = clock.codes, dict[str, Change]()
+        for moment, values in self._moments():
+            changes = [change for change in moment.changes if change.code == code]
+            if changes and not moment.pause and self._rises(clock, before.get(code), changes):
+                yield self._row(before, moment.time)
+            before = dict(values)
+
+    def _rises(self, clock: Signal, before: Change | None, changes: Sequence[Change]) -> bool:
+        """Whether the changes of one time take it from 0 to 1. A simulator may see other edges in them."""
+        line = changes[-1].line
+        try:
+            levels = [level_of(clock, change) for change in (before, *changes)]
+        except BadCell as error:
+            raise self._file.fault(line, f"`{clock}`: {error.args[0]}", *error.args[1:]) from None
+        rises = (levels[0], levels[-1]) == (0, 1)
+        if list(pairwise(levels)).count((0, 1)) > rises:
+            cause = f"`{clock}` has several values at one time here, and only the last counts"
+            self._file.warn_once("glitch", line, cause, "a rise among the others makes no step")
+        elif before and (levels[0], levels[-1]) == (None, 1):
+            cause = f"`{clock}` goes from undefined to 1 here, which makes no step"
+            self._file.warn_once("undefined", line, cause, "Verilog takes that for an edge; start the clock at 0")
+        return rises
 
     def rows_at_rate(self, hz: Fraction) -> Iterator[tuple[Fraction, Row]]:
         """A value that no step sees is passed over, and so may be undefined."""
-        codes = [signal.code for signal in (*self._data, *self._valid) if signal]
-        first, last_time, last = None, 0, Values()
-        for time, values in self._moments():
-            first = time if first is None else first
-            if ceil((time - first) * self.unit * hz) > ceil((last_time - first) * self.unit * hz) and time > first:
-                yield last_time * self.unit, self._row(last, last_time)
-            last_time, last = time, {code: values[code] for code in codes if code in values}
+        unit, moments = self._file.unit(), self._moments()
+        if (start := next(moments, None)) is None:
+            raise PixyError(f"{self._file.path} has signals, but no values", notes=["record it again"])
+        first = time = start[0].time
+        values, step = start[1], 0
+        for moment, later_values in moments:
+            if (later_step := ceil((moment.time - first) * unit * hz)) > step:
+                yield time * unit, self._row(values, time)
+            time, values, step = moment.time, later_values, later_step
         # Our own files end with the time just after their last step.
-        end = last_time - 1 if self.is_ours and last_time != first else last_time
-        yield end * self.unit, self._row(last, end)
-
-    def _row(self, values: Values, time: int) -> Row:
-        row = []
-        for port, data, valid in zip(self._ports, self._data, self._valid):
-            try:
-                absent = valid and not _value(values.get(valid.code, "x"), valid, Port(valid.path[-1], BOOL, False))
-                row.append(None if absent else _value(values.get(data.code, "x"), data, port))
-            except BadCell as error:
-                place = f"{self._path}: `{'.'.join(data.path)}` at time {time}"
-                raise PixyError(f"{place}: {error.args[0]}", notes=error.args[1:]) from None
-        return row
-
-
-def _is_undefined(value: int | str | float) -> bool:
-    if isinstance(value, str):
-        return bool(re.fullmatch("[01xzuw-]*[xzuw-][01xzuw-]*", value.lower()))
-    return isinstance(value, float) and math.isnan(value)
-
-
-def _value(value: int | str | float, signal: _Signal, port: Port) -> int | None:
-    if _is_undefined(value):
-        if port.optional:
-            return None
-        raise BadCell("it is undefined", f"give it a value, or make the input optional: `{port.name}: {port.type}?`")
-    if isinstance(value, float) or (isinstance(value, str) and value not in ("0", "1")):
-        return read_cell(str(value), port)
-    shape = shape_of(port.type)
-    if isinstance(port.type, DataType) and signal.width != shape.width:
-        raise BadCell(f"it has {signal.width} bits, and a `{port.type}` has {shape.width}", "change one of them")
-    return check_range(Shape(signal.width, shape.signed and signal.width >= shape.width).wrap(int(value)), shape)
-
-
-class _WithFinalNewline(io.RawIOBase):
-    """The tokeniser drops a last word that nothing follows."""
-
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file, self._ending = file, b"\n"
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        data = self._file.read(len(buffer))
-        if not data:
-            data, self._ending = self._ending, b""
-        buffer[: len(data)] = data
-        return len(data)
+        end = time - 1 if _is_ours(self._file) and time != first else time
+        yield end * unit, self._row(values, end)

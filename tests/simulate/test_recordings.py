@@ -42,6 +42,63 @@ def test_a_logic_analysers_table(cli):
         )
 
 
+@pytest.mark.parametrize(
+    "times",
+    [
+        ("2025-03-01T10:00:00.000000001+00:00", "2025-03-01T10:00:00.000000003+00:00"),
+        ("2024-12-31T23:59:59.999999999Z", "2025-01-01T01:00:00.000000001+01:00"),
+        ("2025-03-01 10:00:00", '"2025-03-01 10:00:00,000000002"'),
+        ("-1e-9", "0.000000001"),
+    ],
+)
+def test_times_to_the_nanosecond(cli, times):
+    cli.write("in.csv", "Time [s],Channel 0\n{},1\n{},0\n".format(*times))
+    assert values(cli, "main(channel_0: u1) = channel_0", "in.csv", "--resample", "1ns") == (list("110"), "")
+
+
+@pytest.mark.parametrize(
+    ("table", "resample", "expected", "said"),
+    [
+        ("Time [s],D 0\n0,1\n1,X\n", "1s", ["1", "nil"], ""),
+        ("d[0],Channel 1\n1,0\n0,1\n", "channel_1", ["1"], ""),
+        ("d_0,clock\n1,0\n0,1\n", "posedge:clock", ["1"], ""),
+        ("D 0,d_0\n0,1\n", None, ["1"], ""),
+        ("d_0,d_0_valid\n1,1\n1,0\n", None, ["1", "nil"], ""),
+        ("microseconds,d_0\n0,1\n2,0\n", "1us", list("110"), ""),
+        ("time (ms);d_0\n0;1\n1,000;0\n", "1ms", list("10"), ""),
+        ("time,timestamp,d_0\n0,5,1\n1,9,0\n", "1s", list("10"), "not by `timestamp`"),
+        ("; Channels (2/8): D-0, D-1\n; Samplerate: 1 kHz\nlogic,logic\n1,0\n0,0\n", "2kHz", list("110"), ""),
+    ],
+)
+def test_an_instruments_columns(cli, table, resample, expected, said):
+    words = ["--resample", resample] if resample else []
+    rows, notes = values(cli, "main(d_0: u1?) = d_0", cli.write("in.csv", table), *words)
+    assert rows == expected and said in notes and bool(said) == bool(notes)
+
+
+@pytest.mark.parametrize(
+    ("table", "resample", "cause"),
+    [
+        ('time [us],d\n0,1\n"1,000",0\n', "1us", "is ambiguous"),
+        ("time [us];d\n0;1\n1.000;0\n", "1us", "is ambiguous"),
+        ("time,d\n2025-03-01T10:00:00,1\n2025-03-01T10:00:01Z,0\n", "1s", "the one before is a date with no time zone"),
+        ("time,d\n2025-02-30T10:00:00,1\n", "1s", "no such time"),
+        ("time,d\n0,X\n", "1s", "it is undefined"),
+        ("time,~d\n0,1\n", "1s", "has no column `d`"),
+        ("time,d,Clock\n0,1,0\n", "clock", "posedge:clock"),
+        ("d,clk\n1,1\n0,0\n", "clk", "never rises"),
+    ],
+)
+def test_tables_that_are_open_to_doubt(cli, table, resample, cause):
+    words = [cli.write("a.px", "main(d: u1) = d"), "--input", cli.write("in.csv", table), "--resample", resample]
+    assert cause in cli.run("sim", *words, status=1).stderr
+
+
+def test_a_valid_column_that_cannot_be_followed(cli):
+    rows, notes = values(cli, "main(d: u1) = d", cli.write("in.csv", "d,d_valid\n1,0\n"))
+    assert rows == ["1"] and "warning: in.csv:1: `d` is read whatever `d_valid` says" in notes
+
+
 def test_our_own_waveform_is_a_stimulus(cli):
     text = "type T = A | B(s3, bool)\nmain(größe: s9?, t: T, on: bool) = (größe, t, on)"
     cli.write("in.csv", 'größe,t,on\n-7,A,1\n,"B(-2, true)",0\n255,A,0\n255,A,0\n')
