@@ -103,7 +103,7 @@ def _through_tools(shop: Workshop, prepared: Prepared, request: Request, retry: 
     def check_netlist() -> None:
         from pixyhw.selfcheck.build_check import BuildCheck
 
-        checks.append(BuildCheck(shop, design, shell))
+        checks.append(BuildCheck(shop, design, shell, request.trials()))
 
     for name, text in prepared.files.items():
         shop.write(name, text)

@@ -1,8 +1,8 @@
 """What a build is asked for, and the files that its tools start from."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from pixyhw.board.clocks import plan_clock
 from pixyhw.compilation import Compilation
@@ -18,6 +18,9 @@ from pixyhw.shell.top import Pacing, Shell
 from pixyhw.target.flow import DESIGN_FILE, DoesNotFit
 from pixyhw.usage import hard_blocks
 
+if TYPE_CHECKING:
+    from pixyhw.selfcheck.power_up import Trial
+
 _HOPELESS = 8
 
 
@@ -31,6 +34,8 @@ class Request(NamedTuple):
     stored_pins: Sequence[StoredPin] = ()
     in_pads: bool = True  # whether the pins' flip-flops are those of the pads
     keep: Path | None = None  # where the tools' working files go
+    trials: "Callable[[], Sequence[Trial]]" = tuple  # the user's own inputs, for the check
+    has_stimulus: bool = False  # then it is built and checked afresh
 
     @property
     def stalls(self) -> bool:

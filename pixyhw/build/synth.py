@@ -26,7 +26,7 @@ from pixyhw.version import __version__
 def build(
     design: Compilation, request: Request, progress: Progress, warn: Callable[[Sequence[Diagnostic]], None]
 ) -> dict[str, Any]:
-    """Returns the report. If the folder already holds this very build, no tool is run unless files are to be kept."""
+    """Returns the report. If the folder already holds this very build, there is as a rule no need to run a tool."""
     family = family_of(design.options.chip)
     outputs.check_ours(request.folder, [design.stem + suffix for suffix in family.suffixes])
     if request.keep:
@@ -34,7 +34,8 @@ def build(
     prepared = prepare(design, request)
     warn([*memory_warnings(design), *cautions(prepared.shell.board, prepared.shell.binding)])
     fingerprint = _fingerprint(prepared, request)
-    if not request.keep and (report := outputs.finished_build(request.folder, fingerprint)):
+    may_reuse = not request.keep and not request.has_stimulus
+    if may_reuse and (report := outputs.finished_build(request.folder, fingerprint)):
         progress("nothing has changed since the last build")
         return report
     built = meet_clock(prepared, request, progress)

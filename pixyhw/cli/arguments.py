@@ -241,6 +241,8 @@ def _synth_flags(add: Any) -> None:
     add("--console", action=argparse.BooleanOptionalAction, help="print each step's outputs over the UART, as CSV")
     add("--baud", type=_whole(50, 50_000_000), metavar="N", help="for --console (default: 115200)")
     add("--no-check", action="store_true", help="do not hold the result against the program")
+    add("--input", type=Path, metavar="FILE", help="run the check on this stimulus too, as `sim` reads it")
+    add("--resample", metavar="WHEN", help="follow that file's times, as `sim` does")
     add("--save", action="store_true", help="keep these flags in pixyhw.toml, beside the program")
     add("--keep", type=Path, metavar="DIR", help="leave the tools' working files there")
     add("--program", action="store_true", help="send the bitstream to the board")

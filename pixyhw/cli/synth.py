@@ -1,8 +1,10 @@
 """`pixyhw synth`."""
 
 from argparse import Namespace
+from collections.abc import Callable, Sequence
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pixyhw.build.outputs import bitstream_in
 from pixyhw.build.preparation import Request
@@ -16,6 +18,9 @@ from pixyhw.compilation import Compilation
 from pixyhw.errors import PixyError, UsageError, count
 from pixyhw.families import family_of
 from pixyhw.rates import DEFAULT_BAUD, spell_rate
+
+if TYPE_CHECKING:
+    from pixyhw.selfcheck.power_up import Trial
 
 
 def run(arguments: Namespace, terminal: Terminal) -> int:
@@ -41,6 +46,8 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
             not arguments.no_check,
             stored_pins(arguments, design),
             keep=arguments.keep,
+            trials=_trials(arguments, design, terminal),
+            has_stimulus=arguments.input is not None,
         )
         report = build(design, request, terminal.say, terminal.warn)
     except PixyError as error:
@@ -54,11 +61,44 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
         terminal.note(f"the flags are kept in {project}, so `pixyhw synth` there builds this again")
     for note in report["notes"]:
         terminal.note(note)
+    if report["checked"] and report["checked"]["from_power_up"]["pins_that_changed"] == 0 and design.program.inputs:
+        terminal.note("no output changed in the check; it runs `--input FILE` too, and tests that call the program")
     print(_summary(design, report, bitstream), flush=True)
     if arguments.program and design.options.board:
         terminal.say("programming the board")
         print(program(design.options.board, bitstream, arguments.to))
     return 0
+
+
+def _trials(arguments: Namespace, design: Compilation, terminal: Terminal) -> "Callable[[], Sequence[Trial]]":
+    """A stimulus is read at once, since it may be refused. The tests are run only if there is a build to check."""
+    given = _given_trial(arguments, design, terminal) if arguments.input else []
+    if arguments.resample and not arguments.input:
+        raise UsageError("`--resample` needs a CSV or VCD file as `--input`")
+
+    @cache
+    def trials() -> "Sequence[Trial]":
+        from pixyhw.testing.entry_calls import trials_from_tests
+
+        return [] if arguments.console else [*given, *trials_from_tests(design, terminal.report)]
+
+    return trials
+
+
+def _given_trial(arguments: Namespace, design: Compilation, terminal: Terminal) -> "list[Trial]":
+    from pixyhw.selfcheck.power_up import Trial
+    from pixyhw.traces.stimulus_files import read_stimulus
+
+    if arguments.no_check:
+        raise UsageError("`--input` is for the check, which `--no-check` leaves out", notes=["keep one of them"])
+    if arguments.console:
+        notes = ["the console decides when the inputs are read, so the check holds them steady; leave one flag out"]
+        raise UsageError("`--input` and `--console` cannot go together", notes=notes)
+    step_hz = (arguments.step_rate or design.options.clock_hz) * design.options.unroll
+    stimulus = read_stimulus(arguments.input, design.program.inputs, arguments.resample, step_hz, terminal.report)
+    if not stimulus.rows:
+        raise PixyError(f"{arguments.input} has no rows of values", notes=["add one for each step, under the header"])
+    return [Trial(str(arguments.input), stimulus)]
 
 
 def _summary(design: Compilation, report: dict[str, Any], bitstream: Path) -> str:
@@ -97,15 +137,14 @@ def _checks(checked: dict[str, Any] | None) -> list[str]:
     lines = [
         f"the netlist's pins for {count(ran['steps'], 'step')} from power-up, "
         f"in which {ran['pins_that_changed']} of {count(ran['pins'], 'output')} changed",
+        *[f"{steps:,} of those steps from {name}" for name, steps in ran["trials"].items()],
         f"{compared['flip_flops']:,} of its {count(compared['all_flip_flops'], 'flip-flop')} "
         f"from {count(compared['states'], 'random state')}",
     ]
     routed = checked["routed"]
     source = ", and the clock's source" if routed["clock_source_mhz"] else ""
-    lines.append(
-        f"the routed design, proven equal to the netlist at {routed['cells']:,} flip-flops and blocks; "
-        f"the settings of {count(routed['pads'], 'pad')}{source}"
-    )
+    lines.append(f"the routed design, proven equal to the netlist at {routed['cells']:,} flip-flops, blocks and pads")
+    lines.append(f"the settings of {count(routed['pads'], 'pad')}{source}")
     if contents["block_rams"]:
         lines.append(f"the first contents of {count(contents['block_rams'], 'block RAM')} in the bitstream")
     return lines

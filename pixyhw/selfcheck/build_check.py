@@ -12,7 +12,7 @@ from pixyhw.ir.operators import Mux
 from pixyhw.ir.types import BIT
 from pixyhw.selfcheck.any_state import compare_next_states
 from pixyhw.selfcheck.contents import compare_contents
-from pixyhw.selfcheck.power_up import ShellTiming, run_from_power_up
+from pixyhw.selfcheck.power_up import ShellTiming, Trial, run_from_power_up
 from pixyhw.selfcheck.routed import check_routed
 from pixyhw.shell.pads import port_name
 from pixyhw.shell.pin_logic import add_pin_registers, can_be_nil, enable_name, level_name
@@ -25,7 +25,7 @@ from pixyhw.tools.workshop import Workshop
 class BuildCheck:
     """Making one checks the synthesised netlist. `check_routed` and then `report` follow it to the bitstream."""
 
-    def __init__(self, shop: Workshop, design: Compilation, shell: Shell) -> None:
+    def __init__(self, shop: Workshop, design: Compilation, shell: Shell, trials: Sequence[Trial] = ()) -> None:
         binding, pacing = shell.binding, shell.pacing
         self._shell, self._routed = shell, dict[str, Any]()
         self._shop, self._flow = shop, family_of(design.options.chip).flow
@@ -34,7 +34,8 @@ class BuildCheck:
         self._gates = self._flow.gates(shop, TOP, Wiring(CLOCK_PORT, inputs, sprams_start_clear=False))
         timing = ShellTiming(shell.start_cycle, pacing.step, pacing.bit, shell.clock.divider)
         pads = {pin: self._gates.pads[port_name(pin)] for pin in binding.pins}
-        self._ran = run_from_power_up(design, binding, timing, self._gates, pads)
+        suited = [trial for trial in trials if list(trial.stimulus.ports) == list(design.program.inputs)]
+        self._ran = run_from_power_up(design, binding, timing, self._gates, pads, suited)
         (running,) = self._gates.wires.get(RUNNING, [StateBit(HIGH)])
         reset = running and running._replace(inverted=not running.inverted)
         self._compared = compare_next_states(*self._with_pin_registers(design, shell, pads), reset, self._gates)

@@ -3,7 +3,7 @@
 import csv
 import io
 import random
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
@@ -20,11 +20,12 @@ from pixyhw.shell.binding import Binding, Wire
 from pixyhw.shell.pin_requests import Drive
 from pixyhw.simulate.steppers import Stepper
 from pixyhw.target.gates import Gates, PadBits, WrongCircuit
-from pixyhw.traces.columns import Block, Column, by_slot, column
+from pixyhw.traces.columns import Block, Column, Columns, by_slot, column
 from pixyhw.traces.stimulus import Stimulus, from_columns
 
 _GATE_CYCLES = 150_000_000  # gates times cycles, which keeps the run well within the time that routing takes
 _FEWEST_CYCLES, _MOST_CYCLES = 8192, 1 << 19
+_MOST_GIVEN_CYCLES = 1 << 21
 _INTERPRETED_NODES, _MOST_INTERPRETED = 20_000, 256
 _SYNCHRONISER = 2
 _LET_GO = 2  # beside the levels 0 and 1
@@ -40,58 +41,140 @@ class ShellTiming(NamedTuple):
     divider: int
 
 
+class Trial(NamedTuple):
+    """Inputs of the user's own. Random ones do not get past a protocol's preamble or checksum."""
+
+    name: str
+    stimulus: Stimulus
+
+
 class Ran(NamedTuple):
+    """Of all the runs together. `trials` has the steps of each of the user's own."""
+
     cycles: int
     steps: int
     interpreted_steps: int
     pins_that_changed: int
     pins: int
+    trials: dict[str, int]
+
+
+class _Run(NamedTuple):
+    cycles: int
+    steps: int
+    interpreted_steps: int
+    changed: dict[str, bool]  # for each pin that is an output
 
 
 def run_from_power_up(
-    design: Compilation, binding: Binding, timing: ShellTiming, gates: Gates, pads: Mapping[str, PadBits]
+    design: Compilation,
+    binding: Binding,
+    timing: ShellTiming,
+    gates: Gates,
+    pads: Mapping[str, PadBits],
+    trials: Sequence[Trial] = (),
 ) -> Ran:
     """`pads` goes by pin. The gates' i-th input stream is the i-th input wire of the binding."""
-    lanes, period = design.options.unroll, max(1, timing.step)
-    observed = list(dict.fromkeys(bit for pad in pads.values() for bit in (pad.level, pad.second_half, pad.enable)))
-    netlist = gates.cells.netlist([*observed, gates.divided_clock or 0])
-    cycles = timing.start + min(max(_GATE_CYCLES // len(netlist.cells), _FEWEST_CYCLES), _MOST_CYCLES)
-    turns = -(-(cycles - timing.start) // period)
-    if timing.bit:  # each row takes more than one character
-        turns = min(turns, cycles // (10 * timing.bit) + design.latency + 1)
-    stimulus = _stimulus(design, binding, turns * lanes, is_steady=bool(timing.bit))
-    stepper = Stepper(JitEngine(design.circuit().netlist), design.latency, lanes, stimulus)
-    streams = stepper.take(turns * lanes)
-    interpreted = _hold_to_interpreter(design, stimulus, streams)
+    chip, tried = _Chip(design, binding, timing, gates, pads), dict[str, int]()
+    runs = [chip.run_random()]
+    for name, stimulus in trials:
+        runs.append(chip.run_given(stimulus))
+        tried[name] = tried.get(name, 0) + min(runs[-1].steps, stimulus.rows)
+    changed = [pin for pin in runs[0].changed if any(run.changed[pin] for run in runs)]
+    return Ran(
+        sum(run.cycles for run in runs),
+        sum(run.steps for run in runs),
+        sum(run.interpreted_steps for run in runs),
+        len(changed),
+        len(runs[0].changed),
+        tried,
+    )
 
-    given, results = by_slot(stimulus.block(0, turns * lanes).streams, lanes), by_slot(streams.streams, lanes)
-    turn_at = np.clip((np.arange(cycles) + _SYNCHRONISER - timing.start) // period, 0, turns - 1)
-    levels = {Slot(at): _bits(given, wire)[turn_at] ^ wire.pin.invert for at, wire in enumerate(binding.inputs)}
-    *found, divided = JitEngine(netlist).run_all(levels, cycles)
-    bits = dict(zip(observed, found))
-    pins = {pin: np.where(bits[pad.enable], bits[pad.level], _LET_GO) for pin, pad in pads.items()}
-    later = {pin: np.where(bits[pad.enable], bits[pad.second_half], _LET_GO) for pin, pad in pads.items()}
 
-    _check_divider(divided, timing.divider)
+class _Chip:
+    """The synthesised design and the program's own circuit, each of which can be powered up again."""
+
+    def __init__(
+        self, design: Compilation, binding: Binding, timing: ShellTiming, gates: Gates, pads: Mapping[str, PadBits]
+    ) -> None:
+        self._design, self._binding, self._timing, self._pads = design, binding, timing, pads
+        self._observed = list({bit: None for pad in pads.values() for bit in (pad.level, pad.second_half, pad.enable)})
+        netlist = gates.cells.netlist([*self._observed, gates.divided_clock or 0])
+        self._gate_count, self._lanes, self._period = len(netlist.cells), design.options.unroll, max(1, timing.step)
+        self._synthesised, self._circuit = JitEngine(netlist), JitEngine(design.circuit().netlist)
+        self._power_ups = [self._synthesised.saved(), self._circuit.saved()]
+
+    def run_random(self) -> _Run:
+        timing = self._timing
+        cycles = timing.start + min(max(_GATE_CYCLES // self._gate_count, _FEWEST_CYCLES), _MOST_CYCLES)
+        turns = self._turns(cycles)
+        if timing.bit:  # each row takes more than one character
+            turns = min(turns, cycles // (10 * timing.bit) + self._design.latency + 1)
+        stimulus = _stimulus(self._design, self._binding, turns * self._lanes, is_steady=bool(timing.bit))
+        return self._run(stimulus, cycles, turns)
+
+    def run_given(self, stimulus: Stimulus) -> _Run:
+        """It goes on for a while after the last row, since an answer comes after its question."""
+        wanted = (stimulus.rows // self._lanes + self._design.latency) * self._period + _FEWEST_CYCLES
+        cycles = self._timing.start + min(wanted, _MOST_GIVEN_CYCLES)
+        steps, ports = self._turns(cycles) * self._lanes, self._design.program.inputs
+        given = stimulus.block(0, steps).streams
+        streams = [_at_pins(self._design, self._binding, at, stream) for at, stream in enumerate(given)]
+        return self._run(from_columns(ports, steps, streams), cycles, self._turns(cycles))
+
+    def _turns(self, cycles: int) -> int:
+        return -(-(cycles - self._timing.start) // self._period)
+
+    def _run(self, stimulus: Stimulus, cycles: int, turns: int) -> _Run:
+        design, binding, timing, lanes = self._design, self._binding, self._timing, self._lanes
+        for power_up in self._power_ups:
+            power_up()
+        streams = Stepper(self._circuit, design.latency, lanes, stimulus).take(turns * lanes)
+        interpreted = _hold_to_interpreter(design, stimulus, streams)
+
+        given, results = by_slot(stimulus.block(0, turns * lanes).streams, lanes), by_slot(streams.streams, lanes)
+        turn_at = np.clip((np.arange(cycles) + _SYNCHRONISER - timing.start) // self._period, 0, turns - 1)
+        levels = {Slot(at): _bits(given, wire)[turn_at] ^ wire.pin.invert for at, wire in enumerate(binding.inputs)}
+        *found, divided = self._synthesised.run_all(levels, cycles)
+        bits = dict(zip(self._observed, found))
+        pins = {pin: np.where(bits[pad.enable], bits[pad.level], _LET_GO) for pin, pad in self._pads.items()}
+        later = {pin: np.where(bits[pad.enable], bits[pad.second_half], _LET_GO) for pin, pad in self._pads.items()}
+
+        _check_divider(divided, timing.divider)
+        only_read = {wire.pin.number for wire in binding.inputs} - {wire.pin.number for wire in binding.outputs}
+        _check_steady_pins(binding, only_read, pins, later)
+        for wire in binding.outputs:
+            shown = (later if wire.is_second_half else pins)[wire.pin.number]
+            _check_pin(wire, shown, _levels(results, wire, design.latency), timing)
+        steps = max(0, turns - design.latency) * lanes
+        if binding.console:
+            steps = _check_console(design, streams, pins[binding.console.number] ^ binding.console.invert, timing)
+        driven = [pin for pin in pins if pin not in binding.held and pin not in only_read]
+        return _Run(cycles, steps, min(steps, interpreted), {pin: pins[pin].min() != pins[pin].max() for pin in driven})
+
+
+def _check_steady_pins(
+    binding: Binding, only_read: Collection[str], pins: Mapping[str, Column], later: Mapping[str, Column]
+) -> None:
     for pin, level in binding.held.items():
         if (pins[pin] != level).any():
             raise WrongCircuit(_DIFFERS, f"pin {pin} is not held {'high' if level else 'low'}")
     for clock in binding.clocks:
         if (pins[clock.number][1:] != (not clock.invert)).any() or (later[clock.number] != clock.invert).any():
             raise WrongCircuit(_DIFFERS, f"pin {clock.number} does not show the clock")
-    only_read = {wire.pin.number for wire in binding.inputs} - {wire.pin.number for wire in binding.outputs}
     for pin in only_read:
         if (pins[pin] != _LET_GO).any():
             raise WrongCircuit(_DIFFERS, f"pin {pin} is an input, but is driven")
-    for wire in binding.outputs:
-        shown = (later if wire.is_second_half else pins)[wire.pin.number]
-        _check_pin(wire, shown, _levels(results, wire, design.latency), timing)
-    steps = max(0, turns - design.latency) * lanes
-    if binding.console:
-        steps = _check_console(design, streams, pins[binding.console.number] ^ binding.console.invert, timing)
-    driven = [levels for pin, levels in pins.items() if pin not in binding.held and pin not in only_read]
-    changed = sum(bool(levels.min() != levels.max()) for levels in driven)
-    return Ran(cycles, steps, min(steps, interpreted), changed, len(driven))
+
+
+def _at_pins(design: Compilation, binding: Binding, at: int, given: Columns) -> Columns:
+    """An input whose presence has no pin is always present."""
+    lanes, present = design.options.unroll, given.present.astype(np.int64)
+    bound = {wire.terminal.slot for wire in binding.inputs}
+    for lane in range(lanes):
+        if slots(lane * len(design.program.inputs) + at).present not in bound:
+            present[lane::lanes] = 1
+    return Signal(given.data, present)
 
 
 def _stimulus(design: Compilation, binding: Binding, steps: int, is_steady: bool) -> Stimulus:
@@ -99,9 +182,8 @@ def _stimulus(design: Compilation, binding: Binding, steps: int, is_steady: bool
 
     A console samples them at times that depend on what it prints, so under one they hold throughout.
     """
-    rng, lanes, ports = random.Random(1), design.options.unroll, design.program.inputs
+    rng, ports = random.Random(1), design.program.inputs
     draws, constants = np.random.default_rng(1), compared_constants(design.circuit().netlist)
-    bound = {wire.terminal.slot for wire in binding.wires if not wire.is_output}
 
     def stretches(pool: Column) -> Column:
         longest = np.minimum(np.log2(1 + np.arange(steps) / 64), np.log2(1 + steps / 8))
@@ -115,11 +197,8 @@ def _stimulus(design: Compilation, binding: Binding, steps: int, is_steady: bool
     streams = []
     for at, port in enumerate(ports):
         present = stretches(column([1] if is_steady else [0, 1, 1], BIT))
-        for lane in range(lanes):
-            if slots(lane * len(ports) + at).present not in bound:
-                present[lane::lanes] = 1
         data = stretches(column(telling_values(rng, port.type, constants), shape_of(port.type)))
-        streams.append(Signal(data, present))
+        streams.append(_at_pins(design, binding, at, Signal(data, present)))
     return from_columns(ports, steps, streams)
 
 

@@ -25,13 +25,12 @@ _WAVEFORM_STEPS = 10_000
 def run_test(design: Compilation, seed: int, folder: Path, warn: Callable[[Diagnostic], None]) -> int:
     """Returns the steps that were run, or raises the failure."""
     program, name = design.program, design.options.test
-    steps, claims = program.test_steps or DEFAULT_STEPS, [one for one in program.properties if not one.assumed]
+    claims = [one for one in program.properties if not one.assumed]
     for warning in not_allowed(_never_built(one) for one in program.unbuilt):
         warn(warning)
     if not claims:
         raise PixyError(f"the test `{name}` has no assertion", notes=["add a line such as `assert y < 100`"])
-    inputs = RandomInputs(program, f"{seed} {name}")
-    keep_assumptions(program, inputs, steps + steps_ahead(program, [claim.node for claim in claims]))
+    inputs, steps = drawn_inputs(design, seed)
     judged: set[Span] = set()
     try:
         simulation = Simulation(design, inputs.stimulus(), "jit", [claim.node for claim in claims], direct=True)
@@ -51,6 +50,15 @@ def run_test(design: Compilation, seed: int, folder: Path, warn: Callable[[Diagn
         if not warning.labels[0][0].source.is_library:
             warn(warning)
     return steps
+
+
+def drawn_inputs(test: Compilation, seed: int) -> tuple[RandomInputs, int]:
+    """Random ones that keep a test's assumptions, and the steps for which it runs."""
+    program = test.program
+    steps, claims = program.test_steps or DEFAULT_STEPS, [one.node for one in program.properties if not one.assumed]
+    inputs = RandomInputs(program, f"{seed} {test.options.test}")
+    keep_assumptions(program, inputs, steps + steps_ahead(program, claims))
+    return inputs, steps
 
 
 def _never_built(assertion: Unbuilt) -> Diagnostic:

@@ -110,3 +110,33 @@ def test_every_block_of_every_die_is_read_as_icepack_packed_it(die, columns, hei
         shop.run(ICEPACK, ["a.asc", "a.bin"])
         memory = PackedMemory((shop.folder / "a.bin").read_bytes(), die)
     assert {place: memory.words(*place) for place in blocks} == blocks
+
+
+LOCK = """
+main(button0: bool, key: (bool, bool)) = led0 where {
+    seen: u48 = 0 fby (seen << 1 or (button0 xor key[1]) as u1)
+    led0 = false fby (led0 || seen * 3 % 0x1_0000_0000_0000 == 0x9E3779B97F4A * 3 % 0x1_0000_0000_0000)
+}
+"""
+OPENS = """
+test opens for 60 {
+    at: u6 = 47 fby at - 1
+    assert at != 40 || !main(0x9E3779B97F4A[at], (true, false))
+}
+"""
+KEYS = ["--pin=button0=78", "--pin=key_0=79", "--pin=key_1=80"]
+
+
+@pytest.mark.toolchain
+def test_a_stimulus_and_a_test_reach_what_random_inputs_do_not(cli):
+    def ran(text, *words):
+        cli.write("a.px", text)
+        done = cli.run(*SYNTH, *KEYS, *words)
+        found = json.loads(cli.read("out/report.json"))["checked"]["from_power_up"]
+        assert ("no output changed" in done.stderr) == (found["pins_that_changed"] == 0)
+        return found["pins_that_changed"], found["trials"]
+
+    cli.write("in.csv", "button0,key_0,key_1\n" + "".join(f"{bit},0,0\n" for bit in f"{0x9E3779B97F4A:048b}"))
+    assert ran(LOCK) == (0, {})
+    assert ran(LOCK, "--input", "in.csv") == (1, {"in.csv": 48})
+    assert ran(LOCK + OPENS) == (1, {"test opens": 60})
