@@ -3,9 +3,9 @@
 import time
 from collections.abc import Callable, Mapping, Sequence
 
-from pixyhw.ir.graph import Delay, Graph, GraphNode, Ram
+from pixyhw.ir.graph import Delay, Graph, GraphNode, Memory, Ram
 from pixyhw.ir.interval import EITHER
-from pixyhw.ir.node import Ahead, Slot, Stage
+from pixyhw.ir.node import Ahead, Slot, Stage, WritePort
 from pixyhw.ir.operators import And, Equal, Mux, Or
 from pixyhw.ir.order import postorder
 from pixyhw.ir.rewrite import Rewrite
@@ -19,6 +19,11 @@ _INDUCTION_DEPTH = 8
 _SECONDS = 15  # for each of the two solvers
 
 
+def _write_ports(node: GraphNode) -> Sequence[WritePort]:
+    """A machine's banks are memories already, while the program's own are still `ram`s."""
+    return node.writes if isinstance(node, Ram | Memory) else ()
+
+
 class PortUse:
     """Of rams that share their addresses. `asked` has each one's bit that says that its result is not nil, if known.
 
@@ -30,7 +35,7 @@ class PortUse:
         self._build = build = Rewrite(graph)
 
         def left_open(index: int, node: GraphNode) -> int | None:
-            return build.input(Slot(1_000_000 + index), graph.ranges[index]) if isinstance(node, Ram) else None
+            return build.input(Slot(1_000_000 + index), graph.ranges[index]) if _write_ports(node) else None
 
         build.run(left_open)
         self._writes = self._any([build.new(ram_at(graph, index).writes[0].enable) for index in parts])
@@ -62,7 +67,7 @@ class PortUse:
         harms = []
         for data, present in graph.output_streams:
             harms += [spoilt(present), build.all(build.new(present), spoilt(data))]
-        for port in [port for node in graph.nodes if isinstance(node, Ram) for port in node.writes]:
+        for port in [port for node in graph.nodes for port in _write_ports(node)]:
             written = self._any([spoilt(port.address), spoilt(port.data)])
             harms += [spoilt(port.enable), build.all(build.new(port.enable), written)]
         return self._any(harms)
@@ -82,7 +87,7 @@ class PortUse:
                 return build.delay(spoilt(node.a), 0)
             case Ahead() | Stage():
                 return build.make(node.with_args([spoilt(node.a)]))
-            case Ram():
+            case Ram() | Memory():
                 return spoilt(node.read)
         return self._any([spoilt(arg) for arg in node.args])
 

@@ -106,3 +106,22 @@ def test_the_frame_buffers_pixels_from_its_synthesised_netlist():
     expected = np.stack([red << 1 | red >> 2, green << 1 | green >> 2, blue * 5], axis=-1)
     assert (screen[:480, :640] == expected).all() and not screen[480:].any() and not screen[:, 640:].any()
     assert (np.asarray(Image.open(ROOT / "docs/frame_buffer.png")) == 17 * expected).all()
+
+
+FILTERED = """import std.filter
+node quiet(x, w: bool) = if w then nil else y where {{ y = fir((3, 5, 7, 11, 13, 17, 19, 23), x) }}
+main() = spread(16, quiet(if {taken} then m else nil, w)) where {{
+    t: u15 = 0 fby t + 1
+    w = t % 32 < 16
+    m = ram(32768, if w then t else nil, (t + 100) as u8, t - 31)
+}}"""
+
+
+@pytest.mark.parametrize(("taken", "in_spram"), [("t % 16 == 0", False), ("t % 32 == 31", True)])
+def test_what_a_machine_keeps_in_a_bank_counts_as_used(taken, in_spram):
+    """No result is given for a step that writes, but in the first case its sample stays in the filter's history."""
+    design = compile_text(FILTERED.format(taken=taken), board=BOARD)
+    assert design.circuit().netlist.has_sprams == in_spram and blocks_of(design)["block_rams"].used
+    found = simulate(design, [], "jit", steps=200)
+    assert found == simulate(design, [], steps=200)
+    assert in_spram or found[64] == [505]
