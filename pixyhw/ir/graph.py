@@ -202,7 +202,14 @@ def cycles_taken(found: GraphNode) -> int:
 
 
 def gaps(graph: Graph, index: int) -> list[tuple[int, int]]:
-    """For each argument that is not constant, the least by which this node's offset exceeds the argument's."""
+    """For each argument that is not constant, the least by which this node's offset exceeds the argument's.
+
+    A constant is there in every cycle, but none comes before cycle 0. So a memory with only constant arguments still
+    waits for one of them, or its first read would have to start before the circuit does.
+    """
     nodes, user = graph.nodes, graph.nodes[index]
     taken = cycles_taken(user)
-    return [(arg, taken - shift) for arg, shift in zip(user.args, user.shifts) if not isinstance(nodes[arg], Const)]
+    found = [(arg, taken - shift) for arg, shift in zip(user.args, user.shifts) if not isinstance(nodes[arg], Const)]
+    if not found and taken and not isinstance(user, Stage):
+        return [(user.args[0], taken)]
+    return found

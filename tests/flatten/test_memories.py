@@ -110,3 +110,19 @@ def test_no_output_replaces_a_file_that_is_read(cli):
     cli.write("a.hex", "12")
     cli.run("verilog", cli.write("a.px", 'main() = read_hex("a.hex")[0]'), "-o", "a.hex", status=2)
     assert cli.read("a.hex") == "12"
+
+
+NEVER_WRITTEN = """main() = gain where {
+    process { var at: u4 = 0; var n: u4 = 0; while at < n { emit w = at; at := at + 1; pause } }
+    gain = ram(16, w, 0 as u8, at, initial = (70, 80))
+}"""
+
+
+@pytest.mark.parametrize("options", [{}, {"freq": 100e6}, {"latency": 0}, {"latency": 3}, {"unroll": 2}])
+def test_the_first_read_of_a_memory_whose_ports_turn_out_constant(options):
+    assert simulate(compile_text(NEVER_WRITTEN, **options), [], "jit", steps=4) == [[70]] * 4
+
+
+@pytest.mark.toolchain
+def test_that_first_read_after_synthesis():
+    assert simulate(compile_text(NEVER_WRITTEN), [], "netlist", steps=2) == [[70]] * 2
