@@ -13,7 +13,7 @@ from pixyhw.flatten.values import NIL, Lazy, Value
 from pixyhw.ir.flat_nodes import Copy
 from pixyhw.ir.node import Origin
 from pixyhw.ir.operators import Wrap
-from pixyhw.ir.types import BOOL, INT, Constructor, DataType, Shape, TupleOf, Type
+from pixyhw.ir.types import BOOL, INT, Constructor, DataType, Shape, TupleOf, Type, shape_of
 from pixyhw.syntax import tree
 
 if TYPE_CHECKING:
@@ -163,7 +163,18 @@ def conform(
     wrapped = ev.emit.wrap(node, type_, origin, clock)
     if isinstance(ev.emit.nodes[wrapped], Wrap) and origin.span.source.is_pixy:
         ev.typed.append(wrapped)
+    elif ev.emit.is_literal(wrapped) and node in ev.emit.known and origin.span.source.is_pixy:
+        _keep_if_changed(ev, node, type_, origin, clock)
     return wrapped
+
+
+def _keep_if_changed(ev: Evaluator, constant: int, shape: Shape, origin: Origin, clock: int) -> None:
+    """A constant's wrap is folded away. If it overflows, a node is made all the same, for those who watch for that."""
+    emit, key = ev.emit, (origin.span, clock)
+    scaled = emit.rescaled(constant, shape.fraction, origin, clock)
+    is_watched = not origin.span.source.is_library and key not in ev.wrapped_constants
+    if is_watched and not shape.low <= emit.known[scaled] <= shape.high:
+        ev.wrapped_constants[key] = emit.add(Wrap(scaled, shape_of(shape)), origin, clock, NUMBER)
 
 
 def resolve_type(ev: Evaluator, expr: tree.TypeExpr, context: Context) -> Type:

@@ -74,6 +74,8 @@ class Evaluator:
         self.strict: list[int] = []
         self.lookups: list[tuple[int, Span]] = []
         self.typed: list[int] = []
+        self.wrapped_constants: dict[tuple[Span, int], int] = {}  # by place and clock: a wrap that changes a literal
+        self.cat_widths: dict[tuple[tree.Call, int], set[int]] = {}  # by call and result, which constants may share
         self.deadlines: list[Deadline] = []
         self.one_sided: dict[tuple[int, Origin | None, int], bool] = {}  # each such `if`, with the side that it takes
         self.reads_pin_delay = False

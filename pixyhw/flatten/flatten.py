@@ -150,7 +150,7 @@ def _finish(
     emit, nodes = ev.emit, ev.emit.nodes
     roots = [node for _, node in ev.inputs] + [node for _, node in results] + [stream.node for stream in streams]
     roots += [node for one in properties for node in (one.node, *[node for _, node in one.involved])]
-    roots += [node for node, _ in ev.lookups]
+    roots += [node for node, _ in ev.lookups] + list(ev.wrapped_constants.values())
     for check in ev.cases:
         roots += [
             check.clock,
@@ -201,7 +201,7 @@ def _finish(
         cases=ev.cases,
         strict=[node for node in ev.strict if node in types],
         lookups=ev.lookups,
-        typed=[node for node in ev.typed if node in types],
+        typed=[node for node in (*ev.typed, *ev.wrapped_constants.values()) if node in types],
         choices=ev.choices,
         own_steps=frozenset(ev.own_steps),
         least_latency=least_latency,

@@ -2,19 +2,20 @@
 
 import time
 from collections.abc import Sequence
+from math import inf
 
 import z3
 
 from pixyhw.errors import Diagnostic, PixyError, Span, warning_at
 from pixyhw.ir.operators import Or
-from pixyhw.ir.program import Program, Property
+from pixyhw.ir.program import Program, Property, steps_ahead
 from pixyhw.limits import deep_recursion
 from pixyhw.lower.encodings import inputs_well_formed
 from pixyhw.lower.lowering import Lowering
 from pixyhw.passes.optimise import simplify
 from pixyhw.prove.claims import broken_assumptions
 from pixyhw.prove.long_runs import SIMULATED_STEPS, first_failure, first_failure_under
-from pixyhw.prove.verify import Result
+from pixyhw.prove.verify import Result, cycles_that_count, within_the_test
 from pixyhw.schedule.place_registers import Output
 from pixyhw.schedule.plain import AT_ONCE, plain_netlist
 from pixyhw.solvers import z3_engine
@@ -27,12 +28,13 @@ def check_assumptions(sides: Sequence[Lowering], deadline: float) -> list[Diagno
     """Refuses assumptions that no input can keep up, since they would make every claim true.
 
     They pass once some run that keeps them comes back to a state that it has been in, or lasts for many steps with its
-    inputs held. If time runs out before that, the result is a note that says how far they were seen to hold.
+    inputs held, or outlasts the test. If time runs out first, the result is a note that says how far they were seen to
+    hold.
     """
     assumed = [claim for side in sides for claim in side.program.properties if claim.assumed]
     if not assumed:
         return []
-    build = sides[0].build
+    build, last = sides[0].build, _last_step_read(sides[0].program)
     with deep_recursion():
         failures = [bit for side in sides for bit in broken_assumptions(side)]
         broken, formed = build.tree(Or, failures), inputs_well_formed(sides[0])
@@ -43,7 +45,7 @@ def check_assumptions(sides: Sequence[Lowering], deadline: float) -> list[Diagno
     ends = [
         (step, claim)
         for claim, graph in zip(assumed, alone)
-        if (step := first_failure(graph, SIMULATED_STEPS, deadline)) is not None
+        if (step := first_failure(graph, SIMULATED_STEPS, deadline)) is not None and step <= last
     ]
     if ends:
         step, claim = min(ends, key=lambda end: end[0])
@@ -59,14 +61,24 @@ def check_assumptions(sides: Sequence[Lowering], deadline: float) -> list[Diagno
             return [_unconfirmed(assumed, step)]
         if not possible:
             raise _contradiction(assumed, step)
+        if step >= last:
+            return []
         if step >= 0 and len(states).bit_count() == 1:
             frames, now = run.frames(), run.state
             repeats = z3.Or([z3.And([now[index] == term for index, term in state.items()]) for state in states])
             if run.solver.possible(repeats, (time.monotonic() + deadline) / 2):
                 return []
-            lasts = first_failure_under(together, frames, SIMULATED_STEPS, deadline) is None
-            if lasts and time.monotonic() < deadline:
+            broken_at = first_failure_under(together, frames, SIMULATED_STEPS, deadline)
+            if (broken_at is None or broken_at > last) and time.monotonic() < deadline:
                 return []
+
+
+def _last_step_read(program: Program) -> float:
+    """A test ends, but at its last step a claim may look further, and the assumptions count that far."""
+    if not program.test_steps:
+        return inf
+    claims = [claim.node for claim in program.properties if not claim.assumed]
+    return program.test_steps - 1 + steps_ahead(program, [*claims, *program.results])
 
 
 def _labels(assumed: Sequence[Property]) -> list[tuple[Span, str]]:
@@ -97,8 +109,11 @@ def idle_assertions(program: Program, results: Sequence[Result], deadline: float
         if result.verdict == PROVEN and claim.has_value:
             seconds = min(1.0, (deadline - time.monotonic()) / (len(results) - at))
             with deep_recursion():
-                netlist = claim.has_value(seconds / 4).netlist
-            judged[claim.span] = z3_engine.check(netlist, time.monotonic() + seconds).verdict != PROVEN
+                posed = claim.has_value(seconds / 4)
+            answer = z3_engine.check(
+                posed.netlist, time.monotonic() + seconds, cycles_that_count(program, claim, posed)
+            )
+            judged[claim.span] = within_the_test(program, claim, posed, answer).verdict != PROVEN
     never_present = "`nil` is no failure, so this proves nothing; `assert ?e` says that `e` has a value"
     never_built = "it is in a definition that nothing uses, or a branch that is never taken: move it out of there"
     warnings = [

@@ -49,16 +49,16 @@ def settle(program: Program, claims: Sequence[Claim], deadline: float, progress:
             answer = z3_engine.check(
                 posed.netlist,
                 min(deadline, time.monotonic() + min(_QUICK_SECONDS * (3 if len(claims) == 1 else 1), share / 2)),
-                _cycles_that_count(program, claim, posed),
+                cycles_that_count(program, claim, posed),
             )
-            answer = _within_the_test(program, claim, posed, answer)
+            answer = within_the_test(program, claim, posed, answer)
             if (
                 answer.verdict == UNDECIDED
                 and posed.graph
                 and (step := first_failure(posed.graph, replayable, deadline)) is not None
             ):
                 answer = Answer(FALSE, "simulation", step, [{}] * (step + posed.netlist.latency + 1))
-                answer = _within_the_test(program, claim, posed, answer)
+                answer = within_the_test(program, claim, posed, answer)
             soon = min(deadline, time.monotonic() + min(_QUICK_SECONDS, share / 4))
             if answer.verdict == UNDECIDED and repeats_without_failing(posed.netlist, soon):
                 answer = Answer(PROVEN, "a run through all its states", answer.depth)
@@ -72,20 +72,20 @@ def settle(program: Program, claims: Sequence[Claim], deadline: float, progress:
             posed = posed.halves[1]
         answer = signal_by_signal.check(posed.sides, (started + end) / 2) if posed.sides else Answer(UNDECIDED)
         if answer.verdict == UNDECIDED:
-            answer = _deep_check(posed, end, progress, _cycles_that_count(program, claims[at], posed))
-            answer = _within_the_test(program, claims[at], posed, answer)
+            answer = _deep_check(posed, end, progress, cycles_that_count(program, claims[at], posed))
+            answer = within_the_test(program, claims[at], posed, answer)
         found = _result(program, claims[at], answer, posed, results[at].seconds + time.monotonic() - started)
         results[at] = found._replace(depth=max(found.depth, results[at].depth))
     return results
 
 
-def _cycles_that_count(program: Program, claim: Claim, posed: Posed) -> int | None:
+def cycles_that_count(program: Program, claim: Claim, posed: Posed) -> int | None:
     """A test claims nothing of the steps after its last."""
     return program.test_steps + posed.netlist.latency if program.test_steps and claim.lanes == 1 else None
 
 
-def _within_the_test(program: Program, claim: Claim, posed: Posed, answer: Answer) -> Answer:
-    cycles = _cycles_that_count(program, claim, posed)
+def within_the_test(program: Program, claim: Claim, posed: Posed, answer: Answer) -> Answer:
+    cycles = cycles_that_count(program, claim, posed)
     if cycles is None or answer.verdict == PROVEN or 0 < len(answer.frames) <= cycles:
         return answer
     if answer.depth >= cycles or (answer.verdict == FALSE and answer.shortest):

@@ -334,3 +334,39 @@ def test_synthesised_catches_a_register_that_ignores_its_reset(cli, monkeypatch)
     monkeypatch.setattr(synthesis, "untangle", without_reset)
     (found,) = verify(cli, "main(x: u2) = 0 fby x", "--synthesised", "--timeout", 300, status=1)
     assert "with a reset in cycle 0" in found["notes"][0]
+
+
+@pytest.mark.parametrize(
+    ("text", "step"),
+    [
+        ("main(c: bool) = n where { process { var n: u16 = 0; pause(3); await c; n := CLOCK_HZ / 100 } }", 3),
+        ("main(c: bool) = n where { process { var n: u4 = 16; await c; n := 1 } }", 0),
+        ("main(c: bool) = y where { process { proc f(a: u2) { emit y = a }; pause; await c; f(4) } }", 1),
+        ("const N: u8 = 300\nmain(x: u8) = x + N", 0),
+        ("f(a: s4) = a\nmain(c: bool) = if false fby c then f(8) else 0", 1),
+        ("type T = T(u2)\nmain(c: bool) = if c then T(4) else T(0)", 0),
+        ("main(x: u2) = x + (4 as u2.2)", 0),
+        ("main(x: u2) = if x > 2 && x < 2 then 300 as u8 else 255 as u8", None),
+    ],
+)
+def test_a_constant_that_overflows_is_found_where_it_is_live(cli, text, step):
+    found = verify(cli, text, "--check", "overflow", status=0 if step is None else 1)
+    assert [one["step"] for one in found if one["verdict"] != "proven"] == ([] if step is None else [step])
+
+
+@pytest.mark.parametrize("assumed", ["n < 5", "x + n < 5"])
+def test_assumptions_need_not_outlast_their_test(cli, assumed):
+    def text(steps, claim="n < 5"):
+        return f"test t(x: u8) for {steps} {{ n: u8 = 0 fby n + 1; assume {assumed}; assert {claim} }}"
+
+    assert [one["verdict"] for one in verify(cli, text(5), "--test", "t")] == ["proven"]
+    assert [one["step"] for one in verify(cli, text(5, "n < 4"), "--test", "t", status=1)] == [4]
+    for too_far in (text(6), text(5, "next n < 5")):
+        refused = cli.run("verify", cli.write("a.px", too_far), "--test", "t", status=1)
+        assert "no input satisfies them at step 5" in refused.stderr
+
+
+def test_an_assertion_that_has_a_value_only_after_its_test_is_idle(cli):
+    for steps, is_idle in ((5, True), (6, False)):
+        text = f"test t(x: u8) for {steps} {{ n: u8 = 0 fby n + 1; assert if n == 5 then x < 256 else nil }}"
+        assert ("always `nil`" in cli.run("verify", cli.write("a.px", text), "--test", "t").stderr) == is_idle
