@@ -54,15 +54,19 @@ def literal(ev: Evaluator, expr: tree.Tuple, context: Context) -> Value:
     return ev.values.once_shaped(ev.value(rest, context), context.origin(expr), joined)
 
 
+def item_context(ev: Evaluator, expr: tree.Comprehension, element: Value, context: Context) -> Context:
+    inner = context.inside(Frame(context.frame))
+    for name, part in declarations.destructure(ev, expr.pattern, element, inner):
+        typed = declarations.typed_part(ev, name, part, inner)
+        inner.frame.entries[name] = Element(typed, context.clock) if context.is_choked else typed
+    return inner
+
+
 def comprehension(ev: Evaluator, expr: tree.Comprehension, context: Context) -> Value:
     origin = context.origin(expr.item)
 
     def mapped(element: Value) -> Value:
-        inner = context.inside(Frame(context.frame))
-        for name, part in declarations.destructure(ev, expr.pattern, element, inner):
-            typed = declarations.typed_part(ev, name, part, inner)
-            inner.frame.entries[name] = Element(typed, context.clock) if context.is_choked else typed
-        return ev.value(expr.item, inner)
+        return ev.value(expr.item, item_context(ev, expr, element, context))
 
     def deferred(element: Value) -> Lazy:
         return Lazy(lambda: mapped(element), origin)
