@@ -157,15 +157,22 @@ def _finish(
             *leaves(check.subject),
             *[node for arm in check.arms for node in (arm.taken, arm.decided)],
         ]
-    members = postorder([ALWAYS, *roots], lambda index: (*nodes[index].args, emit.clocks[index]))
+
+    def in_use(roots: Sequence[int]) -> list[int]:
+        return postorder([ALWAYS, *roots], lambda index: (*nodes[index].args, emit.clocks[index]))
+
+    members = in_use(roots)
     try:
         least_latency = check_loops(emit, members, [node for _, node in results])
     except PixyError:  # few programs need the finer rule, so only those pay for it
         from pixyhw.flatten.presence import needless_presence_tests
+        from pixyhw.flatten.presence_loops import open_presence_loops
 
         optional = {node for port, node in ev.inputs if port.optional}
         for test in needless_presence_tests(emit, members, optional, ev.own_steps):
             emit.complete(test, Const(1))
+        open_presence_loops(emit, members)
+        members = list(dict.fromkeys([*members, *in_use(members)]))
         least_latency = check_loops(emit, members, [node for _, node in results])
     order = postorder(members, lambda index: nodes[index].same_step_args)
 
