@@ -14,12 +14,13 @@ from pixyhw.flatten.declarations import open_block
 from pixyhw.flatten.emitter import NUMBER, too_wide
 from pixyhw.flatten.evaluator import Evaluator
 from pixyhw.flatten.loops import check_loops, wrapping_nodes
+from pixyhw.flatten.memories import check_memory_sizes
 from pixyhw.flatten.modules import Module
 from pixyhw.flatten.scaling import FractionsFound, untyped_loop
 from pixyhw.flatten.scopes import Scopes
 from pixyhw.flatten.unbuilt import unbuilt_assertions
 from pixyhw.flatten.values import NIL, Value, worked_out
-from pixyhw.ir.flat_nodes import Argument, FlatRam, If, When
+from pixyhw.ir.flat_nodes import Argument, If, When
 from pixyhw.ir.interval import FALSE, Range, whole
 from pixyhw.ir.node import Const, Origin
 from pixyhw.ir.order import postorder
@@ -189,9 +190,7 @@ def _finish(
         node, origin, width = nodes[index], emit.origins[index], shape_of(types[index]).width
         if width > limits.WIDTH and origin:
             raise too_wide(origin.span)
-        if isinstance(node, FlatRam) and node.depth * width > limits.MEMORY_BITS and origin:
-            message = f"this `ram` holds more than the limit of {limits.MEMORY_BITS:,} bits"
-            raise error_at(origin.span, message, f"{node.depth:,} cells of {width:,} bits")
+    check_memory_sizes(emit, types)
     return Program(
         nodes=tuple(nodes),
         origins=tuple(emit.origins),

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from pixyhw import limits
 from pixyhw.errors import PixyError, count, error_at
 from pixyhw.flatten import tuples
 from pixyhw.flatten.context import Context
+from pixyhw.flatten.emitter import Emitter
 from pixyhw.flatten.values import Lazy, Value
 from pixyhw.ir.flat_nodes import FlatRam
 from pixyhw.ir.node import Origin
 from pixyhw.ir.program import Bundle
-from pixyhw.ir.types import BOOL
+from pixyhw.ir.types import BOOL, Scalar, shape_of
 from pixyhw.syntax import tree
 
 if TYPE_CHECKING:
@@ -42,6 +43,24 @@ def file_contents(ev: Evaluator, operator: str, arguments: Sequence[tree.Expr], 
 
 def ram(ev: Evaluator, expr: tree.Call, context: Context) -> Value:
     return _Ram(ev, expr, context).value()
+
+
+def check_memory_sizes(emit: Emitter, types: Mapping[int, Scalar]) -> None:
+    """The parts of one `ram` count together. They have its place in the source, and its read address."""
+    widths: dict[tuple[Origin, int, int], int] = {}
+    for index, type_ in types.items():
+        if isinstance(node := emit.nodes[index], FlatRam) and (origin := emit.origins[index]):
+            key = origin, node.read, node.depth
+            widths[key] = widths.get(key, 0) + shape_of(type_).width
+    total = 0
+    for (origin, _, depth), width in widths.items():
+        if depth * width > limits.MEMORY_BITS:
+            message = f"this `ram` holds more than the limit of {limits.MEMORY_BITS:,} bits"
+            raise error_at(origin.span, message, f"{depth:,} cells of {width:,} bits")
+        total += depth * width
+        if total > limits.ALL_MEMORY_BITS:
+            message = f"the program's memories hold more than the limit of {limits.ALL_MEMORY_BITS:,} bits"
+            raise error_at(origin.span, message, "the limit is reached here", "use fewer of them, or smaller ones")
 
 
 class _Ram:
