@@ -139,6 +139,7 @@ def _real_function(ev: Evaluator, name: str, arguments: Sequence[tree.Expr], exp
     nodes, operands = [_number(ev, argument, context, name) for argument in arguments], []
     for node, argument in zip(nodes, arguments):
         if (real := reals.real_of(ev.emit, node, argument.span)) is None:
+            ev.emit.shared.copy_if_constant(nodes)
             notes = [f"look it up in a table, such as `({name}(…) as s4.12 for k in range(256))[i]`"]
             if name in ("sin", "cos"):
                 notes.append("`std.wave` has `sine` and `cordic`")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from pixyhw import limits
 from pixyhw.errors import PixyError, Span, count, error_at
 from pixyhw.flatten.scaling import FractionsFound, Scaling
+from pixyhw.flatten.shared_bodies import Bodies, SharedBodies
 from pixyhw.ir.flat_nodes import (
     AndAlso,
     Argument,
@@ -46,7 +47,8 @@ def describe(kind: Scalar) -> str:
 class Emitter:
     """Nodes that must be of one kind are joined in a union-find forest, whose roots hold the kinds."""
 
-    def __init__(self, has_fractions: bool) -> None:
+    def __init__(self, has_fractions: bool, copied: Bodies) -> None:
+        self.shared = SharedBodies(self, copied)
         self.scaling = Scaling(self) if has_fractions else None
         self.reals: dict[int, Real] = {}  # the value of such a node is here; the node shows only where it is present
         self.nodes: list[FlatNode] = []
@@ -81,6 +83,8 @@ class Emitter:
         self.clocks.append(clock)
         self._parents.append(index)
         self._kinds.append(kind)
+        if self.shared.varying and index not in node.args:
+            self.shared.follow(index, node)
         return index
 
     @property
@@ -187,6 +191,9 @@ class Emitter:
     def is_literal(self, node: int) -> bool:
         return isinstance(self.nodes[node], Const)
 
+    def is_nil(self, node: int) -> bool:
+        return isinstance(self.nodes[node], Nil)
+
     def strict(self, node: Strict, origin: Origin, clock: int, kind: Scalar | None) -> int:
         """A strict operator whose operands' kinds are already checked. With no kind, it has its first operand's."""
         if self.reals and not self.reals.keys().isdisjoint(node.args):
@@ -194,6 +201,7 @@ class Emitter:
 
             if (result := folded(self, node, origin.span)) is not None:
                 return result
+            self.shared.copy_if_constant(node.args)
             node = node.with_args([self.plain(arg, origin.span) for arg in node.args])
         args = node.args
         values = [found for arg in args if (found := self.only_value(arg)) is not None]
@@ -330,6 +338,7 @@ class Emitter:
         """Once every node is complete."""
         if self.scaling:
             self.scaling.resolve(range(len(self.nodes)), is_final=True)
+            self.shared.check_fractions()
         for node, span, user in self._must_be_whole:
             self.without_fraction(node, span, user)
         for node, span, user in self._not_data:

@@ -14,7 +14,8 @@ from pixyhw.flatten.data_files import DataFiles
 from pixyhw.flatten.emitter import NUMBER, Emitter
 from pixyhw.flatten.reachability import Reachability
 from pixyhw.flatten.scopes import Scopes
-from pixyhw.flatten.values import NIL, Lazy, Value, Values
+from pixyhw.flatten.shared_bodies import Bodies
+from pixyhw.flatten.values import NIL, Lazy, Leaf, Value, Values
 from pixyhw.ir.flat_nodes import After, AndAlso, Argument, Fby, FlatNode, Narrow, OrElse, PortInput, When
 from pixyhw.ir.interval import Range
 from pixyhw.ir.node import Ahead, Origin, Stage
@@ -60,10 +61,11 @@ class Evaluator:
         registered: bool,
         specification: bool,
         has_fractions: bool,
+        copied: Bodies,
     ) -> None:
         self.scopes, self.files, self.timing = scopes, files, timing
         self.registered, self.specification = registered, specification
-        self.emit = Emitter(has_fractions)
+        self.emit = Emitter(has_fractions, copied)
         self.values = Values(self.emit)
         self.reach = Reachability(self.values)
         self.inputs: list[tuple[Port, int]] = []
@@ -122,6 +124,7 @@ class Evaluator:
             if node in self.emit.reals:
                 return node if self.emit.is_literal(node) else self.emit.real(self.emit.reals[node])
             if (number := self.emit.only_value(node)) is None:
+                self.emit.shared.copy_if_constant([node])
                 advice = "build it from literals, `const` names, `const` parameters and `len`"
                 raise error_at(origin.span, f"{what} must be known at compile time", "this is a stream", advice)
             kind, declared = self.emit.kind(node) or NUMBER, self.emit.declared.get(node)
@@ -173,10 +176,29 @@ class Evaluator:
     def branch(self, condition: int, arms: Sequence[Value], spans: Sequence[Span], origin: Origin, clock: int) -> Value:
         def leaf(parts: Sequence[Value]) -> int:
             a, b = self.values.node(parts[0], origin, spans[0]), self.values.node(parts[1], origin, spans[1])
+            self.emit.shared.note_choice(condition, (a, b))
             self.emit.unify(a, b, spans[0], spans[1], "all branches")
             return self.emit.choice(condition, a, b, origin, clock)
 
-        return self.values.each(arms, origin, leaf)
+        return self.chosen_by(condition, arms, origin, leaf)
+
+    def chosen_by(self, chooser: int, options: Sequence[Value], origin: Origin, leaf: Leaf) -> Value:
+        """Applies `leaf` component by component. Only where the chooser is a constant may the shapes differ."""
+        if chooser not in self.emit.shared.varying:
+            return self.values.each(options, origin, leaf)
+        shaped = [self.values.force(option) for option in options]
+        lengths = {len(one) if isinstance(one, list) else None for one in shaped if isinstance(one, list | int)}
+        if len(lengths) > 1:
+            self.emit.shared.copy_if_constant([chooser])
+        length = next(iter(lengths), None)
+        if length is None:
+            return self.values.each(options, origin, leaf)
+        rows = [self.values.components(option, length, origin) for option in options]
+
+        def component(at: int) -> Lazy:
+            return Lazy(lambda: self.chosen_by(chooser, [row[at] for row in rows], origin, leaf), origin)
+
+        return [component(at) for at in range(length)]
 
     def all_present(self, bundle: Bundle, origin: Origin, clock: int) -> int:
         return self.emit.all_of([self.emit.present(leaf, origin, clock) for leaf in leaves(bundle)], origin, clock)
@@ -297,6 +319,8 @@ class Evaluator:
         condition = self.condition(expr.condition, context, "`if`")
         if condition in self.emit.known:
             return self.value(expr.then if self.emit.known[condition] else expr.otherwise, context)
+        if context.static and context.recursive:  # only a constant is sure to end the recursion
+            self.emit.shared.copy_if_constant([condition])
         origin, clock, branches = context.origin(expr), context.clock, (expr.then, expr.otherwise)
         possible = self.reach.outcomes(condition, clock, insist=context.recursive)
         # A branch that is never taken still counts towards the fraction bits, and is dropped only once they are known.

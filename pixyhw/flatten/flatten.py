@@ -18,6 +18,7 @@ from pixyhw.flatten.memories import check_memory_sizes
 from pixyhw.flatten.modules import Module
 from pixyhw.flatten.scaling import FractionsFound, untyped_loop
 from pixyhw.flatten.scopes import Scopes
+from pixyhw.flatten.shared_bodies import Bodies, NeedsCopies
 from pixyhw.flatten.unbuilt import unbuilt_assertions
 from pixyhw.flatten.values import NIL, Value, worked_out
 from pixyhw.ir.flat_nodes import Argument, If, When
@@ -48,10 +49,14 @@ def flatten(
     """Most programs have only whole numbers, and are spared the work that fractions need."""
     scopes = Scopes(modules)
     evaluator = partial(Evaluator, scopes, files, timing, registered, specification)
-    try:
-        return _flatten(evaluator(scopes.has_fractions), modules, wanted)
-    except FractionsFound:
-        return _flatten(evaluator(has_fractions=True), modules, wanted)
+    has_fractions, copied = scopes.has_fractions, Bodies()
+    while True:
+        try:
+            return _flatten(evaluator(has_fractions, copied), modules, wanted)
+        except FractionsFound:
+            has_fractions = True
+        except NeedsCopies as needed:
+            copied |= needed.bodies
 
 
 def _flatten(ev: Evaluator, modules: Sequence[Module], wanted: Entry) -> Program:
@@ -187,8 +192,7 @@ def _finish(
     analysis.solve(order)
     types = {index: _type(ev, index, analysis.ranges[index]) for index in order}
     for index in order:
-        node, origin, width = nodes[index], emit.origins[index], shape_of(types[index]).width
-        if width > limits.WIDTH and origin:
+        if shape_of(types[index]).width > limits.WIDTH and (origin := emit.origins[index]):
             raise too_wide(origin.span)
     check_memory_sizes(emit, types)
     return Program(

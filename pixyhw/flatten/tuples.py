@@ -130,6 +130,7 @@ def select(
             [ev.values.node(part, origin, span) for part in parts],
             "with a run-time index, a tuple's components",
         )
+        emit.shared.note_choice(position, nodes)
         nodes = [emit.plain(node, span) for node in nodes] if emit.reals else nodes
         if all([node in emit.known for node in nodes]):
             table, fraction = table_entries(ev, nodes, span, what)
@@ -141,7 +142,7 @@ def select(
         emit.unify(nodes[0], found, span, span, "a tuple's components")
         return found
 
-    return ev.values.each(options, origin, leaf)
+    return ev.chosen_by(position, options, origin, leaf)
 
 
 def table_entries(ev: Evaluator, constants: Sequence[int], span: Span, what: str) -> tuple[tuple[int, ...], int]:

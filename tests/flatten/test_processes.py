@@ -1,5 +1,7 @@
 """Processes: their meaning, against Python generators, and what they are built of."""
 
+import random
+
 import pytest
 
 import pixyhw
@@ -17,6 +19,11 @@ def test_random_processes_follow_their_generators(rng):
     rows = random_rows(design.program.inputs, rng, 60)
     assert simulate(design, rows) == model(rows), text
     assert simulate(design, rows, "jit") == model(rows), text
+
+
+def test_random_processes_use_their_loops_variables_as_constants():
+    texts = [draw_process(random.Random(seed))[0] for seed in range(60)]
+    assert sum(any(use in text for use in ("3.0", "0.75", "29[")) for text in texts) >= 8
 
 
 @needs("iverilog", "vvp")

@@ -15,6 +15,7 @@ class Generator:
 
     def __init__(self, rng):
         self.rng, self.locals, self.procedures, self.fresh = rng, [], [], 0
+        self.constants = []  # the variables of the loops that run over a `range`
 
     def name(self):
         self.fresh += 1
@@ -22,6 +23,8 @@ class Generator:
 
     def number(self, depth=1, steady=False):
         rng = self.rng
+        if self.constants and rng.random() < 0.2:
+            return self.as_constant(rng.choice(self.constants))
         if depth and rng.random() < 0.4:
             (a, p), (b, q), symbol = self.number(depth - 1, steady), self.number(0, steady), rng.choice("+-*")
             return f"({a} {symbol} {b})", f"strict(lambda m, n: m {symbol} n, {p}, {q})"
@@ -29,6 +32,18 @@ class Generator:
         if not steady:
             choices += [(one, f"now['{one}']") for one in "xy"] + [(one, f"held['{one}']") for one in VARIABLES]
         return rng.choice(choices)
+
+    def as_constant(self, name):
+        """A use that a stream cannot have, or that gives it another value."""
+        return self.rng.choice(
+            [
+                (f"round({name} / 3.0)", f"(({name} + 1) // 3)"),
+                (f"(({name} * 0.75) as u3)", f"((3 * {name} + 2) // 4)"),
+                (f"((0.5, 1.25, 1.75, 3.0, 0.25)[{name}] as u3)", f"(1, 1, 2, 3, 0)[{name}]"),
+                (f"((if {name} == 1 then 2.5 else 0.75) as u3)", f"(3 if {name} == 1 else 1)"),
+                (f"29[0:{name}]", f"(29 % 2**{name})"),
+            ]
+        )
 
     def condition(self):
         (a, p), (b, q), symbol = self.number(), self.number(0), self.rng.choice(["<", "==", "!=", ">="])
@@ -91,9 +106,12 @@ class Generator:
             name, length, steady = self.name(), rng.randint(0, 5), rng.random() < 0.6
             parts = [self.number(0, steady) for _ in range(length)]
             over = "(" + "".join(f"{pixy}, " for pixy, _ in parts) + ")"
+            outer = self.constants
             if rng.random() < 0.3:
                 over, parts = f"range({length})", [(k, k) for k in range(length)]
+                self.constants = [*outer, name]
             body, python = self.with_names([name], lambda: self.block(depth - 1, True, pauses=rng.random() < 0.7))
+            self.constants = outer
             turns = f"(part() for part in [{', '.join(f'lambda: {python}' for _, python in parts)}])"
             return f"for {name} in {over} {body}", f"for {name} in {turns}:\n{python}"
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from enum import IntEnum
 from typing import TYPE_CHECKING, NamedTuple, cast
 
@@ -46,7 +46,8 @@ class Scope(NamedTuple):
         return self._replace(names={**self.names, **more})
 
 
-def term(ev: Evaluator, expr: tree.Expr, scope: Scope) -> Term:
+def term(ev: Evaluator, expr: tree.Expr, scope: Scope, rule: Callable[[Context], Value] | None = None) -> Term:
+    """A `rule` works the expression out in place of the evaluator."""
     read = ev.scopes.streams_read[expr]
 
     def compute(place: Place) -> Value:
@@ -56,7 +57,8 @@ def term(ev: Evaluator, expr: tree.Expr, scope: Scope) -> Term:
             return Element(Lazy(lambda: name.compute(place), origin), place.context.clock)
 
         frame.entries.update({binding: entry(scope.names[binding]) for binding in read if binding in scope.names})
-        return ev.value(expr, place.context.inside(frame))
+        context = place.context.inside(frame)
+        return rule(context) if rule else ev.value(expr, context)
 
     changes = [scope.names[one].changes if one in scope.names else Changes.ANY_TIME for one in read]
     return Term(compute, max(changes, default=Changes.NEVER))

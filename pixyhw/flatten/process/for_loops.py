@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
+from pixyhw import limits
+from pixyhw.errors import PixyError, error_at
 from pixyhw.flatten import tuples
+from pixyhw.flatten.context import Context
 from pixyhw.flatten.emitter import NUMBER, TRUE_NODE
 from pixyhw.flatten.process.bindings import Changes, Scope, Term, parts_of, term
 from pixyhw.flatten.process.control import Place, Point, Set, Test, Variable, in_same_step, reached
 from pixyhw.flatten.process.timers import has_reached
 from pixyhw.flatten.values import Lazy, Value
+from pixyhw.ir.flat_nodes import Copy
 from pixyhw.ir.operators import Add, Equal, Table
 from pixyhw.ir.types import BIT, BOOL, Shape, shape_for
 from pixyhw.syntax import tree
@@ -32,26 +36,62 @@ class Counter(NamedTuple):
         return len(self.lengths) == 1 and self.shape.width <= 4
 
 
+class _Turns(NamedTuple):
+    """What a loop runs over. A `range` has no `parts`, since it may be far longer than any tuple."""
+
+    length: int
+    over: Term
+    parts: list[Value] | None
+
+
 def build(builder: Builder, loop: tree.For, scope: Scope, after: Point) -> Point:
-    over = term(builder.ev, loop.over, scope)
     builder.fixed.update(builder.ev.scopes.streams_read[loop.over])
-    shaped = builder.peek(over)
-    if isinstance(shaped, Lazy):
-        raise builder.ev.values.shapeless(shaped)
-    parts = tuples.items(shaped, loop.over.span, "`for`", "`range(n)` counts from 0 to n - 1")
-    if len(parts) > 1 and _can_count(builder, loop, over, parts, scope):
-        return _counted(builder, loop, over, len(parts), scope, after)
+    turns = _turns(builder, loop, scope)
+    if turns.length > 1 and _can_count(builder, loop, turns, scope):
+        return _counted(builder, loop, turns, scope, after)
+    if turns.length > limits.TUPLE_LENGTH:
+        raise _too_long_to_copy(loop, turns.length)
     first = after
-    for at in reversed(range(len(parts))):
-        first = _turn(builder, loop, _part(builder, loop, over, parts, at), scope._replace(exit=after), first)
+    for at in reversed(range(turns.length)):
+        first = _turn(builder, loop, _part(builder, loop, turns, at), scope._replace(exit=after), first)
     return first
 
 
-def _part(builder: Builder, loop: tree.For, over: Term, parts: list[Value], at: int) -> Term:
+def _turns(builder: Builder, loop: tree.For, scope: Scope) -> _Turns:
+    ev, expr = builder.ev, loop.over
+    if isinstance(expr, tree.Call) and ev.scopes.meaning[expr.callee] == "range":
+        argument = expr.arguments[0]
+
+        def length(context: Context) -> Value:
+            return ev.emit.constant(ev.integer(argument, context, "the length of a `range`", 0, limits.TURNS))
+
+        over = term(ev, expr, scope, length)
+        node = ev.values.node(builder.peek(over), builder.context.origin(expr))
+        return _Turns(ev.emit.known[node], over._replace(changes=Changes.NEVER), None)
+    over = term(ev, expr, scope)
+    shaped = builder.peek(over)
+    if isinstance(shaped, Lazy):
+        raise ev.values.shapeless(shaped)
+    parts = tuples.items(shaped, expr.span, "`for`", "`range(n)` counts from 0 to n - 1")
+    return _Turns(len(parts), over, parts)
+
+
+def _too_long_to_copy(loop: tree.For, length: int) -> PixyError:
+    message = f"this `for` needs a copy of its body for each turn, past the limit of {limits.TUPLE_LENGTH:,}"
+    advice = "a loop has one body if every turn passes a `pause`, and its variable need not be a constant"
+    typed = "a variable that meets a real must be one: give the real a type, as in `0.75 as u0.2`"
+    return error_at(loop.over.span, message, f"{length:,} turns", advice, typed)
+
+
+def _part(builder: Builder, loop: tree.For, turns: _Turns, at: int) -> Term:
+    length, over, parts = turns
+
     def compute(place: Place) -> Value:
+        if parts is None:
+            return builder.ev.emit.constant(at)
         if over.changes is Changes.NEVER:
             return parts[at]
-        return builder.ev.values.components(over.compute(place), len(parts), place.context.origin(loop.over))[at]
+        return builder.ev.values.components(over.compute(place), length, place.context.origin(loop.over))[at]
 
     return over._replace(compute=compute)
 
@@ -63,24 +103,26 @@ def _turn(builder: Builder, loop: tree.For, part: Term, scope: Scope, after: Poi
     return start
 
 
-def _can_count(builder: Builder, loop: tree.For, over: Term, parts: list[Value], scope: Scope) -> bool:
+def _can_count(builder: Builder, loop: tree.For, turns: _Turns, scope: Scope) -> bool:
     """Every way round must pass a pause, and every turn must be the same but for its part's value."""
+    if loop in builder.ev.emit.shared.copied:
+        return False
     trial, end, exit = builder.trial(), Point(loop.span, None), Point(loop.span, None)
-    first = _part(builder, loop, over, parts, 0)
+    first = _part(builder, loop, turns, 0)
     _turn(trial, loop, first, scope._replace(exit=exit), end)
     if not trial.fixed.isdisjoint(tree.pattern_names(loop.pattern)):
         return False
-    if over.changes is Changes.NEVER:
-        shapes = [builder.ev.values.force(part) for part in parts]
+    if turns.parts and turns.over.changes is Changes.NEVER:
+        shapes = [builder.ev.values.force(part) for part in turns.parts]
         if len({len(shape) if isinstance(shape, list) else None for shape in shapes}) > 1:
             return False
     any_part = first._replace(changes=max(first.changes, Changes.BETWEEN_STATEMENTS))
     return end not in reached([_turn(builder.trial(), loop, any_part, scope._replace(exit=exit), end)], in_same_step)
 
 
-def _counted(builder: Builder, loop: tree.For, over: Term, length: int, scope: Scope, after: Point) -> Point:
+def _counted(builder: Builder, loop: tree.For, turns: _Turns, scope: Scope, after: Point) -> Point:
     """A counter is 0 whenever no loop is using it, so loops that do not nest share one, and need not start it."""
-    ev, span = builder.ev, loop.span
+    ev, span, length, over = builder.ev, loop.span, turns.length, turns.over
     counter: Counter | None = None
 
     def position(place: Place) -> int:
@@ -91,14 +133,17 @@ def _counted(builder: Builder, loop: tree.For, over: Term, length: int, scope: S
 
     def part(place: Place) -> Value:
         origin, clock = place.context.origin(loop.over), place.context.clock
+        turn = ev.emit.shared.mark(ev.emit.like(Copy(position(place)), origin, clock), loop)
+        if turns.parts is None:
+            return turn
         options = ev.values.components(over.compute(place), length, origin)
         if all(isinstance(one, int) and one == ev.emit.constant(at) for at, one in enumerate(options)):
-            return position(place)
+            return turn
         # The counter never passes the end, but only a full tuple shows that the part is never nil.
         spare = (1 << (length - 1).bit_length()) - length
         half = (length + spare) // 2
         options = [*options, *options[half - spare : half]]  # as if the top bit were clear, which costs least
-        return tuples.select(ev, options, position(place), TRUE_NODE, loop.over.span, origin, clock)
+        return tuples.select(ev, options, turn, TRUE_NODE, loop.over.span, origin, clock)
 
     outside, builder.counters_in_use = builder.counters_in_use, 0
     leave, turn_ends = Point(span, None), Point(span, None)

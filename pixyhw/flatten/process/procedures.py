@@ -21,6 +21,7 @@ from pixyhw.flatten.process.control import (
     reached,
 )
 from pixyhw.flatten.values import Lazy, Value
+from pixyhw.ir.flat_nodes import Copy
 from pixyhw.ir.node import Origin
 from pixyhw.ir.operators import Equal
 from pixyhw.ir.program import Bundle
@@ -47,10 +48,27 @@ class Shared:
             for one in procedure.parameters
             if one.type and not one.constant
         }
-        scope = builder.top._replace(frame=frame).with_names({one: held(kept) for one, kept in self.parameters.items()})
+        self.steady: set[tree.Parameter] = set()  # those that some call gives what may be a constant in a copy
+        names: dict[tree.Syntax, Term] = {one: self._parameter(builder.ev, procedure, one) for one in self.parameters}
+        scope = builder.top._replace(frame=frame).with_names(names)
         outside, builder.counters_in_use = builder.counters_in_use, 0
         self.entry = builder.block(procedure.body, scope, self.exit)
         self.counters_in_use, builder.counters_in_use = builder.counters_in_use, outside
+
+    def _parameter(self, ev: Evaluator, procedure: tree.Procedure, parameter: tree.Parameter) -> Term:
+        kept = held(self.parameters[parameter])
+
+        def compute(place: Place) -> Value:
+            origin = place.context.origin(parameter)
+
+            def marked(parts: Sequence[Value]) -> int:
+                node = ev.emit.like(Copy(ev.values.node(parts[0], origin)), origin, place.context.clock)
+                return ev.emit.shared.mark(node, procedure)
+
+            value = kept.compute(place)
+            return ev.values.each((value,), origin, marked) if parameter in self.steady else value
+
+        return kept._replace(compute=compute)
 
     def connect_returns(self, ev: Evaluator) -> None:
         def came_from(caller: int) -> Compute:
@@ -74,7 +92,8 @@ def call(builder: Builder, invoke: tree.Invoke, scope: Scope, after: Point) -> P
     given = {one: _argument(builder, one, expr, scope, frame) for one, expr in written.items() if not one.constant}
     key = (procedure, repr(constants))
     if key not in builder.is_shared:
-        builder.is_shared[key] = all(one.type for one in given) and _is_worth_sharing(builder, procedure, frame)
+        can_share = all(one.type for one in given) and procedure not in ev.emit.shared.copied
+        builder.is_shared[key] = can_share and _is_worth_sharing(builder, procedure, frame)
     if not builder.is_shared[key]:
         start = _copied(builder, procedure, frame, given, after)
         for one, expr in written.items():
@@ -87,6 +106,7 @@ def call(builder: Builder, invoke: tree.Invoke, scope: Scope, after: Point) -> P
     builder.counters_in_use = max(builder.counters_in_use, shared.counters_in_use)
     caller = ev.emit.constant(len(shared.returns))
     shared.returns.append(after)
+    shared.steady.update(one for one, value in given.items() if value.changes < Changes.ANY_TIME)
     start = Set(invoke.span, shared.entry, shared.way_back, lambda place: caller, hidden=True)
     for one, value in given.items():
         start = Set(invoke.span, start, shared.parameters[one], value.compute, hidden=value.changes < Changes.ANY_TIME)
