@@ -126,3 +126,17 @@ def test_the_first_read_of_a_memory_whose_ports_turn_out_constant(options):
 @pytest.mark.toolchain
 def test_that_first_read_after_synthesis():
     assert simulate(compile_text(NEVER_WRITTEN), [], "netlist", steps=2) == [[70]] * 2
+
+
+@for_random_seeds(10)
+def test_random_memories_with_ports_that_turn_out_constant(rng):
+    """The `while` never runs, but only the control logic shows that. So a port can become constant after placing."""
+    depth, cells = rng.choice([16, 300]), [rng.randrange(1, 256) for _ in range(3)]
+    write, read = rng.choice(["w", "w", "0"]), rng.choice(["at", "at + 1", "2"])
+    text = f"""main(x: u8) = {rng.choice(["q", "(0 fby q)", "next q"])} where {{
+        process {{ var at: u4 = 0; var n: u4 = 0; while at < n {{ emit w = at; at := at + 1; pause }} }}
+        q = ram({depth}, {write}, {rng.choice(["x", "0 as u8"])}, {read}, initial = {tuple(cells)})
+    }}"""
+    design = compile_text(text, freq=rng.choice([None, 100e6]))
+    rows = [[rng.randrange(256)] for _ in range(6)]
+    assert simulate(design, rows, "jit", steps=4) == simulate(design, rows, steps=4), text
