@@ -12,8 +12,8 @@ from pixyhw import limits
 from pixyhw.flatten.emitter import TRUE_NODE, Emitter
 from pixyhw.ir.flat_nodes import AndAlso, Argument, Copy, Exact, Fby, If, Merge, Narrow, On, Present, Select, When
 from pixyhw.ir.node import Stage
-from pixyhw.ir.operators import Pure
-from pixyhw.ir.order import components
+from pixyhw.ir.operators import Not, Pure, Shl
+from pixyhw.ir.order import components, postorder
 from pixyhw.ir.program import ALWAYS
 from pixyhw.ir.types import BOOL
 
@@ -46,6 +46,33 @@ def _original(emit: Emitter, stream: int) -> int:
         seen.add(stream)
         stream = node.a
     return stream
+
+
+def _passed_on(emit: Emitter, index: int) -> Sequence[int] | None:
+    """The operands of a node that is present just where they all are."""
+    node = emit.nodes[index]
+    if isinstance(node, Pure | Copy | Exact | When):
+        return node.args
+    return (node.a,) if isinstance(node, Narrow) and not node.is_present else None
+
+
+def _made_of(emit: Emitter, roots: Sequence[int]) -> set[int]:
+    """The streams that must all be present for these to be."""
+    found = postorder(roots, lambda index: _passed_on(emit, index) or ())
+    return {index for index in found if _passed_on(emit, index) is None and not emit.is_literal(index)}
+
+
+def _is_always_nil(emit: Emitter, index: int) -> bool:
+    """A `nil` may have been shifted, to line up with the fraction bits of the other branch."""
+    node = emit.nodes[index]
+    return emit.is_nil(node.a if isinstance(node, Shl) else index)
+
+
+def _sides_come_with_condition(emit: Emitter, choice: If) -> bool:
+    """As in `if a > b then a else b`. The condition's value then has no say in whether the result is present."""
+    given = _made_of(emit, [choice.condition])
+    missing = [emit.nodes[index] for index in _made_of(emit, [choice.a, choice.b]) - given]
+    return all(isinstance(node, If) and _made_of(emit, node.args) <= given for node in missing)
 
 
 def _clock_around(emit: Emitter, loop: set[int]) -> int:
@@ -81,7 +108,7 @@ class _Round:
 
     def _presence(self, index: int) -> int:
         emit = self._emit
-        if emit.is_nil(index):
+        if _is_always_nil(emit, index):
             return self._false
         if index not in self._loop:
             return emit.present(index, *self._place)
@@ -100,8 +127,12 @@ class _Round:
                 return emit.both(self._holds(node.clock), self.is_present(node.a), *self._place)
             case If() if node.condition not in self._loop:
                 return self._or_false(If(node.condition, self.is_present(node.a), self.is_present(node.b)))
-            case If() if emit.is_nil(node.b):
+            case If() if _sides_come_with_condition(emit, node):
+                return self.is_present(node.condition)
+            case If() if _is_always_nil(emit, node.b):
                 return emit.both(self._holds(node.condition), self.is_present(node.a), *self._place)
+            case If() if _is_always_nil(emit, node.a):
+                return emit.both(self._holds(node.condition, False), self.is_present(node.b), *self._place)
             case Select() if node.position not in self._loop:
                 return self._or_false(Select(node.position, tuple([self.is_present(one) for one in node.options])))
             case Merge():
@@ -120,6 +151,8 @@ class _Round:
         match node := self._emit.nodes[index]:
             case Present() if truth:
                 return self._tests[index]
+            case Not():
+                return self._holds(node.a, not truth)
             case AndAlso() if truth:
                 return self._emit.both(self._holds(node.a), self._holds(node.b), *self._place)
             case On():

@@ -2,6 +2,7 @@
 
 import pytest
 
+import pixyhw
 from pixyhw.errors import PixyError
 from tests.support.random_programs import compile_text, for_random_seeds
 from tests.support.running import simulate
@@ -30,6 +31,21 @@ def test_older_taps_of_a_history_may_be_fed_back(rng):
     design = compile_text(text, freq=rng.choice([None, 100e6]))
     assert simulate(design, rows) == expected, text
     assert simulate(design, rows, "jit") == expected, text
+
+
+@pytest.mark.parametrize(
+    ("w", "expected"),
+    [
+        ("x + 0.5 * old", [2, None, 5, 3.5, None, 4.75]),
+        ("max(x, old)", [2, None, 4, 4, None, 4]),
+        ("x + (if old > 3 then 0 else if old > 1 then old else 1)", [3, None, 7, 1, None, 4]),
+    ],
+)
+def test_older_taps_may_be_scaled_and_compared(w, expected):
+    text = f"import std.timing\nimport std.math\nmain(x: u3?) = w where {{ w: u4.2 = {w}; old = delay(1, w) }}"
+    design = pixyhw.compile_source(text)
+    for engine in ("reference", "jit"):
+        assert design.simulate({"x": [2, None, 4, 1, None, 3]}, engine=engine)["w"].tolist() == expected
 
 
 def test_such_a_loop_in_a_spread_call():
@@ -61,6 +77,7 @@ def test_streams_that_wait_for_each_other_are_nil_together():
         "if ?w then nil else x",
         "if ?w then x else nil",
         "x + (if ?w then nil else 0 fby w)",
+        "x + (if !?w then 0 fby w else nil)",
         "if !?w then x else nil",
         "if delay(1, w) > 3 then x else nil",
         "x + (if ?w then w else nil)",
