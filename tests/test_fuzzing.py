@@ -1,4 +1,7 @@
-"""Damaged sources, stimuli and board files must work or be refused with a message."""
+"""Damaged sources, stimuli and board files must work or be refused with a message.
+
+Each test returns whether its input was accepted, since one whose inputs were all refused would check nothing.
+"""
 
 import re
 import tempfile
@@ -11,7 +14,7 @@ from pixyhw.traces.stimulus import from_rows
 from pixyhw.traces.stimulus_files import read_stimulus
 from pixyhw.traces.table_reader import open_table
 from tests.support.command import EXAMPLES, ROOT
-from tests.support.random_programs import compile_text, for_random_seeds
+from tests.support.random_programs import compile_text, reaching_its_subject
 
 ROUNDS = 150
 SOURCES = [
@@ -69,13 +72,15 @@ def as_file(text, rng, folder, name):
     return path
 
 
-@for_random_seeds(3 * ROUNDS)
+@reaching_its_subject(least=20, of=3 * ROUNDS)
 def test_sources(rng):
     try:
         design = pixyhw.compile_source(damaged(rng.choice(SOURCES), rng, WORDS))
         assert all(design.warnings) and design.verilog()
     except pixyhw.PixyError as error:
         assert str(error).startswith("error: ")
+        return False
+    return True
 
 
 PORTS = compile_text("type M = A | B(s3, (bool, u70))\nmain(x: s8, b: bool?, m: M?) = x").program.inputs
@@ -105,7 +110,7 @@ CELLS = [
 ]
 
 
-@for_random_seeds(ROUNDS)
+@reaching_its_subject(least=3, of=ROUNDS)
 def test_stimuli(rng):
     text = damaged('step,x,b,m\n0,-5,true,A\n1,0x10,,"B(-1, (true, 7))"\n2,2.0,0,nil\n', rng, CELLS)
     with (
@@ -115,6 +120,8 @@ def test_stimuli(rng):
     ):
         stimulus = from_rows(PORTS, (values for _, _, values in table.rows()))
         assert all(-128 <= x <= 127 for x in stimulus.block(0, stimulus.rows).values(0))
+        return True
+    return False
 
 
 WAV = bytes.fromhex(
@@ -122,11 +129,13 @@ WAV = bytes.fromhex(
 )
 
 
-@for_random_seeds(ROUNDS)
+@reaching_its_subject(least=40, of=ROUNDS)
 def test_sound_files(rng):
     with tempfile.TemporaryDirectory() as folder, suppress(pixyhw.PixyError):
         stimulus = read_stimulus(as_file(WAV, rng, folder, "in.wav"), PORTS[:1], None, 1e6, print)
         assert all(-128 <= x <= 127 for x in stimulus.block(0, stimulus.rows).values(0))
+        return True
+    return False
 
 
 BOARDS = [(ROOT / "tests/board/format_1.toml").read_text(), (ROOT / "boards/icebreaker.toml").read_text()]
@@ -153,7 +162,7 @@ VALUES = [
 ]
 
 
-@for_random_seeds(ROUNDS)
+@reaching_its_subject(least=7, of=ROUNDS)
 def test_board_files(rng):
     text = rng.choice(BOARDS)
     if rng.random() < 0.5:
@@ -164,3 +173,5 @@ def test_board_files(rng):
     with tempfile.TemporaryDirectory() as folder, suppress(pixyhw.PixyError):
         board = load_board(str(as_file(text, rng, folder, "board.toml")))
         assert board.clock_hz > 0 and all(pin.number.isalnum() for pin in board.resources.values())
+        return True
+    return False

@@ -3,13 +3,18 @@
 import sys
 
 import pytest
-from hypothesis import reject
 
 from pixyhw.board.board_file import load_board
 from pixyhw.errors import PixyError
 from pixyhw.ir.types import BOOL, Shape, spell
 from tests.support.oracle import Oracle
-from tests.support.random_programs import compile_text, draw_program, for_random_seeds, random_rows
+from tests.support.random_programs import (
+    compile_text,
+    draw_program,
+    for_random_seeds,
+    random_rows,
+    reaching_its_subject,
+)
 from tests.support.running import needs, run_verilog, simulate
 
 STEPS = 36  # a multiple of every number of lanes drawn
@@ -40,7 +45,7 @@ def as_text(value):
     return "nil" if value is None else str(value).lower()
 
 
-@for_random_seeds(120)
+@reaching_its_subject(least=100, of=120)
 def test_the_interpreter_follows_the_rules(rng):
     text = draw_program(rng, features=("next", "ram", "wide"))
     design = compile_text(text)
@@ -51,12 +56,14 @@ def test_the_interpreter_follows_the_rules(rng):
     )
     warnings = []
     found = simulate(design, rows, steps=16, warnings=warnings)
-    if not any("wraps" in warning.message for warning in warnings):
-        try:
-            expected = [list(map(as_text, oracle.result(step))) for step in range(16)]
-        except RecursionError:  # the oracle works out whole tuples, even a component that is unused and circular
-            reject()
-        assert [[spell(value, port.type) for value, port in zip(row, outputs)] for row in found] == expected, text
+    if any(warning.code == "wrap" for warning in warnings):  # the oracle's numbers have no bounds
+        return False
+    try:
+        expected = [list(map(as_text, oracle.result(step))) for step in range(16)]
+    except RecursionError:  # the oracle works out whole tuples, even a component that is unused and circular
+        return False
+    assert [[spell(value, port.type) for value, port in zip(row, outputs)] for row in found] == expected, text
+    return True
 
 
 @pytest.mark.parametrize("engine", ["amaranth", "jit"])
@@ -69,16 +76,17 @@ def test_engines_agree_on_values_and_warnings(engine, rng):
     assert sorted(map(str, found)) == sorted(map(str, expected))
 
 
-@for_random_seeds(25)
+@reaching_its_subject(least=3, of=25)
 def test_the_registered_schedule_changes_only_the_latency(rng):
     text = draw_program(rng)
     try:
         design = compile_text(text, schedule="registered")
     except PixyError as error:
         assert "the `registered` schedule needs" in str(error)
-        return
+        return False
     rows = random_rows(design.program.inputs, rng, STEPS)
     assert simulate(design, rows, "jit") == simulate(compile_text(text), rows), text
+    return design.latency > compile_text(text).latency
 
 
 @needs("iverilog", "vvp")

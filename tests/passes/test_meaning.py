@@ -14,7 +14,13 @@ from pixyhw.target.chip import NO_BLOCK_RAMS, NO_DSPS
 from tests.passes import listing
 from tests.passes.forms import as_streams, run_graph, signals
 from tests.passes.generators import GENERATORS
-from tests.support.random_programs import compile_text, draw_program, for_random_seeds, random_rows
+from tests.support.random_programs import (
+    compile_text,
+    draw_program,
+    for_random_seeds,
+    random_rows,
+    reaching_its_subject,
+)
 from tests.support.running import simulate
 
 
@@ -57,8 +63,9 @@ def test_unrolling(rng):
     )
 
 
-@for_random_seeds(10)
+@reaching_its_subject(least=6, of=10)
 def test_a_pipelined_chain_of_sums(rng):
     design = compile_text(text := GENERATORS["split_carries"](rng), freq=rng.choice([80e6, 110e6]))
     rows = random_rows(design.program.inputs, rng, 40)
     assert simulate(design, rows, "jit") == simulate(design, rows), text
+    return design.latency > 0

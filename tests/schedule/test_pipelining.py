@@ -7,7 +7,7 @@ from pixyhw.schedule.estimates import estimated_cells, slowest_path
 from pixyhw.schedule.pipeline import Pipeline
 from pixyhw.schedule.timing import Timing
 from tests.support.command import ROOT
-from tests.support.random_programs import compile_text, draw_program, for_random_seeds
+from tests.support.random_programs import compile_text, draw_program, reaching_its_subject
 
 HX8K = load_board("ice40_hx8k_b_evn")
 
@@ -16,13 +16,14 @@ def timing(design, offsets=()):
     return Timing(design.scheduled.graph, design.options.chip.delays, offsets)
 
 
-@for_random_seeds(25)
+@reaching_its_subject(least=2, of=25)
 def test_an_accepted_rate_is_met_by_the_model(rng):
     design = compile_text(draw_program(rng), freq=rng.choice([50e6, 100e6, 150e6]), board=HX8K)
     offsets = design.scheduled.schedule.offsets
     reached, _ = slowest_path(timing(design, offsets if design.scheduled.warnings else ()), offsets)
     share = reached / design.options.target_hz
     assert share < design.options.chip.delays.margin if design.scheduled.warnings else share > 0.9999
+    return any(offsets) and not design.scheduled.warnings
 
 
 def test_a_higher_rate_takes_more_stages():

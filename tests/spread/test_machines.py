@@ -8,7 +8,7 @@ from pixyhw.spread.decompose import prepared
 from pixyhw.spread.plan import plan_within
 from pixyhw.spread.recipe import WHOLE, Likeness, Recipe
 from tests.spread.random_calls import draw_spread
-from tests.support.random_programs import compile_text, for_random_seeds, random_rows
+from tests.support.random_programs import compile_text, for_random_seeds, random_rows, reaching_its_subject
 from tests.support.running import needs, run_verilog, simulate
 
 
@@ -41,31 +41,45 @@ def with_any_machine(text, rng):
     return design
 
 
+def has_a_machine(design):
+    return any(spread.steps_used > 1 for spread in design.scheduled.spreads)
+
+
+def draw_machine(rng, **settings):
+    """For the tests that are too slow to spend a round on a call that keeps its plain circuit."""
+    for _ in range(30):
+        text, steps = draw_spread(rng, **settings)
+        if has_a_machine(design := with_any_machine(text, rng)):
+            return text, steps, design
+    raise AssertionError("no call was given a machine")
+
+
 def rows_for(design, steps, rng):
     return random_rows(design.program.inputs, rng, min(14 * steps + 20, 700))
 
 
-@for_random_seeds(30)
+@reaching_its_subject(least=12, of=30)
 def test_any_machine_agrees_with_the_interpreter(rng):
     text, steps = draw_spread(rng)
     design = with_any_machine(text, rng)
     rows = rows_for(design, steps, rng)
     assert simulate(design, rows, "jit") == simulate(design, rows), text
+    return has_a_machine(design)
 
 
-@for_random_seeds(5)
+@reaching_its_subject(least=1, of=5)
 def test_the_chosen_machine_agrees(rng):
     text, steps = draw_spread(rng)
     design = compile_text(text, board=load_board("icebreaker"), freq=rng.choice([None, None, 36e6]))
     rows = rows_for(design, steps, rng)
     assert simulate(design, rows, "jit") == simulate(design, rows), text
+    return has_a_machine(design)
 
 
 @needs("iverilog", "vvp")
 @for_random_seeds(6)
 def test_its_verilog_agrees_from_power_up_and_after_a_reset(rng):
-    text, steps = draw_spread(rng, features=("untyped",))
-    design = with_any_machine(text, rng)
+    text, steps, design = draw_machine(rng, features=("untyped",))
     runs = [rows_for(design, steps, rng)[: rng.randint(40, 400)] for _ in range(2)]
     assert run_verilog(design, runs, rng if rng.random() < 0.5 else None) == [
         simulate(design, rows) for rows in runs
@@ -74,7 +88,6 @@ def test_its_verilog_agrees_from_power_up_and_after_a_reset(rng):
 
 @for_random_seeds(3)
 def test_its_synthesised_netlist_agrees(rng):
-    text, steps = draw_spread(rng)
-    design = with_any_machine(text, rng)
+    text, steps, design = draw_machine(rng)
     rows = rows_for(design, steps, rng)
     assert simulate(design, rows, "netlist") == simulate(design, rows), text
