@@ -335,7 +335,9 @@ def for_random_seeds(examples):
         phases=[Phase.generate],
         suppress_health_check=list(HealthCheck),
     )
-    return lambda test: fixed(given(rng=st.integers(0, 2**48).map(random.Random))(test))
+    # Bits, because Hypothesis mixes the constants of whatever modules are loaded into the integers that it draws.
+    seeds = st.tuples(*[st.booleans()] * 32).map(bytes)
+    return lambda test: fixed(given(rng=seeds.map(random.Random))(test))
 
 
 def reaching_its_subject(least, of):
