@@ -142,6 +142,11 @@ def test_a_fault_that_no_short_run_shows_is_not_proven():
     assert_is_refused(mixed, right, [{Slot(0): 40_000, Slot(1): 9}] * (mixed.circuit.latency + 1))
 
 
+def test_a_fault_in_the_first_step_alone_is_not_proven():
+    right, wrong = [f"main(x: u8) = x + ({first} fby x)" for first in (3, 4)]
+    assert_is_refused(sides_of(right)._replace(circuit=sides_of(wrong).circuit), right)
+
+
 @for_random_seeds(15)
 def test_a_ring_gives_what_its_line_does(rng):
     length, initial, optional = rng.randint(2, 9), rng.choice([0, -3]), rng.choice(["", "?"])
