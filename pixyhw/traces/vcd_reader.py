@@ -8,7 +8,6 @@ from math import ceil
 from pathlib import Path
 from typing import IO
 
-from pixyhw import limits
 from pixyhw.errors import Diagnostic, PixyError
 from pixyhw.files import detect_encoding
 from pixyhw.ir.program import Port
@@ -65,8 +64,6 @@ class _Sampler:
         names = {port.name for port in ports}
         for port in ports:
             data = signals.find(port.name, clock)
-            if data.width > limits.WIDTH:
-                raise file.fault(data.line, f"`{data}` is wider than the limit of {limits.WIDTH:,} bits")
             has_own_valid = not port.optional and f"{port.name}_valid" in names
             valid = None if has_own_valid else signals.beside(data, f"{data.name}_valid")
             self._inputs.append(Input(file, port, data, valid))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from pixyhw import limits
 from pixyhw.errors import PixyError, suggestion
 from pixyhw.traces.names import folded
 from pixyhw.traces.vcd_syntax import Variable, VcdFile
@@ -85,10 +86,15 @@ class Signals:
         neighbours = [one for one in self._whole if one.scope == signal.scope]
         found = [one for one in neighbours if one.name == name]
         found = found or [one for one in neighbours if folded(one.name) == folded(name)]
-        return found[0] if found else None
+        if not found:
+            return None
+        self._check(found[0])
+        return found[0]
 
     def _check(self, signal: Signal) -> None:
         first, last = signal.pieces[0], signal.pieces[-1]
+        if signal.width > limits.WIDTH:
+            raise self._file.fault(signal.line, f"`{signal}` is wider than the limit of {limits.WIDTH:,} bits")
         if first.kind == "event":
             raise self._file.fault(signal.line, f"`{signal}` is an event, which has no value", "record a wire instead")
         for upper, lower in pairwise(signal.pieces):

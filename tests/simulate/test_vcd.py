@@ -128,6 +128,7 @@ def test_what_is_open_to_doubt_draws_one_warning(read, variables, changes, input
         ("$var wire 4 a d[1:-2] $end", clocked("b1 a"), "d: s1.3", "2 fraction bits"),
         ("$var wire 4 a d $end $var wire 4 b d $end", clocked("b1 a"), "d: u4", "not clear which"),
         ("$var wire 1 a ~d $end", clocked("1a"), "d: bool", "has no signal `d`"),
+        (D + " $var wire 9999999999 v d_valid $end", clocked("1v"), "d: u4?", "wider than the limit"),
         ("$var wire d $end", "", "d: u4", ":4: this is not a signal's declaration"),
     ],
 )
