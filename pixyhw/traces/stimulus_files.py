@@ -39,8 +39,14 @@ def read_stimulus(path: Path, ports: Sequence[Port], resample: str | None, step_
         with open_table(path, [*ports, *extra], opened=file) as table:
             table.follow_valid_columns(report)
             if clock:
-                return _at_edges_of(clock, table, path, ports)
-            return _by_rows_or_times(table, path, ports, sampling, step_hz, report)
+                stimulus = _at_edges_of(clock, table, path, ports)
+            else:
+                stimulus = _by_rows_or_times(table, path, ports, sampling, step_hz, report)
+            if table.short_row:
+                row, port = table.short_row
+                message = f"{path}:{row}: row {row} ends before the column of `{port.name}`, which is taken as `nil`"
+                report(Diagnostic("warning", message, notes=["write nil there, or remove the row if it is not a step"]))
+            return stimulus
 
 
 def _at_edges_of(clock: str, table: Table, path: Path, ports: Sequence[Port]) -> Stimulus:

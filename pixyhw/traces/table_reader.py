@@ -50,6 +50,7 @@ class Table:
         self._step = next((at for at in steps if at not in self._header.columns.values()), None)
         self.names = self._header.names
         self.time_columns = [name for name in self.unknown if unit_of_column(name)]
+        self.short_row: tuple[int, Port] | None = None  # the first that has been read and ends before a port's column
         self._valid: dict[Port, int] = {}  # the column that says whether an input is there
 
     def follow_valid_columns(self, report: Callable[[Diagnostic], None]) -> None:
@@ -185,6 +186,8 @@ class Table:
                 raise self._fault(
                     row, width, header, "the row has more cells than the header", "put a value with a comma in quotes"
                 )
+            if len(cells) < width and not self.short_row:
+                self.short_row = next(((row, port) for port, column in self._wanted if column >= len(cells)), None)
             cells += [""] * (width - len(cells))
             values, column = list[int | None](), self._step or 0
             try:

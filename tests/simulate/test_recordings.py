@@ -94,6 +94,11 @@ def test_tables_that_are_open_to_doubt(cli, table, resample, cause):
     assert cause in cli.run("sim", *words, status=1).stderr
 
 
+def test_a_row_that_is_cut_short(cli):
+    rows, notes = values(cli, "main(d: u1?) = d", cli.write("in.csv", "label,d,remark\na,1\nb,\nEnd of report\n"))
+    assert rows == ["1", "nil", "nil"] and notes.startswith("warning: in.csv:4: row 4 ends before the column of `d`")
+
+
 def test_a_valid_column_that_cannot_be_followed(cli):
     rows, notes = values(cli, "main(d: u1) = d", cli.write("in.csv", "d,d_valid\n1,0\n"))
     assert rows == ["1"] and "warning: in.csv:1: `d` is read whatever `d_valid` says" in notes
