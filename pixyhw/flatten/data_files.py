@@ -7,8 +7,8 @@ from pathlib import Path
 from pixyhw import limits
 from pixyhw.errors import Diagnostic, PixyError, Source, Span, error_at, suggestion
 from pixyhw.files import read_text, reading
+from pixyhw.imported.memory_files import DATA_TOKEN, advice_on_word
 
-_HEX_TOKEN = re.compile(r"//[^\n]*|/\*[\s\S]*?(?:\*/|\Z)|(?:[^\s/\ufeff\x1a]|/(?![/*]))+")
 _HEX_WORD = re.compile(r"@?[0-9a-fA-F][0-9a-fA-F_]*")
 
 
@@ -72,7 +72,7 @@ def _hex_words(source: Source) -> list[int]:
     """As `$readmemh` reads them, where `@` gives the address of the next. Cells that are passed over are 0."""
     words: list[int] = []
     address = 0
-    for found in _HEX_TOKEN.finditer(source.text):
+    for found in DATA_TOKEN.finditer(source.text):
         token, span = found[0], Span(source, found.start(), found.end())
         if token.startswith("/*") and not token[2:].endswith("*/"):
             raise error_at(span._replace(end=span.start + 2), "this comment never ends", "", "close it with `*/`")
@@ -98,8 +98,6 @@ def _hex_words(source: Source) -> list[int]:
 def _hex_advice(token: str) -> str:
     if token.startswith(":"):
         return "this looks like Intel HEX: convert it with `objcopy -I ihex -O binary`, and use `read_bytes`"
-    if token.lower().startswith("0x"):
-        return "leave out the `0x`"
-    if re.fullmatch(r"[0-9a-fA-F_xXzZ?]+", token):
+    if re.fullmatch(r"[0-9a-fA-F_xXzZ?]+", token) and not token.lower().startswith("0x"):
         return "a memory cannot hold an unknown bit: write 0 for each `x` and `z`"
-    return "words such as `1f` are separated by spaces or lines; `@10` sets the address, and `//` starts a comment"
+    return advice_on_word(token)

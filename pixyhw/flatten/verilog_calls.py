@@ -29,6 +29,7 @@ def as_node_call(
         if key not in ev.verilog_nodes:
             ev.verilog_nodes[key] = translated(module, parameters, ev.files.may_run_tools)
             ev.scopes.add_generated(ev.verilog_nodes[key].node)
+            _pass_on_warnings(ev, module, ev.verilog_nodes[key])
     except PixyError as error:
         labels = error.diagnostic.labels
         if all(span.source is not expr.span.source for span, _ in labels):
@@ -41,6 +42,13 @@ def as_node_call(
     call = tree.Call(expr.span, callee=expr.callee, arguments=arguments, names=[None] * len(arguments))
     ev.scopes.positions[call] = list(range(len(arguments)))
     return made.node, call
+
+
+def _pass_on_warnings(ev: Evaluator, module: tree.VerilogModule, made: Translated) -> None:
+    """Each shows the import, so that `-- allow` on that line silences it."""
+    place = (module.design.import_of(module).span, "`-- allow` goes on this line")
+    warnings = [warning._replace(labels=[*warning.labels, place]) for warning in made.warnings]
+    ev.files.warnings += [warning for warning in warnings if warning not in ev.files.warnings]
 
 
 def _by_name(

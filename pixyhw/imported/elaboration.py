@@ -4,34 +4,48 @@ import hashlib
 import json
 import re
 import sys
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple, TypeAlias
 
-from pixyhw.errors import PixyError
+from pixyhw.errors import PixyError, Span
 from pixyhw.files import cache_folder, write_text
+from pixyhw.imported.memory_files import findings_on_files
+from pixyhw.imported.repairs import repaired
 from pixyhw.imported.sources import VerilogFiles
+from pixyhw.imported.wiring import refuse_unknown_ports, wiring_of
 from pixyhw.syntax import tree
-from pixyhw.tools.workshop import YOSYS, ToolFailed, versions, workshop
+from pixyhw.tools.workshop import YOSYS, ToolFailed, Workshop, versions, workshop
 from pixyhw.version import __version__
 
 ParameterValue: TypeAlias = int | bytes
 _WRAPPER = "pixy$wrapper"
-_RESULTS = ("pixy.json", "pixy-latches.json", "pixy-check.txt")
-_HEADS = "heads"
+_Answer: TypeAlias = dict[str, str]
+_RESULTS = ("pixy.json", "pixy-latches.json", "pixy-read.il", "pixy-flat.il", "pixy-folded.il", "pixy-log.txt")
+_HEADS, _FULL_CASES = "heads", "full cases"
+_LOGGED = "tee -a pixy-log.txt"
+_PATIENCE = 6.0  # seconds, before a note says what the wait is for
 _TREE_LINE = re.compile(r"(?m)^ {4}(?:  )?AST_(MODULE|PARAMETER|WIRE) .*? str='(?:\$abstract)?\\(\S+)'(.*)")
-_ELABORATE = (
+_READ = (
     "read_verilog pixy-wrapper.v",
-    f"hierarchy -top {_WRAPPER}",
+    f"{_LOGGED} hierarchy -top {_WRAPPER}",
     f"delete {_WRAPPER}",
-    "hierarchy -auto-top",
+    f"{_LOGGED} hierarchy -auto-top",
+    "write_rtlil -readable pixy-read.il",
+)
+_ELABORATE = (
+    "read_rtlil pixy-repaired.il",
     "setattr -unset keep_hierarchy",
     "setattr -mod -unset keep_hierarchy",
-    "proc",
-    "tribuf",
-    "flatten",
+    f"{_LOGGED} proc -noopt",
+    f"{_LOGGED} flatten",
     "delete t:$print t:$check t:$assert t:$assume t:$cover t:$live t:$fair t:$scopeinfo",
-    "tee -q -o pixy-check.txt check",
+    "write_rtlil -readable pixy-flat.il",
+    "opt_expr -keepdc",
+    "tribuf",
+    "write_rtlil -readable pixy-folded.il",
+    "opt_clean",
     # An `x` in a choice is left to Yosys. Every other, and every start that is not given, is 0 from here on.
     "opt_expr -mux_undef",
     "memory_collect",
@@ -66,12 +80,16 @@ class Elaborated(NamedTuple):
 
     module: Mapping[str, Any]
     latches: Sequence[Mapping[str, Any]]
-    driven_twice: Sequence[str]
+    as_read: str  # in RTLIL, like the next two
+    flattened: str
+    folded: str  # with its constants worked out
+    log: str
+    full_cases: Sequence[Span]  # those that are followed, since there would be a latch without them
 
 
 def interface_of(module: tree.VerilogModule, may_run: bool) -> Interface:
     """Read off Yosys's syntax tree, since a module may not elaborate with its default parameters."""
-    answer = _answer(module, "tee -a pixy-tree.txt read_verilog -defer -dump_ast1", [], "", may_run)
+    answer = _answer(module, "", may_run)
     heads = json.loads(answer[_HEADS])
     if module.name not in heads:
         notes = ["it stands under an `ifdef that is off; put the `define in a file, and import that one first"]
@@ -99,11 +117,20 @@ def elaborate(module: tree.VerilogModule, parameters: Mapping[str, ParameterValu
             module.design.add_data(value.decode("utf-8", "replace"))
     settings = ", ".join(f".\\{name} ({_literal(value)})" for name, value in parameters.items())
     wrapper = f"module {_WRAPPER}; \\{module.name} {f'#({settings})' if settings else ''} core(); endmodule\n"
-    answer = _answer(module, "read_verilog -defer", _ELABORATE, wrapper, may_run)
-    text, latches, check = (answer[name] for name in _RESULTS)
+    answer = _answer(module, wrapper, may_run)
+    text, latches, as_read, flattened, folded, log = (answer[name] for name in _RESULTS)
     (top,) = [one for one in json.loads(text)["modules"].values() if "top" in one["attributes"]]
-    stored = [cell for one in json.loads(latches)["modules"].values() for cell in one["cells"].values()]
-    return Elaborated(top, stored, re.findall(r"multiple conflicting drivers for .*?\.\\(\S+?)[ :]", check))
+    full_cases = _full_cases(module.design, answer[_FULL_CASES])
+    return Elaborated(top, _cells(latches), as_read, flattened, folded, log, full_cases)
+
+
+def _cells(text: str) -> list[Mapping[str, Any]]:
+    return [cell for one in json.loads(text)["modules"].values() for cell in one["cells"].values()]
+
+
+def _full_cases(files: VerilogFiles, latches: str) -> list[Span]:
+    places = [place for cell in _cells(latches) for place in cell["attributes"].get("src", "").split("|")]
+    return files.full_cases_in([block for place in places if (block := files.extent(place))])
 
 
 def _literal(value: ParameterValue) -> str:
@@ -116,46 +143,89 @@ def _literal(value: ParameterValue) -> str:
     return f"{value.bit_length()}'h{value:x}" if value > 0 else f"-{value.bit_length() + 1}'sh{-value:x}"
 
 
-def _answer(
-    module: tree.VerilogModule, reader: str, commands: Sequence[str], wrapper: str, may_run: bool
-) -> dict[str, str]:
-    """The text of each of `_RESULTS`, and `_HEADS`."""
+def _answer(module: tree.VerilogModule, wrapper: str, may_run: bool) -> _Answer:
+    """The module as the wrapper holds it, or with no wrapper the heads of all modules."""
     files: VerilogFiles = module.design
-    asked = (__version__, versions([YOSYS]), reader, commands, wrapper, files.read_in_turn, files.copies)
+    texts = [source.text for source in files.sources.values()]
+    asked = (__version__, versions([YOSYS]), _READ, _ELABORATE, wrapper, files.read_in_turn, files.copies, texts)
     cached = cache_folder() / "verilog" / f"{hashlib.sha256(repr(asked).encode()).hexdigest()[:32]}.json"
     with suppress(OSError, ValueError, TypeError, KeyError):
         stored = json.loads(cached.read_bytes())
-        return {name: stored[name] for name in (*_RESULTS, _HEADS)}
+        return {name: stored[name] for name in ((*_RESULTS, _FULL_CASES) if wrapper else (_HEADS,))}
     if not may_run:
         notes = ["`pixyhw check` does that, and it is then remembered"]
         raise NotElaborated(f"Yosys has not yet elaborated `{module.name}`", notes=notes)
-    results = _run(module, reader, commands, wrapper)
+    results = _run(module, wrapper)
     with suppress(PixyError):  # a cache that cannot be written only makes the next run slow as well
         write_text(cached, json.dumps(results))
     return results
 
 
-def _run(module: tree.VerilogModule, reader: str, commands: Sequence[str], wrapper: str) -> dict[str, str]:
+def _run(module: tree.VerilogModule, wrapper: str) -> _Answer:
     files: VerilogFiles = module.design
-    with workshop(lambda message: print(message, file=sys.stderr)) as shop:
+    with workshop(lambda message: print(message, file=sys.stderr)) as shop, _noting_a_wait(shop, module):
         for name, data in {**files.copies, "pixy-wrapper.v": wrapper.encode()}.items():
             (shop.folder / name).parent.mkdir(parents=True, exist_ok=True)
             (shop.folder / name).write_bytes(data)
-        failures = []
-        # Many a `.v` file has some SystemVerilog, and some have its keywords as names.
-        for dialect in ("-sv", ""):
-            reading = [f"{reader} {'-sv' if name.endswith('.sv') else dialect} {name}" for name in files.read_in_turn]
-            try:
-                shop.yosys(*reading, *commands)
-                heads = json.dumps(_heads(shop.read("pixy-tree.txt")))
-                return {_HEADS: heads} | {name: shop.read(name) for name in _RESULTS}
-            except ToolFailed as failure:
-                failures.append(failure)
-    raise _refusal(module, failures[0])
+        try:
+            if not wrapper:
+                _read(shop, files, "tee -a pixy-tree.txt read_verilog -defer -dump_ast1", [])
+                return {_HEADS: json.dumps(_heads(shop.read("pixy-tree.txt")))}
+            _elaborate(shop, files)
+            latches = shop.read("pixy-latches.json")
+            if needed := _full_cases(files, latches):
+                for name, source in files.sources.items():
+                    (shop.folder / name).write_bytes(source.copy(kept_full_cases=needed))
+                _elaborate(shop, files)
+            return {_FULL_CASES: latches} | {name: shop.read(name) for name in _RESULTS}
+        except ToolFailed as failure:
+            # These give the causes of what Yosys would report with no place.
+            findings_on_files(shop.read("pixy-log.txt"), files.sources, files.data)
+            if flattened := shop.read("pixy-flat.il"):
+                wiring_of(flattened).refuse_several_drivers(module)
+            raise _refusal(module, failure) from None
+
+
+@contextmanager
+def _noting_a_wait(shop: Workshop, module: tree.VerilogModule) -> Iterator[None]:
+    note = f"Yosys is still elaborating `{module.name}`; the result is kept until its files change"
+    timer = threading.Timer(_PATIENCE, shop.progress, [note])
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+
+
+def _elaborate(shop: Workshop, files: VerilogFiles) -> None:
+    _read(shop, files, f"{_LOGGED} read_verilog -defer", _READ)
+    as_read = shop.read("pixy-read.il")
+    refuse_unknown_ports(as_read, files)
+    shop.write("pixy-repaired.il", repaired(as_read, files))
+    shop.yosys(*_ELABORATE)
+
+
+def _read(shop: Workshop, files: VerilogFiles, reader: str, commands: Sequence[str]) -> None:
+    """Many a `.v` file has some SystemVerilog, and some have its keywords as names. So both may have to be tried."""
+    failures = []
+    for dialect in ("-sv", ""):
+        for name in ("pixy-log.txt", "pixy-tree.txt", "pixy-parsed.txt"):
+            shop.write(name, "")
+        reading = [f"{reader} {'-sv' if name.endswith('.sv') else dialect} {name}" for name in files.read_in_turn]
+        try:
+            return shop.yosys(*reading, "tee -q -o pixy-parsed.txt log yes", *commands)
+        except ToolFailed as failure:
+            if shop.read("pixy-parsed.txt") or "ERROR" not in failure.log:
+                raise
+            failures.append(failure)
+    raise failures[0]
 
 
 def _refusal(module: tree.VerilogModule, failure: ToolFailed) -> PixyError:
     files: VerilogFiles = module.design
+    if "ERROR" not in failure.log:
+        advice = "it was killed, perhaps for lack of memory; long loops in functions and `initial` blocks take most"
+        return PixyError(f"Yosys stopped before it had elaborated `{module.name}`", [(module.span, "")], [advice])
     place, _, cause = failure.diagnostic.notes[0].rpartition("ERROR: ")
     span = files.span(place) or files.span(cause) or module.span
     notes = [files.with_real_names(cause)]

@@ -1,9 +1,7 @@
 """Mends a fault of Yosys's: in `mem[a][7:4] <= ~x` it does not widen the right side to the part that is written."""
 
-import re
+from pixyhw.imported.tokens import outermost
 
-_TOKEN = re.compile(r'"(?:[^"\\\n]|\\.)*"|\\\S+|[`$]?[\w$\']+|[<>=!]=+|<<<?=?|>>>?=?|[-+*/%&|^]=|\S')
-_CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _BEGINNINGS = (";", "begin", "end", "endcase")
 
 Insertion = tuple[int, str]
@@ -11,7 +9,7 @@ Insertion = tuple[int, str]
 
 def widenings(code: str) -> list[Insertion]:
     """What to insert, and where: a choice that is never taken gives the width, and leaves the sign alone."""
-    parts = _outermost(code)
+    parts = list(outermost(code))
     words = [code[start:end] for start, end in parts]
     found: list[Insertion] = []
     in_expression, waiting = False, ""
@@ -35,15 +33,3 @@ def _is_part_of_a_cell(words: list[str]) -> bool:
     before, name, cell, part = words
     starts = before in (*_BEGINNINGS, "else", "initial", ":", "default") or before[0] == "("
     return starts and name.isidentifier() and cell[0] == part[0] == "[" and ":" in part
-
-
-def _outermost(code: str) -> list[tuple[int, int]]:
-    """Where each token is, with all that stands in brackets as one."""
-    parts, depth, opened = [], 0, 0
-    for token in _TOKEN.finditer(code):
-        if not depth:
-            opened = token.start()
-        depth = max(0, depth + (token[0] in _CLOSERS) - (token[0] in _CLOSERS.values()))
-        if not depth:
-            parts.append((opened, token.end()))
-    return parts

@@ -4,14 +4,17 @@ Yosys sees only copies, under names of our own.
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from bisect import bisect_left
+from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path, PurePosixPath
 
 from pixyhw import limits
-from pixyhw.errors import Source, Span, error_at, suggestion
-from pixyhw.files import read_bytes, read_text
-from pixyhw.imported.part_writes import widenings
+from pixyhw.errors import PixyError, Source, Span, error_at, suggestion
+from pixyhw.files import read_text
+from pixyhw.imported.memory_files import plain_copies, second_readings
+from pixyhw.imported.rewording import rewordings, without_full_cases
+from pixyhw.imported.tokens import Change
 from pixyhw.syntax import tree
 
 SUFFIXES = (".v", ".sv")
@@ -21,11 +24,32 @@ _COMMENT_OR_TEXT = re.compile(rf"//[^\n]*|/\*[\s\S]*?(?:\*/|\Z)|{_TEXT}")
 _NAMED_FILE = re.compile(rf"(`include\s*|\$readmem[hb]\s*\(\s*)?{_TEXT}")
 _MODULE = re.compile(r"\bmodule\s+(?:automatic\s+)?([A-Za-z_][\w$]*)")
 _INSTANCE = re.compile(r"\b([A-Za-z_]\w*)\s*(?:#|\s[A-Za-z_\\]\S*\s*[(\[])")
+_OPENING = re.compile(r"\balways|\b(?:task|function)\b|`define(?=.*full_case)")
 _PLACE = re.compile(r"(pixy\d+\.\w+):(\d+)(?:\.(\d+)-(\d+)\.(\d+))?")
 
 
 class VerilogSource(Source):
     is_pixy = False
+    changes: Sequence[Change] = ()  # that make its copy, in order
+
+    @cached_property
+    def full_cases(self) -> list[Change]:
+        """These change no length."""
+        return without_full_cases(self.text, self.code)
+
+    def copy(self, kept_full_cases: Collection[Span] = ()) -> bytes:
+        dropped = [change for change in self.full_cases if Span(self, *change[:2]) not in kept_full_cases]
+        return _changed(_changed(self.text, dropped), self.changes).encode()
+
+    def position(self, line: int, column: int) -> int:
+        """Where a place in the copy is here. Both count from 1."""
+        start = self.line_starts[line - 1]
+        position = start + column - 1
+        for first, end, new in self.changes[bisect_left(self.changes, start, key=lambda change: change[0]) :]:
+            if position <= first:
+                break
+            position = max(first, position - len(new) + end - first)
+        return position
 
     @cached_property
     def code(self) -> str:
@@ -40,6 +64,7 @@ class VerilogFiles:
         self.paths: list[Path] = []
         self.copies: dict[str, bytes] = {}
         self.sources: dict[str, VerilogSource] = {}  # by the names of their copies
+        self.data: dict[str, Source | PixyError] = {}  # the same, or why one is not text
         self.read_in_turn: list[str] = []
         self._names: dict[Path, str] = {}
         self._included: dict[str, list[str]] = {}
@@ -53,6 +78,9 @@ class VerilogFiles:
     def modules_of(self, line: tree.Import) -> list[tree.VerilogModule]:
         return self._declared[self._imported[line]]
 
+    def import_of(self, module: tree.VerilogModule) -> tree.Import:
+        return next(line for line in self._imported if module in self.modules_of(line))
+
     def outermost(self, line: tree.Import) -> list[tree.VerilogModule]:
         """The modules of that file which no other holds."""
         code = _MODULE.sub("", "\n".join(source.code for source in self.sources.values()))
@@ -60,15 +88,51 @@ class VerilogFiles:
         return [module for module in self.modules_of(line) if module.name not in held]
 
     def span(self, places: str) -> Span | None:
-        """The shortest of the places in a cell's `src` or in a message of Yosys's."""
+        """The shortest of the places in a cell's `src` or in a message of Yosys's, as far as the end of its line."""
         spans = []
+        for span in self._extents(places):
+            text = span.source.lines[span.line - 1]
+            line_end = span.source.line_starts[span.line - 1] + len(text)
+            start = span.start if span.start < line_end else line_end - len(text.lstrip())
+            spans.append(Span(span.source, start, span.end if span.start < span.end <= line_end else line_end))
+        return min(spans, key=lambda span: span.end - span.start, default=None)
+
+    def extent(self, place: str) -> Span | None:
+        """All the lines of a module or a block."""
+        return next(self._extents(place), None)
+
+    def _extents(self, places: str) -> Iterator[Span]:
         for name, line, column, last_line, end in _PLACE.findall(places):
             if (source := self.sources.get(name)) and 1 <= int(line) <= len(source.lines):
                 text, before = source.lines[int(line) - 1], source.line_starts[int(line) - 1]
-                start = int(column) - 1 if 0 < int(column or 0) <= len(text) else len(text) - len(text.lstrip())
-                stop = int(end) - 1 if last_line == line and start < int(end) - 1 <= len(text) else len(text)
-                spans.append(Span(source, before + start, before + stop))
-        return min(spans, key=lambda span: span.end - span.start, default=None)
+                start = source.position(int(line), int(column or 0))
+                if not before <= start <= before + len(text):
+                    start = before + len(text) - len(text.lstrip())
+                has_end = 1 <= int(last_line or 0) <= len(source.lines)
+                yield Span(source, start, max(start, source.position(int(last_line), int(end)) if has_end else 0))
+
+    def code(self, span: Span) -> str:
+        assert isinstance(span.source, VerilogSource)
+        return span.source.code[span.start : span.end]
+
+    def code_before(self, span: Span) -> str:
+        return self.code(Span(span.source, 0, span.start))
+
+    def is_in_another_module(self, span: Span, modules: Sequence[Span]) -> bool:
+        keywords = re.findall(r"\b(?:end)?module\b", self.code_before(span))
+        return keywords[-1:] == ["module"] and not any(holds(module, span) for module in modules)
+
+    def full_cases_in(self, blocks: Sequence[Span]) -> list[Span]:
+        """And those in tasks and macros, which the blocks may use."""
+
+        def opening(span: Span) -> tuple[Source, int, str]:
+            found = list(_OPENING.finditer(self.code(Span(span.source, 0, span.start + len("always")))))
+            return (span.source, found[-1].start(), found[-1][0]) if found else (span.source, 0, "")
+
+        if not (wanted := set(map(opening, blocks))):
+            return []
+        spans = [Span(source, *change[:2]) for source in self.sources.values() for change in source.full_cases]
+        return [span for span in spans if (place := opening(span)) in wanted or place[2] in ("task", "`define")]
 
     def with_real_names(self, message: str) -> str:
         return re.sub(r"pixy\d+\.\w+", lambda name: getattr(self.sources.get(name[0]), "name", name[0]), message)
@@ -78,8 +142,18 @@ class VerilogFiles:
         relative = PurePosixPath(name)
         is_plain = name and not relative.is_absolute() and ".." not in relative.parts and not name.startswith("pixy")
         if is_plain and (path := self._find(name, self._folders)):
-            self.copies[relative.as_posix()] = read_bytes(path)
-            self.paths.append(path)
+            self._add_words(relative.as_posix(), path)
+
+    def _add_words(self, name: str, path: Path) -> None:
+        if name in self.data:
+            return
+        try:
+            text = read_text(path)
+            self.data[name] = Source(str(path), text)
+        except PixyError as error:  # which matters only if the file is read
+            text, self.data[name] = "", error
+        self.copies.update(plain_copies(name, text.replace("\r", "\n")))
+        self.paths.append(path)
 
     def _with_headers(self, name: str) -> list[str]:
         names = [name]
@@ -116,12 +190,15 @@ class VerilogFiles:
             self.read_in_turn.append(name)
         if len(self.sources) > limits.VERILOG_FILES:
             raise error_at(Span(source, 0, 1), f"the Verilog has more than the limit of {limits.VERILOG_FILES:,} files")
-        changes = [(at, at, added) for at, added in widenings(source.code)]
+        changes, copy_names = rewordings(source.code), {}
         for found in _NAMED_FILE.finditer(source.code):
             if copy := self._copy_of(found[2], (found[1] or "")[:1], path.parent):
                 changes.append((*found.span(2), copy))
+                copy_names[found[2]] = copy
                 self._included[name] += [copy] if copy in self.sources else []
-        self.copies[name] = _changed(source.text, changes).encode()
+        changes += second_readings(name, source.code, copy_names)
+        source.changes = sorted(changes, key=lambda change: change[:2])
+        self.copies[name] = source.copy()
         return name
 
     def _copy_of(self, written: str, sign: str, beside: Path) -> str | None:
@@ -133,8 +210,7 @@ class VerilogFiles:
         if sign == "`":
             return self._add(path)
         name = self._names.setdefault(path.resolve(), f"pixy{len(self._names)}.mem")
-        self.copies[name] = read_bytes(path)
-        self.paths.append(path)
+        self._add_words(name, path)
         return name
 
     def _find(self, name: str, folders: Sequence[Path]) -> Path | None:
@@ -149,9 +225,14 @@ class VerilogFiles:
         return None
 
 
-def _changed(text: str, changes: Sequence[tuple[int, int, str]]) -> str:
+def holds(outer: Span, inner: Span) -> bool:
+    """Whether they meet. A message of Yosys's gives a whole line, which may begin before the block that it is about."""
+    return inner.source is outer.source and inner.start <= outer.end and outer.start <= inner.end
+
+
+def _changed(text: str, changes: Sequence[Change]) -> str:
     pieces, done = [], 0
-    for start, end, new in sorted(changes):
+    for start, end, new in sorted(changes, key=lambda change: change[:2]):
         pieces += [text[done:start], new]
         done = end
     return "".join(pieces) + text[done:]

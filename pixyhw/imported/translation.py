@@ -6,11 +6,14 @@ from itertools import groupby
 from typing import NamedTuple
 
 from pixyhw import limits
-from pixyhw.errors import Span, error_at
-from pixyhw.imported.cells import MEMORY, REGISTER, Cell, Circuit, Net
+from pixyhw.errors import Diagnostic, Span, error_at
+from pixyhw.imported.cells import MEMORY, REGISTER, Cell, Net
+from pixyhw.imported.circuit import Circuit
 from pixyhw.imported.elaboration import ParameterValue, elaborate
 from pixyhw.imported.expressions import Writer
+from pixyhw.imported.findings import Finding, as_warnings
 from pixyhw.imported.operations import KINDS, Operation
+from pixyhw.imported.review import review
 from pixyhw.imported.signals import Signals, Stream
 from pixyhw.syntax import tree
 
@@ -23,11 +26,16 @@ class Translated(NamedTuple):
     inputs: Mapping[str, int]  # the widths of the node's parameters, by their names in Verilog
     outputs: Mapping[str, int]
     unread: Collection[str]
+    warnings: Sequence[Diagnostic] = ()
 
 
 def translated(module: tree.VerilogModule, parameters: Mapping[str, ParameterValue], may_run: bool) -> Translated:
     elaborated = elaborate(module, parameters, may_run)
-    return _Translation(Circuit(module, elaborated, (*KINDS, REGISTER, MEMORY))).result()
+    findings = review(module, elaborated)
+    circuit = Circuit(module, elaborated, (*KINDS, REGISTER, MEMORY))
+    if circuit.falling_edge:
+        findings.append(Finding("falling-edge", circuit.falling_edge))
+    return _Translation(circuit).result()._replace(warnings=as_warnings(module.name, findings))
 
 
 class _Translation:

@@ -1,5 +1,7 @@
 """Random Verilog modules, and what Icarus Verilog makes of a module on given inputs."""
 
+import tempfile
+from pathlib import Path
 from typing import NamedTuple
 
 from tests.support.running import icarus
@@ -51,20 +53,26 @@ class Module(NamedTuple):
 
         return [[wire.value(bits(wire)) for wire in self.inputs] for _ in range(steps)]
 
-    def under_icarus(self, rows):
-        """A value with an undefined bit is None."""
+    def under_icarus(self, rows, data=()):
+        """A value with an undefined bit is None. `data` has the text of the files that the module reads."""
         wires = ", ".join(f".{wire.name}({wire.name})" for wire in self.inputs + self.outputs)
-        shown = f'"{" ".join(["%b"] * len(self.outputs))}", {", ".join(wire.name for wire in self.outputs)}'
+        shown = f'"= {" ".join(["%b"] * len(self.outputs))}", {", ".join(wire.name for wire in self.outputs)}'
         lines = ["module bench; reg clk = 0;", *[f"reg {wire.declared};" for wire in self.inputs]]
         lines += [f"wire {wire.declared};" for wire in self.outputs]
         lines += [f"{self.name} dut(.clk(clk), {wires});", "initial begin #1;"]
         for row in rows:
             lines += [f"{w.name} = {w.width}'d{value % (1 << w.width)};" for w, value in zip(self.inputs, row)]
             lines.append(f"#1 $display({shown}); clk = 1; #1 clk = 0;")
-        printed = icarus({"bench.v": "\n".join([*lines, "end endmodule"]), "dut.v": self.text}, "-g2012")
+        with tempfile.TemporaryDirectory() as folder:
+            text = self.text
+            for name in data:
+                Path(folder, name).write_text(data[name])
+                text = text.replace(f'"{name}"', f'"{Path(folder, name)}"')
+            printed = icarus({"bench.v": "\n".join([*lines, "end endmodule"]), "dut.v": text}, "-g2012")
         return [
-            [wire.value(int(word, 2)) if word.isdigit() else None for wire, word in zip(self.outputs, line.split())]
+            [wire.value(int(word, 2)) if word.isdigit() else None for wire, word in zip(self.outputs, line.split()[1:])]
             for line in printed.splitlines()
+            if line.startswith("= ")
         ]
 
 
