@@ -98,6 +98,7 @@ def _claims(
     program, wanted, others = design.program, [], []
     if path := arguments.equivalent or arguments.refines:
         others.append(_other(design, path, is_specification=bool(arguments.refines)))
+        terminal.warn(others[0].program_warnings if path.suffix.lower() in SUFFIXES else [])
         wanted.append((comparison.refinement if arguments.refines else comparison.equivalence)(design, others[0]))
     if arguments.compiled:
         wanted.append(claims.compiled(design))

@@ -1,12 +1,12 @@
 """For `verify --equivalent core.v`: a program that wires a Verilog module to the ports of another program."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from pixyhw.backend.ports import identifier
 from pixyhw.compilation import Compilation
-from pixyhw.errors import PixyError, Source, UsageError, suggestion
+from pixyhw.errors import PixyError, Source, UsageError, count, not_allowed, suggestion
 from pixyhw.imported.elaboration import interface_of
 from pixyhw.imported.sources import VerilogFiles
 from pixyhw.imported.translation import Translated, translated
@@ -40,18 +40,30 @@ def twin_of(design: Compilation, path: Path) -> Compilation:
     given = {**parameters, **dict(_inputs(made, inputs))}
     arguments = [f"{name}{'_' * (name in KEYWORDS)} = {value}" for name, value in given.items()]
     wires = {name: "next " * (options.latency or 0) + f"o{at}" for at, name in enumerate(made.outputs)}
+    taken = {identifier(port.name) for port in outputs}
     results = [f"r{at}'" for at in range(len(outputs))]
     lines = [
         f"wired'({', '.join(f'i{at}' for at in range(len(inputs)))}) = ({', '.join(results)}) where {{",
         f"({', '.join(f'o{at}' for at in range(len(wires)))}) = {module.name}({', '.join(arguments)})",
-        *[f"{name} = {_output(made, port, wires)}" for name, port in zip(results, outputs)],
+        *[f"{name} = {_output(made, port, wires, taken)}" for name, port in zip(results, outputs)],
         "}",
         f"{_ENTRY}({', '.join(f'{port.name}: {port.type_name}' for port in inputs)}) = ({', '.join(results)}) where {{",
         f"({', '.join(results)}) = wired'({', '.join(port.name for port in inputs)})",
         "}",
     ]
     text = re.sub(r"(?m)^\(([\w']+)\) =", r"\1 =", "\n".join(lines))
-    return Compilation(Source(str(path), heading + text), None, options._replace(top=_ENTRY, defines={}, latency=None))
+    _refuse_other_outputs(made, taken)
+    twin = Compilation(Source(str(path), heading + text), None, options._replace(top=_ENTRY, defines={}, latency=None))
+    # Nobody wrote this program, so only the Verilog's own lines can be shown, or can have an `-- allow`.
+    note = "in Verilog, `-- allow` goes in a comment, after `//`"
+    twin.program_warnings = not_allowed(one._replace(notes=[*one.notes, note]) for one in made.warnings)
+    return twin
+
+
+def _refuse_other_outputs(made: Translated, taken: Collection[str]) -> None:
+    for name in made.outputs:
+        if name not in taken and name.removesuffix("_valid") not in taken:
+            raise _unpaired(f"the program has no output `{name}`, which `{made.node.name}` has", name, taken, made)
 
 
 def _chosen(files: VerilogFiles, line: tree.Import, top: str | None, path: Path) -> tree.VerilogModule:
@@ -74,20 +86,20 @@ def _number(name: str, text: str, module: tree.VerilogModule) -> int:
         raise UsageError(message, notes=[f"write one such as `16`, {_OTHER_WAY}"]) from None
 
 
-def _inputs(made: Translated, ports: Iterable[Port]) -> Iterator[tuple[str, str]]:
+def _inputs(made: Translated, ports: Sequence[Port]) -> Iterator[tuple[str, str]]:
     given: dict[str, tuple[str, int]] = {}
     for at, port in enumerate(ports):
         _refuse_data_type(port)
         width = shape_of(port.type).width
         bits = f"raw(i{at})" if isinstance(port.type, Shape) else f"i{at} as u1"
         given[identifier(port.name)] = (f"merge({bits}, 0)", width)
-        given[f"{identifier(port.name)}_valid"] = (f"?i{at} as u1", 1)
+        if port.optional:
+            given.setdefault(f"{identifier(port.name)}_valid", (f"?i{at} as u1", 1))
     for name, width in made.inputs.items():
         if name in given:
             value, ours = given[name]
-            if ours > width:
-                message = f"`{name}` has {ours} bits in the program, but {width} in `{made.node.name}`"
-                raise PixyError(message, [(made.node.span, "")], [f"give the program's input {width} bits"])
+            if ours > width or (ours < width and name not in made.unread):  # which would leave values untried
+                raise _other_width(name, ours, width, made)
             yield name, f"({value})[0]" if width == 1 else value
         elif width == 1 and (reset := _RESET.fullmatch(name)):
             yield name, "true" if reset["before"] or reset["after"] else "false"
@@ -95,7 +107,7 @@ def _inputs(made: Translated, ports: Iterable[Port]) -> Iterator[tuple[str, str]
             raise _unpaired(f"the program has no input `{name}`, which `{made.node.name}` reads", name, given, made)
 
 
-def _output(made: Translated, port: Port, wires: Mapping[str, str]) -> str:
+def _output(made: Translated, port: Port, wires: Mapping[str, str], taken: Collection[str]) -> str:
     """The wire's bits, read as the program reads its own."""
     _refuse_data_type(port)
     name = identifier(port.name)
@@ -104,11 +116,20 @@ def _output(made: Translated, port: Port, wires: Mapping[str, str]) -> str:
     width, fraction = made.outputs[name], fraction_of(port.type)
     value = f"({wires[name]}) as {'s' if shape_of(port.type).signed else 'u'}{width}"
     if not isinstance(port.type, Shape):
+        if width != 1:
+            raise _other_width(name, 1, width, made)
         value = f"{value} != 0"
     elif fraction:
         value = f"{value} as s{width + 1}.{fraction} >> {fraction}"
-    valid = wires.get(f"{name}_valid")
+    valid = wires.get(f"{name}_valid") if f"{name}_valid" not in taken else None
+    if valid and made.outputs[f"{name}_valid"] != 1:
+        raise _other_width(f"{name}_valid", 1, made.outputs[f"{name}_valid"], made)
     return f"if ({valid}) as u1 == 1 then {value} else nil" if valid else value
+
+
+def _other_width(name: str, ours: int, theirs: int, made: Translated) -> PixyError:
+    message = f"`{name}` has {count(ours, 'bit')} in the program, but {theirs} in `{made.node.name}`"
+    return PixyError(message, [(made.node.span, "")], [f"give the two ports one width, {_OTHER_WAY}"])
 
 
 def _unpaired(message: str, name: str, known: Iterable[str], made: Translated) -> PixyError:
