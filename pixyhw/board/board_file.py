@@ -11,6 +11,7 @@ from pixyhw.families import all_chips, default_family, family_of
 from pixyhw.settings_file import SettingsFile
 from pixyhw.target.board import Board, Pin
 from pixyhw.target.chip import Chip
+from pixyhw.target.pins import DRIVE, SLEW, STANDARD, Attribute
 
 FORMAT = 2
 PACKAGE_PIN = re.compile(r"[A-Za-z]{0,2}[0-9]{1,3}")
@@ -29,6 +30,8 @@ _PLAIN_KEYS: tuple[str, ...] = (
 )
 _PLAIN_KEYS += ("notes", "unconfirmed")
 _QUIRKS = ("idle", "led_current_ma", "openfpgaloader_cable", "notes")
+_PIN_KEYS: dict[str, Any] = {"pin": object, "direction": str, "invert": bool, "pullup": bool, "pulldown": bool}
+_PIN_KEYS |= {DRIVE: int, SLEW: str, STANDARD: str}
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
 
 
@@ -56,7 +59,8 @@ def _with_known_quirks(data: dict[str, Any]) -> dict[str, Any]:
         ours = tomllib.loads(path.read_text(encoding="utf-8"))
         if ours.get("platform") == data["platform"] and not data.keys() & {"device", "package"}:
             quirks = {key: ours[key] for key in _QUIRKS if key in ours}
-            return quirks | data | {"pins": ours.get("pins", {}) | data.get("pins", {})}
+            tables = {key: ours.get(key, {}) | data.get(key, {}) for key in ("pins", "connectors")}
+            return quirks | data | tables
     return data
 
 
@@ -68,6 +72,20 @@ def _has_same_pins(fields: Mapping[str, Any], base: Mapping[str, Any]) -> bool:
     return bool(ours.name == theirs.name or (ours.speed and ours.family == theirs.family))
 
 
+def _with_own_standards(board: Board) -> Board:
+    """A board file's `standards` and `bank_volts` replace what `amaranth-boards` says of the same."""
+
+    def corrected(pin: Pin) -> Pin:
+        def is_replaced(one: Attribute) -> bool:
+            follows_bank = re.fullmatch(r"LVCMOS\d+", one.value) and (board.bank_volts or pin.negative)
+            return one.name == STANDARD and not one.insists and bool(follows_bank or pin.number in board.standards)
+
+        return pin._replace(attributes=tuple(one for one in pin.attributes if not is_replaced(one)))
+
+    resources, pairs = ({name: corrected(pin) for name, pin in pins.items()} for pins in (board.resources, board.pairs))
+    return board._replace(resources=resources, pairs=pairs)
+
+
 class _BoardFile(SettingsFile):
     MANUAL = "docs/boards.md"
 
@@ -77,6 +95,7 @@ class _BoardFile(SettingsFile):
         self.check(data, _KEYS)
         if data.get("format", 1) == 1:
             data = _with_known_quirks(data)
+        self._check_ancestry()
         inherited = self._inherited()
         fields: dict[str, Any] = inherited | {
             "name": self.path.stem,
@@ -99,7 +118,7 @@ class _BoardFile(SettingsFile):
                 raise self.fault(key, f"the key `{key}` is missing", f"write, for example, {key} = {example}")
         fields["resources"] = {
             **fields["resources"],
-            **{self._name(k): self._pin(k, v) for k, v in data.get("pins", {}).items()},
+            **{self._name(k): self._pin(k, v, fields["resources"]) for k, v in data.get("pins", {}).items()},
         }
         added = {self._name(name): self._connector(name, pins) for name, pins in data.get("connectors", {}).items()}
         fields["connectors"] = {**fields["connectors"], **added}
@@ -107,7 +126,7 @@ class _BoardFile(SettingsFile):
         fields["idle"] = self._idle(data.get("idle", {}), kept.get("idle", {}), fields["resources"])
         fields["bank_volts"] = {**kept.get("bank_volts", {}), **self._bank_volts(fields["chip"])}
         fields["standards"] = {**kept.get("standards", {}), **self._standards(fields["chip"], fields["resources"])}
-        board = Board(**fields)
+        board = _with_own_standards(Board(**fields))
         for name, pin in board.resources.items():
             if pin.pulldown and (pin.pullup or not board.chip.pads.pull_downs):
                 cause = "is pulled up too" if pin.pullup else f"is on an {board.chip.name}, which has no pull-downs"
@@ -127,6 +146,12 @@ class _BoardFile(SettingsFile):
         if board.clock_pin is None and board.chip.oscillator is None:
             raise self.fault("clock", f"the {board.chip.name} has no oscillator of its own", "give the clock's `pin`")
         return board
+
+    def _check_ancestry(self) -> None:
+        if "base" in self.data and "platform" in self.data:
+            raise self.fault("platform", "a board starts from a `base` or from a `platform`", "remove one of them")
+        if self.data.get("platform_extras") and "platform" not in self.data:
+            raise self.fault("platform_extras", "`platform_extras` needs a `platform`", "add that, or remove this key")
 
     def _inherited(self) -> dict[str, Any]:
         data = self.data
@@ -223,15 +248,21 @@ class _BoardFile(SettingsFile):
             raise self.fault(key, f"`{number}` is not a package pin", 'pins look like "35" or "B5"')
         return str(number).strip().upper()
 
-    def _pin(self, name: str, entry: object) -> Pin:
+    def _pin(self, name: str, entry: object, inherited: Mapping[str, Pin]) -> Pin:
+        """One that stays on its pin keeps the attributes that it inherits."""
         table: dict[str, Any] = entry if isinstance(entry, dict) else {"pin": entry}
-        self.check(table, {"pin": object, "direction": str, "invert": bool, "pullup": bool, "pulldown": bool})
+        self.check(table, _PIN_KEYS)
         if "pin" not in table or table.get("direction", "any") not in ("in", "out", "any"):
             raise self.fault(name, f'`{name}` needs a `pin`, and its `direction`, if any, is "in" or "out"')
         usual = "out" if re.match(r"led|uart_tx", name) else "in" if re.match(r"button|switch|uart_rx", name) else "any"
         number = self._number(name, table["pin"])
         flags = {flag: table.get(flag, False) for flag in ("invert", "pullup", "pulldown")}
-        return Pin(number, table.get("direction", usual), **flags)
+        if table.get(SLEW, "fast") not in ("fast", "slow"):
+            raise self.fault(name, f'the `{SLEW}` of `{name}` must be "fast" or "slow"')
+        kept = inherited[name].attributes if name in inherited and inherited[name].number == number else ()
+        origin = f"{self.path.name}: `{name}`"
+        own = [Attribute(key, str(table[key]), origin) for key in (STANDARD, DRIVE, SLEW) if key in table]
+        return Pin(number, table.get("direction", usual), **flags, attributes=(*kept, *own))
 
     def _connector(self, name: str, pins: object) -> dict[str, str]:
         if not isinstance(pins, str):

@@ -7,8 +7,13 @@ from typing import Any
 
 from pixyhw.families import all_families, family_of
 from pixyhw.target.board import Pin
+from pixyhw.target.pins import STANDARD, Attribute
 
 _DIRECTIONS = {"i": "in", "o": "out", "oe": "out"}
+_PULLS = {("PULLUP", "1"): "up", ("PULLUP", "TRUE"): "up", ("PULLUP", "0"): "", ("PULLUP", "FALSE"): ""}
+_PULLS |= {(name, pull.upper()): pull for name in ("PULLMODE", "PULL_MODE") for pull in ("up", "down", "none")}
+_NAMES = {"IO_TYPE": STANDARD, "IO_STANDARD": STANDARD}
+_SAYS_NOTHING = re.compile(r"\w+_LV(CMOS|TTL)")  # a standard with no voltage
 
 
 def platform_fields(path: str, extras: Sequence[str]) -> dict[str, Any]:
@@ -43,6 +48,10 @@ def platform_fields(path: str, extras: Sequence[str]) -> dict[str, Any]:
             single = not hasattr(resource.ios[0], "ios")
             stem = resource.name.replace("_1x", "") + (str(resource.number) if single or resource.number else "")
             resources.update(_pins(stem, resource, {}, mapping))
+    fields["pairs"] = {name: pin for name, pin in resources.items() if pin.negative}
+    resources = {name: pin for name, pin in resources.items() if not pin.negative}
+    if "spi_flash_cs" in resources and (flash_clock := chip.flash_clock_pin(package)):
+        resources["spi_flash_clk"] = Pin(flash_clock, "out")
     return fields | {"resources": _with_rgb_as_leds(resources)}
 
 
@@ -51,7 +60,7 @@ def _resolved(name: str, mapping: dict[str, str]) -> str | None:
         if name not in mapping:
             return None
         name = mapping[name]
-    return name
+    return None if name == "-" else name
 
 
 def _pins(name: str, signal: Any, attrs: dict[str, Any], mapping: dict[str, str]) -> Iterator[tuple[str, Pin]]:
@@ -59,12 +68,23 @@ def _pins(name: str, signal: Any, attrs: dict[str, Any], mapping: dict[str, str]
     for part in signal.ios:
         if hasattr(part, "ios"):
             yield from _pins(f"{name}_{part.name}", part, attrs, mapping)
-        else:
-            for at, pin in enumerate(getattr(part, "names", ())):
-                if (number := _resolved(pin, mapping)) is not None:
-                    pull = "UP" if attrs.get("PULLUP") else attrs.get("PULLMODE") or attrs.get("PULL_MODE")
-                    made = Pin(number, _DIRECTIONS.get(part.dir, "any"), part.invert, pull == "UP", pull == "DOWN")
-                    yield f"{name}{at}" if len(part.names) > 1 else name, made
+            continue
+        positives = getattr(part, "p", part).names
+        for at, pin in enumerate(positives):
+            if (number := _resolved(pin, mapping)) is not None:
+                label = f"{name}{at}" if len(positives) > 1 else name
+                negative = _resolved(part.n.names[at], mapping) if hasattr(part, "n") else None
+                made = Pin(number, _DIRECTIONS.get(part.dir, "any"), part.invert, negative=negative or "")
+                yield label, _with_attrs(made, attrs, f"the board's `{label}`")
+
+
+def _with_attrs(pin: Pin, attrs: dict[str, Any], origin: str) -> Pin:
+    """One that is a function gives a voltage that a jumper sets, as `bank_volts` does."""
+    given = [(name, str(value).upper()) for name, value in attrs.items() if value is not None and not callable(value)]
+    pulls = [_PULLS[one] for one in given if one in _PULLS]
+    others = [one for one in given if one not in _PULLS and not _SAYS_NOTHING.fullmatch(one[1])]
+    attributes = tuple(Attribute(_NAMES.get(name, name), value, origin, insists=False) for name, value in others)
+    return pin._replace(pullup="up" in pulls, pulldown="down" in pulls, attributes=attributes)
 
 
 def _with_rgb_as_leds(resources: dict[str, Pin]) -> dict[str, Pin]:

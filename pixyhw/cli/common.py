@@ -73,19 +73,15 @@ def options_of(arguments: Namespace) -> Options:
 
 
 def stored_pins(arguments: Namespace, design: Compilation) -> "list[StoredPin]":
-    """Those of the project file, and of the file of pins. The board gives the clock its pin."""
-    from pixyhw.shell.pin_requests import StoredPin
+    """Those of the project file, and the lines of the file of pins."""
+    from pixyhw.shell.pin_requests import ProjectPin
 
-    stored = [
-        StoredPin(f"{port}={pins}", f"{arguments.project}: `{port}`") for port, pins in arguments.project_pins.items()
+    stored: list[StoredPin] = [
+        ProjectPin(f"{port}={pins}", f"{arguments.project}: `{port}`") for port, pins in arguments.project_pins.items()
     ]
     if arguments.pin_file and (board := design.options.board):
-        source = Source(str(arguments.pin_file), read_text(arguments.pin_file))
-        for span, port, pin, pull in family_of(board.chip).read_pins(source):
-            if pin != board.clock_pin:
-                stored.append(
-                    StoredPin(f"{port}={pin}{':' if pull else ''}{pull}", f"{span}: `{port}`", may_be_spare=True)
-                )
+        text = read_text(arguments.pin_file).replace("\xa0", " ")
+        stored += family_of(board.chip).read_pins(Source(str(arguments.pin_file), text))
     return stored
 
 

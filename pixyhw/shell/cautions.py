@@ -1,7 +1,9 @@
 """What a binding may get wrong on the real board, though the bitstream is right."""
 
 from pixyhw.errors import Diagnostic
+from pixyhw.families import family_of
 from pixyhw.shell.binding import CONSOLE, Binding
+from pixyhw.shell.pin_plan import plan_pins
 from pixyhw.shell.pin_requests import Drive
 from pixyhw.target.board import Board
 
@@ -10,7 +12,26 @@ _SERIAL = ("uart_tx", "uart_rx")
 
 
 def cautions(board: Board, binding: Binding) -> list[Diagnostic]:
-    return [*_outputs_that_cannot_rise(board, binding), *_serial_lines_out_of_tune(board, binding)]
+    return [
+        *binding.warnings,
+        *family_of(board.chip).pad_warnings(board, plan_pins(board, binding)),
+        *_settings_with_no_pad(board, binding),
+        *_outputs_that_cannot_rise(board, binding),
+        *_serial_lines_out_of_tune(board, binding),
+    ]
+
+
+def _settings_with_no_pad(board: Board, binding: Binding) -> list[Diagnostic]:
+    flash_clock, limited = board.chip.flash_clock_pin(board.package), binding.current_limited(board)
+    warnings = []
+    for pin in binding.used:
+        asked = ["a pull"] if pin.pullup or pin.pulldown else []
+        if pin.number == flash_clock:
+            asked += [f"`{one.name}={one.value}`" for one in pin.attributes]
+        if asked and (pin.number == flash_clock or pin.number in limited):
+            way = "the flash's clock" if pin.number == flash_clock else "on the LED driver"
+            warnings.append(Diagnostic("warning", f"pin {pin.number} is {way}, so it cannot have {' or '.join(asked)}"))
+    return warnings
 
 
 def _outputs_that_cannot_rise(board: Board, binding: Binding) -> list[Diagnostic]:

@@ -8,31 +8,26 @@ from pixyhw.shell.binding import Binding, Wire
 from pixyhw.shell.pin_logic import enable_name, level_name
 from pixyhw.shell.pin_requests import Drive
 from pixyhw.target.board import Board, Pin
+from pixyhw.target.pins import PinPlan, port_name
 from pixyhw.target.primitives import Pad
 
-
-def port_name(pin: str) -> str:
-    return f"pin_{pin}"
+__all__ = ["Pads", "port_name"]
 
 
 class Pads:
     """Without `in_pads` the flip-flops are logic cells, which timing may need. The cycles are the same either way."""
 
-    def __init__(self, m: Any, board: Board, binding: Binding, in_pads: bool) -> None:
+    def __init__(self, m: Any, board: Board, binding: Binding, plan: PinPlan, in_pads: bool) -> None:
         self._m = m
-        limited = board.chip.sinking_pins(board.package) if board.led_current_ma else ()
-        read = {wire.pin.number for wire in binding.wires if not wire.is_output or wire.drive.lets_go}
+        limited = binding.current_limited(board)
         doubled = {pin.number for pin in binding.clocks} | {w.pin.number for w in binding.wires if w.is_second_half}
-        pulled_up = {wire.pin.number for wire in binding.wires if wire.pin.pullup and wire.pin.number in read}
-        pulled_down = {wire.pin.number for wire in binding.wires if wire.pin.pulldown and wire.pin.number in read}
         self.by_pin: dict[str, Pad] = {}
         for pin in binding.pins:
-            is_led = pin in limited and pin not in read
+            is_led = pin in limited
             self.by_pin[pin] = Pad(
-                IOPort(1, name=port_name(pin)),
+                IOPort(1, name=plan.ports[pin]) if pin in plan.ports else None,
                 is_registered=pin in doubled or (in_pads and not is_led),
-                is_pulled_up=pin in pulled_up,
-                is_pulled_down=pin in pulled_down,
+                is_pulled_up=pin in plan.pulled_up,
                 is_led=is_led,
             )
         for pin, level in binding.held.items():

@@ -17,12 +17,15 @@ from pixyhw.ir.node import Slot, paired, slots
 from pixyhw.ir.program import Port
 from pixyhw.options import PIN_CYCLES
 from pixyhw.shell.binding import Binding
-from pixyhw.shell.pads import Pads, port_name
+from pixyhw.shell.pads import Pads
 from pixyhw.shell.pin_logic import can_be_nil
+from pixyhw.shell.pin_plan import CLOCK_PORT, plan_pins
 from pixyhw.target.board import Board, ClockPlan, Pin
 from pixyhw.target.pins import PinPlan
 
-TOP, CLOCK_PORT, RUNNING = "top", "clock_pin", "running"
+__all__ = ["CLOCK_PORT", "RUNNING", "TOP", "Pacing", "Shell"]
+
+TOP, RUNNING = "top", "running"
 _CORE = "core"
 
 
@@ -52,23 +55,18 @@ class Shell:
         self.m.domains.sync = ClockDomain()
         self.start_cycle = 0  # of the first step, if the PLL is locked from the start
         self._primitives, self._clearing = family_of(board.chip).primitives, NO_CLEARING
-        self._pads = Pads(self.m, board, binding, self.in_pads)
+        self._pads = Pads(self.m, board, binding, self.pin_plan(), self.in_pads)
         self._reset(self._reset_cycles(), self._clock(board, clock))
         self.m.submodules[_CORE] = core = design.component(stalls=any(pacing))
         self._connect(core, design)
         self._primitives.add_pads(self.m, board, self._pads.by_pin)
 
     def rtlil(self) -> str:
-        ports = [*self._ports, *[pad.port for pad in self._pads.by_pin.values()]]
+        ports = [*self._ports, *[pad.port for pad in self._pads.by_pin.values() if pad.port is not None]]
         return to_rtlil(self.m, TOP, self.board.chip, self._clearing, ports=ports)
 
     def pin_plan(self) -> PinPlan:
-        pulled_up = {pin for pin, pad in self._pads.by_pin.items() if pad.is_pulled_up}
-        pulled_down = {pin for pin, pad in self._pads.by_pin.items() if pad.is_pulled_down}
-        ports, clocks = {pin: port_name(pin) for pin in self.binding.pins}, {}
-        if self.board.clock_pin:
-            ports[self.board.clock_pin], clocks[CLOCK_PORT] = CLOCK_PORT, self.board.clock_hz
-        return PinPlan(ports, pulled_up, clocks, pulled_down)
+        return plan_pins(self.board, self.binding)
 
     def wire_names(self) -> dict[int, str]:
         """What the cells of the circuit's netlist are called once synthesis has flattened the design."""
@@ -116,6 +114,8 @@ class Shell:
             clock = self._primitives.oscillator(m, board.clock_hz)
         if plan.pll:
             clock, locked = self._primitives.pll(m, board, plan.pll, clock)
+        elif board.clock_pin:
+            clock = self._primitives.clock_input(m, board, clock)
         if plan.divider > 1:
             m.domains.source = source = ClockDomain(reset_less=True)
             m.d.comb += source.clk.eq(clock)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from pixyhw.target.chip import Chip
+from pixyhw.target.pins import Attribute
 
 USUAL_VOLTS = 3.3
 
@@ -16,6 +17,8 @@ class Pin(NamedTuple):
     invert: bool = False
     pullup: bool = False
     pulldown: bool = False
+    attributes: tuple[Attribute, ...] = ()
+    negative: str = ""  # the other pin, if this is the positive one of a pair
 
 
 class Board(NamedTuple):
@@ -38,6 +41,7 @@ class Board(NamedTuple):
     bank_volts: Mapping[int, float] = {}  # of each I/O bank that is not at `USUAL_VOLTS`
     standards: Mapping[str, str] = {}  # of each pin that does not have its bank's usual one
     unconfirmed: Sequence[str] = ()  # what could not be held against the maker's own files
+    pairs: Mapping[str, Pin] = {}  # the resources that are differential
 
 
 class Pll(NamedTuple):

@@ -72,6 +72,7 @@ class PadKinds(NamedTuple):
     registers: bool = True
     double_rate: bool = True
     pull_downs: bool = False
+    flash_clocks: Mapping[str, str] = {}  # by package: an output with no pad of its own, which clocks the boot flash
 
 
 class Chip(NamedTuple):
@@ -91,6 +92,9 @@ class Chip(NamedTuple):
     pads: PadKinds = PadKinds()
     speed: str = ""  # its grade, where the tools tell them apart
     start_cycles: int = 0  # of reset, for flip-flops that are let go at no particular point of a cycle
+
+    def flash_clock_pin(self, package: str) -> str | None:
+        return self.pads.flash_clocks.get(package.upper())
 
     def sinking_pins(self, package: str) -> tuple[str, ...]:
         return self.led_pins.by_package.get(package.upper(), ())

@@ -4,9 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from pixyhw.errors import PixyError, Source, Span
-from pixyhw.target.board import Pll
+from pixyhw.errors import Diagnostic, PixyError, Source
+from pixyhw.target.board import Board, Pll
 from pixyhw.target.chip import Chip
+from pixyhw.target.pins import PinLine, PinPlan
 
 if TYPE_CHECKING:
     from pixyhw.target.flow import Flow
@@ -17,15 +18,6 @@ class ClockLimits(NamedTuple):
     slowest_pll_hz: float
     fastest_pll_hz: float
     fastest_divided_hz: float  # what a divider's counter is sure to keep up with
-
-
-class PinLine(NamedTuple):
-    """One line of a file that gives ports their pins. The port may end with the number of a bit, as in `led[3]`."""
-
-    span: Span
-    port: str
-    pin: str
-    pull: str = ""  # "pullup" or "pulldown", as `--pin` has them
 
 
 class Part(NamedTuple):
@@ -53,6 +45,14 @@ class Family(ABC):
     def read_pins(self, source: Source) -> Iterable[PinLine]:
         """From the family's usual file of pin constraints."""
         raise PixyError(f"{source.name} cannot be read for this chip", notes=["give the pins with `--pin`"])
+
+    def pin_at_site(self, board: Board, site: str) -> str | None:
+        """The package's pin, where such a file can name a pad by its place on the die."""
+        return None
+
+    def pad_warnings(self, board: Board, pins: PinPlan) -> Sequence[Diagnostic]:
+        """Of the attributes that are asked for and left out."""
+        return ()
 
     def graded(self, chip: Chip, speed: str) -> Chip:
         """The chip in one of the `speeds`."""

@@ -22,7 +22,6 @@ class Pad(NamedTuple):
     is_registered: bool = False
     starts_high: bool = False
     is_pulled_up: bool = False
-    is_pulled_down: bool = False
     is_led: bool = False  # one that goes through the chip's current driver
 
 
@@ -35,11 +34,14 @@ class Primitives(Protocol):
     def pll(self, m: Any, board: Board, settings: Pll, reference: Any) -> tuple[Any, Any]:
         """The new clock, and a bit that says that it has locked."""
 
+    def clock_input(self, m: Any, board: Board, level: Any) -> Any:
+        """The board's clock pin, as a clock for flip-flops."""
+
     def clock_buffer(self, m: Any, level: Any) -> Any:
         """A clock made of a flip-flop's output."""
 
     def add_pads(self, m: Any, board: Board, pads: Mapping[str, Pad]) -> None:
-        """By their package pins."""
+        """By their package pins. The chip's `flash_clock_pin` has no `port`."""
 
     def spram(self, m: Any, name: str, address: Any, data: Any, masks: Any, enable: Any) -> Any:
         """The word that was read at the last enabled cycle. `masks` has a bit for each part that is to be written."""

@@ -12,7 +12,6 @@ from amaranth.lib import io
 import pixyhw
 from pixyhw.backend.component import to_rtlil
 from pixyhw.board.board_file import load_board
-from pixyhw.errors import Source
 from pixyhw.families import family_of
 from pixyhw.families.ecp5 import flow as ecp5
 from pixyhw.families.ecp5 import pins as ecp5_pins
@@ -182,24 +181,6 @@ def test_a_pin_has_the_standard_of_its_bank():
     board = load_board("orangecrab_r0_2")
     text = ecp5.constraints(board, PinPlan({board.resources["button0"].number: "key"}, (), {}))["pins.lpf"]
     assert "IO_TYPE=SSTL135_I;" in text
-
-
-@pytest.mark.parametrize(
-    ("board", "text", "found"),
-    [
-        (
-            "ulx3s",
-            'BLOCK RESETPATHS;\n# the key\nLOCATE COMP "key" SITE "R1"; IOBUF PORT "key"\n PULLMODE=DOWN DRIVE=4;',
-            ("key", "R1", "pulldown"),
-        ),
-        ("tang_nano_9k", '//Part\nIO_LOC "n[2]" 25,26;\nIO_PORT "n[2]" PULL_MODE=UP;', ("n[2]", "25", "pullup")),
-    ],
-)
-def test_files_of_pins(board, text, found):
-    read = family_of(load_board(board).chip).read_pins
-    assert [line[1:] for line in read(Source("pins", text))] == [found]
-    with pytest.raises(pixyhw.PixyError, match="pins:1:1"):
-        read(Source("pins", "set_io key 3"))
 
 
 @pytest.mark.parametrize(

@@ -1,63 +1,62 @@
 """What the ECP5's and Gowin's files of pin constraints have in common: statements that end with `;`."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
-from pixyhw.errors import PixyError, Source, Span, error_at
-from pixyhw.families._common.nextpnr import no_such_pin
-from pixyhw.target.board import USUAL_VOLTS, Board
-from pixyhw.target.family import PinLine
-from pixyhw.target.pins import PinPlan
+from pixyhw.errors import PixyError, Source, Span, error_at, suggestion
+from pixyhw.target.board import Board
+from pixyhw.target.pins import Attribute, PinLine
 
-_STATEMENT = re.compile(r"(?:\s|(?:#|//).*)*+([^;]*)(?:;|\Z)")
-_PULL = re.compile(r"(?i)\bPULL_?MODE\s*=\s*(UP|DOWN)\b")
-
-
-class Dialect(NamedTuple):
-    """The patterns have the port as their first group, and `place` the pin as its second."""
-
-    place: re.Pattern[str]
-    settings: re.Pattern[str]
-    passed_over: tuple[str, ...]
-    example: str
+_COMMENT = re.compile(r'("[^"\n]*")|(?:#|//).*|/\*(?s:.*?)\*/')
+_WORD = re.compile(r'"[^"\n]*"|[=,]|[^\s=,"]+|"')
+_PULLS = {"UP": "pullup", "DOWN": "pulldown", "NONE": "nopull"}
 
 
-class PinSetting(NamedTuple):
-    port: str
-    pin: str
-    standard: str
-    pull: str  # "UP", "DOWN" or "NONE"
+class Statement(NamedTuple):
+    span: Span
+    words: list[str]  # without their quotes; `=` and `,` are words too
 
+    def starts(self, *keywords: str) -> bool:
+        return tuple(word.upper() for word in self.words[: len(keywords)]) == keywords
 
-def pin_settings(
-    board: Board, pins: PinPlan, banks: Mapping[str, int], standard_for: Callable[[float], str]
-) -> Iterator[PinSetting]:
-    """Each pin has the usual standard of its bank's voltage, unless the board names another."""
-    for pin, port in pins.ports.items():
-        if pin not in banks:
-            raise no_such_pin(board, pin)
-        standard = board.standards.get(pin) or standard_for(board.bank_volts.get(banks[pin], USUAL_VOLTS))
-        yield PinSetting(
-            port, pin, standard, "UP" if pin in pins.pulled_up else "DOWN" if pin in pins.pulled_down else "NONE"
-        )
+    def unreadable(self, port: str, example: str) -> PinLine:
+        return PinLine(self.span, port, fault=("this constraint cannot be read", f"write it as in `{example}`"))
 
 
 def no_such_package(board: Board, known: list[str]) -> PixyError:
     return PixyError(f"the {board.chip.name} has no package {board.package}", notes=["it has " + ", ".join(known)])
 
 
-def read_pins(source: Source, dialect: Dialect) -> list[PinLine]:
-    """Voltages come from the board, so only the places and the pulls are taken."""
-    lines, pulls = [], {}
-    for found in _STATEMENT.finditer(source.text):
-        statement = re.sub(r"(#|//).*", "", found[1]).strip()
-        span = Span(source, found.start(1), found.start(1) + len(found[1].split("\n")[0].rstrip()))
-        if placed := dialect.place.fullmatch(statement):
-            lines.append(PinLine(span, placed[1], placed[2].upper()))
-        elif settings := dialect.settings.fullmatch(statement):
-            if pull := _PULL.search(statement):
-                pulls[settings[1]] = f"pull{pull[1].lower()}"
-        elif statement and not statement.upper().startswith(dialect.passed_over):
-            raise error_at(span, "this is not a constraint on a pin", "", f"write it as in `{dialect.example}`")
-    return [line._replace(pull=pulls.get(line.port, "")) for line in lines]
+def statements(
+    source: Source, verbs: Collection[str], about_pins: Collection[str], example: str
+) -> Iterator[Statement]:
+    """Each starts with one of the `verbs`. Those that are `about_pins` are found nowhere else."""
+    text = _COMMENT.sub(lambda found: found[1] or re.sub(".", " ", found[0]), source.text)
+    for found in re.finditer(r"[^;\s][^;]*", text):
+        span = Span(source, found.start(), found.start() + len(found[0].split("\n")[0].rstrip()))
+        verb, *rest = words = _WORD.findall(found[0])
+        if verb.upper() not in verbs:
+            notes = [*suggestion(verb, verbs), f"write it as in `{example}`"]
+            raise error_at(span, "this is not a constraint on a pin", "", *notes)
+        if any(word.upper() in about_pins for word in rest):
+            raise error_at(span, "this constraint runs on into the next", "", "end it with `;`")
+        if '"' in rest or re.search("[“”‘’]", found[0]):
+            raise error_at(span, 'a name here needs a plain `"` at each end', "", f"write it as in `{example}`")
+        yield Statement(span, [word.strip('"').strip() for word in words])
+
+
+def settings_line(statement: Statement, port: str, words: Sequence[str], example: str) -> PinLine:
+    """From words of the form `NAME = VALUE`. Pulls and open drain are told apart, as a simulation needs them too."""
+    words = [word.upper() for word in words if word != ","]
+    if len(words) % 3 or set(words[1::3]) - {"="}:
+        return statement.unreadable(port, example)
+    line = PinLine(statement.span, port)
+    for name, value in zip(words[::3], words[2::3]):
+        if name.replace("_", "") == "PULLMODE" and value in _PULLS:
+            line = line._replace(pull=_PULLS[value])
+        elif name.replace("_", "") == "OPENDRAIN" and value in ("ON", "OFF"):
+            line = line._replace(is_open_drain=value == "ON")
+        else:
+            line = line._replace(attributes=(*line.attributes, Attribute(name, value, str(line.span), insists=False)))
+    return line

@@ -1,13 +1,14 @@
 """Lattice ECP5 and ECP5-5G."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from pixyhw.errors import Source
+from pixyhw.errors import Diagnostic, Source
 from pixyhw.families.ecp5 import clocks, devices
-from pixyhw.target.board import Pll
+from pixyhw.target.board import Board, Pll
 from pixyhw.target.chip import Chip
-from pixyhw.target.family import Family, PinLine
+from pixyhw.target.family import Family
+from pixyhw.target.pins import PinLine, PinPlan
 
 if TYPE_CHECKING:
     from pixyhw.target.flow import Flow
@@ -32,9 +33,14 @@ class Ecp5(Family):
         return clocks.pll_settings(input_hz)
 
     def read_pins(self, source: Source) -> Iterable[PinLine]:
-        from pixyhw.families.ecp5.pins import read_lpf
+        from pixyhw.families.ecp5.pin_file import read_lpf
 
         return read_lpf(source)
+
+    def pad_warnings(self, board: Board, pins: PinPlan) -> Sequence[Diagnostic]:
+        from pixyhw.families.ecp5.pins import Pads
+
+        return Pads(board, pins).warnings
 
     @property
     def primitives(self) -> "Primitives":

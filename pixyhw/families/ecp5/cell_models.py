@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 from pixyhw.families._common.cell_reader import CellReader, Json, nets, never_asked, number, word
 from pixyhw.families._common.nine_bit_ram import ADDRESS_BITS, KEEPS, SHOWS_NEW, SHOWS_OLD, NineBitRam, RamPort, digits
-from pixyhw.target.gates import HIGH, LOW, PadBits, StateBit
+from pixyhw.families.ecp5.devices import PAD_PREFIX
+from pixyhw.target.gates import HIGH, LOW, Gates, PadBits, StateBit
+from pixyhw.target.pins import port_name
 
 PORT_BITS = 18
 _WRITE_MODES = {"NORMAL": KEEPS, "WRITETHROUGH": SHOWS_NEW, "READBEFOREWRITE": SHOWS_OLD}
@@ -15,6 +17,7 @@ _OUTPUTS = {
     "DP16KD": [("DOA", PORT_BITS), ("DOB", PORT_BITS)],
     "MULT18X18D": [("P", 36)],
     "ODDRX1F": [("Q", 1)],
+    "USRMCLK": [],
 }
 _CLOCK_OUTPUTS = {"EHXPLLL": "CLKOS", "DCCA": "CLKO"}
 
@@ -29,6 +32,15 @@ class Ecp5Cells(CellReader):
     CLOCK_SOURCES, STATE = _CLOCK_OUTPUTS, _OUTPUTS
     CLOCK_BUFFER = ("DCCA", "CLKI")
     LOGIC = ("LUT4", "CCU2C")
+
+    def read(self, named: Json) -> Gates:
+        """The flash's clock has no port, and goes by the name that one would have."""
+        gates = super().read(named)
+        for name, cell in self.cells.items():
+            if cell["type"] == "USRMCLK":
+                level, enable = self.bit(cell, "USRMCLKI"), gates.no(self.bit(cell, "USRMCLKTS"))
+                gates.pads[port_name(name.removeprefix(PAD_PREFIX))] = PadBits(level, level, enable)
+        return gates
 
     def logic(self, cell: Json) -> None:
         gates = self.gates

@@ -12,6 +12,9 @@ SPEEDS = ("6", "7", "8")
 STANDARDS = {3.3: "LVCMOS33", 2.5: "LVCMOS25", 1.8: "LVCMOS18", 1.5: "LVCMOS15", 1.35: "SSTL135_I", 1.2: "LVCMOS12"}
 PAD_PREFIX = "pad_"  # before the pin, in the names of its cells
 _DSP_MAX_HZ = {"6": 130e6, "8": 165e6}  # about what nextpnr finds for a block between two flip-flops
+# The ball of MCLK, which a design drives through the cell USRMCLK.
+_MCLK = {"BG256": "N9", "BG381": "U3", "BG554": "AE3", "BG756": "AM3", "MG285": "U16"}
+_MCLK |= {name.replace("BG", "CABGA").replace("MG", "CSFBGA"): ball for name, ball in _MCLK.items()}
 _SIZES = {12: (24_288, 56, 28), 25: (24_288, 56, 28), 45: (43_848, 108, 72), 85: (83_640, 208, 156)}
 
 
@@ -29,7 +32,9 @@ def _chip(series: str, size: int) -> Chip:
     blocks = BlockRams(block_rams, NINE_BIT_SHAPES, most_in_family=208, deepest_in_luts=32)
     flag = f"{series.lower()}-{size}k".removeprefix("u-")
     chip = Chip(f"LFE5{series}-{size}F", "ecp5", flag, luts, 4, blocks, Dsps(dsps, 18, 0), DELAY_MODELS["ecp5-6"])
-    return graded(chip._replace(pads=PadKinds(double_rate=False, pull_downs=True), start_cycles=4), "6")
+    return graded(
+        chip._replace(pads=PadKinds(double_rate=False, pull_downs=True, flash_clocks=_MCLK), start_cycles=4), "6"
+    )
 
 
 CHIPS = (_chip("U", 12), *[_chip(series, size) for series in ("U", "UM", "UM5G") for size in (25, 45, 85)])

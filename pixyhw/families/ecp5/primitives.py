@@ -47,6 +47,10 @@ def pll(m: Any, board: Board, settings: Pll, reference: Any) -> tuple[Any, Any]:
     return clock, locked
 
 
+def clock_input(m: Any, board: Board, level: Any) -> Any:
+    return level
+
+
 def clock_buffer(m: Any, level: Any) -> Any:
     clock = Signal(name="divided_clock")
     m.submodules.buffer = Instance("DCCA", i_CLKI=level, i_CE=Const(1, 1), o_CLKO=clock)
@@ -54,14 +58,15 @@ def clock_buffer(m: Any, level: Any) -> Any:
 
 
 def add_pads(m: Any, board: Board, pads: Mapping[str, Pad]) -> None:
-    plain = without_registers(board)
+    flash_clock = board.chip.flash_clock_pin(board.package)
+    plain = {*without_registers(board), flash_clock}
     for pin, pad in pads.items():
         if pin in plain and pad.second_half is not None:
             raise PixyError(f"pin {pin} of the {board.chip.name} cannot give out a clock", notes=["choose another"])
-        _add_pad(m, PAD_PREFIX + pin, pad, has_registers=pin not in plain)
+        _add_pad(m, PAD_PREFIX + pin, pad, has_registers=pin not in plain, is_flash_clock=pin == flash_clock)
 
 
-def _add_pad(m: Any, name: str, pad: Pad, has_registers: bool) -> None:
+def _add_pad(m: Any, name: str, pad: Pad, has_registers: bool, is_flash_clock: bool) -> None:
     def registered(way: str, part: str, value: Any, starts_high: bool = False) -> Any:
         if not pad.is_registered:
             return value
@@ -87,6 +92,9 @@ def _add_pad(m: Any, name: str, pad: Pad, has_registers: bool) -> None:
         ports["i_I"] = registered("O", "level", pad.level, pad.starts_high)
     if pad.enable is not None:
         ports["i_T"] = registered("O", "let_go", ~pad.enable, starts_high=True)
+    if is_flash_clock:
+        m.submodules[name] = Instance("USRMCLK", i_USRMCLKI=ports["i_I"], i_USRMCLKTS=ports.get("i_T", Const(0, 1)))
+        return
     is_two_way = pad.enable is not None and pad.sensed is not None
     direction = "INPUT" if pad.level is None else "BIDIR" if is_two_way else "OUTPUT"
     m.submodules[name] = Instance("TRELLIS_IO", p_DIR=direction, io_B=pad.port, **ports)

@@ -1,13 +1,14 @@
 """Gowin GW1N and GW2A."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from pixyhw.errors import Source
+from pixyhw.errors import Diagnostic, Source
 from pixyhw.families.gowin import clocks, devices
-from pixyhw.target.board import Pll
+from pixyhw.target.board import Board, Pll
 from pixyhw.target.chip import Chip
-from pixyhw.target.family import Family, Part, PinLine
+from pixyhw.target.family import Family, Part
+from pixyhw.target.pins import PinLine, PinPlan
 
 if TYPE_CHECKING:
     from pixyhw.target.flow import Flow
@@ -28,9 +29,19 @@ class Gowin(Family):
         return clocks.pll_settings(chip, input_hz)
 
     def read_pins(self, source: Source) -> Iterable[PinLine]:
-        from pixyhw.families.gowin.pins import read_cst
+        from pixyhw.families.gowin.pin_file import read_cst
 
         return read_cst(source)
+
+    def pin_at_site(self, board: Board, site: str) -> str | None:
+        from pixyhw.families.gowin.pinout import pin_at_site
+
+        return pin_at_site(board, site)
+
+    def pad_warnings(self, board: Board, pins: PinPlan) -> Sequence[Diagnostic]:
+        from pixyhw.families.gowin.pins import Pads
+
+        return Pads(board, pins).warnings
 
     @property
     def primitives(self) -> "Primitives":

@@ -42,6 +42,9 @@ class GowinCells(CellReader):
         for cell in self.cells.values():
             if cell["type"] == "IBUF" and nets(cell, "I")[0] in self.clocks:
                 self.clocks.update(nets(cell, "O"))
+        for name, cell in list(self.cells.items()):
+            if cell["type"] == "BUFG" and nets(cell, "I")[0] in self.clocks:  # it passes a clock on, undivided
+                del self.cells[name]
 
     def logic(self, cell: Json) -> None:
         gates = self.gates

@@ -6,6 +6,7 @@ from typing import Any
 from amaranth.hdl import ClockSignal, Const, Instance, Signal
 
 from pixyhw.families._common.products import registered_product
+from pixyhw.families.gowin.pinout import lacks_its_clock_wire
 from pixyhw.target.board import Board, Pll
 from pixyhw.target.primitives import Pad
 
@@ -43,6 +44,14 @@ def pll(m: Any, board: Board, settings: Pll, reference: Any) -> tuple[Any, Any]:
         o_LOCK=locked,
     )
     return clock, locked
+
+
+def clock_input(m: Any, board: Board, level: Any) -> Any:
+    if not board.clock_pin or not lacks_its_clock_wire(board, board.clock_pin):
+        return level
+    clock = Signal(name="buffered_clock")
+    m.submodules.clock_input = Instance("BUFG", i_I=level, o_O=clock)
+    return clock
 
 
 def clock_buffer(m: Any, level: Any) -> Any:

@@ -24,9 +24,7 @@ _DSP_PS = 6000  # an allowance: those data have nothing for a DSP block
 def slowest_paths(sdf: str, routed: Mapping[str, Any], chip: Chip) -> dict[str, SlowestPath]:
     delays = Delays(sdf, routed)
     if (skew := delays.clock_skew()) > _MOST_SKEW_PS:
-        notes = [
-            "in a board file, take the clock from a pin that is meant for one; in Amaranth, put it through a `BUFG`"
-        ]
+        notes = ["in Amaranth, put it through a `BUFG`"]
         message = f"a clock is not on the chip's clock network: it reaches its flip-flops {skew / 1000:.1f} ns apart"
         raise PixyError(message, notes=notes)
     for pin in delays.untimed_inputs():

@@ -1,13 +1,14 @@
 """Lattice iCE40 LP, HX and UltraPlus."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-from pixyhw.errors import Source
+from pixyhw.errors import Diagnostic, Source
 from pixyhw.families.ice40 import clocks, devices
-from pixyhw.target.board import Pll
+from pixyhw.target.board import Board, Pll
 from pixyhw.target.chip import Chip
-from pixyhw.target.family import Family, PinLine
+from pixyhw.target.family import Family
+from pixyhw.target.pins import PinLine, PinPlan
 
 if TYPE_CHECKING:
     from pixyhw.target.flow import Flow
@@ -32,9 +33,14 @@ class Ice40(Family):
         return clocks.pll_settings(input_hz)
 
     def read_pins(self, source: Source) -> Iterable[PinLine]:
-        from pixyhw.families.ice40.pins import read_pins
+        from pixyhw.families.ice40.pin_file import read_pcf
 
-        return read_pins(source)
+        return read_pcf(source)
+
+    def pad_warnings(self, board: Board, pins: PinPlan) -> Sequence[Diagnostic]:
+        from pixyhw.families.ice40.pins import Pads
+
+        return Pads(board, pins).warnings
 
     def oscillator_hz(self, platform: Any) -> float:
         return clocks.OSCILLATOR_HZ / (1 << getattr(platform, "hfosc_div", 0))

@@ -1,59 +1,72 @@
-"""Writes `.pcf` files, and reads them as nextpnr and iCEcube2 do."""
+"""What an iCE40's pads can be set to, and the `.pcf` file that places them."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
-from pixyhw.errors import Source, Span, error_at, suggestion
+from pixyhw.families._common.pad_rules import PadRules, Settings, Unbuildable, check_choice
 from pixyhw.target.board import Board
-from pixyhw.target.family import PinLine
-from pixyhw.target.pins import PinPlan
+from pixyhw.target.pins import STANDARD, Direction, PinPlan
 
-_WITH_A_VALUE = ("-pullup", "-pullup_resistor", "-io_std")
-_ALONE = ("-nowarn", "--warn-no-port")
-_TRUTHS = {"yes": True, "1": True, "no": False, "0": False}
-_PASSED_OVER = ("set_frequency",)  # the board and `--freq` give the rate
+LVDS = "SB_LVDS_INPUT"
+CELL_SETTINGS = ("GLOBAL", "NEG_TRIGGER")  # Amaranth builds these into the I/O cell
+TRUTHS = {"0": False, "1": True, "FALSE": False, "TRUE": True}
+_RESISTORS = ("3P3K", "6P8K", "10K", "100K")
+_ONE_ENDED = re.compile(r"(SB_)?LV(CMOS|TTL)(33)?")
 
 
-def read_pins(source: Source) -> Iterator[PinLine]:
-    for line in re.finditer(r"(?m)^[^\S\n]*([^#\s][^#\n]*)", source.text):
-        span, (command, *words) = Span(source, line.start(1), line.start(1) + len(line[1].rstrip())), line[1].split()
-        if command in _PASSED_OVER:
-            continue
-        if command != "set_io":
-            raise error_at(
-                span,
-                f"a file of pins has no command `{command}`",
-                "",
-                *suggestion(command, ["set_io"]),
-                "write `set_io PORT PIN`",
-            )
-        named, is_pulled_up, rest = [], False, iter(words)
-        for word in rest:
-            value = next(rest, "").lower() if word in _WITH_A_VALUE else ""
-            if word == "-pullup" and value not in _TRUTHS:
-                raise error_at(span, "`-pullup` needs `yes` or `no`")
-            if word == "-pullup":
-                is_pulled_up = _TRUTHS[value]
-            elif word.startswith("-") and word not in (*_WITH_A_VALUE, *_ALONE):
-                raise error_at(span, f"`set_io` has no option `{word}`", "", "it has `-pullup yes` and `-nowarn`")
-            elif not word.startswith("-"):
-                named.append(word)
-        if len(named) != 2 or not re.fullmatch(r"[A-Za-z]{0,2}[0-9]{1,3}", named[1]):
-            raise error_at(
-                span, "`set_io` needs a port and a pin of the package", "", "write it as in `set_io led0 11`"
-            )
-        yield PinLine(span, named[0], named[1].upper(), "pullup" if is_pulled_up else "")
+class Pads(PadRules):
+    NAMES = ("IO_STANDARD", "PULLUP", "PULLUP_RESISTOR", *CELL_SETTINGS)
+    ALIASES = {STANDARD: "IO_STANDARD"}  # noqa: RUF012
+
+    def usual(self, pin: str) -> Settings:
+        if pin in self.plan.instantiated:
+            return {}
+        is_pair = pin in self.plan.pairs and self.direction(pin) == Direction.INPUT
+        return {"PULLUP": str(int(pin in self.plan.pulled_up))} | ({"IO_STANDARD": LVDS} if is_pair else {})
+
+    def apply(self, pin: str, name: str, value: str, settings: Settings) -> None:
+        if name == "IO_STANDARD":
+            self._standard(pin, value, settings)
+        elif name == "PULLUP_RESISTOR":
+            if not self.board.chip.flag.startswith("up"):
+                raise Unbuildable("only an UltraPlus has a choice of pull-ups")
+            check_choice(value, _RESISTORS)
+            if not self._is_pulled_up(pin):
+                raise Unbuildable("the pin is not pulled up", "ask for the pull-up too")
+            settings[name] = value
+        else:
+            check_choice(value, TRUTHS)
+            if name == "PULLUP":
+                settings[name] = str(int(TRUTHS[value]))
+            elif not self.plan.has_own_buffers:
+                raise Unbuildable("only an Amaranth design can ask for that")
+
+    def _is_pulled_up(self, pin: str) -> bool:
+        asked = [one.value.upper() for one in self.plan.attributes.get(pin, ()) if one.name == "PULLUP"]
+        return TRUTHS.get(asked[-1], False) if asked else pin in {*self.plan.pulled_up, *self.plan.instantiated}
+
+    def _standard(self, pin: str, value: str, settings: Settings) -> None:
+        if value == LVDS:
+            if not self.plan.has_own_buffers or self.direction(pin) == Direction.OUTPUT:
+                raise Unbuildable("only an input of an Amaranth design can be such a pair", is_vital=True)
+            settings["IO_STANDARD"] = value
+        elif settings.get("IO_STANDARD") == LVDS:
+            raise Unbuildable(f"the input is a pair, which needs {LVDS}", is_vital=True)
+        elif not _ONE_ENDED.fullmatch(value):
+            raise Unbuildable("an iCE40's pads have no such setting", "the bank's supply alone sets a pin's level")
 
 
 def pad_attributes(board: Board, pins: PinPlan) -> dict[str, dict[str, str]]:
-    """By package pin, in the tools' words."""
-    return {pin: {"PULLUP": str(int(pin in pins.pulled_up))} for pin in pins.ports}
+    """By package pin, in the tools' words. `PULLUP` and `IO_STANDARD` are parameters of the I/O cell."""
+    return Pads(board, pins).settings
 
 
 def constraints(board: Board, pins: PinPlan) -> Mapping[str, str]:
-    lines = [
-        f"set_io {'-pullup yes ' if attributes['PULLUP'] == '1' else ''}{pins.ports[pin]} {pin}"
-        for pin, attributes in pad_attributes(board, pins).items()
-    ]
+    lines = []
+    for pin, attributes in pad_attributes(board, pins).items():
+        # nextpnr takes the pull-up of a cell that Amaranth has made from that cell alone.
+        options = ["-pullup yes"] if attributes.get("PULLUP") == "1" and not pins.has_own_buffers else []
+        options += [f"-pullup_resistor {resistor}"] if (resistor := attributes.get("PULLUP_RESISTOR")) else []
+        lines.append(" ".join(["set_io", *options, pins.ports[pin], pin]))
     lines += [f"set_frequency {net} {hz / 1e6}" for net, hz in pins.clocks.items()]
     return {"pins.pcf": "\n".join(lines) + "\n"}

@@ -56,6 +56,10 @@ def pll(m: Any, board: Board, settings: Pll, reference: Any) -> tuple[Any, Any]:
     return clock, locked
 
 
+def clock_input(m: Any, board: Board, level: Any) -> Any:
+    return level
+
+
 def clock_buffer(m: Any, level: Any) -> Any:
     clock = Signal(name="divided_clock")
     m.submodules.buffer = Instance("SB_GB", i_USER_SIGNAL_TO_GLOBAL_BUFFER=level, o_GLOBAL_BUFFER_OUTPUT=clock)
