@@ -69,9 +69,13 @@ class Compilation:
     def latency(self) -> int:
         return self.scheduled.schedule.latency
 
-    @property
+    @cached_property
     def warnings(self) -> Sequence[Diagnostic]:
-        return [*self.program_warnings, *not_allowed(self.scheduled.warnings)]
+        return [
+            *self.program_warnings,
+            *not_allowed(self.scheduled.warnings),
+            *compiler.handshake_warnings(self.scheduled, self.options),
+        ]
 
     def circuit(self, stalls: bool = False) -> compiler.Circuit:
         if stalls not in self._circuits:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from pixyhw.backend.ports import Terminals, terminals
 from pixyhw.checks.deadlines import missed_deadlines
+from pixyhw.checks.never_starts import left_side_is_nil
 from pixyhw.errors import Diagnostic, Source
 from pixyhw.flatten.context import BoardTiming
 from pixyhw.flatten.data_files import DataFiles
@@ -47,6 +48,7 @@ class Scheduled(NamedTuple):
     schedule: Schedule
     warnings: Sequence[Diagnostic]
     spreads: Sequence["Summary"]
+    plain: Graph  # of one lane, before any hardware is chosen
 
 
 class Circuit(NamedTuple):
@@ -82,11 +84,12 @@ def program_of(
     timing = BoardTiming(round(options.clock_hz), options.pin_delay(latency))
     program = flatten(modules, files, entry, timing, options.schedule == "registered", specification)
     program = program._replace(data_files=[*[path for path, _ in files.read_so_far], *sorted(files.verilog)])
+    warnings = [*files.warnings, *left_side_is_nil(program)]
     if not program.cases:
-        return program, files.warnings
+        return program, warnings
     from pixyhw.checks.coverage import check_cases
 
-    return program, [*files.warnings, *check_cases(program, specification)]
+    return program, [*warnings, *check_cases(program, specification)]
 
 
 def schedule_program(program: Program, options: Options, least_latency: int = 0) -> Scheduled:
@@ -100,7 +103,8 @@ def schedule_program(program: Program, options: Options, least_latency: int = 0)
     least_latency = max(least_latency, wanted or 0, program.least_latency if options.unroll == 1 else 0)
     with deep_recursion():
         lowering, spreads = _lowered(program, resources, options)
-        simplified, kept_out = simplify(lowering.graph(unpaired(lowering.results()))), list[Diagnostic]()
+        plain = simplify(lowering.graph(unpaired(lowering.results())))
+        simplified, kept_out = plain, list[Diagnostic]()
         if options.unroll > 1:
             simplified = simplify(unroll(simplified, options.unroll, len(program.inputs)))
         elif _needs_sprams(simplified, options):
@@ -115,7 +119,7 @@ def schedule_program(program: Program, options: Options, least_latency: int = 0)
         if wanted is not None and schedule.latency > wanted:
             raise latency_refusal(graph, schedule, wanted)
         warnings += [*kept_out, *missed_deadlines(program, options, schedule.latency)]
-    return Scheduled(program, chip, options.unroll, graph, schedule, warnings, spreads)
+    return Scheduled(program, chip, options.unroll, graph, schedule, warnings, spreads, plain)
 
 
 def _lowered(program: Program, resources: Resources, options: Options) -> tuple[Lowering, Sequence["Summary"]]:
@@ -147,6 +151,21 @@ def _schedule(
     else:
         (graph, schedule), warnings = schedule_unpipelined(graph, resources, options.chip.delays), []
     return graph, schedule._replace(latency=max(schedule.latency, least_latency)), warnings
+
+
+def handshake_warnings(scheduled: Scheduled, options: Options) -> list[Diagnostic]:
+    """Apart from the schedule's own, since finding the ways out schedules the program again."""
+    if not scheduled.schedule.latency or options.test:
+        return []
+    from pixyhw.checks.handshakes import find_handshakes
+    from pixyhw.checks.late_handshakes import late_handshake
+
+    def trial(other: Options) -> tuple[Graph, Sequence[Diagnostic]]:
+        tried = schedule_program(scheduled.program, other)
+        return tried.graph, tried.warnings
+
+    pairs = find_handshakes(scheduled.program, scheduled.plain)
+    return late_handshake(pairs, scheduled.graph, scheduled.schedule, options, trial) if pairs else []
 
 
 def build_circuit(scheduled: Scheduled, stalls: bool = False) -> Circuit:

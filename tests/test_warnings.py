@@ -1,5 +1,7 @@
 """Warnings are rare: ordinary programs draw none, each trap draws one, and a comment silences it."""
 
+import re
+
 import pytest
 
 import pixyhw
@@ -74,3 +76,88 @@ def test_a_warning_of_simulation_can_be_allowed():
     text = "main(x: u4) = 8 / x"
     assert len(pixyhw.compile_source(text).simulate({"x": [0]}).warnings) == 1
     assert pixyhw.compile_source(f"{text} -- allow division").simulate({"x": [0]}).warnings == []
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "main(x: u8?) = nil fby x",
+        "main(x: u8?) = 0 fby nil fby x",
+        "main(x: u8) = (nil, 0) fby (x, x)",
+        "main(x: u8) = nil fby (x, x)",
+        "main(x: u8) = none + 1 fby x where { none = nil }",
+        "main() = n where { n: u4 = nil fby n + 1 }",
+        "main(x: u8) = (a, a fby x) where { a = nil fby x }",
+        "late(start, x) = start fby x\nmain(x: u8) = (late(0, x), late(nil, x))",
+        "main(x: u8?, y: u8) = if ?x then 0 else (x fby y)",
+        "main(c: bool, x: u8) = if c then 0 else (whenever(x, c) fby x)",
+        "main(c: bool, x: u8) = if c then 0 else (start fby x) where { start = whenever(x, c) }",
+    ],
+)
+def test_a_fby_that_never_starts(text):
+    (warning,) = warnings(text)
+    assert warning.endswith("`-- allow never-starts`")
+    assert warnings(text + "  -- allow never-starts") == []
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "main(x: u8?) = (x fby x, 0 fby nil, first(x), lag(2, x))",
+        "main(x: u8) = merge(hold(nil), x)",
+        "main(c: bool, x: u8?) = if c then (x fby 0) else 0",
+    ],
+)
+def test_one_that_can_start_or_loses_nothing(text):
+    assert warnings(text) == []
+
+
+HELD = "main(x: {type}, c: bool) = held where {{ held{declared} = {body} }}"
+
+
+@pytest.mark.parametrize(
+    ("type_", "body"),
+    [
+        ("u32", "0 fby (if c then x else held)"),
+        ("s33", "0 fby (if c then x else held)"),
+        ("u32", "x fby held"),
+        ("u32", "merge(whenever(x, c), 0 fby held)"),
+        ("u32", "0 fby 0 fby (held, x)[c as u1]"),
+        ("u32", "0 fby max(held, x)"),
+        ("u32", "0 fby held or x"),
+        ("u32", "0 fby (if c then x else held - 1)"),
+        ("u16", "0 fby (if c then x * x else held)"),
+        ("u8", "0xFFFF_FFFF fby (if c then held else x)"),
+        ("u32", "ram(2, 0, if c then x else held, 0)"),
+        ("u32", "previous(0, if c then x else last) where { last = 0 fby held }"),
+    ],
+)
+def test_a_held_value_that_wraps_to_int(type_, body):
+    text = HELD.format(type=type_, declared="", body=body)
+    inputs = {"x": 2 ** min(int(type_[1:]), 32) - 1, "c": [True, True, True, False]}
+    (warning,) = warnings(text)
+    assert warning.endswith("`-- allow wrap`") and warnings(text + "  -- allow wrap") == []
+    mended = HELD.format(type=type_, declared=re.search(r"as in `\w+(: \w+) =", warning)[1], body=body)
+    assert warnings(mended) == []
+    wrapped, kept = (pixyhw.compile_source(IMPORTS + one).simulate(inputs, steps=4)["held"] for one in (text, mended))
+    assert wrapped[-1] < 0 < kept[-1]
+
+
+@pytest.mark.parametrize(
+    ("type_", "body"),
+    [
+        ("u32", "0 fby held + 1"),
+        ("u32", "0 fby held + x"),
+        ("u32", "1 fby (held * 31) xor x"),
+        ("u32", "0 fby (if c then 0 else held + 1)"),
+        ("u31", "0 fby (if c then x else held + 1)"),
+        ("int", "0 fby (if c then x else held)"),
+        ("u32", "0 fby (if x < 100 then x else held + 1)"),
+        ("u32", "0 fby (if c then min(x, 99) else held + 1)"),
+        ("u32", "0 fby exact(if c then x else held)"),
+        ("u32", "0 fby (if c then n + 1 else held) where { n = 0 fby n + 1 }"),
+        ("u32", "latch(0, whenever(x, c))"),
+    ],
+)
+def test_counters_and_values_that_fit_draw_none(type_, body):
+    assert warnings(HELD.format(type=type_, declared="", body=body)) == []

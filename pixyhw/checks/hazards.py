@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 from pixyhw.checks.choking import choking_warnings
 from pixyhw.checks.hazard_bits import Harm, HazardBits
+from pixyhw.checks.held_wraps import held_wrap_warnings
+from pixyhw.checks.never_starts import left_side_is_missed
 from pixyhw.checks.nil_warnings import NilWording
 from pixyhw.errors import Diagnostic, Span, not_allowed
 from pixyhw.ir.flat_nodes import Fby, FlatNode, If
@@ -32,7 +34,8 @@ class Hazard(NamedTuple):
 
 def hazard_warnings(program: Program) -> list[Diagnostic]:
     of_nil = dict.fromkeys(hazard.warning for hazard in find_hazards(program, likely_only=True))
-    return [*of_nil, *not_allowed(choking_warnings(program))]
+    others = [*left_side_is_missed(program), *choking_warnings(program), *held_wrap_warnings(program)]
+    return [*of_nil, *not_allowed(others)]
 
 
 def find_hazards(program: Program, likely_only: bool = False) -> list[Hazard]:
