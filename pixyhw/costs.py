@@ -1,21 +1,24 @@
 """Which streams take the most logic, and which lines the slowest path crosses, by the delay model's estimate."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
 from pixyhw.compiler import Scheduled
+from pixyhw.ir.call_sites import CallSites, Part
 from pixyhw.ir.node import Origin, one_per_line
+from pixyhw.ir.program import Program
 from pixyhw.schedule.estimates import estimated_cells, slowest_path
 from pixyhw.schedule.timing import Timing
 
-_SHOWN = 5
+_SHOWN = 8
 _SHOWN_LINES = 12
 
 
 class Estimates:
     def __init__(self, scheduled: Scheduled) -> None:
-        self._graph, self._schedule = scheduled.graph, scheduled.schedule
+        self._program, self._graph, self._schedule = scheduled.program, scheduled.graph, scheduled.schedule
         self._timing = Timing(self._graph, scheduled.chip.delays, self._schedule.offsets)
 
     def cells(self) -> list[tuple[Origin, int]]:
@@ -23,15 +26,19 @@ class Estimates:
         return [(origin, max(1, round(cells))) for origin, cells in estimates if origin and cells]
 
     def costliest_streams(self) -> list[dict[str, Any]]:
-        totals = Counter[str]()
+        """All the copies of a call count as one, and a call of the library counts whole."""
+        sites, totals = CallSites(self._program), Counter[Part]()
         for origin, cells in self.cells():
-            totals[origin.stream] += cells
-        return [{"stream": name, "estimated_cells": cells} for name, cells in totals.most_common(_SHOWN)]
+            totals[sites.part(origin)] += cells
+        return [
+            {"stream": part.name, "estimated_cells": cells, "calls": sites.copies(part)}
+            for part, cells in totals.most_common(_SHOWN)
+        ]
 
     def slowest_path(self) -> tuple[float, list[dict[str, str]]]:
         hz, nodes = slowest_path(self._timing, self._schedule.offsets)
         origins = [self._graph.origins[index] for index in nodes if not self._timing.is_wiring(index)]
-        return hz, describe_path(filter(None, origins))
+        return hz, describe_path(filter(None, origins), self._program)
 
 
 def path_lines(origins: Iterable[Origin]) -> list[Origin]:
@@ -39,8 +46,14 @@ def path_lines(origins: Iterable[Origin]) -> list[Origin]:
     return lines if len(lines) <= _SHOWN_LINES else lines[: _SHOWN_LINES // 2] + lines[-_SHOWN_LINES // 2 :]
 
 
-def describe_path(origins: Iterable[Origin]) -> list[dict[str, str]]:
+def describe_path(origins: Iterable[Origin], program: Program | None = None) -> list[dict[str, str]]:
+    """With the program, a stream in a call is named by the user's call of it. Without, it only loses its number."""
+    sites = CallSites(program) if program else None
     return [
-        {"place": str(span), "stream": stream, "source": " ".join(span.source.lines[span.line - 1].split())[:80]}
-        for span, stream in path_lines(origins)
+        {
+            "place": str(span := origin.span),
+            "stream": sites.part(origin).name if sites else re.sub(r"#\d+", "", origin.stream),
+            "source": " ".join(span.source.lines[span.line - 1].split())[:80],
+        }
+        for origin in path_lines(origins)
     ]

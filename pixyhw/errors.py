@@ -101,7 +101,7 @@ class Diagnostic(NamedTuple):
                 lines.append(f"{number:>{len(gutter)}} | {shown}".rstrip())
                 lines += [f"{gutter} | {mark}".rstrip() for mark in marks]
         lines += [f"{gutter} = " + note.replace("\n", f"\n{gutter}   ") for note in self.notes]
-        if self.code:
+        if self.code and self.labels:
             lines.append(f"{gutter} = if this is meant, end the line with `-- allow {self.code}`")
         return "\n".join("".join(c if c.isprintable() or c == "\n" else " " for c in line) for line in lines)
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from pixyhw.compilation import Compilation
 from pixyhw.errors import Diagnostic, not_allowed
+from pixyhw.ir.call_sites import CallSites
 from pixyhw.ir.graph import Memory, Product
 from pixyhw.ir.netlist import Array
 from pixyhw.ir.node import Origin
@@ -33,14 +34,16 @@ class Resource(NamedTuple):
 def hard_blocks(design: Compilation) -> Mapping[str, Resource]:
     """By their keys in a report. Synthesis may still drop a block whose bits reach no pin."""
     chip, blocks, sprams, dsps = design.options.chip, Counter[str](), Counter[str](), Counter[str]()
-    lanes: dict[tuple[int, str], list[int]] = {}
+    sites, lanes = CallSites(design.program), dict[tuple[int, str], list[int]]()
     for op, shape, origin in design.circuit().netlist.cells if design.scheduled.graph.has(Memory, Product) else ():
-        stream = origin.stream if origin else "?"
+        if not isinstance(op, Mul | Array):
+            continue
+        stream = sites.part(origin).name if origin else "?"
         if isinstance(op, Mul):
             dsps[stream] += 1
-        elif isinstance(op, Array) and op.storage.spram is not None:
+        elif op.storage.spram is not None:
             lanes.setdefault((op.storage.spram, stream), []).append(shape.width)
-        elif isinstance(op, Array) and op.storage.registered:
+        elif op.storage.registered:
             blocks[stream] += chip.block_rams.needed(op.storage.depth, shape.width)
     for (_, stream), widths in lanes.items():
         sprams[stream] += chip.sprams.needed(widths)
@@ -91,6 +94,7 @@ def overuse_warnings(design: Compilation) -> list[Diagnostic]:
             "warning",
             f"the design needs {resource.used:,} {resource.noun}, and the {chip.name} has {resource.available}",
             notes=[f"they go to {resource.users}"],
+            code="too-large",
         )
         for resource in (hard_blocks(design).values() if design.options.board else ())
         if resource.used > resource.available

@@ -97,6 +97,7 @@ def parser() -> argparse.ArgumentParser:
 
     add = command("check", "check a program, and list its latency, ports and streams")
     add("--format", choices=("text", "json"), default="text")
+    add("--all-streams", action="store_true", help="list each copy of each stream, and those inside the library")
     _sim_flags(command("sim", "simulate a program, step by step"))
     _synth_flags(command("synth", "build a bitstream for a board"))
     add = command("verilog", "write a program as a Verilog module")

@@ -2,6 +2,7 @@
 
 import json
 from argparse import Namespace
+from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 from pixyhw.backend.ports import terminals
@@ -13,11 +14,13 @@ from pixyhw.costs import Estimates
 from pixyhw.errors import count
 from pixyhw.ir.program import Port
 from pixyhw.rates import spell_rate
-from pixyhw.show.streams import stream_facts
+from pixyhw.show.streams import own_streams, stream_facts
 from pixyhw.usage import hard_blocks, memory_warnings, overuse_warnings
 
 if TYPE_CHECKING:
     from pixyhw.spread.summary import Summary
+
+_SHOWN_USERS = 3
 
 
 def run(arguments: Namespace, terminal: Terminal) -> int:
@@ -25,7 +28,10 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
     warnings = [*design.warnings, *hazard_warnings(design.program), *memory_warnings(design), *overuse_warnings(design)]
     terminal.warn(warnings)
     summary = _summary(design) | {"warnings": [warning.as_data() for warning in warnings]}
-    print(json.dumps(summary, indent=2) if arguments.format == "json" else _text(summary))
+    if arguments.format == "json":
+        print(json.dumps(summary, indent=2))
+    else:
+        print("\n".join([*_summary_lines(summary), *_stream_lines(design, arguments.all_streams)]))
     return 0
 
 
@@ -77,18 +83,16 @@ def _spread_lines(spread: dict[str, Any]) -> list[str]:
     return [heading, *[f"  {fact}" for fact in facts or ["nothing is shared"]]]
 
 
-def _text(summary: dict[str, Any]) -> str:
+def _summary_lines(summary: dict[str, Any]) -> list[str]:
     def ports(side: str) -> str:
         return ", ".join(f"{port['name']}: {port['type']}" for port in summary[side]) or "none"
 
     lines = [columns([("latency", summary["latency"]), ("inputs", ports("inputs")), ("outputs", ports("outputs"))])]
-    rows = [["-" if cell is None else cell for cell in stream.values()] for stream in summary["streams"]]
-    lines += ["", columns([("stream", "type", "offset", "buffer"), *rows])] if rows else []
     used = [
         (
             one["name"],
             f"{one['used']:,} of {one['available']}",
-            ", ".join(f"{name} {n:,}" for name, n in one["streams"].items())[:80],
+            _largest_users(one["streams"]),
         )
         for one in summary["resources"].values()
         if one["available"] or one["used"]
@@ -99,12 +103,34 @@ def _text(summary: dict[str, Any]) -> str:
     if summary["critical_path"]:
         lines += ["", f"estimated clock rate: {spell_rate(summary['estimated_mhz'] * 1e6)} on {summary['device']}"]
         lines += cost_lines(summary)
-    return "\n".join(lines)
+    return lines
+
+
+def _largest_users(blocks: dict[str, int]) -> str:
+    listed = [f"{name} ({number:,})" for name, number in Counter(blocks).most_common(_SHOWN_USERS)]
+    return ", ".join([*listed, f"{len(blocks) - len(listed):,} more"] if len(blocks) > len(listed) else listed)
+
+
+def _stream_lines(design: Compilation, lists_all: bool) -> list[str]:
+    total = len(design.program.streams)
+    rows: list[tuple[object, ...]]
+    if lists_all:
+        rows = [(*facts, "") for facts in stream_facts(design.scheduled)]
+    else:
+        rows = [(*row, f"{n:,} of them" if n > 1 else "") for *row, n in own_streams(design.scheduled)]
+    cells = [["-" if cell is None else cell for cell in row] for row in rows]
+    lines = ["", columns([("stream", "type", "offset", "buffer", ""), *cells])] if rows else []
+    if len(rows) < total:
+        lines += ["", f"`--all-streams` lists all {total:,}, with each copy and those inside the library"]
+    return lines
 
 
 def cost_lines(report: dict[str, Any]) -> list[str]:
     """The slowest path and the costliest streams of a summary or a build report."""
     path = [(step["place"], step["stream"], step["source"]) for step in report["critical_path"]]
-    costs = ", ".join(f"{one['stream']} {one['estimated_cells']:,}" for one in report["costliest_streams"])
+    costs = [
+        (f"{one['estimated_cells']:>6,}", one["stream"], f"in {n:,} calls" if (n := one.get("calls", 1)) > 1 else "")
+        for one in report["costliest_streams"]
+    ]
     lines = ["slowest path:", columns(path, "  ")] if path else []
-    return [*lines, f"most logic cells, by estimate: {costs}"] if costs else lines
+    return [*lines, "most logic cells, by estimate:", columns(costs, "  ")] if costs else lines
