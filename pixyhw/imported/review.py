@@ -22,6 +22,7 @@ _NO_MATTER = re.compile(  # they bear on no value, or are looked at more closely
     r"Replacing memory|Encountered `|Yosys has only limited support for tri-state|Ignoring call to system task"
     r"|System task .* outside|Deep recursion|Expanding array assignment|reg '.*' is assigned in a continuous"
     r"|Path delay expressions|SystemVerilog does not allow \"restrict\"|Latch inferred"
+    r"|Could not find interface instance"
 )
 
 
@@ -72,8 +73,12 @@ def _undeclared(
     wires = [wire for module in modules for wire in module.all("wire")]
     at = line.source.text.find(name, line.start, line.end)
     span = Span(line.source, at, at + len(name)) if at >= 0 else line
-    holders = [module for module in modules if (extent := files.extent(module.src)) and holds(extent, line)]
-    here = {wire.src for module in holders for wire in module.all("wire") if plain(wire.name) == name}
+    here = {
+        wire.src for wire in wires if plain(wire.name) == name and (made := files.span(wire.src)) and holds(line, made)
+    }
+    if not here:
+        return  # a signal of an interface, which Yosys does not know until it reads the module a second time
+    holders = [module for module in modules if any(wire.src in here for wire in module.all("wire"))]
     is_loose = any(f".{plain(wire.name)}".endswith(f".{name}") and here & set(wire.src.split("|")) for wire in undriven)
     setters = {part.kind for module in holders for part in module.walk() if part.words[1:2] == [f"\\{name}"]}
     if "." in name:

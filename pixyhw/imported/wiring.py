@@ -9,6 +9,7 @@ from pixyhw.imported.sources import VerilogFiles
 from pixyhw.syntax import tree
 
 _READ_PORTS, _RESULTS = ("$memrd", "$memrd_v2"), ("Y", "Q")
+_FILLED_TWICE = "Yosys has made registers of this array, so a `$readmemh` and an `initial` assignment count as two"
 
 
 class _Driver(NamedTuple):
@@ -99,7 +100,8 @@ class Wiring:
         for bit, drivers in self._drivers.items():
             if isinstance(bit, tuple) and len(set(drivers)) > 1 and self._is_joined_to_live(bit):
                 span = module.design.span(self._wires.declared[bit[0]].src) or module.span
-                raise error_at(span, f"`{plain(bit[0])}` has several drivers", "", "set it in one place")
+                notes = ["set it in one place", *([_FILLED_TWICE] if bit[0].endswith("]") else [])]
+                raise error_at(span, f"`{plain(bit[0])}` has several drivers", "", *notes)
 
     def _is_joined_to_live(self, bit: Bit) -> bool:
         joined = [bit]

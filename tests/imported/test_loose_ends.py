@@ -83,6 +83,11 @@ QUIET = {
     "hints that are true": (
         "reg r; assign y = r; always @* (* parallel_case, full_case *) case (a[0]) 0: r = 1; 1: r = 0; endcase"
     ),
+    "an interface": (
+        "bus b(); assign b.d = a; user u(.p(b), .o(y)); endmodule\n"
+        "interface bus; logic [3:0] d; modport reads(input d); endinterface\n"
+        "module user(bus.reads p, output [3:0] o); assign o = p.d;"
+    ),
     "a full list": "reg [3:0] r, t; assign y = r; always @(a) begin t = a + 1; r = t; end",
     "a delay after the clock": "reg r = 0; assign y = r; always @(posedge clk) r <= #1 a;",
     "a short file after a fill": (
@@ -122,7 +127,7 @@ REFUSED = {
     "registers with a file and a fill": (
         f'(* mem2reg *) {ROM}initial begin m[0] = 9; $readmemh("short.hex", m); '
         "end always @(posedge clk) m[a[3:2]] <= a;",
-        "",
+        "m[0]",
         "top.v",
     ),
 }
