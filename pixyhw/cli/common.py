@@ -30,7 +30,7 @@ def apply_project(arguments: Namespace) -> None:
         from pixyhw.cli.project import Project
 
         project = Project(path)
-        if source is None or project.is_for(source):
+        if source is None or project.is_for(source) or not project.names_a_source:
             project.fill(arguments)
     if hasattr(arguments, "source") and arguments.source is None:
         raise UsageError("no program is named", notes=[f"give a .px file, or run this beside a {PROJECT_FILE}"])

@@ -24,6 +24,11 @@ _BAUDS = range(50, 50_000_001)
 class Project(SettingsFile):
     MANUAL = "docs/pins.md"
 
+    @property
+    def names_a_source(self) -> bool:
+        """One that does not is at fault, and not another program's."""
+        return isinstance(self.data.get("source"), str)
+
     def is_for(self, source: Path) -> bool:
         named = self.data.get("source")
         return isinstance(named, str) and self._beside(named).resolve() == source.resolve()
