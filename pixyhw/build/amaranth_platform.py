@@ -44,7 +44,9 @@ def platform_for(board: Board) -> Any:
                 return _flash_clock(board, buffer)
             sides = [port, buffer.port.n] if isinstance(buffer.port, io.DifferentialPort) else [port]
             buffered.update(pin.name for side in sides for pin in side.metadata)
-            return super().get_io_buffer(buffer)
+            fragment = Fragment.get(super().get_io_buffer(buffer), self)
+            family_of(board.chip).mend_buffer(board, fragment)
+            return fragment
 
         def toolchain_prepare(self, design: Any, name: str, **options: Any) -> Elaborated:
             for port_name, port, _ in design.ports:

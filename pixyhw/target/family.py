@@ -54,6 +54,9 @@ class Family(ABC):
         """Of the attributes that are asked for and left out."""
         return ()
 
+    def mend_buffer(self, board: Board, fragment: Any) -> None:  # noqa: B027
+        """Changes the cells that Amaranth has made for a buffer, where the tools need others."""
+
     def graded(self, chip: Chip, speed: str) -> Chip:
         """The chip in one of the `speeds`."""
         return chip._replace(speed=speed)

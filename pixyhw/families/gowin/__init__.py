@@ -38,6 +38,11 @@ class Gowin(Family):
 
         return pin_at_site(board, site)
 
+    def mend_buffer(self, board: Board, fragment: Any) -> None:
+        from pixyhw.families.gowin.amaranth_buffers import mend_buffer
+
+        mend_buffer(board, fragment)
+
     def pad_warnings(self, board: Board, pins: PinPlan) -> Sequence[Diagnostic]:
         from pixyhw.families.gowin.pins import Pads
 

@@ -76,9 +76,9 @@ def _buffer(pad: Pad, level: Any) -> Any:
         return Instance("IBUF", i_I=pad.port, o_O=pad.sensed)
     if pad.enable is None:
         return Instance("OBUF", i_I=level, o_O=pad.port)
-    if pad.sensed is None:
-        return Instance("TBUF", i_I=level, i_OEN=~pad.enable, o_O=pad.port)
-    return Instance("IOBUF", i_I=level, i_OEN=~pad.enable, o_O=pad.sensed, io_IO=pad.port)
+    # Even if it is not read: the packer takes a bank whose outputs are all `TBUF`s to be at 1.2 V.
+    sensed = Signal(name="unread") if pad.sensed is None else pad.sensed
+    return Instance("IOBUF", i_I=level, i_OEN=~pad.enable, o_O=sensed, io_IO=pad.port)
 
 
 def product(m: Any, name: str, a: Any, b: Any, enable: Any) -> Any:
