@@ -139,7 +139,7 @@ def bind_named(
         list(wires.values()),
         console_pin,
         bool(wires or clocks),
-        file.notes,
+        [*file.notes, *[f"pin {pin.number} is driven: it gives the design's clock out" for pin in clocks]],
         clocks=clocks,
         clock_input=file.clock,
         pinless={spellings.get(request.port, "") for request in asked if not request.pins},

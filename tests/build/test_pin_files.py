@@ -149,6 +149,10 @@ def test_bits_and_outputs_that_have_no_pin():
     assert not bound("icebreaker", "key=4", "y=2", "bus=none").warnings
 
 
+def test_a_flag_for_the_clock_says_that_it_drives_the_pin():
+    assert with_line("pcf", "", "clk=3").notes == ["pin 3 is driven: it gives the design's clock out"]
+
+
 def test_settings_of_the_whole_chip_draw_a_note():
     (note,) = with_line("lpf", "SYSCONFIG MCCLK_FREQ=62;").notes
     assert "`SYSCONFIG` is not applied" in note
