@@ -4,11 +4,13 @@ It uses only the public interface, so the same code runs on every release.
 """
 
 import contextlib
+import importlib
 import inspect
 import io
 import json
 import re
 import tempfile
+import tomllib
 from pathlib import Path
 
 import pixyhw
@@ -34,7 +36,7 @@ def entries(folder):
     for path in sorted(folder.glob("examples/**/*.px")) + sorted(folder.glob("bench/*.px")):
         name = path.relative_to(folder).with_suffix("").as_posix()
         yield name, [path]
-        if re.search(rf"(?m)^{path.stem}\(", path.read_text(encoding="utf-8")):
+        if re.search(rf"(?m)^(?:node )?{path.stem}\(", path.read_text(encoding="utf-8")):
             yield f"{name}.{path.stem}", [path, "--top", path.stem]
 
 
@@ -103,21 +105,45 @@ def python(folder):
     yield from (f"CompileOptions[{key}]" for key in pixyhw.CompileOptions.__annotations__)
     yield from (f"PortInfo.{field} at {at}" for at, field in enumerate(pixyhw.PortInfo._fields))
     yield from pixyhw.__all__
-    for name in ("compile_file", "compile_source"):
+    for name in [name for name in pixyhw.__all__ if inspect.isfunction(getattr(pixyhw, name))]:
         yield from parameters(name, getattr(pixyhw, name))
-    for name, member in inspect.getmembers(pixyhw.Design):
-        if not name.startswith("_"):
-            yield f"Design.{name}"
-            yield from parameters(f"Design.{name}", member) if callable(member) else ()
+    classes = [pixyhw.Design]
+    if hasattr(pixyhw.Design, "testbench"):
+        devices = importlib.import_module("pixyhw.devices")
+        classes += [type(pixyhw.compile_source("main(x: u1) = x").testbench())]
+        for name in devices.__all__:
+            classes.append(getattr(devices, name))
+            yield from parameters(name, classes[-1])
+    for owner in classes:
+        for name, member in inspect.getmembers(owner):
+            if not name.startswith("_"):
+                yield f"{owner.__name__}.{name}"
+                yield from parameters(f"{owner.__name__}.{name}", member) if inspect.isfunction(member) else ()
+
+
+def projects(folder):
+    """What a build makes of each project file."""
+    for path in sorted(folder.glob("examples/**/pixyhw.toml")):
+        source = path.with_name(tomllib.loads(path.read_text(encoding="utf-8"))["source"])
+        with tempfile.TemporaryDirectory() as scratch:
+            printed("synth", source, "--no-check", "-o", scratch)
+            report = json.loads(Path(scratch, "report.json").read_text())
+        yield from (f"{source.name} {key} {report[key]}" for key in ("board", "clock_mhz", "baud"))
+        yield from (f"{source.name} {port}={pin}" for port, pin in report["pins"].items())
+
+
+def _unwrapped(text):
+    """With each list of parameters on one line."""
+    return re.sub(r"\(\n((?: .*\n)+)\)", lambda found: f"({' '.join(found[1].split())})", text)
 
 
 def library(folder):
     for path in sorted(Path(pixyhw.__file__).with_name("std").glob("*.px")):
         text = path.read_text(encoding="utf-8")
         yield from (f"std.{path.stem} {name}" for name in re.findall(r"(?m)^(?:const|type) ([A-Za-z]\w*)", text))
-        for name, parameters in re.findall(r"(?m)^(?:node )?([a-z]\w*)\((.*?)\)(?::.*?)? =", text):
+        for name, parameters in re.findall(r"(?m)^(?:node )?([a-z]\w*)\((.*?)\)(?::.*?)? =", _unwrapped(text)):
             names = re.findall(r"(?:^|, )(?:const )?(\w+)", parameters)
             yield from (f"std.{path.stem} {name}({parameter} at {at})" for at, parameter in enumerate(names))
 
 
-KINDS = (flags, ports, json_keys, boards, python, library)
+KINDS = (flags, ports, json_keys, boards, python, projects, library)

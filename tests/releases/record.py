@@ -18,6 +18,7 @@ from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 KEPT = ("examples/**/*.px", "examples/python/embed_amaranth.py", "bench/*.px", "boards/*.toml", "sim/traces/*.csv")
+KEPT += ("examples/**/pixyhw.toml", "examples/**/*.bin")
 STEPS = 48
 
 

@@ -8,18 +8,32 @@ import pytest
 from tests.releases import facts
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/flags.txt"))
-pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 # How the traces that were kept beside the examples were made.
 TRACE_FLAGS = {"blink": ["-D", "HALF=3"], "button_counter": ["-D", "SETTLE=2"]}
 
 
-@pytest.mark.parametrize("kind", facts.KINDS, ids=lambda kind: kind.__name__)
+FACT_FILES = [
+    pytest.param(release, kind, id=f"{release.name}-{kind.__name__}")
+    for release in RELEASES
+    for kind in facts.KINDS
+    if (release.name, kind) != ("0.1.0", facts.projects)  # which had none
+]
+
+
+def lines(path):
+    return [line for line in path.read_text(encoding="utf-8").splitlines() if line and not line.startswith("#")]
+
+
+@pytest.mark.parametrize(("release", "kind"), FACT_FILES)
 def test_every_fact_still_holds(release, kind):
-    then = (release / f"{kind.__name__}.txt").read_text(encoding="utf-8").splitlines()
+    """But for those that were wrong, and those must no longer hold."""
+    then, wrong = lines(release / f"{kind.__name__}.txt"), set(lines(release.with_name("corrected.txt")))
     now = set(kind(release))
-    assert then and [fact for fact in then if fact not in now] == []
+    assert then and [fact for fact in then if (fact in now) == (fact in wrong)] == []
 
 
+@each_release
 def test_its_programs_give_the_same_traces(cli, release):
     programs = {name.replace("/", "-"): words for name, words in facts.entries(release)}
     stimuli = sorted(release.glob("runs/*.in.csv"))
@@ -30,6 +44,7 @@ def test_its_programs_give_the_same_traces(cli, release):
         assert done.stdout == stimulus.with_name(f"{name}.out.csv").read_text(), name
 
 
+@each_release
 def test_its_saved_traces_open(cli, release):
     programs = {Path(name).name.split(".")[-1]: words for name, words in facts.entries(release) if "examples" in name}
     traces = sorted(release.glob("sim/traces/*.csv"))
@@ -38,7 +53,9 @@ def test_its_saved_traces_open(cli, release):
         cli.run("sim", *programs[trace.stem], *TRACE_FLAGS.get(trace.stem, []), "--input", trace, "--expect", trace)
 
 
+@each_release
 def test_its_python_runs(cli, release):
+    (cli.path / "examples").symlink_to(release / "examples")
     scripts = sorted(release.glob("examples/python/*.py"))
     assert scripts
     for script in scripts:
