@@ -11,6 +11,7 @@ from pixyhw.errors import PixyError, UsageError
 from pixyhw.families import family_of
 from pixyhw.limits import deep_recursion
 from pixyhw.rates import spell_rate
+from pixyhw.selfcheck.routed import check_routed
 from pixyhw.target.board import Board
 from pixyhw.target.flow import DESIGN_FILE
 from pixyhw.tools.workshop import workshop
@@ -47,6 +48,7 @@ def build_design(top: Any, board: Board, folder: Path, name: str) -> dict[str, A
             notes.append("a clock whose rate is not known is held to the board's; `add_clock_constraint` states it")
             message = f"the logic on the clock `{net}` reaches {spell_rate(reached)}, not {spell_rate(wanted)}"
             raise PixyError(message, notes=notes)
+        checked = {"routed": check_routed(shop, _TOP, board, elaborated.pins, routed.seed, None)}
         packed = family.flow.pack(shop, routed.seed, outputs.MARK)
     unlimited = sorted(set(elaborated.pins.ports) & set(board.chip.sinking_pins(board.package)))
     untimed = [
@@ -67,7 +69,7 @@ def build_design(top: Any, board: Board, folder: Path, name: str) -> dict[str, A
         },
         "seed": routed.seed,
         "pins": {port: pin for pin, port in elaborated.pins.ports.items()},
-        "checked": None,
+        "checked": checked,
         "notes": [*unlimited_notes, *untimed, *left_out],
     }
     return outputs.publish(folder, {name + suffix: data for suffix, data in packed.items()}, report)
