@@ -191,7 +191,7 @@ def _sim_flags(add: Any) -> None:
     add(
         "--resample",
         metavar="WHEN",
-        help="follow the input's times, with a step at: clock (the program's), a rate, a period, or a signal's edges",
+        help="follow the input's times, with a step at: clock (the program's), a rate, a period, or [posedge:]SIGNAL",
     )
     add(
         "--set",

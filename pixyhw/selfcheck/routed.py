@@ -53,7 +53,7 @@ def _compare(design: RoutedDesign, pair: Pair) -> int:
     """Returns how many inputs were proven equal."""
     label, wanted, found = pair
     if found is None:
-        if design.unmodelled:  # nextpnr may have merged it into one of those
+        if design.unmodelled:  # packing may have merged it into one of those
             return 0
         raise WrongCircuit(_DIFFERS, f"{label} is missing")
     label += f", at {found.site}," if found.site else ""

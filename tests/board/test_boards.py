@@ -112,3 +112,4 @@ def test_a_divided_pll_builds(installed, board, mhz, made):
     assert "warning" not in installed.run("synth", source, "--board", board, "--freq", f"{mhz}MHz").stderr
     report = json.loads(installed.read("build/a/report.json"))
     assert report["clock_mhz"] == pytest.approx(made) and report["pll"] and report["clock_divider"] == 3
+    assert report["fmax_mhz"] > made

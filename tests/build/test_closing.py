@@ -5,6 +5,8 @@ import json
 import pytest
 
 from pixyhw.build import closing
+from pixyhw.errors import PixyError
+from pixyhw.families._common.nextpnr import check_hold_times
 from pixyhw.target.flow import Routed, Usage
 
 WIDE = "main() = led0 where { n: u16 = 0 fby n + 1; led0 = (n * (n xor 77))[15] }"
@@ -37,3 +39,9 @@ def test_freq_max_builds_at_a_rate_that_is_met(cli):
     cli.run("synth", cli.write("a.px", WIDE), "--board", "icestick", "--freq", "max", "-o", "out")
     report = json.loads(cli.read("out/report.json"))
     assert 100 < report["clock_mhz"] <= report["fmax_mhz"] < 1.2 * report["clock_mhz"]
+
+
+def test_a_broken_hold_time_is_an_error_and_one_between_clocks_is_not():
+    check_hold_times("Warning: Hold/min time violation for path 'posedge a' -> 'posedge b':\n")
+    with pytest.raises(PixyError, match=r"the clock `slow\[0\]` reaches its flip-flops so far apart"):
+        check_hold_times("Info: done\nWarning: Hold/min time violation for clock 'posedge slow[0]':\n")

@@ -25,6 +25,7 @@ class Router(NamedTuple):
     resources: Mapping[str, Resource]  # by the names that nextpnr gives them
     results: Callable[[str], list[str]]  # the flags that write a placement's files, from their stem
     read: Callable[[Workshop, int, Board, ClockPlan | None], Routed]
+    knows_hold_times: bool = True
 
     def run(
         self,
@@ -42,10 +43,13 @@ class Router(NamedTuple):
 
         def own(seed: int) -> list[str]:
             stem = f"seed{seed}"
-            return [f"--seed={seed}", "--report", f"{stem}.json", "--write", f"{stem}.routed.json", *self.results(stem)]
+            files = ["--report", f"{stem}.json", "--write", f"{stem}.routed.json", "--log", f"{stem}.log"]
+            return [f"--seed={seed}", *files, *self.results(stem)]
 
         try:
             shop.run(self.tool, *[[*common, *own(seed)] for seed in seeds])
+            for seed in seeds if self.knows_hold_times else ():
+                check_hold_times(shop.read(f"seed{seed}.log"))
             return [self.read(shop, seed, board, clock) for seed in seeds]
         except ToolFailed as failure:
             raise self._explained(failure, board) from None
@@ -73,6 +77,13 @@ class Router(NamedTuple):
             advice = 'move any input off the PLL\'s own pin; in a board file, check `pll`: "pad", "core" or "none"'
             return PixyError("the PLL cannot be placed", notes=[*failure.diagnostic.notes, advice])
         return failure
+
+
+def check_hold_times(log: str) -> None:
+    """The flag that lets nextpnr miss a clock rate also makes these mere warnings, and no slower clock cures them."""
+    if broken := re.search(r"Hold/min time violation for clock '(?:\w+edge )?(.*)'", log):
+        message = f"the clock `{broken[1]}` reaches its flip-flops so far apart that a hold time is broken"
+        raise PixyError(message, notes=["take it from a clock pin or a PLL, or put it through a global buffer"])
 
 
 def no_such_pin(board: Board, pin: str) -> PixyError:
@@ -109,11 +120,11 @@ def net_names(routed: Mapping[str, Any]) -> dict[int, str]:
 
 
 def before_the_buffer(
-    clocks: Sequence[ClockTiming], routed: Mapping[str, Any], ports: Sequence[str]
+    clocks: Sequence[ClockTiming], routed: Mapping[str, Any], pins: Sequence[tuple[str, str]]
 ) -> list[ClockTiming]:
-    """The clocks other than the one that passes through the cell `buffer`, whose two nets nextpnr may have joined."""
-    names, connections = net_names(routed), routed["cells"].get("buffer", {}).get("connections", {})
-    divided = [names[net] for port in ports for net in connections.get(port, ())]
+    """The clocks other than the divided one, which is on one of these cells' ports. nextpnr may join their nets."""
+    names, cells = net_names(routed), routed["cells"]
+    divided = [names[net] for cell, port in pins if cell in cells for net in cells[cell]["connections"].get(port, ())]
     return [one for one in clocks if divided and one.net not in divided]
 
 

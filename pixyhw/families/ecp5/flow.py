@@ -76,7 +76,7 @@ def _read(shop: Workshop, seed: int, board: Board, clock: ClockPlan | None) -> R
     clocks = [ClockTiming(net, one["achieved"] * 1e6, one["constraint"] * 1e6) for net, one in report["fmax"].items()]
     if clock and clock.divider > 1:
         module = routed_module(shop, seed)
-        dividing = before_the_buffer(clocks, module, ["CLKO"])
+        dividing = before_the_buffer(clocks, module, [("buffer", "CLKO")])
     routed, slowest = judged(seed, used, clocks, clock, dividing)
     path = critical_path(report, slowest)
     return routed._replace(

@@ -38,6 +38,7 @@ __all__ = [
 TOOLS: Sequence[Tool] = (YOSYS, NEXTPNR, GOWIN_PACK)
 gates = GowinCells.of_workshop
 _NAMES = CellNames("DFF", "LUT", "F")
+_DIVIDED_CLOCK = [("buffer", "I"), ("buffer", "O"), ("buffer_source", "F")]
 _RESOURCES = {
     "LUT4": Resource("LUTs", "logic_cells"),
     "ALU": Resource("bits of adders", "logic_cells"),
@@ -71,7 +72,7 @@ def place_and_route(
         flags += ["--vopt", "sspi_as_gpio"]
     if clock is None:
         flags += ["--sdc", "clocks.sdc"]
-    router = Router(NEXTPNR, _RESOURCES, lambda stem: ["--sdf", f"{stem}.sdf"], _read)
+    router = Router(NEXTPNR, _RESOURCES, lambda stem: ["--sdf", f"{stem}.sdf"], _read, knows_hold_times=False)
     return router.run(shop, board, clock, seeds, flags, harder)
 
 
@@ -85,7 +86,7 @@ def _read(shop: Workshop, seed: int, board: Board, clock: ClockPlan | None) -> R
     for net, path in paths.items():
         theirs = report["fmax"].get(net, {"achieved": inf, "constraint": board.clock_hz / 1e6})
         clocks.append(ClockTiming(net, min(path.hz, theirs["achieved"] * 1e6), theirs["constraint"] * 1e6))
-    dividing = before_the_buffer(clocks, module, ["I", "O"]) if clock and clock.divider > 1 else []
+    dividing = before_the_buffer(clocks, module, _DIVIDED_CLOCK) if clock and clock.divider > 1 else []
     routed, slowest = judged(seed, used, clocks, clock, dividing)
     return routed._replace(critical_nets=paths[slowest].nets) if slowest else routed
 
