@@ -1,6 +1,5 @@
 """Which streams take the most logic, and which lines the slowest path crosses, by the delay model's estimate."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
@@ -46,13 +45,13 @@ def path_lines(origins: Iterable[Origin]) -> list[Origin]:
     return lines if len(lines) <= _SHOWN_LINES else lines[: _SHOWN_LINES // 2] + lines[-_SHOWN_LINES // 2 :]
 
 
-def describe_path(origins: Iterable[Origin], program: Program | None = None) -> list[dict[str, str]]:
-    """With the program, a stream in a call is named by the user's call of it. Without, it only loses its number."""
-    sites = CallSites(program) if program else None
+def describe_path(origins: Iterable[Origin], program: Program) -> list[dict[str, str]]:
+    """A stream in a call is named by the user's call of it."""
+    sites = CallSites(program)
     return [
         {
             "place": str(span := origin.span),
-            "stream": sites.part(origin).name if sites else re.sub(r"#\d+", "", origin.stream),
+            "stream": sites.part(origin).name,
             "source": " ".join(span.source.lines[span.line - 1].split())[:80],
         }
         for origin in path_lines(origins)

@@ -124,11 +124,11 @@ def _numbered(name: str) -> tuple[str, int]:
 
 def _resources(board: Board) -> list[Any]:
     """`led0` is the resource `("led", 0)`, and `uart_tx` the part `tx` of `("uart", 0)`."""
-    offered, attributes = {**board.pairs, **board.resources}, family_of(board.chip).flow.pin_attributes
+    offered = {**board.pairs, **board.resources}
 
     def described(pin: Pin, name: str | None = None) -> list[Any]:
         kind, numbers = (DiffPairs, [pin.number, pin.negative]) if pin.negative else (Pins, [pin.number])
-        attrs = {**attributes(board, pin), **({_RESOURCE: name} if name else {})}
+        attrs = {_RESOURCE: name} if name else {}
         return [kind(*numbers, dir=_DIRECTIONS[pin.direction], invert=pin.invert), Attrs(**attrs)]
 
     found: dict[tuple[str, int], list[Any]] = {}

@@ -13,6 +13,7 @@ from pixyhw.compilation import Compilation
 from pixyhw.costs import Estimates, describe_path, path_lines
 from pixyhw.errors import Diagnostic, PixyError
 from pixyhw.families import family_of
+from pixyhw.ir.call_sites import CallSites
 from pixyhw.ir.node import Origin
 from pixyhw.rates import spell_rate
 from pixyhw.shell.binding import CLOCK, CONSOLE
@@ -92,7 +93,8 @@ def _missed_clock(prepared: Prepared, routed: Routed, path: list[Origin]) -> Pix
     )
     if slower:
         notes.append(f"`--freq {_flag(slower.hz)}` would slow the clock enough; `CLOCK_HZ` tells the program its rate")
-    labels = [(span, f"the slowest path, in `{stream}`") for span, stream in path_lines(path)]
+    sites = CallSites(design.program)
+    labels = [(one.span, f"the slowest path, in `{sites.part(one).name}`") for one in path_lines(path)]
     return PixyError(
         f"the design reaches {spell_rate(round(reached, -4))}, but its clock is {spell_rate(hz)}", labels, notes
     )
@@ -140,7 +142,7 @@ def _report(built: Build) -> dict[str, Any]:
         "seed": routed.seed,
         "pins": pins | ({CONSOLE: binding.console.number} if binding.console else {}),
         "held_pins": {pin: "high" if level else "low" for pin, level in binding.held.items()},
-        "critical_path": describe_path(built.path),
+        "critical_path": describe_path(built.path, design.program),
         "costliest_streams": Estimates(design.scheduled).costliest_streams(),
         "notes": notes,
         "checked": built.checked,

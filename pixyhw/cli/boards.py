@@ -29,7 +29,7 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
 
 def _traits(pin: Pin) -> str:
     traits = (("active low", pin.invert), ("pull-up", pin.pullup), ("pull-down", pin.pulldown))
-    return ", ".join(trait for trait, has in traits if has)
+    return ", ".join([*[trait for trait, has in traits if has], *[f"{one.name}={one.value}" for one in pin.attributes]])
 
 
 def _details(board: Board) -> str:
@@ -79,6 +79,9 @@ def _details(board: Board) -> str:
     sections = [f"{board.name}: {board.title}\n{columns(facts, '  ')}"]
     if resources:
         sections.append(f"resources, which bind to ports of the same name:\n{columns(resources, '  ')}")
+    if board.pairs:
+        pairs = [(name, f"pins {pin.number} and {pin.negative}", _traits(pin)) for name, pin in board.pairs.items()]
+        sections.append(f"differential pairs, with the positive pin first:\n{columns(pairs, '  ')}")
     if connectors:
         heading = "connectors, as position=package pin; use `--pin PORT=CONNECTOR.POSITION`"
         sections.append(f"{heading}:\n{columns(connectors, '  ')}")

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pixyhw.errors import PixyError, UsageError
-from pixyhw.files import read_text, write_text
+from pixyhw.files import read_text, writing
 from pixyhw.options import SCHEDULES
 from pixyhw.rates import FASTEST, parse_freq, parse_rate
 from pixyhw.settings_file import SettingsFile
@@ -115,7 +115,8 @@ def save(path: Path, arguments: Namespace) -> None:
     lines = [_line(key, value) for key, value in values.items()]
     for title, table in (("pins", kept | given), ("defines", dict(arguments.defines))):
         lines += ["", f"[{title}]", *[_line(key, value) for key, value in table.items()]] if table else []
-    write_text(path, "\n".join(lines) + "\n")
+    with writing(path, is_edit=True) as file:
+        file.write("\n".join(lines) + "\n")
 
 
 def _exact_rate(hz: float) -> str:

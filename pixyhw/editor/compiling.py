@@ -3,7 +3,7 @@
 from collections.abc import Generator, Iterator
 
 from pixyhw.checks.hazards import hazard_warnings, really_nil
-from pixyhw.compiler import program_of, schedule_program
+from pixyhw.compiler import handshake_warnings, program_of, schedule_program
 from pixyhw.editor.analysis import Analysis
 from pixyhw.editor.facts import Facts, facts_of
 from pixyhw.editor.findings import Report, finding
@@ -53,7 +53,8 @@ class Compiling:
                 except PixyError as error:
                     self._found.append(error.diagnostic)
                     continue
-                self._found += [] if options.test else not_allowed(scheduled.warnings)
+                if not options.test:
+                    self._found += [*not_allowed(scheduled.warnings), *handshake_warnings(scheduled, options)]
                 facts = facts | facts_of(self._analysis, program, nil, scheduled)
         yield self._report(facts)._replace(is_last=True)
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 from pixyhw.errors import PixyError
 from pixyhw.ir.node import Slot
 from pixyhw.ir.types import Shape
-from pixyhw.target.board import Board, ClockPlan, Pin
+from pixyhw.target.board import Board, ClockPlan
 from pixyhw.target.chip import Chip
 from pixyhw.target.gates import Gates
 from pixyhw.target.pins import PinPlan
@@ -83,9 +83,6 @@ class Flow(Protocol):
 
     def amaranth_platform(self, board: Board, clock: str) -> Any:
         """Amaranth's class for the board's chip, with no resources. `clock` is to be that of the clock's pin."""
-
-    def pin_attributes(self, board: Board, pin: Pin) -> Mapping[str, Any]:
-        """Those of its resource in Amaranth."""
 
     def gates(self, shop: Workshop, top: str, wiring: Wiring) -> Gates:
         """The synthesised cells."""

@@ -6,6 +6,7 @@ from collections import Counter
 import pytest
 
 from pixyhw.board.board_file import board_files, load_board
+from pixyhw.families.ecp5 import pinout as ecp5_pinout
 from pixyhw.families.ecp5 import pins as ecp5_pins
 from pixyhw.families.gowin import pins as gowin_pins
 from pixyhw.tools.workshop import package_folder
@@ -58,7 +59,6 @@ def test_every_pin_is_one_of_the_package(name):
     named |= {f"{name}.{at}": pin for name, pins in board.connectors.items() for at, pin in pins.items()}
     named |= {"clock": board.clock_pin} if board.clock_pin else {}
     known = package_pins(board) | set(FIXED_USE.get(name, "").split())
-    known.add("-")  # how amaranth-boards says that a signal is not wired
     assert {name: pin for name, pin in named.items() if pin not in known} == {}
 
 
@@ -79,10 +79,10 @@ def test_the_icesugar_pros_led_is_active_high():
 @pytest.mark.parametrize("name", [name for name in board_files() if load_board(name).chip.family == "ecp5"])
 def test_an_ecp5s_flash_is_on_the_pins_that_the_chip_reads_it_by(name):
     board = load_board(name)
-    sites = ecp5_pins._pinout(board)
+    sites = ecp5_pinout.sites(board)
     for resource, use in (("spi_flash_copi", "MOSI"), ("spi_flash_cipo", "MISO"), ("spi_flash_cs", "CSSPIN")):
         if resource in board.resources:
-            assert use in sites[board.resources[resource].number].get("function", "").split("/")
+            assert use in sites[board.resources[resource].number].function.split("/")
 
 
 @pytest.mark.parametrize(

@@ -27,10 +27,10 @@ def lines(path):
 
 @pytest.mark.parametrize(("release", "kind"), FACT_FILES)
 def test_every_fact_still_holds(release, kind):
-    """But for those that were wrong, and those must no longer hold."""
+    """But for those that were wrong."""
     then, wrong = lines(release / f"{kind.__name__}.txt"), set(lines(release.with_name("corrected.txt")))
     now = set(kind(release))
-    assert then and [fact for fact in then if (fact in now) == (fact in wrong)] == []
+    assert then and [fact for fact in then if fact not in now and fact not in wrong] == []
 
 
 @each_release

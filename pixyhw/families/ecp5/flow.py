@@ -20,7 +20,7 @@ from pixyhw.families.ecp5.devices import PAD_PREFIX
 from pixyhw.families.ecp5.pins import constraints, package_in_tools, pad_attributes
 from pixyhw.families.ecp5.routed import routed_design
 from pixyhw.families.ecp5.tools import ECPPACK, NEXTPNR
-from pixyhw.target.board import Board, ClockPlan, Pin
+from pixyhw.target.board import Board, ClockPlan
 from pixyhw.target.chip import Chip
 from pixyhw.target.flow import ClockTiming, PathWires, Routed, Usage
 from pixyhw.tools.workshop import YOSYS, Tool, Workshop
@@ -34,7 +34,6 @@ __all__ = [
     "packed_blocks",
     "pad_attributes",
     "path_wires",
-    "pin_attributes",
     "place_and_route",
     "routed_design",
     "synthesise",
@@ -92,8 +91,3 @@ def amaranth_platform(board: Board, clock: str) -> Any:
         device, package, speed, default_clk = board.chip.name, board.package, board.chip.speed, clock
 
     return Ecp5Platform
-
-
-def pin_attributes(board: Board, pin: Pin) -> dict[str, Any]:
-    """All that a pin needs is among the constraints."""
-    return {}

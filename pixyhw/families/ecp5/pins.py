@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any
 
 from pixyhw.families._common.pad_rules import BankedPadRules, Settings, Unbuildable, check_choice
 from pixyhw.families.ecp5 import devices
@@ -31,12 +30,6 @@ _MEANINGLESS = {
     Direction.OUTPUT: ("HYSTERESIS",),
     Direction.BOTH: (),
 }
-
-
-def _pinout(board: Board) -> dict[str, dict[str, Any]]:
-    """In the database's own words."""
-    names = ("row", "col", "pio", "bank", "function")
-    return {pin: dict(zip(names, site)) for pin, site in sites(board).items()}
 
 
 def banks(board: Board) -> dict[str, int]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pixyhw.families._common.cell_reader import Json, Net, number, word
 from pixyhw.families._common.netlist_views import NetlistView, Placed, Site, Synthesised, site_of, synthesised_module
 from pixyhw.families._common.nextpnr import routed_module
-from pixyhw.families.ecp5.pins import _pinout as pinout
+from pixyhw.families.ecp5.pinout import sites
 from pixyhw.families.ecp5.text_config import Settings, TextConfig
 from pixyhw.target.board import Board
 from pixyhw.target.routed import HardCell, Pair, PlacedPad, RoutedDesign, Setting, flip_flop
@@ -116,7 +116,9 @@ class _Placed(Placed):
     def __init__(self, module: Json, before: Synthesised, config: TextConfig, board: Board) -> None:
         super().__init__(module, before)
         self._config, self._board = config, board
-        self._sites = {pin: Site(at["col"], at["row"], f"PIO{at['pio']}") for pin, at in pinout(board).items()}
+        places = {pin: Site(at.column, at.row, f"PIO{at.letter}") for pin, at in sites(board).items()}
+        self._pins = {place: pin for pin, place in places.items()}
+        self._at_the_sides = {places[pin] for pin, at in sites(board).items() if at.is_at_a_side}
         self._in_pads = self._packed_into_pads()
 
     def _packed_into_pads(self) -> dict[str, tuple[str, str]]:
@@ -231,7 +233,7 @@ class _Placed(Placed):
 
     def _pad_settings(self, name: str) -> Settings:
         site = site_of(self.cells[name])
-        return self._config.pad(site, site.x in (0, max(other.x for other in self._sites.values())))
+        return self._config.pad(site, site in self._at_the_sides)
 
     def _pad(self, name: str) -> HardCell:
         cell, direction = self.cells[name], self._pad_settings(name).get("BASE_TYPE", "").partition("_")[0]
@@ -264,13 +266,13 @@ class _Placed(Placed):
         return self.plain_outputs(lambda pad: self.pin(pad, "I"))
 
     def pads(self) -> Mapping[str, PlacedPad]:
-        pins, pads = {site: pin for pin, site in self._sites.items()}, {}
+        pads = {}
         for name, cell in self.cells.items():
             if cell["type"] == "TRELLIS_IO" and (port := self.port_of(name)):
                 listed = self._pad_settings(name).listed()  # a termination's name ends with the bank's voltage
                 settings = {re.sub(r"_1V\d+$", "", key): value for key, value in listed.items()}
                 settings["IO_TYPE"] = settings.get("BASE_TYPE", "").partition("_")[2]
-                pads[port] = PlacedPad(pins.get(site_of(cell), ""), settings)
+                pads[port] = PlacedPad(self._pins.get(site_of(cell), ""), settings)
         return pads
 
     def source_hz(self) -> float | None:

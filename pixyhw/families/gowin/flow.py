@@ -15,7 +15,7 @@ from pixyhw.families.gowin.pins import FREED_FILE, constraints, pad_attributes
 from pixyhw.families.gowin.routed import routed_design
 from pixyhw.families.gowin.timing import slowest_paths
 from pixyhw.families.gowin.tools import GOWIN_PACK, NEXTPNR
-from pixyhw.target.board import Board, ClockPlan, Pin
+from pixyhw.target.board import Board, ClockPlan
 from pixyhw.target.chip import Chip
 from pixyhw.target.flow import ClockTiming, PathWires, Routed, Usage
 from pixyhw.tools.workshop import YOSYS, Tool, Workshop
@@ -29,7 +29,6 @@ __all__ = [
     "packed_blocks",
     "pad_attributes",
     "path_wires",
-    "pin_attributes",
     "place_and_route",
     "routed_design",
     "synthesise",
@@ -99,8 +98,3 @@ def amaranth_platform(board: Board, clock: str) -> Any:
         part, default_clk = part_number(board), clock
 
     return Platform
-
-
-def pin_attributes(board: Board, pin: Pin) -> dict[str, Any]:
-    """All that a pin needs is among the constraints."""
-    return {}

@@ -36,9 +36,6 @@ _MEANINGLESS = {
 }
 
 
-_pinout = sites
-
-
 def banks(board: Board) -> dict[str, int]:
     return {pin: database(board.chip.flag).pin_bank[site.name] for pin, site in sites(board).items()}
 

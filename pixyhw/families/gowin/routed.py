@@ -9,7 +9,7 @@ from pixyhw.families._common.cell_reader import Json, Net, number, word
 from pixyhw.families._common.netlist_views import Placed, Site, Synthesised, settings_of, site_of, synthesised_module
 from pixyhw.families._common.nextpnr import routed_module
 from pixyhw.families.gowin.cell_models import BLOCK_RAMS
-from pixyhw.families.gowin.pins import _pinout as pinout
+from pixyhw.families.gowin.pinout import sites
 from pixyhw.families.gowin.routed_rams import is_plain, pin_on_chip, wired_on_chip
 from pixyhw.families.gowin.tools import database
 from pixyhw.target.board import Board
@@ -243,7 +243,7 @@ class _Placed(Placed):
     def pads(self) -> Mapping[str, PlacedPad]:
         from apycula.chipdb import loc2pin_name
 
-        pins, pads = {site: pin for pin, (site, _) in pinout(self._board).items()}, {}
+        pins, pads = {site: pin for pin, (site, _) in sites(self._board).items()}, {}
         for name, cell in self.cells.items():
             if "BUF" in cell["type"] and (port := self.port_of(name)):
                 site = site_of(cell)

@@ -5,7 +5,7 @@ from typing import Any
 
 from pixyhw.families.ice40.clocks import OSCILLATOR_HZ
 from pixyhw.families.ice40.pins import CELL_SETTINGS, LVDS, TRUTHS
-from pixyhw.target.board import Board, Pin
+from pixyhw.target.board import Board
 
 
 def amaranth_platform(board: Board, clock: str) -> Any:
@@ -42,8 +42,3 @@ def _parameters(attrs: Mapping[str, Any], is_pulled_up: bool, is_pair: bool) -> 
     is_lvds = is_pair or str(attrs.get("IO_STANDARD")).upper() == LVDS
     usual = {"IO_STANDARD": LVDS if is_lvds else "SB_LVCMOS", "PULLUP": int(is_pulled_up)}
     return usual | {name: int(TRUTHS.get(value, False)) for name, value in flags.items()}
-
-
-def pin_attributes(board: Board, pin: Pin) -> dict[str, Any]:
-    """The platform gives the I/O cell all that a pin needs."""
-    return {}

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from pixyhw.families.ice40.amaranth_platform import amaranth_platform, pin_attributes
+from pixyhw.families.ice40.amaranth_platform import amaranth_platform
 from pixyhw.families.ice40.bitstream import pack, packed_blocks
 from pixyhw.families.ice40.pins import constraints, pad_attributes
 from pixyhw.families.ice40.routed import routed_design
@@ -20,7 +20,6 @@ __all__ = [
     "packed_blocks",
     "pad_attributes",
     "path_wires",
-    "pin_attributes",
     "place_and_route",
     "routed_design",
     "synthesise",

@@ -164,7 +164,7 @@ class _Placed(Placed):
         pads = {}
         for name, cell in self.cells.items():
             if cell["type"] == "SB_IO" and (port := self.port_of(name)):
-                settings = {"PULLUP": 0, "IO_STANDARD": "SB_LVCMOS"} | settings_of(cell) | dict(cell["attributes"])
+                settings = {**cell["attributes"], "PULLUP": 0, "IO_STANDARD": "SB_LVCMOS", **settings_of(cell)}
                 pads[port] = PlacedPad(None, {key: str(value).strip() for key, value in settings.items()})
         for name, cell in self.before.cells.items():
             if cell["type"] == "SB_RGBA_DRV":
