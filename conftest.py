@@ -1,7 +1,7 @@
 import pytest
 
-from pixyhw.families.ice40.tools import NEXTPNR
-from pixyhw.tools.workshop import YOSYS, is_prepared, workshop
+from pixyhw.core.external.work_folder import YOSYS, is_prepared, work_folder
+from pixyhw.targets.families.ice40.tools import NEXTPNR
 from tests.support.command import Folder, InProcess
 
 
@@ -9,10 +9,10 @@ from tests.support.command import Folder, InProcess
 def prepared_tools(worker_id):
     """A tool's first run on a machine prints a notice and takes up to a minute, which no test should see."""
     tools = [YOSYS, NEXTPNR] if worker_id == "gw0" else [NEXTPNR, YOSYS]  # so that two workers take one each
-    with workshop() as shop:
+    with work_folder() as work:
         for tool in tools:
             if not is_prepared(tool):
-                shop.run(tool, ["--version"])
+                work.run(tool, ["--version"])
 
 
 @pytest.fixture

@@ -11,8 +11,8 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from pixyhw.board.board_file import board_files, load_board
-from pixyhw.target.board import Board
+from pixyhw.targets.boards.board_file import board_files, load_board
+from pixyhw.targets.interface.board import Board
 
 ROOT = Path(__file__).resolve().parents[1]
 PORTS = {

@@ -20,19 +20,19 @@ import flow
 import numpy as np
 from scipy.optimize import least_squares
 
-from pixyhw import families
-from pixyhw.board.board_file import load_board
-from pixyhw.build.routing import SEEDS
-from pixyhw.compilation import Compilation
-from pixyhw.errors import Source
-from pixyhw.options import Options
-from pixyhw.schedule.estimates import slowest_path
-from pixyhw.schedule.timing import Timing
-from pixyhw.target.board import ClockPlan
-from pixyhw.target.delay_model import DelayModel
-from pixyhw.target.flow import DESIGN_FILE
-from pixyhw.target.pins import PinPlan
-from pixyhw.tools.workshop import workshop
+from pixyhw.circuit.compilation import Compilation
+from pixyhw.circuit.options import Options
+from pixyhw.circuit.schedule.estimates import slowest_path
+from pixyhw.circuit.schedule.timing import Timing
+from pixyhw.core.errors import Source
+from pixyhw.core.external.work_folder import work_folder
+from pixyhw.hardware.build.routing import SEEDS
+from pixyhw.targets import families
+from pixyhw.targets.boards.board_file import load_board
+from pixyhw.targets.interface.board import ClockPlan
+from pixyhw.targets.interface.delay_model import DelayModel
+from pixyhw.targets.interface.flow import DESIGN_FILE
+from pixyhw.targets.interface.pins import PinPlan
 
 
 class Series(NamedTuple):
@@ -122,13 +122,13 @@ def measure(design: Compilation, until_met: bool) -> list[float]:
     spare = [pin.number for name, pin in board.resources.items() if name.startswith("led")]
     spare += [pin for connector in board.connectors.values() for pin in connector.values()]
     pins = PinPlan({board.clock_pin: "clk", spare[0]: "result", spare[1]: "serial"}, (), {})
-    with workshop() as shop:
+    with work_folder() as work:
         files = {DESIGN_FILE: flow.component(design, "design").text, **tools.constraints(board, pins)}
         for name, text in {**files, "wrap.v": flow.on_one_pin("design", flow.ports_of(design))}.items():
-            shop.write(name, text)
-        tools.synthesise(shop, board.chip, "wrap", ["wrap.v"])
+            work.write(name, text)
+        tools.synthesise(work, board.chip, "wrap", ["wrap.v"])
         for seed in range(1, SEEDS + 1 if until_met else 3):
-            rates.append(tools.place_and_route(shop, board, ClockPlan(design.options.freq, None, 1), [seed])[0].fmax_hz)
+            rates.append(tools.place_and_route(work, board, ClockPlan(design.options.freq, None, 1), [seed])[0].fmax_hz)
             if until_met and rates[-1] >= design.options.freq:
                 break
     return rates

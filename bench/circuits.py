@@ -22,10 +22,10 @@ from pathlib import Path
 
 import flow
 
-from pixyhw.board.board_file import load_board
-from pixyhw.compilation import Compilation
-from pixyhw.options import Options
-from pixyhw.tools.workshop import Workshop, workshop
+from pixyhw.circuit.compilation import Compilation
+from pixyhw.circuit.options import Options
+from pixyhw.core.external.work_folder import WorkFolder, work_folder
+from pixyhw.targets.boards.board_file import load_board
 
 HERE = Path(__file__).resolve().parent
 SEEDS = range(1, 6)
@@ -38,7 +38,7 @@ def baseline_ports(verilog: str) -> list[flow.Port]:
     return [flow.Port(way == "input", int(top or 0) + 1, name) for way, top, name in found if name != "clk"]
 
 
-def outputs(shop: Workshop, verilog: str, module: str, ports: list[flow.Port], latency: int) -> list[str]:
+def outputs(work: WorkFolder, verilog: str, module: str, ports: list[flow.Port], latency: int) -> list[str]:
     rng, shown = random.Random(1), ", ".join(port.name for port in ports if not port.is_input)
     lines = [
         "module bench; reg clk = 0;",
@@ -50,27 +50,27 @@ def outputs(shop: Workshop, verilog: str, module: str, ports: list[flow.Port], l
             f"{p.name} = {rng.getrandbits(p.width) >> rng.randrange(p.width + 2)};" for p in ports[1:] if p.is_input
         ]
         lines.append(f"#1 $displayh({shown}); clk = 1; #1 clk = 0;")
-    shop.write("bench.v", "\n".join([*lines, "end endmodule", verilog]))
-    subprocess.run(["iverilog", "-o", "bench", "bench.v"], cwd=shop.folder, check=True)
+    work.write("bench.v", "\n".join([*lines, "end endmodule", verilog]))
+    subprocess.run(["iverilog", "-o", "bench", "bench.v"], cwd=work.path, check=True)
     return subprocess.run(
-        ["vvp", "-n", "bench"], cwd=shop.folder, check=True, capture_output=True, text=True
+        ["vvp", "-n", "bench"], cwd=work.path, check=True, capture_output=True, text=True
     ).stdout.splitlines()[latency:]
 
 
 def compare(name: str) -> tuple[float, float, str]:
     baseline = (HERE / f"{name}.v").read_text()
     ports, stated = baseline_ports(baseline), re.search(r"Latency (\d+)", baseline)
-    with workshop() as shop:
-        cells, _, mhz = flow.size_and_rate(shop, flow.verilog(baseline), "top", ports, SEEDS)
+    with work_folder() as work:
+        cells, _, mhz = flow.size_and_rate(work, flow.verilog(baseline), "top", ports, SEEDS)
         options = Options(freq=round(mhz) * 1e6, board=load_board("ice40_hx8k_b_evn")) if stated else Options()
         design = Compilation.of_file(HERE / f"{name}.px", options)
         ours = design.verilog(name="pixy")
         if shutil.which("iverilog"):
-            expected = outputs(shop, baseline, "top", ports, int(stated[1]) if stated else 0)
-            if outputs(shop, ours, "pixy", ports, design.latency) != expected:
+            expected = outputs(work, baseline, "top", ports, int(stated[1]) if stated else 0)
+            if outputs(work, ours, "pixy", ports, design.latency) != expected:
                 sys.exit(f"{name}: the two circuits give different outputs")
-        our_cells, _, our_mhz = flow.size_and_rate(shop, flow.component(design, "pixy"), "pixy", ports, SEEDS)
-        text_cells, _, text_mhz = flow.size_and_rate(shop, flow.verilog(ours), "pixy", ports, SEEDS)
+        our_cells, _, our_mhz = flow.size_and_rate(work, flow.component(design, "pixy"), "pixy", ports, SEEDS)
+        text_cells, _, text_mhz = flow.size_and_rate(work, flow.verilog(ours), "pixy", ports, SEEDS)
     area, rate = our_cells / cells, our_mhz / mhz
     row = f"| {name} | {cells} | {our_cells} | {area:.2f} | {mhz:.0f} | {our_mhz:.0f} | {rate:.2f} | {design.latency} |"
     return area, rate, f"{row} {text_cells} | {text_mhz:.0f} |"

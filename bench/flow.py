@@ -5,10 +5,10 @@ import statistics
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pixyhw.backend.component import to_rtlil
-from pixyhw.compilation import Compilation
-from pixyhw.families.ice40.tools import NEXTPNR
-from pixyhw.tools.workshop import Workshop
+from pixyhw.circuit.backend.component import to_rtlil
+from pixyhw.circuit.compilation import Compilation
+from pixyhw.core.external.work_folder import WorkFolder
+from pixyhw.targets.families.ice40.tools import NEXTPNR
 
 DEVICES = {
     "hx": ["--hx8k", "--package", "ct256"],
@@ -86,30 +86,30 @@ def component(design: Compilation, name: str) -> Module:
     return Module("read_rtlil", "design.il", to_rtlil(design.component(), name, design.options.chip))
 
 
-def synthesise(shop: Workshop, design: Module, top: str) -> None:
-    shop.write(design.file, design.text)
-    shop.write("wrap.v", top)
-    shop.yosys(f"{design.reader} {design.file}", "read_verilog wrap.v", "synth_ice40 -top wrap -json net.json")
+def synthesise(work: WorkFolder, design: Module, top: str) -> None:
+    work.write(design.file, design.text)
+    work.write("wrap.v", top)
+    work.yosys(f"{design.reader} {design.file}", "read_verilog wrap.v", "synth_ice40 -top wrap -json net.json")
 
 
-def report(shop: Workshop, family: str, *flags: str) -> dict:
-    shop.run(
+def report(work: WorkFolder, family: str, *flags: str) -> dict:
+    work.run(
         NEXTPNR,
         [*DEVICES[family], "--json", "net.json", "--report", "report.json", "--timing-allow-fail", *flags],
     )
-    return json.loads(shop.read("report.json"))
+    return json.loads(work.read("report.json"))
 
 
-def routed_mhz(shop: Workshop, family: str, seed: int, *flags: str) -> float:
-    return min(clock["achieved"] for clock in report(shop, family, f"--seed={seed}", *flags)["fmax"].values())
+def routed_mhz(work: WorkFolder, family: str, seed: int, *flags: str) -> float:
+    return min(clock["achieved"] for clock in report(work, family, f"--seed={seed}", *flags)["fmax"].values())
 
 
 def size_and_rate(
-    shop: Workshop, design: Module, module: str, ports: Sequence[Port], seeds: Sequence[int]
+    work: WorkFolder, design: Module, module: str, ports: Sequence[Port], seeds: Sequence[int]
 ) -> tuple[int, int, float]:
     """On an HX8K: the logic cells and block RAMs of the module alone, and its median rate between registers."""
-    synthesise(shop, design, on_pins(module, ports, registered=False))
-    used = report(shop, "hx", "--pack-only")["utilization"]
-    synthesise(shop, design, on_pins(module, ports, registered=True))
-    rate = statistics.median(routed_mhz(shop, "hx", seed) for seed in seeds)
+    synthesise(work, design, on_pins(module, ports, registered=False))
+    used = report(work, "hx", "--pack-only")["utilization"]
+    synthesise(work, design, on_pins(module, ports, registered=True))
+    rate = statistics.median(routed_mhz(work, "hx", seed) for seed in seeds)
     return used["ICESTORM_LC"]["used"], used["ICESTORM_RAM"]["used"], rate

@@ -14,10 +14,10 @@ from pathlib import Path
 
 import flow
 
-from pixyhw.board.board_file import load_board
-from pixyhw.compilation import Compilation
-from pixyhw.options import Options
-from pixyhw.tools.workshop import workshop
+from pixyhw.circuit.compilation import Compilation
+from pixyhw.circuit.options import Options
+from pixyhw.core.external.work_folder import work_folder
+from pixyhw.targets.boards.board_file import load_board
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 FLAGS = {
@@ -45,11 +45,11 @@ def example(name: str) -> str:
 def filter_row(title: str) -> str:
     design = Compilation.of_file(EXAMPLES / "filter.px", FILTERS[title]._replace(board=load_board("icebreaker")))
     module, ports = flow.component(design, "pixy"), flow.ports_of(design)
-    with workshop() as shop:
-        flow.synthesise(shop, module, flow.on_pins("pixy", ports, registered=False))
-        used = flow.report(shop, "up", "--pack-only")["utilization"]
-        flow.synthesise(shop, module, flow.on_one_pin("pixy", ports))
-        mhz = statistics.median(flow.routed_mhz(shop, "up", seed) for seed in (1, 2, 3))
+    with work_folder() as work:
+        flow.synthesise(work, module, flow.on_pins("pixy", ports, registered=False))
+        used = flow.report(work, "up", "--pack-only")["utilization"]
+        flow.synthesise(work, module, flow.on_one_pin("pixy", ports))
+        mhz = statistics.median(flow.routed_mhz(work, "up", seed) for seed in (1, 2, 3))
     counts = [f"{used[kind]['used']:,}" for kind in ("ICESTORM_LC", "ICESTORM_RAM", "ICESTORM_DSP")]
     return f"| {title} | {' | '.join(counts)} | {mhz:.0f} | {design.latency} |"
 

@@ -13,20 +13,20 @@ from pathlib import Path
 import flow
 from circuits import baseline_ports
 
-from pixyhw.compilation import Compilation
-from pixyhw.errors import Source
-from pixyhw.options import Options
-from pixyhw.tools.workshop import Workshop, workshop
+from pixyhw.circuit.compilation import Compilation
+from pixyhw.circuit.options import Options
+from pixyhw.core.errors import Source
+from pixyhw.core.external.work_folder import WorkFolder, work_folder
 
 HERE = Path(__file__).resolve().parent
 
 
-def cells(shop: Workshop, design: flow.Module, top: str) -> int:
-    flow.synthesise(shop, design, top)
-    return flow.report(shop, "hx", "--pack-only")["utilization"]["ICESTORM_LC"]["used"]
+def cells(work: WorkFolder, design: flow.Module, top: str) -> int:
+    flow.synthesise(work, design, top)
+    return flow.report(work, "hx", "--pack-only")["utilization"]["ICESTORM_LC"]["used"]
 
 
-def imported_cells(shop: Workshop, name: str, ports: list[flow.Port], keeps_its_reset: bool) -> int:
+def imported_cells(work: WorkFolder, name: str, ports: list[flow.Port], keeps_its_reset: bool) -> int:
     inputs = [port for port in ports if port.is_input and (keeps_its_reset or port.name != "rst")]
     declared = ", ".join(f"{port.name}_in: {'bool' if port.width == 1 else f'u{port.width}'}" for port in inputs)
     given = {"rst": "false"} | {port.name: f"{port.name}_in" for port in inputs}
@@ -35,15 +35,15 @@ def imported_cells(shop: Workshop, name: str, ports: list[flow.Port], keeps_its_
     design = Compilation(source, None, Options(include=[HERE]))
     ours = [port for port in flow.ports_of(design) if port.is_input or not port.name.endswith("_valid")]
     top = flow.on_pins("pixy", ours, registered=False)
-    return cells(shop, flow.component(design, "pixy"), top.replace("(rst)", "(1'b0)") if keeps_its_reset else top)
+    return cells(work, flow.component(design, "pixy"), top.replace("(rst)", "(1'b0)") if keeps_its_reset else top)
 
 
 def compare(name: str) -> str:
     text = (HERE / f"{name}.v").read_text()
     ports = baseline_ports(text)
-    with workshop() as shop:
-        before = cells(shop, flow.verilog(text), flow.on_pins("top", ports, registered=False))
-        after = [imported_cells(shop, name, ports, keeps_its_reset) for keeps_its_reset in (True, False)]
+    with work_folder() as work:
+        before = cells(work, flow.verilog(text), flow.on_pins("top", ports, registered=False))
+        after = [imported_cells(work, name, ports, keeps_its_reset) for keeps_its_reset in (True, False)]
     return f"| {name} | {before} | " + " | ".join(f"{one} | {one / before:.2f}" for one in after) + " |"
 
 

@@ -15,10 +15,10 @@ from pathlib import Path
 
 import flow
 
-from pixyhw.board.board_file import load_board
-from pixyhw.compilation import Compilation
-from pixyhw.options import Options
-from pixyhw.tools.workshop import workshop
+from pixyhw.circuit.compilation import Compilation
+from pixyhw.circuit.options import Options
+from pixyhw.core.external.work_folder import work_folder
+from pixyhw.targets.boards.board_file import load_board
 
 FOLDER = Path(__file__).resolve().with_name("outside")
 FIGURES = tomllib.loads((FOLDER / "figures.toml").read_text())
@@ -46,8 +46,8 @@ def compare(name: str) -> tuple[float, float, str]:
     if not theirs.get("has_reset", True):
         text = text.replace("if (rst)", "if (1'b0)")
         ports = ports[1:]
-    with workshop() as shop:
-        cells, rams, rate = flow.size_and_rate(shop, flow.verilog(text), "pixy", ports, range(1, 4))
+    with work_folder() as work:
+        cells, rams, rate = flow.size_and_rate(work, flow.verilog(text), "pixy", ports, range(1, 4))
     if rams > theirs["block_rams"]:
         sys.exit(f"{name} takes {rams} block RAMs, and its Verilog {theirs['block_rams']}")
     area, speed = cells / theirs["cells"], rate / theirs["mhz"]

@@ -11,10 +11,10 @@ from pathlib import Path
 import flow
 
 import pixyhw
-from pixyhw.compilation import Compilation
+from pixyhw.circuit.compilation import Compilation
+from pixyhw.circuit.options import Options
+from pixyhw.core.external.work_folder import work_folder
 from pixyhw.devices import UartTerminal
-from pixyhw.options import Options
-from pixyhw.tools.workshop import workshop
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 from tests.support.command import EXAMPLES
@@ -37,8 +37,8 @@ def cycles_for_an_instruction() -> float:
 def main() -> None:
     design = Compilation.of_file(FOLDER / "core.px", Options(top="core"))
     ports = [port for port in flow.ports_of(design) if not port.name.endswith("_valid")]
-    with workshop() as shop:
-        cells, rams, mhz = flow.size_and_rate(shop, flow.component(design, "core"), "core", ports, range(1, 4))
+    with work_folder() as work:
+        cells, rams, mhz = flow.size_and_rate(work, flow.component(design, "core"), "core", ports, range(1, 4))
     cycles = cycles_for_an_instruction()
     print(
         "| cells | block RAMs | MHz | cycles for an instruction | million instructions a second |\n" + "|---" * 5 + "|"

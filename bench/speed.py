@@ -18,28 +18,28 @@ from pathlib import Path
 
 import numpy as np
 
-from pixyhw.board.board_file import load_board
-from pixyhw.compilation import Compilation
-from pixyhw.ir.node import paired
-from pixyhw.ir.types import shape_of
-from pixyhw.options import Options
-from pixyhw.simulate.run import Simulation
-from pixyhw.traces.stimulus import Stimulus
+from pixyhw.circuit.compilation import Compilation
+from pixyhw.circuit.options import Options
+from pixyhw.core.ir.node import paired
+from pixyhw.core.ir.types import shape_of
+from pixyhw.running.simulate.run import Simulation
+from pixyhw.running.traces.stimulus import Stimulus
+from pixyhw.targets.boards.board_file import load_board
 
 HERE = Path(__file__).resolve().parent
 COMMAND = str(Path(sys.executable).with_name("pixyhw"))
 STEPS, TABLE_ROWS = 20_000_000, 1 << 17
 TIMED_COMMAND = """
 import os, sys, time
-from pixyhw.tools.workshop import Workshop
+from pixyhw.core.external.work_folder import WorkFolder
 from pixyhw.cli.main import main
 
-run, waits = Workshop.run, []
+run, waits = WorkFolder.run, []
 def timed(*given):
     start = time.perf_counter()
     run(*given)
     waits.append(time.perf_counter() - start)
-Workshop.run = timed
+WorkFolder.run = timed
 main(sys.argv[1:])
 print(sum(waits), flush=True)
 os._exit(0)

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import flow
 
-from pixyhw.board.board_file import load_board
-from pixyhw.compilation import Compilation
-from pixyhw.options import Options
-from pixyhw.tools.workshop import workshop
+from pixyhw.circuit.compilation import Compilation
+from pixyhw.circuit.options import Options
+from pixyhw.core.external.work_folder import work_folder
+from pixyhw.targets.boards.board_file import load_board
 
 FOLDER = Path(__file__).resolve().parent / "spread"
 BOARDS = {"up": "icebreaker", "hx": "ice40_hx8k_b_evn"}
@@ -49,12 +49,12 @@ def measure(name: str, family: str, defines: dict[str, int], routed: bool = Fals
         design.scheduled.spreads,
         None,
     )
-    with workshop() as shop:
-        flow.synthesise(shop, module, flow.on_pins("pixy", ports, registered=False))
-        used = {kind: one["used"] for kind, one in flow.report(shop, family, "--pack-only")["utilization"].items()}
+    with work_folder() as work:
+        flow.synthesise(work, module, flow.on_pins("pixy", ports, registered=False))
+        used = {kind: one["used"] for kind, one in flow.report(work, family, "--pack-only")["utilization"].items()}
         if routed:
-            flow.synthesise(shop, module, flow.on_one_pin("pixy", ports))
-            mhz = sorted(flow.routed_mhz(shop, family, seed) for seed in (1, 2, 3))[1]
+            flow.synthesise(work, module, flow.on_one_pin("pixy", ports))
+            mhz = sorted(flow.routed_mhz(work, family, seed) for seed in (1, 2, 3))[1]
     return Size(
         used["ICESTORM_LC"], used.get("ICESTORM_DSP", 0), used["ICESTORM_RAM"], spread.steps, spread.steps_used, mhz
     )

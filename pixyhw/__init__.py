@@ -4,8 +4,8 @@ The names in `__all__` are the public Python interface. So are those of `pixyhw.
 in any release.
 """
 
+from pixyhw.core.errors import PixyError
 from pixyhw.design import CompileOptions, Design, PortInfo, Trace, build_amaranth, compile_file, compile_source
-from pixyhw.errors import PixyError
 from pixyhw.version import __version__
 
 __all__ = [

@@ -7,19 +7,19 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict, Unpack
 
-from pixyhw.compilation import Compilation
-from pixyhw.errors import Source
-from pixyhw.families import family_of
-from pixyhw.limits import long_numbers
-from pixyhw.options import Options
-from pixyhw.rates import parse_freq
-from pixyhw.usage import memory_warnings, overuse_warnings
+from pixyhw.circuit.compilation import Compilation
+from pixyhw.circuit.options import Options
+from pixyhw.core.errors import Source
+from pixyhw.core.limits import long_numbers
+from pixyhw.core.rates import parse_freq
+from pixyhw.running.reports.usage import memory_warnings, overuse_warnings
+from pixyhw.targets.families import family_of
 
 if TYPE_CHECKING:
     import numpy as np
 
-    from pixyhw.closed_loop.device import Device
-    from pixyhw.closed_loop.testbench import Testbench
+    from pixyhw.hardware.testbench.device import Device
+    from pixyhw.hardware.testbench.testbench import Testbench
 
 
 class CompileOptions(TypedDict, total=False):
@@ -89,7 +89,7 @@ class Design:
     @long_numbers()
     def warnings(self) -> list[str]:
         """Those that `pixyhw check` prints."""
-        from pixyhw.checks.hazards import hazard_warnings
+        from pixyhw.circuit.checks.hazards import hazard_warnings
 
         design = self._compilation
         found = [
@@ -116,7 +116,7 @@ class Design:
 
         `steps` defaults to the inputs' length. A failed assertion raises `PixyError`.
         """
-        from pixyhw.simulate.arrays import simulate_arrays
+        from pixyhw.running.simulate.arrays import simulate_arrays
 
         return Trace(*simulate_arrays(self._compilation, {} if inputs is None else inputs, steps, engine, exact))
 
@@ -126,7 +126,7 @@ class Design:
 
         With a board, every port passes the flip-flops of a pin, and `pins` binds ports as `--pin` does.
         """
-        from pixyhw.closed_loop.testbench import Testbench
+        from pixyhw.hardware.testbench.testbench import Testbench
 
         return Testbench(self._compilation, devices, [f"{port}={pin}" for port, pin in (pins or {}).items()])
 
@@ -145,7 +145,7 @@ class Design:
     @long_numbers()
     def stream_component(self) -> Any:
         """A new component whose inputs are the `amaranth.lib.stream` interface `i`, and whose outputs are `o`."""
-        from pixyhw.backend.stream import PixyStream
+        from pixyhw.circuit.backend.stream import PixyStream
 
         return PixyStream(*self._compilation.circuit(stalls=True), family_of(self._compilation.options.chip))
 
@@ -170,8 +170,8 @@ def build_amaranth(
 
     Its platform has the board's resources and connectors. Raises `PixyError` if it does not fit or misses a clock.
     """
-    from pixyhw.board.board_file import load_board
-    from pixyhw.build.amaranth_design import build_design
+    from pixyhw.hardware.build.amaranth_design import build_design
+    from pixyhw.targets.boards.board_file import load_board
 
     return build_design(top, load_board(os.fspath(board)), Path(folder), name)
 
@@ -181,7 +181,7 @@ def _options(given: CompileOptions) -> Options:
         raise TypeError(f"unknown option {unknown[0]!r}; the options are {', '.join(CompileOptions.__annotations__)}")
     freq, board = given.get("freq"), None
     if (board_name := given.get("board")) is not None:
-        from pixyhw.board.board_file import load_board
+        from pixyhw.targets.boards.board_file import load_board
 
         board = load_board(os.fspath(board_name))
     defines = {

@@ -3,7 +3,7 @@
 from pygments.lexer import RegexLexer, bygroups, words
 from pygments.token import Comment, Error, Keyword, Name, Number, Operator, Punctuation, String, Whitespace
 
-from pixyhw.syntax.tokens import KEYWORDS
+from pixyhw.frontend.syntax.tokens import KEYWORDS
 
 _NAME = r"[^\W\d][\w']*"
 _END = r"(?![\w'])"

@@ -8,10 +8,10 @@ from typing import Any
 import pytest
 
 from pixyhw.cli.test import compile_test
-from pixyhw.errors import PixyError
-from pixyhw.flatten.modules import SUFFIXES
-from pixyhw.testing.finding import names_of_tests
-from pixyhw.testing.running import DEFAULT_FOLDER, run_test
+from pixyhw.core.errors import PixyError
+from pixyhw.frontend.flatten.modules import SUFFIXES
+from pixyhw.running.testing.finding import names_of_tests
+from pixyhw.running.testing.running import DEFAULT_FOLDER, run_test
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:

@@ -7,10 +7,10 @@ import shutil
 import pytest
 
 import pixyhw
-from pixyhw import limits
-from pixyhw.board.board_file import load_board
-from pixyhw.errors import Source
-from pixyhw.formatting.formatter import formatted
+from pixyhw.core import limits
+from pixyhw.core.errors import Source
+from pixyhw.frontend.formatting.formatter import formatted
+from pixyhw.targets.boards.board_file import load_board
 from tests.support.command import ROOT
 from tests.support.serial_line import decode_line
 

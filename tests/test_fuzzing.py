@@ -9,10 +9,10 @@ from contextlib import suppress
 from pathlib import Path
 
 import pixyhw
-from pixyhw.board.board_file import load_board
-from pixyhw.traces.stimulus import from_rows
-from pixyhw.traces.stimulus_files import read_stimulus
-from pixyhw.traces.table_reader import open_table
+from pixyhw.running.traces.stimulus import from_rows
+from pixyhw.running.traces.stimulus_files import read_stimulus
+from pixyhw.running.traces.table_reader import open_table
+from pixyhw.targets.boards.board_file import load_board
 from tests.support.command import EXAMPLES, ROOT
 from tests.support.random_programs import compile_text, reaching_its_subject
 

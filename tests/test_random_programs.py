@@ -4,9 +4,9 @@ import sys
 
 import pytest
 
-from pixyhw.board.board_file import load_board
-from pixyhw.errors import PixyError
-from pixyhw.ir.types import BOOL, Shape, spell
+from pixyhw.core.errors import PixyError
+from pixyhw.core.ir.types import BOOL, Shape, spell
+from pixyhw.targets.boards.board_file import load_board
 from tests.support.oracle import Oracle
 from tests.support.random_programs import (
     compile_text,

@@ -11,6 +11,7 @@ import pytest
 from tests.support.command import ROOT
 
 PACKAGE = ROOT / "pixyhw"
+FAMILIES = PACKAGE / "targets/families"
 FAMILY_WORDS = {
     "ice40": r"ice40|\bSB_[A-Z]|icestorm|icepack|iceprog|\.pcf|\.asc\b|ultraplus|hfosc",
     "ecp5": r"ecp5|trellis|ecppack|\.lpf|DP16KD|EHXPLL",
@@ -24,12 +25,12 @@ def test_nothing_outside_its_folder_knows_a_family(family):
     found = {
         f"{path.relative_to(PACKAGE).as_posix()}: {line.strip()}"
         for path in PACKAGE.rglob("*.py")
-        if not path.is_relative_to(PACKAGE / "families" / family)
+        if not path.is_relative_to(FAMILIES / family)
         for line in path.read_text(encoding="utf-8").splitlines()[path.parent.name == "_common" :]
         if re.search(FAMILY_WORDS[family], line, re.IGNORECASE)
-        or ("nextpnr" in line.lower() and not path.is_relative_to(PACKAGE / "families"))
+        or ("nextpnr" in line.lower() and not path.is_relative_to(FAMILIES))
     }
-    assert found == ({'families/__init__.py: _WITHOUT_A_BOARD = "ice40"'} if family == "ice40" else set())
+    assert found == ({'targets/families/__init__.py: _WITHOUT_A_BOARD = "ice40"'} if family == "ice40" else set())
 
 
 @pytest.fixture
@@ -41,7 +42,7 @@ def copy(tmp_path):
 
 def test_mypy_names_each_place_that_a_new_node_must_be_handled(copy):
     for file, union in (("flat_nodes", "FlatNode"), ("graph", "GraphNode"), ("netlist", "Operation")):
-        path = copy / f"pixyhw/ir/{file}.py"
+        path = copy / f"pixyhw/core/ir/{file}.py"
         head = f"\n{union}: TypeAlias = "
         before, after = path.read_text(encoding="utf-8").split(head)
         after = f"(New{union} |{after[1:]}" if after.startswith("(") else f"New{union} | {after}"
@@ -51,17 +52,17 @@ def test_mypy_names_each_place_that_a_new_node_must_be_handled(copy):
     report = subprocess.run([sys.executable, "-m", "mypy"], cwd=copy, capture_output=True, text=True).stdout
 
     def named_for(union):
-        return set(re.findall(rf"(?m)^pixyhw/(\S+)\.py:\d+: error: .*New{union}", report))
+        return set(re.findall(rf"(?m)^pixyhw/\w+/(\S+)\.py:\d+: error: .*New{union}", report))
 
-    assert named_for("FlatNode") >= {"reference/interpreter", "lower/lowering", "ir/ranges", "show/notation"}
+    assert named_for("FlatNode") >= {"reference/interpreter", "lower/lowering", "ir/ranges", "reports/notation"}
     assert named_for("GraphNode") >= {"ir/builder", "ir/ranges", "schedule/place_registers", "schedule/timing"}
     assert named_for("Operation") >= {"backend/verilog", "backend/description", "engines/wasm_text", "solvers/smt"}
 
 
 TOY_FAMILY = """
-    from pixyhw.target.chip import BlockRams, BlockShape, Chip, Dsps
-    from pixyhw.target.delay_model import DelayModel
-    from pixyhw.target.family import ClockLimits, Family
+    from pixyhw.targets.interface.chip import BlockRams, BlockShape, Chip, Dsps
+    from pixyhw.targets.interface.delay_model import DelayModel
+    from pixyhw.targets.interface.family import ClockLimits, Family
 
 
     class Primitives:
@@ -102,8 +103,8 @@ TOY_USER = """
 
 def test_a_family_is_one_new_folder(copy):
     """Its 24-bit multiplier takes the whole product, and its wide block the whole table. An iCE40's would not."""
-    (copy / "pixyhw/families/toy").mkdir()
-    (copy / "pixyhw/families/toy/__init__.py").write_text(textwrap.dedent(TOY_FAMILY))
+    (copy / "pixyhw/targets/families/toy").mkdir()
+    (copy / "pixyhw/targets/families/toy/__init__.py").write_text(textwrap.dedent(TOY_FAMILY))
     (copy / "toy.toml").write_text('format = 2\ndevice = "TOY1"\npackage = "QFN"\nclock = { pin = "1", mhz = 200 }')
     done = subprocess.run([sys.executable, "-c", textwrap.dedent(TOY_USER)], cwd=copy, capture_output=True, text=True)
     table = [k * k * 999_331 % 2_000_003 for k in (3, 1_000_000 % 512)]

@@ -7,9 +7,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pixyhw.errors import UsageError
-from pixyhw.options import SCHEDULES
-from pixyhw.rates import parse_freq, parse_rate
+from pixyhw.circuit.options import SCHEDULES
+from pixyhw.core.errors import UsageError
+from pixyhw.core.rates import parse_freq, parse_rate
 from pixyhw.version import __version__
 
 _EXAMPLES = {

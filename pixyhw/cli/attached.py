@@ -4,20 +4,20 @@ from argparse import Namespace
 from collections import deque
 from collections.abc import Iterator, Sequence
 
+from pixyhw.circuit.compilation import Compilation
 from pixyhw.cli.attachments import Attachment
 from pixyhw.cli.common import stored_pins
 from pixyhw.cli.keyboard import HOW_TO_LEAVE, Keyboard, show
 from pixyhw.cli.terminal import Terminal
-from pixyhw.closed_loop.device import Device
-from pixyhw.closed_loop.loop import Loop
-from pixyhw.compilation import Compilation
+from pixyhw.core.errors import Diagnostic, PixyError, UsageError, count
+from pixyhw.core.files import read_bytes
+from pixyhw.core.ir.program import Port
 from pixyhw.devices import I2cRegisters, SpiFlash, UartTerminal, VgaMonitor
 from pixyhw.devices.uart import FRAME_BITS
-from pixyhw.errors import Diagnostic, PixyError, UsageError, count
-from pixyhw.files import read_bytes
-from pixyhw.ir.program import Port
-from pixyhw.traces.columns import Block
-from pixyhw.traces.stimulus import Stimulus
+from pixyhw.hardware.testbench.device import Device
+from pixyhw.hardware.testbench.loop import Loop
+from pixyhw.running.traces.columns import Block
+from pixyhw.running.traces.stimulus import Stimulus
 
 # In the time that a character takes.
 _PAUSE, _LONGEST_WAIT, _LAST_WORD = 2, 500, 200

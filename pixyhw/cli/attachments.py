@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pixyhw.cli.keyboard import ENTER
-from pixyhw.errors import UsageError, suggestion
+from pixyhw.core.errors import UsageError, suggestion
 
 
 def _number(text: str) -> int:

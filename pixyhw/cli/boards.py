@@ -3,13 +3,13 @@
 import re
 from argparse import Namespace
 
-from pixyhw.board.board_file import board_files, load_board
-from pixyhw.build.destinations import MEMORIES, can_write
 from pixyhw.cli.common import columns
 from pixyhw.cli.terminal import Terminal
-from pixyhw.families import family_of
-from pixyhw.rates import spell_rate
-from pixyhw.target.board import USUAL_VOLTS, Board, Pin
+from pixyhw.core.rates import spell_rate
+from pixyhw.hardware.build.destinations import MEMORIES, can_write
+from pixyhw.targets.boards.board_file import board_files, load_board
+from pixyhw.targets.families import family_of
+from pixyhw.targets.interface.board import USUAL_VOLTS, Board, Pin
 
 
 def run(arguments: Namespace, terminal: Terminal) -> int:

@@ -5,20 +5,20 @@ from argparse import Namespace
 from collections import Counter
 from typing import TYPE_CHECKING, Any
 
-from pixyhw.backend.ports import terminals
-from pixyhw.checks.hazards import hazard_warnings
+from pixyhw.circuit.backend.ports import terminals
+from pixyhw.circuit.checks.hazards import hazard_warnings
+from pixyhw.circuit.compilation import Compilation
 from pixyhw.cli.common import columns, compile_source
 from pixyhw.cli.terminal import Terminal
-from pixyhw.compilation import Compilation
-from pixyhw.costs import Estimates
-from pixyhw.errors import count
-from pixyhw.ir.program import Port
-from pixyhw.rates import spell_rate
-from pixyhw.show.streams import own_streams, stream_facts
-from pixyhw.usage import hard_blocks, memory_warnings, overuse_warnings
+from pixyhw.core.errors import count
+from pixyhw.core.ir.program import Port
+from pixyhw.core.rates import spell_rate
+from pixyhw.running.reports.costs import Estimates
+from pixyhw.running.reports.streams import own_streams, stream_facts
+from pixyhw.running.reports.usage import hard_blocks, memory_warnings, overuse_warnings
 
 if TYPE_CHECKING:
-    from pixyhw.spread.summary import Summary
+    from pixyhw.circuit.spread.summary import Summary
 
 _SHOWN_USERS = 3
 

@@ -6,16 +6,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pixyhw.compilation import Compilation
-from pixyhw.errors import Source, UsageError
-from pixyhw.families import family_of
-from pixyhw.files import read_text, write_text
-from pixyhw.flatten.modules import SUFFIXES
-from pixyhw.options import PIN_CYCLES, SCHEDULES, Options
-from pixyhw.rates import FASTEST
+from pixyhw.circuit.compilation import Compilation
+from pixyhw.circuit.options import PIN_CYCLES, SCHEDULES, Options
+from pixyhw.core.errors import Source, UsageError
+from pixyhw.core.files import read_text, write_text
+from pixyhw.core.rates import FASTEST
+from pixyhw.frontend.flatten.modules import SUFFIXES
+from pixyhw.targets.families import family_of
 
 if TYPE_CHECKING:
-    from pixyhw.shell.pin_requests import StoredPin
+    from pixyhw.hardware.shell.pin_requests import StoredPin
 
 _READ = ("source", "input", "expect", "equivalent", "refines", "board", "project", "pin_file")
 PROJECT_FILE = "pixyhw.toml"
@@ -47,7 +47,7 @@ def flags_for(source: Path, given: Namespace | None = None) -> Namespace:
 def options_of(arguments: Namespace) -> Options:
     board = None
     if arguments.board is not None:
-        from pixyhw.board.board_file import load_board
+        from pixyhw.targets.boards.board_file import load_board
 
         board = load_board(arguments.board)
     for folder in arguments.include:
@@ -74,7 +74,7 @@ def options_of(arguments: Namespace) -> Options:
 
 def stored_pins(arguments: Namespace, design: Compilation) -> "list[StoredPin]":
     """Those of the project file, and the lines of the file of pins."""
-    from pixyhw.shell.pin_requests import ProjectPin
+    from pixyhw.hardware.shell.pin_requests import ProjectPin
 
     stored: list[StoredPin] = [
         ProjectPin(f"{port}={pins}", f"{arguments.project}: `{port}`") for port, pins in arguments.project_pins.items()

@@ -6,10 +6,10 @@ from typing import Any
 
 import shtab
 
-from pixyhw.board.board_file import board_files
 from pixyhw.cli.arguments import parser
 from pixyhw.cli.terminal import Terminal
-from pixyhw.errors import PixyError
+from pixyhw.core.errors import PixyError
+from pixyhw.targets.boards.board_file import board_files
 
 
 def run(arguments: argparse.Namespace, terminal: Terminal) -> int:

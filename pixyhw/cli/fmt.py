@@ -5,10 +5,10 @@ from argparse import Namespace
 from pathlib import Path
 
 from pixyhw.cli.terminal import Terminal
-from pixyhw.errors import PixyError, Source
-from pixyhw.files import decoded, encoded_like, read_bytes, writing
-from pixyhw.flatten.modules import SUFFIXES, source_files
-from pixyhw.formatting.formatter import formatted
+from pixyhw.core.errors import PixyError, Source
+from pixyhw.core.files import decoded, encoded_like, read_bytes, writing
+from pixyhw.frontend.flatten.modules import SUFFIXES, source_files
+from pixyhw.frontend.formatting.formatter import formatted
 
 _STANDARD_INPUT = Path("-")
 

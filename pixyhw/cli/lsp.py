@@ -5,16 +5,16 @@ from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
+from pixyhw.circuit.options import Options
 from pixyhw.cli.common import flags_for, options_of
 from pixyhw.cli.terminal import Terminal
-from pixyhw.errors import PixyError
-from pixyhw.options import Options
-from pixyhw.rates import FASTEST
-from pixyhw.syntax.parser import write_no_cache
+from pixyhw.core.errors import PixyError
+from pixyhw.core.rates import FASTEST
+from pixyhw.frontend.syntax.parser import write_no_cache
 
 
 def run(arguments: Namespace, terminal: Terminal) -> int:
-    from pixyhw.editor.server import Server
+    from pixyhw.cli.editor.server import Server
 
     _prepare()
     # With -P, a file in the user's folder cannot stand in for a module.
@@ -40,7 +40,7 @@ def _options_for(path: Path) -> Options:
 
 
 if __name__ == "__main__":
-    from pixyhw.editor.worker import work
+    from pixyhw.cli.editor.worker import work
 
     _prepare()
     work(_options_for)

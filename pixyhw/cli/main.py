@@ -12,7 +12,7 @@ from typing import NoReturn
 
 from pixyhw.cli.arguments import parser
 from pixyhw.cli.terminal import Terminal
-from pixyhw.errors import Diagnostic, PixyError, UsageError
+from pixyhw.core.errors import Diagnostic, PixyError, UsageError
 
 FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130
 

@@ -9,9 +9,9 @@ from serial.tools import list_ports
 
 from pixyhw.cli.keyboard import HOW_TO_LEAVE, Keyboard, show
 from pixyhw.cli.terminal import Terminal
-from pixyhw.errors import PixyError
-from pixyhw.files import read_bytes
-from pixyhw.rates import DEFAULT_BAUD
+from pixyhw.core.errors import PixyError
+from pixyhw.core.files import read_bytes
+from pixyhw.core.rates import DEFAULT_BAUD
 
 _POLL_SECONDS = 0.02
 _AT_ONCE = 256  # bytes, so that what comes back meanwhile is read before a buffer overflows

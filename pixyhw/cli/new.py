@@ -7,13 +7,13 @@ from argparse import Namespace
 from contextlib import suppress
 from pathlib import Path
 
-from pixyhw.board.board_file import load_board
 from pixyhw.cli.common import PROJECT_FILE
 from pixyhw.cli.project import FORMAT
 from pixyhw.cli.terminal import Terminal
-from pixyhw.errors import PixyError
-from pixyhw.files import write_text
-from pixyhw.target.board import Board
+from pixyhw.core.errors import PixyError
+from pixyhw.core.files import write_text
+from pixyhw.targets.boards.board_file import load_board
+from pixyhw.targets.interface.board import Board
 
 _PROGRAM = """\
 -- Blinks an LED once a second. In this folder:

@@ -7,11 +7,11 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from pixyhw.errors import PixyError, UsageError
-from pixyhw.files import read_text, writing
-from pixyhw.options import SCHEDULES
-from pixyhw.rates import FASTEST, parse_freq, parse_rate
-from pixyhw.settings_file import SettingsFile
+from pixyhw.circuit.options import SCHEDULES
+from pixyhw.core.errors import PixyError, UsageError
+from pixyhw.core.files import read_text, writing
+from pixyhw.core.rates import FASTEST, parse_freq, parse_rate
+from pixyhw.core.settings_file import SettingsFile
 
 FORMAT = 1
 _PLAIN: dict[str, Any] = {"top": str, "schedule": str, "unroll": int, "latency": int, "console": bool, "baud": int}

@@ -5,23 +5,23 @@ from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
+from pixyhw.circuit.compilation import Compilation
 from pixyhw.cli.attachments import Attachment, attachments
 from pixyhw.cli.common import compile_source
 from pixyhw.cli.main import NoMoreRowsWanted, discard_output
 from pixyhw.cli.terminal import Terminal
 from pixyhw.cli.waveforms import Waveforms
-from pixyhw.compilation import Compilation
-from pixyhw.errors import PixyError, UsageError, suggestion
-from pixyhw.files import writing
-from pixyhw.ir.program import Port, Program
-from pixyhw.simulate.run import Simulation, default_engine, runs_directly
-from pixyhw.traces.cells import BadCell, clean, read_cell
-from pixyhw.traces.columns import Block, nils
-from pixyhw.traces.cycles import by_cycle, lane_ports
-from pixyhw.traces.expectation import Expectation
-from pixyhw.traces.stimulus import Stimulus, from_blocks, from_rows
-from pixyhw.traces.stimulus_files import read_stimulus
-from pixyhw.traces.trace_writers import TraceWriter
+from pixyhw.core.errors import PixyError, UsageError, suggestion
+from pixyhw.core.files import writing
+from pixyhw.core.ir.program import Port, Program
+from pixyhw.running.simulate.run import Simulation, default_engine, runs_directly
+from pixyhw.running.traces.cells import BadCell, clean, read_cell
+from pixyhw.running.traces.columns import Block, nils
+from pixyhw.running.traces.cycles import by_cycle, lane_ports
+from pixyhw.running.traces.expectation import Expectation
+from pixyhw.running.traces.stimulus import Stimulus, from_blocks, from_rows
+from pixyhw.running.traces.stimulus_files import read_stimulus
+from pixyhw.running.traces.trace_writers import TraceWriter
 
 _DEFAULT_STEPS = 16
 
@@ -147,7 +147,7 @@ def _sound(
 ) -> list[Callable[[Block], None]]:
     if arguments.wav is None:
         return []
-    from pixyhw.traces.wav import DEFAULT_RATE, WavWriter
+    from pixyhw.running.traces.wav import DEFAULT_RATE, WavWriter
 
     rate = arguments.sample_rate or stimulus.sample_rate or DEFAULT_RATE
     sound = WavWriter(files.enter_context(writing(arguments.wav, "wb")), program.outputs, rate)

@@ -6,21 +6,21 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pixyhw.build.outputs import bitstream_in
-from pixyhw.build.preparation import Request
-from pixyhw.build.programmer import check_destination, program
-from pixyhw.build.synth import build
+from pixyhw.circuit.compilation import Compilation
 from pixyhw.cli.check import cost_lines
 from pixyhw.cli.common import PROJECT_FILE, columns, compile_source, stored_pins
 from pixyhw.cli.project import check_replaceable, save
 from pixyhw.cli.terminal import Terminal
-from pixyhw.compilation import Compilation
-from pixyhw.errors import PixyError, UsageError, count
-from pixyhw.families import family_of
-from pixyhw.rates import DEFAULT_BAUD, spell_rate
+from pixyhw.core.errors import PixyError, UsageError, count
+from pixyhw.core.rates import DEFAULT_BAUD, spell_rate
+from pixyhw.hardware.build.outputs import bitstream_in
+from pixyhw.hardware.build.preparation import Request
+from pixyhw.hardware.build.programmer import check_destination, program
+from pixyhw.hardware.build.synth import build
+from pixyhw.targets.families import family_of
 
 if TYPE_CHECKING:
-    from pixyhw.selfcheck.power_up import Trial
+    from pixyhw.hardware.selfcheck.power_up import Trial
 
 
 def run(arguments: Namespace, terminal: Terminal) -> int:
@@ -78,7 +78,7 @@ def _trials(arguments: Namespace, design: Compilation, terminal: Terminal) -> "C
 
     @cache
     def trials() -> "Sequence[Trial]":
-        from pixyhw.testing.entry_calls import trials_from_tests
+        from pixyhw.hardware.selfcheck.entry_calls import trials_from_tests
 
         return [] if arguments.console else [*given, *trials_from_tests(design, terminal.report)]
 
@@ -86,8 +86,8 @@ def _trials(arguments: Namespace, design: Compilation, terminal: Terminal) -> "C
 
 
 def _given_trial(arguments: Namespace, design: Compilation, terminal: Terminal) -> "list[Trial]":
-    from pixyhw.selfcheck.power_up import Trial
-    from pixyhw.traces.stimulus_files import read_stimulus
+    from pixyhw.hardware.selfcheck.power_up import Trial
+    from pixyhw.running.traces.stimulus_files import read_stimulus
 
     if arguments.no_check:
         raise UsageError("`--input` is for the check, which `--no-check` leaves out", notes=["keep one of them"])

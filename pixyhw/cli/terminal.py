@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterable
 from contextlib import suppress
 
-from pixyhw.errors import Diagnostic, PixyError, count
+from pixyhw.core.errors import Diagnostic, PixyError, count
 
 _COLOURS = {"error": "1;31", "warning": "1;33", "note": "1;36"}
 _QUIET_SECONDS, _REDRAW_SECONDS, _LOG_SECONDS = 1.0, 0.2, 5.0

@@ -4,14 +4,14 @@ from argparse import Namespace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from pixyhw.checks.hazards import hazard_warnings
+from pixyhw.circuit.checks.hazards import hazard_warnings
+from pixyhw.circuit.compilation import Compilation
 from pixyhw.cli.common import flags_for, options_of
 from pixyhw.cli.terminal import Terminal
-from pixyhw.compilation import Compilation
-from pixyhw.errors import PixyError, UsageError, count
-from pixyhw.flatten.modules import source_files
-from pixyhw.testing.finding import names_of_tests
-from pixyhw.testing.running import DEFAULT_FOLDER, run_test
+from pixyhw.core.errors import PixyError, UsageError, count
+from pixyhw.frontend.flatten.modules import source_files
+from pixyhw.running.testing.finding import names_of_tests
+from pixyhw.running.testing.running import DEFAULT_FOLDER, run_test
 
 
 def run(arguments: Namespace, terminal: Terminal) -> int:

@@ -8,22 +8,22 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
+from pixyhw.circuit.compilation import Compilation
+from pixyhw.circuit.lower.lowering import Lowering
+from pixyhw.circuit.lower.monitors import Event
+from pixyhw.circuit.solvers.question import FALSE, PROVEN, UNDECIDED
 from pixyhw.cli.common import columns, compile_source
 from pixyhw.cli.terminal import Terminal
-from pixyhw.compilation import Compilation
-from pixyhw.errors import Diagnostic, UsageError, count, not_allowed
-from pixyhw.files import writing
-from pixyhw.flatten.entry import NoEntry
-from pixyhw.imported.sources import SUFFIXES
-from pixyhw.limits import deep_recursion
-from pixyhw.lower.lowering import Lowering
-from pixyhw.lower.monitors import Event
-from pixyhw.prove import claims, comparison
-from pixyhw.prove.vacuity import check_assumptions, idle_assertions
-from pixyhw.prove.verify import Result, settle, trace_rows
-from pixyhw.prove.verilog_twin import twin_of
-from pixyhw.solvers.question import FALSE, PROVEN, UNDECIDED
-from pixyhw.testing.finding import names_of_tests
+from pixyhw.core.errors import Diagnostic, UsageError, count, not_allowed
+from pixyhw.core.files import writing
+from pixyhw.core.limits import deep_recursion
+from pixyhw.frontend.flatten.entry import NoEntry
+from pixyhw.frontend.imported.sources import SUFFIXES
+from pixyhw.running.prove import claims, comparison
+from pixyhw.running.prove.vacuity import check_assumptions, idle_assertions
+from pixyhw.running.prove.verify import Result, settle, trace_rows
+from pixyhw.running.prove.verilog_twin import twin_of
+from pixyhw.running.testing.finding import names_of_tests
 
 _UNDECIDED_STATUS = 3
 _SHOWN_ROWS, _ROWS_IN_JSON = 12, 1000
@@ -103,7 +103,7 @@ def _claims(
     if arguments.compiled:
         wanted.append(claims.compiled(design))
     if arguments.synthesised:
-        from pixyhw.prove.synthesised import synthesised
+        from pixyhw.running.prove.synthesised import synthesised
 
         wanted.append(synthesised(design, terminal.say))
     if not wanted:

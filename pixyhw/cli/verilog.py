@@ -2,8 +2,8 @@
 
 from argparse import Namespace
 
-from pixyhw.backend.ports import identifier
-from pixyhw.backend.verilog_lint import lint_warnings
+from pixyhw.circuit.backend.ports import identifier
+from pixyhw.circuit.backend.verilog_lint import lint_warnings
 from pixyhw.cli.common import compile_source, emit
 from pixyhw.cli.terminal import Terminal
 

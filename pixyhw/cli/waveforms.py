@@ -6,14 +6,14 @@ from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import ExitStack
 
-from pixyhw.compilation import Compilation
-from pixyhw.errors import UsageError
-from pixyhw.files import write_text, writing
-from pixyhw.show import waves
-from pixyhw.simulate.run import Slice
-from pixyhw.traces.columns import Block, concatenated
-from pixyhw.traces.cycles import Staggered
-from pixyhw.traces.probes import Probe, all_probes, matching
+from pixyhw.circuit.compilation import Compilation
+from pixyhw.core.errors import UsageError
+from pixyhw.core.files import write_text, writing
+from pixyhw.running.reports import waves
+from pixyhw.running.simulate.run import Slice
+from pixyhw.running.traces.columns import Block, concatenated
+from pixyhw.running.traces.cycles import Staggered
+from pixyhw.running.traces.probes import Probe, all_probes, matching
 
 
 class Waveforms:
@@ -50,7 +50,7 @@ class Waveforms:
         self._kept: list[Block] = []
         self._end, self._vcd = 0, None
         if arguments.vcd:
-            from pixyhw.traces.vcd_writer import VcdWriter
+            from pixyhw.running.traces.vcd_writer import VcdWriter
 
             top = design.options.test or design.options.top or "main"
             self._vcd = VcdWriter(files.enter_context(writing(arguments.vcd)), self._dumped, top, self._window.start)

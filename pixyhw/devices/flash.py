@@ -2,9 +2,9 @@
 
 from enum import IntEnum
 
-from pixyhw.closed_loop.device import Device
-from pixyhw.closed_loop.lines import Lines
-from pixyhw.errors import PixyError
+from pixyhw.core.errors import PixyError
+from pixyhw.hardware.testbench.device import Device
+from pixyhw.hardware.testbench.lines import Lines
 
 _SIZE, _PAGE, _ERASED = 1 << 24, 256, 0xFF
 _IDENTITY = (0xEF, 0x40, 0x18)  # a Winbond W25Q128

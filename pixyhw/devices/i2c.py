@@ -2,9 +2,9 @@
 
 from enum import Enum, auto
 
-from pixyhw.closed_loop.device import NEVER, Device
-from pixyhw.closed_loop.lines import Lines
-from pixyhw.errors import PixyError
+from pixyhw.core.errors import PixyError
+from pixyhw.hardware.testbench.device import NEVER, Device
+from pixyhw.hardware.testbench.lines import Lines
 
 _REGISTERS = 256
 

@@ -2,10 +2,10 @@
 
 from collections import deque
 
-from pixyhw.closed_loop.device import NEVER, Device
-from pixyhw.closed_loop.lines import Line, Lines
-from pixyhw.errors import PixyError
-from pixyhw.rates import DEFAULT_BAUD, spell_rate
+from pixyhw.core.errors import PixyError
+from pixyhw.core.rates import DEFAULT_BAUD, spell_rate
+from pixyhw.hardware.testbench.device import NEVER, Device
+from pixyhw.hardware.testbench.lines import Line, Lines
 
 FRAME_BITS = 10
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pixyhw.closed_loop.device import Device
-from pixyhw.closed_loop.lines import Lines
-from pixyhw.errors import PixyError
-from pixyhw.traces.columns import Column
-from pixyhw.traces.png import write_png
+from pixyhw.core.errors import PixyError
+from pixyhw.hardware.testbench.device import Device
+from pixyhw.hardware.testbench.lines import Lines
+from pixyhw.running.traces.columns import Column
+from pixyhw.running.traces.png import write_png
 
 _LONGEST_FRAME = 20_000_000  # cycles
 _NAMES = {

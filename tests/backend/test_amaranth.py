@@ -7,8 +7,8 @@ from amaranth.lib import wiring
 from amaranth.sim import Simulator
 
 import pixyhw
-from pixyhw.ir.netlist import Register
-from pixyhw.simulate.synthesised import synthesised_netlist
+from pixyhw.core.ir.netlist import Register
+from pixyhw.running.simulate.synthesised import synthesised_netlist
 from tests.support.random_programs import compile_text
 
 TEXT = "main(x: u8, k: u4?) = (y, total) where { y = x * next x; total: u8 = if ?k then k + (0 fby total) else nil }"

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pixyhw.board.board_file import load_board
+from pixyhw.targets.boards.board_file import load_board
 from tests.support.random_programs import compile_text, for_random_seeds
 from tests.support.running import icarus, needs
 

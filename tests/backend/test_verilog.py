@@ -2,7 +2,7 @@ import subprocess
 
 import pytest
 
-from pixyhw.board.board_file import load_board
+from pixyhw.targets.boards.board_file import load_board
 from tests.support.command import EXAMPLES, ROOT, SHORT_PROGRAMS
 from tests.support.random_programs import compile_text, draw_program, for_random_seeds
 from tests.support.running import needs, run_verilog, simulate

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import pytest
 
-from pixyhw.board.board_file import board_files, load_board
-from pixyhw.board.clocks import clock_warnings, plan_clock
-from pixyhw.build.preparation import Request, prepare
-from pixyhw.shell.binding import bind
-from pixyhw.target.board import Pin
+from pixyhw.hardware.build.preparation import Request, prepare
+from pixyhw.hardware.shell.binding import bind
+from pixyhw.targets.boards.board_file import board_files, load_board
+from pixyhw.targets.boards.clocks import clock_warnings, plan_clock
+from pixyhw.targets.interface.board import Pin
 from tests.support.command import EXAMPLES
 from tests.support.random_programs import compile_text
 

@@ -5,11 +5,11 @@ from collections import Counter
 
 import pytest
 
-from pixyhw.board.board_file import board_files, load_board
-from pixyhw.families.ecp5 import pinout as ecp5_pinout
-from pixyhw.families.ecp5 import pins as ecp5_pins
-from pixyhw.families.gowin import pins as gowin_pins
-from pixyhw.tools.workshop import package_folder
+from pixyhw.core.external.work_folder import package_folder
+from pixyhw.targets.boards.board_file import board_files, load_board
+from pixyhw.targets.families.ecp5 import pinout as ecp5_pinout
+from pixyhw.targets.families.ecp5 import pins as ecp5_pins
+from pixyhw.targets.families.gowin import pins as gowin_pins
 
 # Balls that have a fixed use, and so are not among the databases' I/O pins.
 ECP5_FLASH_CLOCK = {"BG256": "N9", "MG285": "U16", "BG381": "U3", "BG554": "AE3"}

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from pixyhw.board.board_file import board_files, load_board
-from pixyhw.build.programmer import check_destination, program
-from pixyhw.errors import PixyError, UsageError
+from pixyhw.core.errors import PixyError, UsageError
+from pixyhw.hardware.build.programmer import check_destination, program
+from pixyhw.targets.boards.board_file import board_files, load_board
 
 EVERY_TOOL = ("dfu-util", "iceprog", "iCEburn", "icesprog", "tinyprog", "openFPGALoader", "mine", "sudo", "sh")
 

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from pixyhw.board.board_file import board_files, load_board
-from pixyhw.build.preparation import Request, prepare
-from pixyhw.build.programmer import program
+from pixyhw.hardware.build.preparation import Request, prepare
+from pixyhw.hardware.build.programmer import program
+from pixyhw.targets.boards.board_file import board_files, load_board
 from tests.support.boards import boards_with_an_led
 from tests.support.command import EXAMPLES
 from tests.support.random_programs import compile_text

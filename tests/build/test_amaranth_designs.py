@@ -6,7 +6,7 @@ from amaranth.lib import io
 from amaranth.sim import Simulator
 
 import pixyhw
-from pixyhw.board.board_file import load_board
+from pixyhw.targets.boards.board_file import load_board
 from tests.support.boards import boards_with_an_led
 from tests.support.command import EXAMPLES
 from tests.support.serial_line import decode_line

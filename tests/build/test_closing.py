@@ -4,10 +4,10 @@ import json
 
 import pytest
 
-from pixyhw.build import closing
-from pixyhw.errors import PixyError
-from pixyhw.families._common.nextpnr import check_hold_times
-from pixyhw.target.flow import Routed, Usage
+from pixyhw.core.errors import PixyError
+from pixyhw.hardware.build import closing
+from pixyhw.targets.families._common.nextpnr import check_hold_times
+from pixyhw.targets.interface.flow import Routed, Usage
 
 WIDE = "main() = led0 where { n: u16 = 0 fby n + 1; led0 = (n * (n xor 77))[15] }"
 

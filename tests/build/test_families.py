@@ -10,16 +10,16 @@ from amaranth.hdl import Elaboratable, Module
 from amaranth.lib import io
 
 import pixyhw
-from pixyhw.backend.component import to_rtlil
-from pixyhw.board.board_file import load_board
-from pixyhw.families import family_of
-from pixyhw.families.ecp5 import flow as ecp5
-from pixyhw.families.ecp5 import pins as ecp5_pins
-from pixyhw.families.gowin import flow as gowin
-from pixyhw.families.gowin import pins as gowin_pins
-from pixyhw.ir.operators import Mul
-from pixyhw.target.pins import PinPlan
-from pixyhw.tools.workshop import package_folder, workshop
+from pixyhw.circuit.backend.component import to_rtlil
+from pixyhw.core.external.work_folder import package_folder, work_folder
+from pixyhw.core.ir.operators import Mul
+from pixyhw.targets.boards.board_file import load_board
+from pixyhw.targets.families import family_of
+from pixyhw.targets.families.ecp5 import flow as ecp5
+from pixyhw.targets.families.ecp5 import pins as ecp5_pins
+from pixyhw.targets.families.gowin import flow as gowin
+from pixyhw.targets.families.gowin import pins as gowin_pins
+from pixyhw.targets.interface.pins import PinPlan
 from tests.support.command import ROOT
 from tests.support.random_parts import draw_parts, sweep
 from tests.support.random_programs import compile_text, draw_program, for_random_seeds, random_rows
@@ -69,20 +69,20 @@ def test_every_pin_of_a_package_can_be_an_output(installed, board, pins):
     assert json.loads(installed.read("out/report.json"))["checked"]["from_power_up"]["pins_that_changed"] == len(free)
 
 
-def with_a_wrong_bit_on_the_ecp5(shop, seed):
+def with_a_wrong_bit_on_the_ecp5(work, seed):
     def flipped(found):
         return f"{found[1]}{int(found[2], 16) ^ 1:03x}"
 
     name = f"seed{seed}.config"
-    shop.write(name, re.sub(r"(\.bram_init \d+\n)(\w+)", flipped, shop.read(name)))
+    work.write(name, re.sub(r"(\.bram_init \d+\n)(\w+)", flipped, work.read(name)))
 
 
-def with_a_wrong_bit_on_gowins(shop, seed):
+def with_a_wrong_bit_on_gowins(work, seed):
     def flipped(found):
         return f'{found[1]}{1 - int(found[2])}"'
 
     name = f"seed{seed}.routed.json"
-    shop.write(name, re.sub(r'("INIT_RAM_00": "\d+)(\d)"', flipped, shop.read(name)))
+    work.write(name, re.sub(r'("INIT_RAM_00": "\d+)(\d)"', flipped, work.read(name)))
 
 
 @toolchain
@@ -94,9 +94,9 @@ def test_one_wrong_bit_of_a_block_ram_in_the_bitstream(cli, monkeypatch, board, 
     words = ["synth", cli.write("a.px", TABLE), "--board", board]
     assert "the first contents of 1 block RAM" in cli.run(*words, "-o", "right").stdout
 
-    def pack(shop, seed, comment, pack=flow.pack):
-        spoil(shop, seed)
-        return pack(shop, seed, comment)
+    def pack(work, seed, comment, pack=flow.pack):
+        spoil(work, seed)
+        return pack(work, seed, comment)
 
     monkeypatch.setattr(flow, "pack", pack)
     assert "of entry 0 is wrong" in cli.run(*words, "-o", "wrong", status=1).stderr
@@ -138,11 +138,11 @@ def test_our_cell_models_agree_with_those_of_yosys(board, models, cells, rng):
         s: u12 = 77 fby (if a[0] then s + b else if a > b then 5 else s) }"""
     design, rows = compile_text(text, board=load_board(board)), sweep(rng, 300)
     chip = design.options.chip
-    with workshop() as shop:
-        shop.write("design.il", to_rtlil(design.component(), "m", chip))
-        family_of(chip).flow.synthesise(shop, chip, "m")
-        shop.yosys("read_json net.json", "hierarchy -top m", "setundef -zero -params", "write_verilog -noattr cells.v")
-        mapped = shop.read("cells.v")
+    with work_folder() as work:
+        work.write("design.il", to_rtlil(design.component(), "m", chip))
+        family_of(chip).flow.synthesise(work, chip, "m")
+        work.yosys("read_json net.json", "hierarchy -top m", "setundef -zero -params", "write_verilog -noattr cells.v")
+        mapped = work.read("cells.v")
     assert all(cell in mapped for cell in cells)
     lines = ["module bench; reg clk = 0; reg [11:0] a, b; wire [11:0] x, y, z;"]
     lines += ["m m(.clk(clk), .rst(1'b0), .a(a), .b(b), .s(x), .out1(y), .out2(z)); initial begin #1;"]

@@ -2,8 +2,8 @@ import json
 
 import pytest
 
-from pixyhw.build.kept_files import LIST, keep
-from pixyhw.errors import PixyError
+from pixyhw.core.errors import PixyError
+from pixyhw.hardware.build.kept_files import LIST, keep
 
 
 def contents(folder):

@@ -8,9 +8,9 @@ from amaranth.hdl import Elaboratable, Instance, IOPort, Module, Signal
 from amaranth.lib import io
 
 import pixyhw
-from pixyhw.board.board_file import board_files, load_board
-from pixyhw.build.amaranth_platform import platform_for
-from pixyhw.families import family_of
+from pixyhw.hardware.build.amaranth_platform import platform_for
+from pixyhw.targets.boards.board_file import board_files, load_board
+from pixyhw.targets.families import family_of
 from tests.support.pads import bound
 
 toolchain = pytest.mark.toolchain

@@ -3,7 +3,7 @@
 import pytest
 
 from pixyhw import PixyError
-from pixyhw.shell.pin_requests import Drive
+from pixyhw.hardware.shell.pin_requests import Drive
 from tests.support.pads import bound
 
 BOARDS = {"pcf": "icebreaker", "lpf": "ulx3s", "cst": "tang_nano_9k"}

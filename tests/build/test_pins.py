@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from pixyhw.families.ice40 import flow, primitives
+from pixyhw.targets.families.ice40 import flow, primitives
 from tests.support.bitstreams import decode, needs_decoder, run_among
 from tests.support.command import EXAMPLES
 

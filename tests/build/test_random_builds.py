@@ -8,10 +8,10 @@ import pytest
 from amaranth.back import rtlil
 
 import pixyhw
-from pixyhw.backend.component import to_rtlil
-from pixyhw.board.board_file import load_board
-from pixyhw.ir.operators import Mul
-from pixyhw.tools.workshop import workshop
+from pixyhw.circuit.backend.component import to_rtlil
+from pixyhw.core.external.work_folder import work_folder
+from pixyhw.core.ir.operators import Mul
+from pixyhw.targets.boards.board_file import load_board
 from tests.support.bitstreams import CELL_MODELS, needs_decoder, run_bitstream
 from tests.support.command import EXAMPLES, Folder
 from tests.support.random_parts import draw_parts, draw_table, sweep
@@ -106,12 +106,12 @@ def test_every_example_as_a_netlist(path, rng):
 def test_what_users_synthesise_themselves_has_whole_tables(route, rng):
     """Stock `synth_ice40`, and Yosys's own cell models, in which an undefined bit shows."""
     design = pixyhw.compile_source(f"main(a: u12): s24 = {draw_table(rng, 'a')}")
-    with workshop() as shop:
-        shop.write("m.v", design.verilog(name="m"))
-        shop.write("m.il", rtlil.convert(design.component(), name="m"))
+    with work_folder() as work:
+        work.write("m.v", design.verilog(name="m"))
+        work.write("m.il", rtlil.convert(design.component(), name="m"))
         reading = "read_verilog m.v" if route == "verilog" else "read_rtlil m.il"
-        shop.yosys(reading, "synth_ice40 -top m", "write_verilog -noattr cells.v")
-        cells = shop.read("cells.v")
+        work.yosys(reading, "synth_ice40 -top m", "write_verilog -noattr cells.v")
+        cells = work.read("cells.v")
     assert "SB_RAM40_4K" in cells
     bench = """module bench; reg clk = 0; reg [11:0] a; wire signed [23:0] out;
         m m(.clk(clk), .rst(1'b0), .a(a), .out(out));
@@ -127,10 +127,10 @@ def test_what_users_synthesise_themselves_has_whole_tables(route, rng):
 def test_our_cell_models_agree_with_those_of_yosys(rng):
     text = f"main(a: u12, b: u12): (s42, s42, s42) = ({', '.join(draw_parts(rng))})"
     design, rows = compile_text(text, board=load_board("icebreaker"), freq=20e6), sweep(rng, 400)
-    with workshop() as shop:
-        shop.write("m.il", to_rtlil(design.component(), "m", design.options.chip))
-        shop.yosys("read_rtlil m.il", "synth_ice40 -top m", "setundef -zero -params", "write_verilog -noattr cells.v")
-        cells = shop.read("cells.v")
+    with work_folder() as work:
+        work.write("m.il", to_rtlil(design.component(), "m", design.options.chip))
+        work.yosys("read_rtlil m.il", "synth_ice40 -top m", "setundef -zero -params", "write_verilog -noattr cells.v")
+        cells = work.read("cells.v")
     assert "SB_MAC16" in cells
     lines = ["module bench; reg clk = 0; reg [11:0] a, b; wire signed [41:0] x, y, z;"]
     lines += ["m m(.clk(clk), .rst(1'b0), .a(a), .b(b), .out0(x), .out1(y), .out2(z)); initial begin"]

@@ -8,13 +8,13 @@ from pathlib import Path
 import pytest
 
 from pixyhw.cli.main import main
-from pixyhw.families.ecp5 import flow as ecp5_flow
-from pixyhw.families.gowin import flow as gowin_flow
-from pixyhw.families.ice40 import flow as ice40_flow
-from pixyhw.selfcheck import build_check
-from pixyhw.selfcheck.routed import check_routed
-from pixyhw.target.gates import WrongCircuit
-from pixyhw.tools.workshop import Workshop
+from pixyhw.core.external.work_folder import WorkFolder
+from pixyhw.hardware.selfcheck import build_check
+from pixyhw.hardware.selfcheck.routed import check_routed
+from pixyhw.targets.families.ecp5 import flow as ecp5_flow
+from pixyhw.targets.families.gowin import flow as gowin_flow
+from pixyhw.targets.families.ice40 import flow as ice40_flow
+from pixyhw.targets.interface.gates import WrongCircuit
 from tests.support.command import EXAMPLES
 
 pytestmark = pytest.mark.toolchain
@@ -52,9 +52,9 @@ def builds(tmp_path_factory):
             pins = [f"--pin={text}" for text in (f"key={key}:pullup", f"lamp={lamp}", f"line={line}:tristate")]
             words = ["--board", board, "--freq", freq, *pins, f"--pin=clk={clock}", "--keep", folder / "kept"]
 
-            def recording(shop, *arguments):
+            def recording(work, *arguments):
                 made[board] = folder, arguments
-                return check_routed(shop, *arguments)
+                return check_routed(work, *arguments)
 
             with pytest.MonkeyPatch.context() as patch:
                 patch.setattr(build_check, "check_routed", recording)
@@ -65,20 +65,20 @@ def builds(tmp_path_factory):
 
 
 def in_text(file, pattern, replacement):
-    def plant(shop):
-        changed, count = re.subn(pattern, replacement, shop.read(file))
+    def plant(work):
+        changed, count = re.subn(pattern, replacement, work.read(file))
         assert count
-        shop.write(file, changed)
+        work.write(file, changed)
 
     return plant
 
 
 def in_cells(kind, change, only=lambda cell: True):
-    def plant(shop):
-        routed = json.loads(shop.read(ROUTED))
+    def plant(work):
+        routed = json.loads(work.read(ROUTED))
         cells = [cell for cell in routed["modules"]["top"]["cells"].values() if cell["type"] == kind and only(cell)]
         change(cells[-1])
-        shop.write(ROUTED, json.dumps(routed))
+        work.write(ROUTED, json.dumps(routed))
 
     return plant
 
@@ -173,27 +173,27 @@ def test_each_planted_fault_is_found(builds, tmp_path, board):
     assert report["checked"]["routed"]["cells"] > 100 and report["checked"]["routed"]["not_compared"] == []
     assert report["checked"]["routed"]["clock_source_mhz"] == report["clock_mhz"] * report["clock_divider"]
     for name, (plant, finding) in FAULTS[board].items():
-        shop = Workshop(shutil.copytree(folder / "kept", tmp_path / name), print)
-        assert check_routed(shop, *arguments) == report["checked"]["routed"]
-        plant(shop)
+        work = WorkFolder(shutil.copytree(folder / "kept", tmp_path / name), print)
+        assert check_routed(work, *arguments) == report["checked"]["routed"]
+        plant(work)
         with pytest.raises(WrongCircuit) as refusal:
-            check_routed(shop, *arguments)
+            check_routed(work, *arguments)
         assert finding in str(refusal.value), name
 
 
 def test_a_lut_that_a_net_is_routed_through(builds, tmp_path):
     """The router does so only where a chip is crowded, so this adds such a route, through a tile that is empty."""
     folder, arguments = builds("icebreaker")
-    shop = Workshop(shutil.copytree(folder / "kept", tmp_path / "kept"), print)
-    x, y = re.search(r"\.logic_tile (\d+) (\d+)\n(0+\n){16}", shop.read(ASC)).group(1, 2)
-    routed = json.loads(shop.read(ROUTED))
+    work = WorkFolder(shutil.copytree(folder / "kept", tmp_path / "kept"), print)
+    x, y = re.search(r"\.logic_tile (\d+) (\d+)\n(0+\n){16}", work.read(ASC)).group(1, 2)
+    routed = json.loads(work.read(ROUTED))
     wire = routed["modules"]["top"]["netnames"]["core.n[1]"]["attributes"]
     wire["ROUTING"] += f";X{x}/Y{y}/lutff_0:in_0;a;1;X{x}/Y{y}/lutff_0:out;b;1"
-    shop.write(ROUTED, json.dumps(routed))
+    work.write(ROUTED, json.dumps(routed))
     with pytest.raises(WrongCircuit, match=r"the LUT that `core.n\[1\]` is routed through"):
-        check_routed(shop, *arguments)
-    in_text(ASC, rf"(\.logic_tile {x} {y}\n.*\n.{{40}})0", r"\g<1>1")(shop)  # the row in which only input 0 is high
-    check_routed(shop, *arguments)
+        check_routed(work, *arguments)
+    in_text(ASC, rf"(\.logic_tile {x} {y}\n.*\n.{{40}})0", r"\g<1>1")(work)  # the row in which only input 0 is high
+    check_routed(work, *arguments)
 
 
 @pytest.mark.parametrize(
@@ -204,7 +204,7 @@ def test_a_lut_that_a_net_is_routed_through(builds, tmp_path):
     ],
 )
 def test_synth_refuses_a_faulty_routed_design_and_keeps_its_files(cli, monkeypatch, board, flow, plant):
-    monkeypatch.setattr(flow, "pack", lambda shop, *more, pack=flow.pack: plant(shop) or pack(shop, *more))
+    monkeypatch.setattr(flow, "pack", lambda work, *more, pack=flow.pack: plant(work) or pack(work, *more))
     cli.write("a.px", "main() = led0 where { n: u20 = 0 fby n + 1; led0 = n[19] }")
     message = cli.run("synth", "a.px", "--board", board, "--keep", "kept", status=1).stderr
     assert "the routed design differs" in message and "the tools' files are in kept" in message
@@ -217,12 +217,12 @@ def test_a_gowin_carry_that_starts_from_logic(cli, monkeypatch):
     cells = json.loads(cli.read(f"kept/{ROUTED}"))["modules"]["top"]["cells"].values()
     tables = [cell["parameters"]["RAW_ALU_LUT"] for cell in cells if cell["parameters"].get("CIN_NETTYPE") == "LOGIC"]
     assert tables and {int(table, 2) for table in tables} == {0x000A}
-    monkeypatch.setattr(gowin_flow, "mend_carry_heads", lambda shop, file: None)
+    monkeypatch.setattr(gowin_flow, "mend_carry_heads", lambda work, file: None)
     assert "the routed design differs" in cli.run(*words, status=1).stderr
 
 
 def test_a_gowin_clock_divider_whose_output_is_also_read(cli, monkeypatch):
     words = ["synth", EXAMPLES / "blink.px", "--board", "tang_nano", "--freq", "1MHz", "--keep", "kept"]
     assert "divided by" in cli.run(*words).stdout
-    monkeypatch.setattr(gowin_flow, "isolate_clock_buffers", lambda shop, top: None)
+    monkeypatch.setattr(gowin_flow, "isolate_clock_buffers", lambda work, top: None)
     assert "the routed design differs" in cli.run(*words, status=1).stderr

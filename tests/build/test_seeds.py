@@ -4,8 +4,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from pixyhw.build import routing
-from pixyhw.target.flow import Routed, Usage
+from pixyhw.hardware.build import routing
+from pixyhw.targets.interface.flow import Routed, Usage
 
 
 @pytest.mark.parametrize("cores", [1, 4])
@@ -19,7 +19,7 @@ from pixyhw.target.flow import Routed, Usage
     ],
 )
 def test_the_first_seed_that_meets_the_clock_wins(monkeypatch, cores, headrooms, kept):
-    def place(shop, board, clock, seeds, harder):
+    def place(work, board, clock, seeds, harder):
         return [Routed(seed, Usage(0, 0, 0), 1e6, headrooms[seed - 1], []) for seed in seeds]
 
     monkeypatch.setattr(routing, "_place", place)

@@ -6,13 +6,13 @@ import re
 
 import pytest
 
-from pixyhw import compiler
-from pixyhw.families.ice40 import flow, synthesis
-from pixyhw.families.ice40.packed_memory import PackedMemory
-from pixyhw.families.ice40.tools import ICEPACK
-from pixyhw.passes import constant_products
-from pixyhw.shell.top import Shell
-from pixyhw.tools.workshop import workshop
+from pixyhw.circuit import compiler
+from pixyhw.circuit.passes import constant_products
+from pixyhw.core.external.work_folder import work_folder
+from pixyhw.hardware.shell.top import Shell
+from pixyhw.targets.families.ice40 import flow, synthesis
+from pixyhw.targets.families.ice40.packed_memory import PackedMemory
+from pixyhw.targets.families.ice40.tools import ICEPACK
 from tests.support.command import EXAMPLES
 
 TABLE = "main() = led where { i: u8 = 0 fby i + 1; v = (k * 37 % 512 for k in range(256))[i]; led: u5 = v xor v >> 4 }"
@@ -56,10 +56,10 @@ def test_one_wrong_bit_of_a_block_ram_in_the_bitstream(cli, monkeypatch, text, f
         *lines, last = block[0].split("\n")
         return "\n".join([*lines, f"{int(last, 16) ^ 1:064x}"])
 
-    def pack(shop, seed, comment, pack=flow.pack):
+    def pack(work, seed, comment, pack=flow.pack):
         name = f"seed{seed}.asc"
-        shop.write(name, re.sub(r"\.ram_data .*(\n[0-9a-f]{64}){16}", flipped, shop.read(name)))
-        return pack(shop, seed, comment)
+        work.write(name, re.sub(r"\.ram_data .*(\n[0-9a-f]{64}){16}", flipped, work.read(name)))
+        return pack(work, seed, comment)
 
     monkeypatch.setattr(flow, "pack", pack)
     assert finding in refusal(cli, text)
@@ -93,7 +93,7 @@ def test_a_fault_in_the_shell(cli, monkeypatch):
 
 
 def test_a_fault_in_the_console(cli, monkeypatch):
-    monkeypatch.setattr("pixyhw.shell.console.STEP_BITS", 2)
+    monkeypatch.setattr("pixyhw.hardware.shell.console.STEP_BITS", 2)
     assert "the console does not print" in refusal(cli, "main() = n where { n: u3 = 0 fby n + 1 }", "--console")
 
 
@@ -105,10 +105,10 @@ def test_every_block_of_every_die_is_read_as_icepack_packed_it(die, columns, hei
     for (x, y), words in blocks.items():
         lines.append(f".ram_data {x} {y}")
         lines += ["".join(f"{word:04x}" for word in reversed(words[at : at + 16])) for at in range(0, 256, 16)]
-    with workshop() as shop:
-        shop.write("a.asc", "\n".join(lines) + "\n")
-        shop.run(ICEPACK, ["a.asc", "a.bin"])
-        memory = PackedMemory((shop.folder / "a.bin").read_bytes(), die)
+    with work_folder() as work:
+        work.write("a.asc", "\n".join(lines) + "\n")
+        work.run(ICEPACK, ["a.asc", "a.bin"])
+        memory = PackedMemory((work.path / "a.bin").read_bytes(), die)
     assert {place: memory.words(*place) for place in blocks} == blocks
 
 

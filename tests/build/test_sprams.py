@@ -9,11 +9,11 @@ from amaranth.back import rtlil
 from PIL import Image
 
 import pixyhw
-from pixyhw.backend import hard_blocks
-from pixyhw.board.board_file import load_board
-from pixyhw.target.chip import BlockRams, BlockShape, Sprams
-from pixyhw.tools.workshop import workshop
-from pixyhw.usage import hard_blocks as blocks_of
+from pixyhw.circuit.backend import hard_blocks
+from pixyhw.core.external.work_folder import work_folder
+from pixyhw.running.reports.usage import hard_blocks as blocks_of
+from pixyhw.targets.boards.board_file import load_board
+from pixyhw.targets.interface.chip import BlockRams, BlockShape, Sprams
 from tests.support.bitstreams import CELL_MODELS
 from tests.support.command import EXAMPLES, ROOT
 from tests.support.random_programs import compile_text, for_random_seeds, random_rows
@@ -68,7 +68,7 @@ def test_a_build_clears_its_spram_and_is_refused_if_it_does_not(cli, monkeypatch
     synth = ["synth", cli.write("a.px", BIG), "--board", "icebreaker", "-o", "out"]
     assert "1 of 4 SPRAMs" in cli.run(*synth).stdout
     assert [json.loads(cli.read("out/report.json"))[key] for key in ("sprams", "block_rams")] == [1, 0]
-    monkeypatch.setattr("pixyhw.shell.top.Clearing", lambda is_on, row: hard_blocks.Clearing(is_on, row[:-1]))
+    monkeypatch.setattr("pixyhw.hardware.shell.top.Clearing", lambda is_on, row: hard_blocks.Clearing(is_on, row[:-1]))
     assert "differs from the program" in cli.run(*synth, status=1).stderr
 
 
@@ -80,10 +80,10 @@ def test_an_embedded_component_clears_its_own():
         q: u16 = ram(16384, if a[0] then a >> 1 else nil, a * 2, if a[0] then nil else 1)
     }"""
     core = pixyhw.compile_source(text, board="icebreaker").component()
-    with workshop() as shop:
-        shop.write("a.il", rtlil.convert(core, name="core", platform=SimpleNamespace(device="iCE40UP5K")))
-        shop.yosys("read_rtlil a.il", "proc", "write_verilog a.v")
-        verilog = shop.read("a.v")
+    with work_folder() as work:
+        work.write("a.il", rtlil.convert(core, name="core", platform=SimpleNamespace(device="iCE40UP5K")))
+        work.yosys("read_rtlil a.il", "proc", "write_verilog a.v")
+        verilog = work.read("a.v")
     bench = """module bench; reg clk = 0, rst = 0; wire [15:0] q; wire valid; always #1 clk = !clk;
         core core(.clk(clk), .rst(rst), .q(q), .q_valid(valid));
         always @(negedge clk) if (valid) $display(q);

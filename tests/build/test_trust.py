@@ -12,11 +12,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from pixyhw.build import outputs
-from pixyhw.errors import PixyError
-from pixyhw.families.ice40.tools import ICEPACK
-from pixyhw.families.ice40.untangle import untangle
-from pixyhw.tools.workshop import workshop
+from pixyhw.core.errors import PixyError
+from pixyhw.core.external.work_folder import work_folder
+from pixyhw.hardware.build import outputs
+from pixyhw.targets.families.ice40.tools import ICEPACK
+from pixyhw.targets.families.ice40.untangle import untangle
 from tests.support.command import EXAMPLES, ROOT, Folder, environment
 from tests.support.running import needs
 
@@ -103,10 +103,10 @@ def test_first_runs_at_once_and_a_damaged_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("PIXYHW_CACHE_DIR", str(tmp_path))
 
     def pack(_):
-        with workshop() as shop:
-            shop.write("empty.asc", ".device 1k\n.io_tile 1 0\n" + ("0" * 18 + "\n") * 16)
-            shop.run(ICEPACK, ["empty.asc", "empty.bin"])
-            return (shop.folder / "empty.bin").read_bytes()
+        with work_folder() as work:
+            work.write("empty.asc", ".device 1k\n.io_tile 1 0\n" + ("0" * 18 + "\n") * 16)
+            work.run(ICEPACK, ["empty.asc", "empty.bin"])
+            return (work.path / "empty.bin").read_bytes()
 
     with ThreadPoolExecutor(3) as pool:
         (result,) = set(pool.map(pack, range(3)))

@@ -3,8 +3,8 @@
 import random
 from collections import Counter
 
-from pixyhw.selfcheck.routed import _can_differ
-from pixyhw.target.truth_tables import HIGH, LOW, Functions, Variable
+from pixyhw.hardware.selfcheck.routed import _can_differ
+from pixyhw.targets.interface.truth_tables import HIGH, LOW, Functions, Variable
 
 VARIABLES, ROWS = 4, 16
 EVERY_ROW = (1 << ROWS) - 1

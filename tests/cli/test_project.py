@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 
 from pixyhw.cli import monitor
-from pixyhw.errors import PixyError
+from pixyhw.core.errors import PixyError
 from tests.support.command import COMMAND, environment
 
 PROGRAM = """const N = 1

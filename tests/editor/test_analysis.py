@@ -4,16 +4,16 @@ import re
 
 import pytest
 
-from pixyhw.editor import suggestions
-from pixyhw.editor.analysis import Analysis
-from pixyhw.editor.compiling import Compiling
-from pixyhw.editor.recovery import NAME, code_of
-from pixyhw.editor.renaming import Search
-from pixyhw.editor.symbols import Symbols
-from pixyhw.errors import PixyError
-from pixyhw.limits import deep_recursion
-from pixyhw.options import Options
-from pixyhw.syntax.tokens import KEYWORDS, SOFT_KEYWORDS
+from pixyhw.circuit.options import Options
+from pixyhw.cli.editor import suggestions
+from pixyhw.cli.editor.analysis import Analysis
+from pixyhw.cli.editor.compiling import Compiling
+from pixyhw.cli.editor.recovery import NAME, code_of
+from pixyhw.cli.editor.renaming import Search
+from pixyhw.cli.editor.symbols import Symbols
+from pixyhw.core.errors import PixyError
+from pixyhw.core.limits import deep_recursion
+from pixyhw.frontend.syntax.tokens import KEYWORDS, SOFT_KEYWORDS
 from tests.support.command import EXAMPLES
 from tests.support.random_programs import compile_text, draw_program, for_random_seeds, random_rows
 from tests.support.running import simulate

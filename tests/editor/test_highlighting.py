@@ -9,9 +9,9 @@ import pytest
 from pygments.lexers import get_lexer_by_name, get_lexer_for_filename
 from pygments.token import Comment, Keyword, Name, Number, Operator, String
 
-from pixyhw.errors import Source
-from pixyhw.syntax.parser import parse_concrete
-from pixyhw.syntax.tokens import KEYWORDS
+from pixyhw.core.errors import Source
+from pixyhw.frontend.syntax.parser import parse_concrete
+from pixyhw.frontend.syntax.tokens import KEYWORDS
 from tests.support.command import ROOT
 from tests.support.running import needs
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pixyhw.errors import PixyError
+from pixyhw.core.errors import PixyError
 from tests.support.random_programs import compile_text
 from tests.support.running import simulate
 

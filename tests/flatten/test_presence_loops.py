@@ -3,7 +3,7 @@
 import pytest
 
 import pixyhw
-from pixyhw.errors import PixyError
+from pixyhw.core.errors import PixyError
 from tests.support.random_programs import compile_text, for_random_seeds
 from tests.support.running import simulate
 

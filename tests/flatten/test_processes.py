@@ -5,8 +5,8 @@ import random
 import pytest
 
 import pixyhw
-from pixyhw.ir.netlist import Register
-from pixyhw.ir.operators import Add
+from pixyhw.core.ir.netlist import Register
+from pixyhw.core.ir.operators import Add
 from tests.support.random_processes import draw_process
 from tests.support.random_programs import compile_text, for_random_seeds, random_rows
 from tests.support.running import needs, run_verilog, simulate

@@ -3,7 +3,7 @@
 import pytest
 
 import pixyhw
-from pixyhw.ir.netlist import Register
+from pixyhw.core.ir.netlist import Register
 from tests.support.random_programs import compile_text
 from tests.support.running import simulate
 

@@ -6,11 +6,11 @@ from itertools import pairwise
 
 import pytest
 
-from pixyhw.errors import PixyError, Source
-from pixyhw.formatting import formatter, layout
-from pixyhw.limits import deep_recursion
-from pixyhw.syntax.parser import parse, parse_concrete
-from pixyhw.syntax.walking import structure
+from pixyhw.core.errors import PixyError, Source
+from pixyhw.core.limits import deep_recursion
+from pixyhw.frontend.formatting import formatter, layout
+from pixyhw.frontend.syntax.parser import parse, parse_concrete
+from pixyhw.frontend.syntax.walking import structure
 from tests.support.command import ROOT
 from tests.support.random_processes import draw_process
 from tests.support.random_programs import draw_program, for_random_seeds

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from pixyhw.compilation import Compilation
-from pixyhw.options import Options
+from pixyhw.circuit.compilation import Compilation
+from pixyhw.circuit.options import Options
 from tests.support.command import ROOT
 from tests.support.random_programs import for_random_seeds
 from tests.support.random_verilog import Module, Wire, draw_module

@@ -4,8 +4,8 @@ import random
 
 import pytest
 
-from pixyhw.compilation import Compilation
-from pixyhw.options import Options
+from pixyhw.circuit.compilation import Compilation
+from pixyhw.circuit.options import Options
 from tests.support.random_verilog import Module, Wire
 from tests.support.running import needs, simulate
 

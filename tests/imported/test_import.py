@@ -5,7 +5,7 @@ import json
 import pytest
 
 import pixyhw
-from pixyhw.imported import elaboration
+from pixyhw.frontend.imported import elaboration
 from tests.support.command import ROOT
 
 COUNTER = """module counter #(parameter WIDTH = 4) (input clk, input rst_n, input up, output reg [WIDTH-1:0] n = 1);

@@ -4,11 +4,11 @@ import threading
 
 import pytest
 
-from pixyhw.compilation import Compilation
-from pixyhw.errors import PixyError
-from pixyhw.imported import elaboration
-from pixyhw.options import Options
-from pixyhw.tools.workshop import YOSYS, ToolFailed, Workshop
+from pixyhw.circuit.compilation import Compilation
+from pixyhw.circuit.options import Options
+from pixyhw.core.errors import PixyError
+from pixyhw.core.external.work_folder import YOSYS, ToolFailed, WorkFolder
+from pixyhw.frontend.imported import elaboration
 
 LEAF = "module leaf(input [3:0] i, output [3:0] o); reg [3:0] inner = 1; assign o = i + 1; endmodule\n"
 ROM = "reg [3:0] m [0:3]; assign y = m[a[1:0]];\n"
@@ -176,14 +176,14 @@ def test_places_are_the_users_though_yosys_reads_a_changed_copy(tmp_path):
 def test_a_long_wait_is_explained_and_a_killed_yosys_is_not_run_again(tmp_path, monkeypatch):
     notes, runs, noted = [], [], threading.Event()
 
-    def killed(shop, *commands):
+    def killed(work, *commands):
         runs.append(noted.wait(60))
         raise ToolFailed(YOSYS, -9, "")
 
     monkeypatch.setattr(elaboration, "cache_folder", lambda: tmp_path / "cache")
     monkeypatch.setattr(elaboration, "_PATIENCE", 0)
     monkeypatch.setattr(elaboration, "print", lambda note, file: (notes.append(note), noted.set()), raising=False)
-    monkeypatch.setattr(Workshop, "yosys", killed)
+    monkeypatch.setattr(WorkFolder, "yosys", killed)
     with pytest.raises(PixyError, match="Yosys stopped"):
         compiled(tmp_path, "assign y = a;")
     assert runs == [True] and "still elaborating `top`" in notes[0]

@@ -3,10 +3,10 @@ from typing import get_args
 
 import pytest
 
-from pixyhw.ir.interval import between, exactly, hull, meet
-from pixyhw.ir.operators import BinaryOperator, Invert, Neg, Table, Wrap
-from pixyhw.ir.types import Shape
-from pixyhw.reference.interpreter import Interpreter
+from pixyhw.core.ir.interval import between, exactly, hull, meet
+from pixyhw.core.ir.operators import BinaryOperator, Invert, Neg, Table, Wrap
+from pixyhw.core.ir.types import Shape
+from pixyhw.running.reference.interpreter import Interpreter
 from tests.support.random_programs import compile_text, draw_program, for_random_seeds, random_rows
 
 

@@ -4,14 +4,14 @@ from collections import Counter
 from functools import cache
 from itertools import accumulate
 
-from pixyhw.engines.jit_engine import JitEngine
-from pixyhw.ir.graph import Delay, Input, Memory, Product, Ram, Running
-from pixyhw.ir.netlist import ENABLE
-from pixyhw.ir.node import Ahead, Const, Signal, Stage
-from pixyhw.ir.rewrite import Rewrite
-from pixyhw.ir.types import Shape, shape_of
-from pixyhw.limits import deep_recursion
-from pixyhw.traces.columns import column
+from pixyhw.core.ir.graph import Delay, Input, Memory, Product, Ram, Running
+from pixyhw.core.ir.netlist import ENABLE
+from pixyhw.core.ir.node import Ahead, Const, Signal, Stage
+from pixyhw.core.ir.rewrite import Rewrite
+from pixyhw.core.ir.types import Shape, shape_of
+from pixyhw.core.limits import deep_recursion
+from pixyhw.running.engines.jit_engine import JitEngine
+from pixyhw.running.traces.columns import column
 
 
 def signals(rows):

@@ -3,23 +3,23 @@
 from functools import partial
 from unittest.mock import patch
 
-from pixyhw import compiler
-from pixyhw.ir.graph import Ram
-from pixyhw.ir.offsets import Schedule, with_least_latency
-from pixyhw.passes import optimise
-from pixyhw.passes.cancel_lookahead import cancel_lookahead
-from pixyhw.passes.guard_writes import guard_writes
-from pixyhw.passes.narrow_ranges import narrow_ranges
-from pixyhw.passes.optimise import Resources, hardware_passes
-from pixyhw.passes.simplify_control import simplify_control
-from pixyhw.passes.split_carries import Carries
-from pixyhw.passes.use_sprams import banks_of, use_sprams
-from pixyhw.schedule.fewest_registers import fewest_registers
-from pixyhw.schedule.fill_blocks import fill_blocks
-from pixyhw.schedule.find_enables import find_enables
-from pixyhw.schedule.for_rate import _with_delays_late
-from pixyhw.schedule.merge_flags import merge_flags
-from pixyhw.schedule.pipeline import Pipeline
+from pixyhw.circuit import compiler
+from pixyhw.circuit.passes import optimise
+from pixyhw.circuit.passes.cancel_lookahead import cancel_lookahead
+from pixyhw.circuit.passes.guard_writes import guard_writes
+from pixyhw.circuit.passes.narrow_ranges import narrow_ranges
+from pixyhw.circuit.passes.optimise import Resources, hardware_passes
+from pixyhw.circuit.passes.simplify_control import simplify_control
+from pixyhw.circuit.passes.split_carries import Carries
+from pixyhw.circuit.passes.use_sprams import banks_of, use_sprams
+from pixyhw.circuit.schedule.fewest_registers import fewest_registers
+from pixyhw.circuit.schedule.fill_blocks import fill_blocks
+from pixyhw.circuit.schedule.find_enables import find_enables
+from pixyhw.circuit.schedule.for_rate import _with_delays_late
+from pixyhw.circuit.schedule.merge_flags import merge_flags
+from pixyhw.circuit.schedule.pipeline import Pipeline
+from pixyhw.core.ir.graph import Ram
+from pixyhw.core.ir.offsets import Schedule, with_least_latency
 
 # Functions from a graph to a graph that only run other passes.
 SEQUENCES = {"simplify", "for_hardware"}

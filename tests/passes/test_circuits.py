@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import pixyhw
-from pixyhw.board.board_file import load_board
-from pixyhw.ir.graph import Input
-from pixyhw.ir.netlist import Array, Register
-from pixyhw.ir.node import Const
-from pixyhw.ir.operators import Add, Equal, Less, Mul, Mux, Neg, Sub
-from pixyhw.passes.constant_products import weight
+from pixyhw.circuit.passes.constant_products import weight
+from pixyhw.core.ir.graph import Input
+from pixyhw.core.ir.netlist import Array, Register
+from pixyhw.core.ir.node import Const
+from pixyhw.core.ir.operators import Add, Equal, Less, Mul, Mux, Neg, Sub
+from pixyhw.targets.boards.board_file import load_board
 from tests.passes import listing
 from tests.support.command import ROOT
 from tests.support.random_programs import compile_text

@@ -8,20 +8,20 @@ import re
 
 import pytest
 
-import pixyhw.passes
-import pixyhw.schedule
-from pixyhw.families import all_chips
-from pixyhw.ir.graph import Graph
-from pixyhw.ir.netlist import Cells, Netlist
-from pixyhw.ir.offsets import earliest
-from pixyhw.ir.rewrite import Rewrite
-from pixyhw.ir.types import shape_of
-from pixyhw.lower.lowering import lower
-from pixyhw.passes.optimise import for_hardware, simplify
-from pixyhw.passes.split_carries import Carries
-from pixyhw.schedule.place_registers import place_registers, stream_outputs
-from pixyhw.schedule.timing import Timing
-from pixyhw.target.chip import BlockRams, BlockShape
+import pixyhw.circuit.passes
+import pixyhw.circuit.schedule
+from pixyhw.circuit.lower.lowering import lower
+from pixyhw.circuit.passes.optimise import for_hardware, simplify
+from pixyhw.circuit.passes.split_carries import Carries
+from pixyhw.circuit.schedule.place_registers import place_registers, stream_outputs
+from pixyhw.circuit.schedule.timing import Timing
+from pixyhw.core.ir.graph import Graph
+from pixyhw.core.ir.netlist import Cells, Netlist
+from pixyhw.core.ir.offsets import earliest
+from pixyhw.core.ir.rewrite import Rewrite
+from pixyhw.core.ir.types import shape_of
+from pixyhw.targets.families import all_chips
+from pixyhw.targets.interface.chip import BlockRams, BlockShape
 from tests.passes import listing
 from tests.passes.forms import as_streams, graph_has_changed, netlist_has_changed, run_graph, run_netlist, signals
 from tests.passes.generators import GENERATORS
@@ -159,6 +159,9 @@ def functions_from_a_form_to_itself(package):
 def test_every_pass_is_listed_and_has_a_generator():
     listed = {*ON_GRAPHS, *ON_MEMORIES, *ON_SCHEDULES, *ON_NETLISTS}
     assert listed == set(GENERATORS)
-    defined = {*functions_from_a_form_to_itself(pixyhw.passes), *functions_from_a_form_to_itself(pixyhw.schedule)}
+    defined = {
+        *functions_from_a_form_to_itself(pixyhw.circuit.passes),
+        *functions_from_a_form_to_itself(pixyhw.circuit.schedule),
+    }
     # Unrolling changes the ports, and has its test in test_meaning.py.
     assert defined - listed == {*listing.SEQUENCES, "unroll"}

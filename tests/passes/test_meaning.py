@@ -1,16 +1,16 @@
 """The passes keep the streams of programs that were not drawn for any one of them, and of a few rare graphs."""
 
-from pixyhw.families import all_chips
-from pixyhw.ir.builder import Builder
-from pixyhw.ir.interval import between
-from pixyhw.ir.node import Slot
-from pixyhw.ir.operators import Less, Sub
-from pixyhw.lower.lowering import lower
-from pixyhw.passes.expose_inverters import expose_inverters
-from pixyhw.passes.optimise import Resources
-from pixyhw.passes.split_carries import Carries
-from pixyhw.passes.unroll import unroll
-from pixyhw.target.chip import NO_BLOCK_RAMS, NO_DSPS
+from pixyhw.circuit.lower.lowering import lower
+from pixyhw.circuit.passes.expose_inverters import expose_inverters
+from pixyhw.circuit.passes.optimise import Resources
+from pixyhw.circuit.passes.split_carries import Carries
+from pixyhw.circuit.passes.unroll import unroll
+from pixyhw.core.ir.builder import Builder
+from pixyhw.core.ir.interval import between
+from pixyhw.core.ir.node import Slot
+from pixyhw.core.ir.operators import Less, Sub
+from pixyhw.targets.families import all_chips
+from pixyhw.targets.interface.chip import NO_BLOCK_RAMS, NO_DSPS
 from tests.passes import listing
 from tests.passes.forms import as_streams, run_graph, signals
 from tests.passes.generators import GENERATORS

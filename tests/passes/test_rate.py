@@ -2,9 +2,9 @@
 
 import pytest
 
-from pixyhw.board.board_file import load_board
-from pixyhw.ir.netlist import Register
-from pixyhw.ir.operators import Add, Less, Mux, Neg, Sub, Xor
+from pixyhw.core.ir.netlist import Register
+from pixyhw.core.ir.operators import Add, Less, Mux, Neg, Sub, Xor
+from pixyhw.targets.boards.board_file import load_board
 from tests.support.command import ROOT
 from tests.support.random_programs import compile_text
 

@@ -2,9 +2,9 @@
 
 import pytest
 
-from pixyhw.lower.lowering import lower
-from pixyhw.passes.optimise import simplify
-from pixyhw.passes.relate_ranges import relate_ranges
+from pixyhw.circuit.lower.lowering import lower
+from pixyhw.circuit.passes.optimise import simplify
+from pixyhw.circuit.passes.relate_ranges import relate_ranges
 from tests.passes.forms import graph_has_changed, run_graph, signals
 from tests.passes.generators import GENERATORS
 from tests.support.random_programs import compile_text, reaching_its_subject

@@ -5,16 +5,16 @@ from functools import cache
 
 import pytest
 
-from pixyhw.board.board_file import load_board
-from pixyhw.ir.interval import whole
-from pixyhw.ir.netlist import Array, Resize, Shift
-from pixyhw.ir.node import Const, Slot, paired
-from pixyhw.ir.operators import Add, And, Invert, Less, Mul, Mux, Neg, Or, Sub, Xor
-from pixyhw.ir.types import BIT, Shape
-from pixyhw.prove import claims
-from pixyhw.solvers import delay_lines, partners, signal_by_signal, z3_engine
-from pixyhw.solvers.algebra import Algebra, constant
-from pixyhw.solvers.question import Splice
+from pixyhw.circuit.solvers import delay_lines, partners, signal_by_signal, z3_engine
+from pixyhw.circuit.solvers.algebra import Algebra, constant
+from pixyhw.circuit.solvers.question import Splice
+from pixyhw.core.ir.interval import whole
+from pixyhw.core.ir.netlist import Array, Resize, Shift
+from pixyhw.core.ir.node import Const, Slot, paired
+from pixyhw.core.ir.operators import Add, And, Invert, Less, Mul, Mux, Neg, Or, Sub, Xor
+from pixyhw.core.ir.types import BIT, Shape
+from pixyhw.running.prove import claims
+from pixyhw.targets.boards.board_file import load_board
 from tests.support.random_programs import compile_text, for_random_seeds
 
 PIPELINES = [

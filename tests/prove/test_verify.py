@@ -8,12 +8,12 @@ import pytest
 import z3
 
 import pixyhw
-from pixyhw.families.ice40 import synthesis
-from pixyhw.passes import constant_products, optimise
-from pixyhw.prove import claims
-from pixyhw.prove.verify import settle
-from pixyhw.simulate.run import PropertyFailed
-from pixyhw.solvers import abc_engine, solver, z3_engine
+from pixyhw.circuit.passes import constant_products, optimise
+from pixyhw.circuit.solvers import abc_engine, solver, z3_engine
+from pixyhw.running.prove import claims
+from pixyhw.running.prove.verify import settle
+from pixyhw.running.simulate.run import PropertyFailed
+from pixyhw.targets.families.ice40 import synthesis
 from tests.support.command import EXAMPLES, ROOT
 from tests.support.random_programs import PRELUDE, all_values, compile_text, draw_program, for_random_seeds
 from tests.support.running import simulate
@@ -79,8 +79,8 @@ def test_assumptions_that_run_out(cli):
 
 
 def test_a_wrong_fact_from_range_analysis_is_not_believed(cli, monkeypatch):
-    from pixyhw.ir.interval import between
-    from pixyhw.prove import checked_facts
+    from pixyhw.core.ir.interval import between
+    from pixyhw.running.prove import checked_facts
 
     monkeypatch.setattr(checked_facts, "analysed_ranges", lambda graph: [between(0, 3)] * len(graph.nodes))
     assert verdicts(cli, "n: u8 = 0 fby n + 1\nassert n < 4", status=1) == ["false"]
@@ -117,7 +117,7 @@ def earliest_failure(design):
 
     The step that fails, if any, and true. Where there are too many states, the step that it got to, and false.
     """
-    from pixyhw.reference.interpreter import Interpreter
+    from pixyhw.running.reference.interpreter import Interpreter
 
     program, (port,) = design.program, design.program.inputs
     seen, paths, work = set(), [[]], 0
@@ -259,7 +259,7 @@ def test_compiled_catches_a_fault_in_a_pass(cli, monkeypatch):
 
 
 def test_compiled_catches_a_fault_in_range_analysis(cli, monkeypatch):
-    from pixyhw.ir.interval import between, meet
+    from pixyhw.core.ir.interval import between, meet
 
     narrow = optimise.narrow_ranges
     monkeypatch.setattr(

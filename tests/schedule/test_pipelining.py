@@ -1,11 +1,11 @@
 import pytest
 
-from pixyhw.board.board_file import load_board
-from pixyhw.ir.netlist import Register
-from pixyhw.ir.offsets import Schedule
-from pixyhw.schedule.estimates import estimated_cells, slowest_path
-from pixyhw.schedule.pipeline import Pipeline
-from pixyhw.schedule.timing import Timing
+from pixyhw.circuit.schedule.estimates import estimated_cells, slowest_path
+from pixyhw.circuit.schedule.pipeline import Pipeline
+from pixyhw.circuit.schedule.timing import Timing
+from pixyhw.core.ir.netlist import Register
+from pixyhw.core.ir.offsets import Schedule
+from pixyhw.targets.boards.board_file import load_board
 from tests.support.command import ROOT
 from tests.support.random_programs import compile_text, draw_program, reaching_its_subject
 

@@ -2,11 +2,11 @@ from xml.etree import ElementTree
 
 import z3
 
-from pixyhw.backend.ports import terminals
-from pixyhw.ir.node import Signal
-from pixyhw.ir.types import shape_of
-from pixyhw.show.step_forms import logic_form
-from pixyhw.solvers.smt import literal
+from pixyhw.circuit.backend.ports import terminals
+from pixyhw.circuit.solvers.smt import literal
+from pixyhw.core.ir.node import Signal
+from pixyhw.core.ir.types import shape_of
+from pixyhw.running.reports.step_forms import logic_form
 from tests.support.command import EXAMPLES, ROOT
 from tests.support.random_programs import compile_text, draw_program, for_random_seeds, random_rows
 from tests.support.running import simulate

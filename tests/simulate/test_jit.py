@@ -3,13 +3,13 @@ import random
 import numpy as np
 import pytest
 
-from pixyhw.engines import branches, by_state
-from pixyhw.engines.jit_engine import JitEngine
-from pixyhw.engines.wasm_text import translate
-from pixyhw.engines.wasm_vector_text import suits_vectors
-from pixyhw.ir.netlist import Array
-from pixyhw.ir.node import Slot
-from pixyhw.simulate.run import runs_directly
+from pixyhw.core.ir.netlist import Array
+from pixyhw.core.ir.node import Slot
+from pixyhw.running.engines import branches, by_state
+from pixyhw.running.engines.jit_engine import JitEngine
+from pixyhw.running.engines.wasm_text import translate
+from pixyhw.running.engines.wasm_vector_text import suits_vectors
+from pixyhw.running.simulate.run import runs_directly
 from tests.support.random_programs import compile_text, draw_program, for_random_seeds, random_rows
 from tests.support.running import simulate
 

@@ -9,7 +9,7 @@ from PIL import Image
 import pixyhw
 from pixyhw import PixyError
 from pixyhw.devices import I2cRegisters, SpiFlash, UartTerminal, VgaMonitor
-from pixyhw.simulate.arrays import python_value
+from pixyhw.running.simulate.arrays import python_value
 from tests.support.command import COMMAND, EXAMPLES, environment
 from tests.support.random_programs import draw_program, for_random_seeds, random_rows
 

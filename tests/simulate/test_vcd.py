@@ -7,12 +7,12 @@ from math import ceil
 
 import pytest
 
-from pixyhw.compilation import Compilation
-from pixyhw.errors import PixyError
-from pixyhw.ir.program import Port
-from pixyhw.ir.types import Shape
-from pixyhw.options import Options
-from pixyhw.traces.stimulus_files import read_stimulus
+from pixyhw.circuit.compilation import Compilation
+from pixyhw.circuit.options import Options
+from pixyhw.core.errors import PixyError
+from pixyhw.core.ir.program import Port
+from pixyhw.core.ir.types import Shape
+from pixyhw.running.traces.stimulus_files import read_stimulus
 
 D = '$var reg 4 " d [3:0] $end'
 BITS = "$var wire 1 a d [2] $end\n$var wire 1 b d [1] $end\n$var wire 1 c d [0] $end"

@@ -1,6 +1,6 @@
 """Random programs that spread a call with repeats in it."""
 
-from pixyhw.errors import PixyError
+from pixyhw.core.errors import PixyError
 from tests.support.random_programs import PRELUDE, TYPES, Generator, compile_text
 
 NUMBERS = [*TYPES, "s12", "u16", "s16", "s18"]

@@ -2,11 +2,11 @@
 
 from unittest.mock import patch
 
-from pixyhw.board.board_file import load_board
-from pixyhw.spread import search
-from pixyhw.spread.decompose import prepared
-from pixyhw.spread.plan import plan_within
-from pixyhw.spread.recipe import WHOLE, Likeness, Recipe
+from pixyhw.circuit.spread import search
+from pixyhw.circuit.spread.decompose import prepared
+from pixyhw.circuit.spread.plan import plan_within
+from pixyhw.circuit.spread.recipe import WHOLE, Likeness, Recipe
+from pixyhw.targets.boards.board_file import load_board
 from tests.spread.random_calls import draw_spread
 from tests.support.random_programs import compile_text, for_random_seeds, random_rows, reaching_its_subject
 from tests.support.running import needs, run_verilog, simulate
@@ -34,8 +34,8 @@ def with_any_machine(text, rng):
     board = rng.choice([None, "icebreaker", "icebreaker", "icestick"])
     design = compile_text(text, board=board and load_board(board), freq=rng.choice([None, None, 24e6, 48e6]))
     with (
-        patch("pixyhw.spread.fold.smallest", any_plan),
-        patch("pixyhw.spread.repeats._gain", lambda *_: rng.random() - 0.15),
+        patch("pixyhw.circuit.spread.fold.smallest", any_plan),
+        patch("pixyhw.circuit.spread.repeats._gain", lambda *_: rng.random() - 0.15),
     ):
         assert design.scheduled
     return design

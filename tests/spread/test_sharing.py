@@ -6,11 +6,11 @@ import runpy
 import pytest
 
 import pixyhw
-from pixyhw.board.board_file import load_board
-from pixyhw.compilation import Compilation
-from pixyhw.ir.netlist import Register
-from pixyhw.ir.operators import Invert, Neg
-from pixyhw.options import Options
+from pixyhw.circuit.compilation import Compilation
+from pixyhw.circuit.options import Options
+from pixyhw.core.ir.netlist import Register
+from pixyhw.core.ir.operators import Invert, Neg
+from pixyhw.targets.boards.board_file import load_board
 from tests.support.command import ROOT
 from tests.support.random_programs import compile_text, for_random_seeds, random_rows
 from tests.support.running import simulate

@@ -15,7 +15,7 @@ import pytest
 from scipy import signal
 
 import pixyhw
-from pixyhw.flatten.modules import LIBRARY
+from pixyhw.frontend.flatten.modules import LIBRARY
 from tests.support.serial_line import decode_line, encode_line
 
 IMPORTS = "".join(f"import std.{path.stem}\n" for path in sorted(LIBRARY.glob("*.px")))

@@ -2,7 +2,7 @@
 
 import os
 
-from pixyhw.board.board_file import board_files, load_board
+from pixyhw.targets.boards.board_file import board_files, load_board
 
 _ONE_OF_EACH_KIND = ("ulx3s", "orangecrab_r0_2", "tang_nano", "tang_nano_9k", "tang_nano_20k")
 

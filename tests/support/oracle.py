@@ -7,9 +7,9 @@ import operator
 from functools import cache
 from itertools import count
 
-from pixyhw.errors import Source
-from pixyhw.syntax import tree
-from pixyhw.syntax.parser import parse
+from pixyhw.core.errors import Source
+from pixyhw.frontend.syntax import tree
+from pixyhw.frontend.syntax.parser import parse
 
 STRICT = {
     **{"+": operator.add, "-": operator.sub, "*": operator.mul, "and": operator.and_, "or": operator.or_},

@@ -2,14 +2,14 @@
 
 from typing import NamedTuple
 
-from pixyhw.board.board_file import load_board
-from pixyhw.compilation import Compilation
-from pixyhw.errors import Source
-from pixyhw.families import family_of
-from pixyhw.options import Options
-from pixyhw.shell.binding import bind
-from pixyhw.shell.cautions import cautions
-from pixyhw.shell.pin_plan import plan_pins
+from pixyhw.circuit.compilation import Compilation
+from pixyhw.circuit.options import Options
+from pixyhw.core.errors import Source
+from pixyhw.hardware.shell.binding import bind
+from pixyhw.hardware.shell.cautions import cautions
+from pixyhw.hardware.shell.pin_plan import plan_pins
+from pixyhw.targets.boards.board_file import load_board
+from pixyhw.targets.families import family_of
 
 PROGRAM = "main(key: bool) = (y, bus) where { y = key; bus: u2 = if key then 1 else 2 }"
 

@@ -9,10 +9,10 @@ import pytest
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
-from pixyhw.compilation import Compilation
-from pixyhw.errors import PixyError, Source
-from pixyhw.ir.types import DataType, shape_of
-from pixyhw.options import Options
+from pixyhw.circuit.compilation import Compilation
+from pixyhw.circuit.options import Options
+from pixyhw.core.errors import PixyError, Source
+from pixyhw.core.ir.types import DataType, shape_of
 
 SOAK = int(os.environ.get("SOAK", 1))
 PRELUDE = """\

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import pytest
 
-from pixyhw.backend.verilog import escaped
-from pixyhw.ir.netlist import ENABLE
-from pixyhw.simulate.run import Simulation
-from pixyhw.traces.columns import by_slot
-from pixyhw.traces.stimulus import from_rows
+from pixyhw.circuit.backend.verilog import escaped
+from pixyhw.core.ir.netlist import ENABLE
+from pixyhw.running.simulate.run import Simulation
+from pixyhw.running.traces.columns import by_slot
+from pixyhw.running.traces.stimulus import from_rows
 
 
 def needs(*tools):

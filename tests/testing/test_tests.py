@@ -7,9 +7,9 @@ import sys
 
 import pytest
 
-from pixyhw.board.board_file import board_files
-from pixyhw.testing.assumptions import keep_assumptions
-from pixyhw.testing.random_inputs import RandomInputs
+from pixyhw.running.testing.assumptions import keep_assumptions
+from pixyhw.running.testing.random_inputs import RandomInputs
+from pixyhw.targets.boards.board_file import board_files
 from tests.support.random_programs import compile_text, draw_program, for_random_seeds
 from tests.support.running import simulate
 
@@ -139,8 +139,8 @@ def test_inputs_keep_to_assumptions(assumption):
 
 @for_random_seeds(12)
 def test_a_test_fails_where_the_interpreter_says(tmp_path_factory, rng):
-    from pixyhw.simulate.run import PropertyFailed
-    from pixyhw.testing.running import run_test
+    from pixyhw.running.simulate.run import PropertyFailed
+    from pixyhw.running.testing.running import run_test
 
     text = draw_program(rng, features=("next", "ram"))
     design = compile_text(text)

@@ -1,0 +1,1 @@
+"""From the flat program to a netlist, and from that to Verilog and Amaranth."""

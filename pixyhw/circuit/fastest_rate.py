@@ -1,0 +1,34 @@
+"""Finds the rate that `--freq max` stands for, by the delay model."""
+
+from collections.abc import Callable
+
+from pixyhw.circuit.compiler import Scheduled
+from pixyhw.circuit.options import Options
+from pixyhw.circuit.schedule.estimates import slowest_path
+from pixyhw.circuit.schedule.timing import Timing
+from pixyhw.core.errors import PixyError
+from pixyhw.targets.boards.clocks import rate_at_most
+
+_SHORTEST_CHAIN = 8  # bits; no stage is worth making shorter than such an adder
+_MOST_TRIES = 24
+_WITHOUT_AN_ESTIMATE = 0.85
+
+
+def fastest_rate(options: Options, schedule: Callable[[Options], Scheduled]) -> float:
+    """From a rate that hardly any logic meets, down to what each schedule's slowest path allows, until one meets it."""
+    model = options.chip.delays.stretched(options.chip.delays.margin)
+    hz = model.rate(model.adder + model.fanout + _SHORTEST_CHAIN * model.carry)
+    for _ in range(_MOST_TRIES):
+        hz = rate_at_most(options.board, hz)
+        try:
+            scheduled = schedule(options._replace(freq=hz))
+        except PixyError:
+            if options.latency is None:
+                raise
+            hz *= _WITHOUT_AN_ESTIMATE  # the pipeline may fit into its latency at a lower rate
+            continue
+        if not any(warning.code == "slow" for warning in scheduled.warnings):
+            break
+        offsets = scheduled.schedule.offsets
+        hz = min(0.99 * hz, slowest_path(Timing(scheduled.graph, model, offsets), offsets)[0])
+    return rate_at_most(options.board, hz)

@@ -1,0 +1,73 @@
+"""Puts carry chains side by side that the program has in a row."""
+
+from pixyhw.core.ir.graph import Graph, GraphNode
+from pixyhw.core.ir.operators import Add, Equal, Less, Mux, Neg, Sub
+from pixyhw.core.ir.rewrite import Rewrite
+
+_LOOKED_AT = 12
+
+
+def skip_chains(graph: Graph) -> Graph:
+    """`-(a - b)` is `b - a`, and `x + 3 < 10` is `x < 7`. Neither then waits for the first chain, nor is any larger."""
+    if not any(_skips(graph, node) for node in graph.nodes):
+        return graph
+    build = Rewrite(graph)
+
+    def rule(index: int, node: GraphNode) -> int | None:
+        if not _skips(graph, node):
+            return None
+        inner = graph.nodes[node.args[0]]
+        first, second = [build.new(arg) for arg in inner.args]
+        if isinstance(node, Neg):
+            return build.make(Sub(second, first))
+        added, constant = graph.constant(inner.args[1]) or 0, graph.constant(node.args[1]) or 0
+        return build.make(node.with_args([first, build.const(constant + (added if isinstance(node, Add) else -added))]))
+
+    return build.run(rule)
+
+
+def _skips(graph: Graph, node: GraphNode) -> bool:
+    if isinstance(node, Neg):
+        return isinstance(graph.nodes[node.a], Sub)
+    if not isinstance(node, Add | Less | Equal) or graph.constant(node.b) is None:
+        return False
+    inner = graph.nodes[node.a]
+    is_a_sign = isinstance(node, Less) and graph.constant(node.b) == 0
+    return isinstance(inner, Add) and graph.constant(inner.b) is not None and not is_a_sign
+
+
+def both_outcomes(graph: Graph) -> Graph:
+    """On a loop, a sum that waits for a choice by a comparison is worked out for both sides, and chosen afterwards."""
+    loops, build = graph.loops(), Rewrite(graph)
+
+    def late_choice(index: int) -> Mux | None:
+        node = graph.nodes[index]
+        return node if isinstance(node, Mux) and index in loops and _waits_for_a_chain(graph, node.select) else None
+
+    def rule(index: int, node: GraphNode) -> int | None:
+        if not isinstance(node, Add | Sub | Less) or index not in loops:
+            return None
+        choices = {arg: choice for arg in node.args if (choice := late_choice(arg))}
+        if not choices:
+            return None
+        select = next(iter(choices.values())).select
+        choices = {arg: choice for arg, choice in choices.items() if choice.select == select}
+        sides = [
+            build.make(
+                node.with_args([build.new(choices[arg].arms[side] if arg in choices else arg) for arg in node.args])
+            )
+            for side in (0, 1)
+        ]
+        return build.mux(build.new(select), *sides)
+
+    return build.run(rule)
+
+
+def _waits_for_a_chain(graph: Graph, select: int) -> bool:
+    near = [select]
+    for index in near:  # grows as it goes
+        node = graph.nodes[index]
+        if isinstance(node, Add | Sub) or (isinstance(node, Less) and graph.constant(node.b) is None):
+            return True
+        near += node.same_step_args if len(near) < _LOOKED_AT else ()
+    return False

@@ -1,0 +1,102 @@
+"""Moves a pipeline's registers to where they cost the fewest logic cells, by linear programming.
+
+Every constraint bounds a difference of two variables, so the simplex method's answers are whole numbers. Timing
+constraints are too many to list; those that an answer breaks are added, and the solver resumes.
+"""
+
+from collections.abc import Sequence
+from math import inf
+
+from pixyhw.circuit.schedule.pipeline import SLACK, Pipeline
+from pixyhw.circuit.schedule.timing import HIGH
+from pixyhw.core.ir.graph import cycles_taken
+from pixyhw.core.ir.node import Leaf
+from pixyhw.core.ir.offsets import unbuffered
+
+_LARGEST_GRAPH = 8000
+_MOST_ROUNDS = 200
+_SHARED_CELL = 0.95  # how much of a register is free when it sits in the cell of the LUT that feeds it
+_EARLINESS = 1e-4  # breaks ties
+# Past a limit the earliest schedule is kept. The size of the graph bounds the memory, and the count of iterations,
+# which is the same on every machine, is reached long before the time.
+_OPTIONS: dict[str, bool | float | str] = {
+    "output_flag": False,
+    "solver": "simplex",
+    "threads": 1,
+    "simplex_iteration_limit": 2_000_000,
+    "time_limit": 600.0,
+}
+
+Row = tuple[int, int, float]  # later - earlier ≥ gap
+
+
+def fewest_registers(pipeline: Pipeline, latency: int) -> Sequence[int]:
+    """Offsets with the same latency and limits. Loops keep their own registers where they are."""
+    graph, timing = pipeline.graph, pipeline.timing
+    count = len(graph.nodes)
+    if not latency or count > _LARGEST_GRAPH:
+        return pipeline.offsets
+    # After the offsets come: when each node is last read, when it is first read, and the latency.
+    last, first, end = count, 2 * count, 3 * count
+    costs = [_EARLINESS] * count + [0.0] * (2 * count + 1)
+    rows: list[Row] = []
+    for index in range(count):
+        bits = 0 if graph.constant(index) is not None else timing.live_bits(index)
+        shared = 0 if timing.is_wiring(index) or cycles_taken(graph.nodes[index]) else _SHARED_CELL * bits
+        costs[index] += shared - bits
+        costs[last + index], costs[first + index] = bits, -shared
+        rows += [(last + index, index, 0), (index, first + index, -1)]
+    reads = [(index, source, gap) for index in range(count) for source, gap in pipeline.gaps[index]]
+    for user, source, gap in reads + [(end, output, 0) for output in graph.outputs]:
+        free = gap if user == end else unbuffered(graph, user, gap)
+        rows += [(user, source, gap), (last + source, user, -free), (user, first + source, free)]
+    for loop in pipeline.loops:
+        for index in loop[1:]:
+            apart = pipeline.offsets[index] - pipeline.offsets[loop[0]]
+            rows += [(index, loop[0], apart), (loop[0], index, -apart)]
+    upper = [0 if isinstance(node, Leaf) else inf for node in graph.nodes] + [inf] * (2 * count) + [latency]
+    solver = _Solver(costs, [0] * end + [latency], upper)
+    for _ in range(_MOST_ROUNDS):
+        solution = solver.solve(rows)
+        if solution is None:
+            break
+        offsets = solution[:count]
+        if not (rows := _broken_paths(pipeline, offsets)):
+            return offsets
+    return pipeline.offsets
+
+
+def _broken_paths(pipeline: Pipeline, offsets: Sequence[int]) -> list[Row]:
+    """For each node that is late, the shortest path into it that needs a register somewhere."""
+    arrivals, rows = pipeline.timing.arrivals(offsets), []
+    for index, limit in enumerate(pipeline.limits):
+        if arrivals[index][HIGH].time > limit + SLACK:
+            path = pipeline.timing.path(index, arrivals, limit + SLACK)
+            rows.append((index, path[-1][0], 1.0 - sum(arc.shift for _, arc in path[:-1] if arc)))
+    return rows
+
+
+class _Solver:
+    def __init__(self, costs: list[float], lower: Sequence[float], upper: Sequence[float]) -> None:
+        import highspy
+
+        self._optimal = highspy.HighsModelStatus.kOptimal
+        self._highs = highs = highspy.Highs()
+        for option, value in _OPTIONS.items():
+            highs.setOptionValue(option, value)
+        highs.addVars(len(costs), lower, upper)
+        highs.changeColsCost(len(costs), list(range(len(costs))), costs)
+
+    def solve(self, more: list[Row]) -> list[int] | None:
+        if any(later == earlier and gap > 0 for later, earlier, gap in more):
+            return None
+        rows = [row for row in more if row[0] != row[1]]
+        count, columns = len(rows), [variable for row in rows for variable in row[:2]]
+        starts = list(range(0, 2 * count, 2))
+        self._highs.addRows(
+            count, [row[2] for row in rows], [inf] * count, 2 * count, starts, columns, [1.0, -1.0] * count
+        )
+        self._highs.run()
+        if self._highs.getModelStatus() != self._optimal:
+            return None
+        return [round(value) for value in self._highs.getSolution().col_value]

@@ -1,0 +1,156 @@
+"""Tries recipes for one call, and keeps the smallest machine, if any is smaller than the call's plain circuit."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from math import inf
+from typing import NamedTuple
+
+from pixyhw.circuit.lower.timers import Timer
+from pixyhw.circuit.passes.optimise import Resources, for_hardware, simplify
+from pixyhw.circuit.passes.place_memories import blocks_used
+from pixyhw.circuit.schedule.estimates import estimated_cells, luts
+from pixyhw.circuit.schedule.timing import Timing
+from pixyhw.circuit.spread import prices
+from pixyhw.circuit.spread.bodies import Body
+from pixyhw.circuit.spread.control import table_cells
+from pixyhw.circuit.spread.decompose import has_choices_of_signs, prepared
+from pixyhw.circuit.spread.machine import build_machine
+from pixyhw.circuit.spread.plan import Plan, plan_within
+from pixyhw.circuit.spread.recipe import WHOLE, Likeness, Means, Recipe
+from pixyhw.circuit.spread.reductions import trees
+from pixyhw.core.ir.builder import Builder
+from pixyhw.core.ir.graph import Delay, Graph, GraphNode, Memory, Product, Ram
+from pixyhw.core.ir.interval import EITHER, whole
+from pixyhw.core.ir.node import Slot
+from pixyhw.core.ir.offsets import earliest
+from pixyhw.core.ir.operators import Div, Invert, Mod, Mul, Mux, Shl, Shr
+from pixyhw.core.ir.rewrite import Rewrite
+from pixyhw.core.ir.types import Shape, shape_for
+
+_MARGIN = 0.9  # of the plain circuit's estimate, since both estimates can be out
+_DIGITS = (8, 4, 3, 2, 1)
+_START, _STEP, _BUSY, _DUE = (Slot(-at) for at in range(2, 6))
+
+
+class Size(NamedTuple):
+    cells: float
+    blocks: int
+    dsps: int
+    slowest: float  # the time of a path that misses the clock, or 0
+
+    @property
+    def price(self) -> float:
+        dsps = prices.FIRST_DSP_CELLS + prices.DSP_CELLS * (self.dsps - 1) if self.dsps else 0
+        return self.cells + prices.BLOCK_CELLS * self.blocks + dsps
+
+    def rank(self) -> tuple[float, float]:
+        return round(self.slowest), self.price
+
+
+class Choice(NamedTuple):
+    plan: Plan | None  # none for the plain circuit
+    size: Size
+
+
+def smallest(body: Body, steps: int, resources: Resources, means: Means) -> Choice:
+    graph = prepared(body.graph)
+    tried: dict[Recipe, Choice | None] = {}
+
+    def attempt(recipe: Recipe) -> Choice | None:
+        if recipe not in tried:
+            plan = plan_within(graph, body.sites, recipe, means, steps)
+            tried[recipe] = plan and Choice(plan, _size(_alone(plan, body.shapes, steps), resources, means))
+        return tried[recipe]
+
+    def rank(recipe: Recipe) -> tuple[float, float]:
+        choice = attempt(recipe)
+        return choice.size.rank() if choice else (inf, inf)
+
+    recipe = Recipe()
+    for options in _options(graph, means):
+        recipe = min([recipe, *options(recipe)], key=rank)
+    best, plain = attempt(recipe), _size(_plain(body.graph), resources, means)
+    if best and best.size.rank() < (round(plain.slowest), _MARGIN * plain.price):
+        return best
+    return Choice(None, plain)
+
+
+def _options(graph: Graph, means: Means) -> Iterator[Callable[[Recipe], list[Recipe]]]:
+    """One choice after another is varied, with the best so far for the rest."""
+    if trees(graph):
+        yield lambda recipe: [recipe._replace(makes_chains=True)]
+    if graph.has(Mul):
+        widths = (means.dsps.bits - 1, *_DIGITS) if means.dsps.available else _DIGITS
+        yield lambda recipe: [recipe._replace(digit_bits=bits) for bits in widths]
+        yield lambda recipe: [recipe._replace(lowest_digit_first=True)]
+    if has_choices_of_signs(graph):
+        yield lambda recipe: [recipe._replace(takes_signs=True)]
+    yield lambda recipe: [recipe._replace(likeness=likeness) for likeness in Likeness]
+    yield lambda recipe: [recipe._replace(digit_bits=None)] if recipe.digit_bits == WHOLE or graph.has(Mul) else []
+    if graph.has(Delay):
+        yield lambda recipe: [recipe._replace(state_in_memory=False)]
+    if graph.has(Div, Mod):
+        yield lambda recipe: [recipe._replace(serial_division=False)]
+    if any(isinstance(node, Shl | Shr) and graph.constant(node.b) is None for node in graph.nodes):
+        yield lambda recipe: [recipe._replace(serial_shifts=True)]
+    yield lambda recipe: [recipe._replace(preloads=False)]
+    yield lambda recipe: [recipe._replace(starts_early=True)]
+    yield lambda recipe: [
+        recipe._replace(time_share=share) for share in ((0.6, 0.4, 1.2) if means.is_pipelined else (1.2,))
+    ]
+
+
+def _alone(plan: Plan, shapes: Sequence[Shape], steps: int) -> Graph:
+    """The machine without its timer, which the plain circuit has too."""
+    build = Builder()
+    start, busy, due = [build.input(slot, EITHER) for slot in (_START, _BUSY, _DUE)]
+    step = build.input(_STEP, whole(shape_for(0, steps - 1)))
+    arguments = [build.input(Slot(at), whole(shape)) for at, shape in enumerate(shapes)]
+    timing = Timer(steps, start, build.true, build.false, step, busy, due)
+    return simplify(build.finish(build_machine(build, plan, timing, arguments).results))
+
+
+def _plain(body: Graph) -> Graph:
+    build = Rewrite(body)
+    start = build.input(_START, EITHER)
+
+    def rule(index: int, node: GraphNode) -> int | None:
+        if isinstance(node, Delay):
+            return build.held(build.new(node.a), start, node.initial or 0)
+        if isinstance(node, Ram):
+            ram = node.with_args(build.operands(index))
+            writes = [port._replace(enable=build.all(port.enable, start)) for port in ram.writes]
+            return build.make(replace(ram, writes=tuple(writes)))
+        return None
+
+    build.run(rule)
+    return build.finish([build.held(build.new(output), start, 0) for output in body.outputs])
+
+
+def _size(graph: Graph, resources: Resources, means: Means) -> Size:
+    slowest = 0.0
+    if means.is_pipelined:
+        from pixyhw.circuit.schedule.for_rate import first_attempt
+
+        attempt = first_attempt(graph, resources, means.delays, means.hz)
+        graph, schedule, slowest = attempt.graph, attempt.schedule, attempt.worst.time if attempt.worst else 0
+    else:
+        graph = for_hardware(graph, resources)
+        schedule = earliest(graph)
+    timing = Timing(graph, means.delays)
+    cells = sum(estimated_cells(timing, schedule))
+    cells -= sum(_overcounted(timing, index) for index in range(len(graph.nodes)))
+    dsps = sum(isinstance(node, Product) for node in graph.nodes)
+    return Size(cells, blocks_used(graph, means.block_rams), dsps, slowest)
+
+
+def _overcounted(timing: Timing, index: int) -> float:
+    """What the general estimate has too much of, for the nodes that machines have many of."""
+    graph = timing.graph
+    node = graph.nodes[index]
+    if isinstance(node, Memory) and not node.writes and not node.storage.registered:
+        return luts(timing, index) - table_cells(node.storage.contents, timing.widths[index])
+    if not isinstance(node, Mux) or timing.is_wiring(index):
+        return 0
+    is_a_flip = graph.nodes[node.a] == Invert(node.b) or graph.nodes[node.b] == Invert(node.a)
+    return timing.live_bits(index) if is_a_flip else 0

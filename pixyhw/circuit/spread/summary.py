@@ -1,0 +1,59 @@
+"""What became of a `spread`, in the user's terms."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from pixyhw.circuit.spread import prices
+from pixyhw.circuit.spread.plan import Plan
+from pixyhw.circuit.spread.tasks import Action, AddOrSubtract, Load, Store, Task
+from pixyhw.core.errors import Span
+from pixyhw.core.ir.operators import Add, Equal, Less, Mul, Mux, Neg, Shl, Shr, Sub, Table
+
+
+class Shared(NamedTuple):
+    noun: str
+    operations: int
+    units: int
+
+
+class Summary(NamedTuple):
+    span: Span
+    steps: int
+    steps_used: int = 1
+    shared: Sequence[Shared] = ()
+    words_in_block_ram: int = 0
+    control_in_block_ram: bool = False
+
+
+def summarise(span: Span, steps: int, plan: Plan, control_blocks: int) -> Summary:
+    operations, units = Counter[str](), Counter[str]()
+    for unit in dict.fromkeys(plan.units.values()):
+        if unit.is_shared and not isinstance(unit.action, Load | Store) and any(map(_is_work, unit.tasks)):
+            operations[_noun(unit.action)] += len(unit.tasks)
+            units[_noun(unit.action)] += 1
+    shared = [Shared(noun, count, units[noun]) for noun, count in operations.most_common()]
+    words = sum(line.depth for line in {line for bank in plan.banks for line in bank.lines})
+    return Summary(span, steps, plan.last, shared, words, control_blocks > 0)
+
+
+def _is_work(task: Task) -> bool:
+    is_decided = isinstance(task.action, Mux) and not task.operands[0].values.step
+    return bool(prices.cells(task)) and not is_decided
+
+
+def _noun(action: Action) -> str:
+    match action:
+        case Mul():
+            return "product"
+        case Add() | Sub() | Neg() | AddOrSubtract():
+            return "sum"
+        case Less() | Equal():
+            return "comparison"
+        case Mux():
+            return "choice"
+        case Shl() | Shr():
+            return "shift"
+        case Table():
+            return "lookup"
+    return "other operation"

@@ -1,0 +1,149 @@
+"""The built-in operators and constants."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from pixyhw.core import limits
+from pixyhw.core.errors import Span, error_at
+from pixyhw.core.ir.flat_nodes import Copy, Exact, Merge
+from pixyhw.core.ir.interval import HUGE
+from pixyhw.core.ir.operators import Add, Neg
+from pixyhw.core.ir.program import ALWAYS, Deadline
+from pixyhw.frontend.flatten import bit_fields, calls, memories, tuples
+from pixyhw.frontend.flatten.context import Context
+from pixyhw.frontend.flatten.emitter import NUMBER
+from pixyhw.frontend.flatten.signatures import CLOCK_CONSTANT, DELAY_CONSTANT, REAL_FUNCTIONS
+from pixyhw.frontend.flatten.values import Value
+from pixyhw.frontend.syntax import tree
+
+if TYPE_CHECKING:
+    from pixyhw.frontend.flatten.evaluator import Evaluator
+
+
+def constant(ev: Evaluator, name: str, span: Span) -> int:
+    if name == CLOCK_CONSTANT:
+        return ev.emit.constant(ev.timing.clock_hz)
+    if name == DELAY_CONSTANT:
+        ev.reads_pin_delay = True
+        return ev.emit.constant(ev.timing.pin_delay)
+    from pixyhw.frontend.flatten.reals import pi
+
+    return pi(ev.emit, span)
+
+
+def call(ev: Evaluator, name: str, expr: tree.Call, context: Context) -> Value:
+    arguments = [argument for argument in ev.scopes.arguments(expr) if argument]
+    first, origin = arguments[0], context.origin(expr)
+    match name:
+        case "len":
+            return ev.values.once_shaped(
+                ev.value(first, context),
+                context.origin(first),
+                lambda shaped: ev.emit.constant(len(tuples.items(shaped, first.span, "`len`"))),
+            )
+        case "exact":
+            return ev.through(Exact, ev.value(first, context), origin, context.clock)
+        case "restart":
+            return _restart(ev, first, arguments[1], context)
+        case "spread":
+            return calls.spread(ev, expr, context)
+        case "answer_within":
+            return _answer_within(ev, first, arguments[1], expr, context)
+        case "range":
+            length = ev.integer(first, context, "the length of a `range`", 0, limits.TUPLE_LENGTH)
+            ev.steps += length
+            return [ev.emit.constant(number) for number in range(length)]
+        case "bits":
+            return ev.emit.constant(ev.integer(first, context, "the argument of `bits`", 0, HUGE).bit_length())
+        case "merge":
+            return _merge(ev, expr, context)
+        case "ram":
+            return memories.ram(ev, expr, context)
+        case "read_bytes" | "read_hex":
+            return memories.file_contents(ev, name, arguments, context)
+        case "cat":
+            return bit_fields.cat(ev, expr, context)
+        case "raw":
+            return _raw(ev, expr, context)
+        case "round" | "floor" | "ceil":
+            return _rounded(ev, name, expr, context)
+    assert name in REAL_FUNCTIONS
+    return _real_function(ev, name, arguments, expr, context)
+
+
+def _restart(ev: Evaluator, when: tree.Expr, restarted: tree.Expr, context: Context) -> Value:
+    origin, outer = context.origin(when), context.steps.restart
+    restart = ev.emit.on(context.clock, ev.condition(when, context, "`restart`"), True, origin)
+    if outer is not None:
+        restart = ev.emit.either(outer, restart, origin, ALWAYS)
+    return ev.value(restarted, context._replace(steps=context.steps._replace(restart=restart)))
+
+
+def _answer_within(ev: Evaluator, limit: tree.Expr, answer: tree.Expr, expr: tree.Call, context: Context) -> Value:
+    steps, origin = ev.integer(limit, context, "the steps of `answer_within`", 0, HUGE), context.origin(expr)
+
+    def leaf(parts: Sequence[Value]) -> int:
+        node = ev.emit.like(Copy(ev.values.node(parts[0], origin)), origin, context.clock)
+        ev.deadlines.append(Deadline(node, steps, expr.span, context.call))
+        return node
+
+    return ev.values.each((ev.value(answer, context),), origin, leaf)
+
+
+def _merge(ev: Evaluator, expr: tree.Call, context: Context) -> Value:
+    origin, spans = context.origin(expr), [argument.span for argument in expr.arguments]
+
+    def leaf(parts: Sequence[Value]) -> int:
+        nodes = [ev.emit.plain(ev.values.node(part, origin, span), span) for part, span in zip(parts, spans)]
+        for node, span in zip(nodes[1:], spans[1:]):
+            ev.emit.unify(nodes[0], node, spans[0], span, "the arguments of `merge`")
+        return ev.emit.like(Merge(tuple(nodes)), origin, context.clock)
+
+    return ev.values.each([ev.value(argument, context) for argument in expr.arguments], origin, leaf)
+
+
+def _number(ev: Evaluator, expr: tree.Expr, context: Context, name: str) -> int:
+    node = ev.node(expr, context)
+    ev.emit.require(node, NUMBER, expr.span, f"`{name}`")
+    return node
+
+
+def _raw(ev: Evaluator, expr: tree.Call, context: Context) -> int:
+    node = ev.emit.plain(_number(ev, expr.arguments[0], context, "raw"), expr.span)
+    return ev.emit.with_point(node, 0, context.origin(expr), context.clock)
+
+
+def _rounded(ev: Evaluator, name: str, expr: tree.Call, context: Context) -> int:
+    emit, origin, clock = ev.emit, context.origin(expr), context.clock
+    node = _number(ev, expr.arguments[0], context, name)
+    if node in emit.reals:
+        from pixyhw.frontend.flatten.reals import in_place_of, rounded
+
+        return in_place_of(emit, emit.constant(rounded(name, emit.reals[node])), [node])
+    if emit.scaling is None or not (emit.scaling.is_open(node) or emit.fraction(node)):
+        return node
+    if name == "ceil":
+        below = emit.rescaled(emit.strict(Neg(node), origin, clock, NUMBER), 0, origin, clock)
+        return emit.strict(Neg(below), origin, clock, NUMBER)
+    if name == "round":  # no bit below the half can matter
+        halves = emit.rescaled(node, 1, origin, clock)
+        node = emit.strict(Add(halves, emit.constant(1, fraction=1)), origin, clock, NUMBER)
+    return emit.rescaled(node, 0, origin, clock)
+
+
+def _real_function(ev: Evaluator, name: str, arguments: Sequence[tree.Expr], expr: tree.Call, context: Context) -> int:
+    from pixyhw.frontend.flatten import reals
+
+    nodes, operands = [_number(ev, argument, context, name) for argument in arguments], []
+    for node, argument in zip(nodes, arguments):
+        if (real := reals.real_of(ev.emit, node, argument.span)) is None:
+            ev.emit.shared.copy_if_constant(nodes)
+            notes = [f"look it up in a table, such as `({name}(…) as s4.12 for k in range(256))[i]`"]
+            if name in ("sin", "cos"):
+                notes.append("`std.wave` has `sine` and `cordic`")
+            raise error_at(argument.span, f"`{name}` works only on constants", "this is a stream", *notes)
+        operands.append(real)
+    ev.steps += 8
+    return reals.in_place_of(ev.emit, reals.function(ev.emit, name, operands, expr.span), nodes)

@@ -1,0 +1,176 @@
+"""Finds a program's entry point, and makes its inputs and outputs."""
+
+from collections.abc import Container, Sequence
+from typing import TypeAlias
+
+from pixyhw.core.errors import PixyError, Span, error_at, suggestion
+from pixyhw.core.ir.interval import whole
+from pixyhw.core.ir.node import Origin
+from pixyhw.core.ir.program import ALWAYS, Bundle, Port, leaves
+from pixyhw.core.ir.types import INT, Shape, TupleOf, Type, shape_of
+from pixyhw.frontend.flatten import calls, declarations
+from pixyhw.frontend.flatten.context import Context, Frame
+from pixyhw.frontend.flatten.emitter import NUMBER
+from pixyhw.frontend.flatten.evaluator import Evaluator
+from pixyhw.frontend.flatten.modules import Module
+from pixyhw.frontend.flatten.values import Value
+from pixyhw.frontend.syntax import tree
+
+_RESERVED = ("clk", "rst", "step")
+Entry: TypeAlias = tree.Stream | tree.Operator | tree.NamePattern | tree.Variable | tree.Emit
+
+
+class NoEntry(PixyError):
+    """The file has only what others import, or tests."""
+
+
+def _named(block: Sequence[tree.Declaration]) -> dict[str, Entry]:
+    named: dict[str, Entry] = {}
+    for one in block:
+        if isinstance(one, tree.Stream | tree.Operator):
+            named[one.name] = one
+        elif isinstance(one, tree.Destructure):
+            named |= {name.name: name for name in tree.pattern_names(one.pattern)}
+        elif isinstance(one, tree.Process):
+            named |= {variable.name: variable for variable in one.variables}
+            named |= {emitted.name: emitted for emitted in one.emitted}
+    return named
+
+
+def find_test(module: Module, top: str | None, test: str | None) -> tree.Test | None:
+    """`top` may name one too, if it names nothing else."""
+    tests = {one.name: one for one in module.declarations if isinstance(one, tree.Test)}
+    if test and test not in tests:
+        offer = "its tests are " + ", ".join(f"`{name}`" for name in tests) if tests else "it has none"
+        raise PixyError(f"{module.source.name} has no test `{test}`", notes=[*suggestion(test, tests), offer])
+    return tests[test] if test else tests[top] if top in tests and top not in _named(module.declarations) else None
+
+
+def find_entry(module: Module, top: str | None) -> list[Entry]:
+    """The one operator or stream that is the entry, or else every top-level stream."""
+    named = _named(module.declarations)
+    offer = ["it defines " + ", ".join(f"`{name}`" for name in list(named)[:20])] if named else []
+    if top and top not in named:
+        raise PixyError(
+            f"{module.source.name} has no stream or operator `{top}`", notes=suggestion(top, named) or offer
+        )
+    if (top or "main") in named:
+        return [named[top or "main"]]
+    streams: list[Entry] = [one for one in named.values() if not isinstance(one, tree.Operator)]
+    if not streams:
+        advice = "define `main`, or name an operator with `--top NAME`"
+        if any(isinstance(one, tree.Test) for one in module.declarations):
+            advice += "; `pixyhw test` runs the tests, and `--test NAME` makes one the entry"
+        raise NoEntry("this file has nothing to output", [(Span(module.source, 0, 1), "")], [*offer, advice])
+    return streams
+
+
+def outputs(ev: Evaluator, entry: Sequence[Entry], sole: bool, context: Context) -> list[tuple[str, int]]:
+    """Flattens the entry, and returns each output's name and node."""
+    wanted: list[tuple[str | None, int]] = []
+    for one in entry:
+        name, origin = one.name, context.origin(one)
+        value = _operator(ev, one, context) if isinstance(one, tree.Operator) else context.frame.find(one)
+        bundle = ev.bundle(value, origin, settle=True)
+        if sole and (isinstance(one, tree.Operator) or name == "main" or isinstance(bundle, list)):
+            wanted += _by_syntax(ev, one.body if isinstance(one, tree.Stream | tree.Operator) else None, bundle)
+        else:
+            wanted += by_position(name, bundle)
+    if not wanted:
+        raise error_at(entry[0].span, "the result is an empty tuple, so the circuit has no outputs")
+    return _ports(ev, wanted, entry[0].span)
+
+
+def test_outputs(ev: Evaluator, test: tree.Test, outer: Context) -> list[tuple[str, int]]:
+    """A test's parameters are its inputs, and its streams its outputs."""
+    context = declarations.open_block(ev, test.declarations, _with_inputs(ev, test.parameters, outer))
+    wanted: list[tuple[str | None, int]] = []
+    for name, one in _named(test.declarations).items():
+        if not isinstance(one, tree.Operator):
+            wanted += by_position(name, ev.bundle(context.frame.find(one), context.origin(one), settle=True))
+    return _ports(ev, wanted or [("running", ALWAYS)], test.span)
+
+
+def _ports(ev: Evaluator, wanted: Sequence[tuple[str | None, int]], span: Span) -> list[tuple[str, int]]:
+    names = [name or ("out" if len(wanted) == 1 else f"out{at}") for at, (name, _) in enumerate(wanted)]
+    taken = {*_RESERVED, *[port.name for port, _ in ev.inputs]}
+    taken |= {f"{port.name}_valid" for port, _ in ev.inputs if port.optional}
+    for at, name in enumerate(names):
+        names[at] = _free_name(name, taken)
+        taken |= {names[at], f"{names[at]}_valid"}
+    return [(name, ev.emit.plain(node, span)) for name, (_, node) in zip(names, wanted)]
+
+
+def _free_name(name: str, taken: Container[str]) -> str:
+    candidate, number = name, 1
+    while candidate in taken or f"{candidate}_valid" in taken:
+        candidate, number = f"{name}_out{number if number > 1 else ''}", number + 1
+    return candidate
+
+
+def by_position(name: str, bundle: Bundle) -> list[tuple[str, int]]:
+    return (
+        [(name, bundle)]
+        if isinstance(bundle, int)
+        else [(f"{name}_{at}", node) for at, node in enumerate(leaves(bundle))]
+    )
+
+
+def _by_syntax(ev: Evaluator, expr: tree.Expr | None, bundle: Bundle) -> list[tuple[str | None, int]]:
+    while isinstance(expr, tree.Where):
+        expr = expr.body
+    if (
+        isinstance(expr, tree.Name)
+        and isinstance(bundle, int)
+        and not isinstance(ev.scopes.meaning[expr], tree.Variant)
+    ):
+        return [(expr.name, bundle)]
+    if isinstance(expr, tree.Tuple) and isinstance(bundle, list):
+        named = [pair for item, part in zip(expr.items, bundle) for pair in _by_syntax(ev, item, part)]
+        return named + _by_syntax(ev, expr.rest, bundle[len(expr.items) :])
+    return [(None, node) for node in leaves(bundle)]
+
+
+def _operator(ev: Evaluator, operator: tree.Operator, outer: Context) -> Value:
+    context = outer._replace(recursive=operator in ev.scopes.effects.recursive)
+    return calls.body(ev, operator, _with_inputs(ev, operator.parameters, context))
+
+
+def _with_inputs(ev: Evaluator, parameters: Sequence[tree.Parameter], outer: Context) -> Context:
+    context = outer.inside(Frame(outer.frame))._replace(stream="out")
+    taken = {parameter.name for parameter in parameters}
+    for parameter in parameters:
+        if not parameter.constant:
+            context.frame.entries[parameter] = ev.emit.nil(context.origin(parameter))
+        elif parameter.default:
+            value, origin = calls.default(ev, parameter, context), context.origin(parameter.default)
+            context.frame.entries[parameter] = declarations.constant(ev, parameter, value, origin, context)
+        else:
+            advice = "give it a default, or call this operator from a `main` that gives the constant"
+            raise error_at(parameter.span, "the entry operator cannot have a `const` parameter", "", advice)
+    for parameter in [one for one in parameters if not one.constant]:
+        type_ = declarations.resolve_type(ev, parameter.type, context) if parameter.type else None
+        value = _input(ev, parameter.name, type_, parameter, taken)
+        context.frame.entries[parameter] = value
+        ev.named.append((parameter.name, parameter.span, context.call, value))
+    return context
+
+
+def _input(ev: Evaluator, name: str, type_: Type | None, parameter: tree.Parameter, taken: set[str]) -> Value:
+    if isinstance(type_, TupleOf):
+        parts = []
+        for at, item in enumerate(type_.items):
+            part = f"{name[:200]}_{at}"
+            while part in taken:
+                part += "_"
+            taken.add(part)
+            parts.append(_input(ev, part, item, parameter, taken))
+        return parts
+    if type_ == Shape(0):
+        raise error_at(parameter.span, "an input needs at least one bit")
+    kind = NUMBER if isinstance(type_, Shape) else type_
+    port = Port(name, type_ or INT, parameter.optional)
+    node = ev.add_input(port, kind, whole(shape_of(port.type)), Origin(parameter.span, name))
+    if isinstance(port.type, Shape):
+        ev.emit.declared[node] = port.type
+    return node

@@ -1,0 +1,41 @@
+"""The wording of errors in names."""
+
+import re
+from collections.abc import Sequence
+
+from pixyhw.core.errors import PixyError, Span, error_at
+from pixyhw.frontend.flatten.modules import LIBRARY
+from pixyhw.frontend.syntax import tree
+
+
+def defined_twice(one: tree.Named, first: tree.Syntax) -> PixyError:
+    labels = [(one.span, "defined again here"), (first.span, "first defined here")]
+    advice = "rename or remove one of them"
+    if isinstance(one, tree.Emit) and isinstance(first, tree.Emit):
+        advice = "only one process may emit a name: give each its own, and join them with `merge`"
+    elif isinstance(one, tree.Emit) and isinstance(first, tree.Variable):
+        advice = f"set a variable with `{one.name} := …`"
+    return PixyError(f"`{one.name}` is defined twice", labels, [advice])
+
+
+def check_distinct(fields: Sequence[tree.Name]) -> None:
+    seen: dict[str, tree.Name] = {}
+    for field in fields:
+        if (first := seen.setdefault(field.name, field)) is not field:
+            labels = [(field.span, "named again here"), (first.span, "first named here")]
+            raise PixyError(f"two fields are named `{field.name}`", labels, ["rename one of them"])
+
+
+def not_a_statement(use: tree.Name) -> PixyError:
+    advice = "call it as a statement of its own, and let it set a variable"
+    return error_at(use.span, f"`{use.name}` is a procedure, which gives no value", "", advice)
+
+
+def defined_at(binding: tree.Syntax | str) -> list[tuple[Span, str]]:
+    return [] if isinstance(binding, str) else [(binding.span, "defined here")]
+
+
+def library_advice(name: str) -> list[str]:
+    declares = re.compile(rf"^(?:(?:node )?{re.escape(name)}\(|const {re.escape(name)}\b)", re.MULTILINE)
+    found = [path.stem for path in sorted(LIBRARY.glob("*.px")) if declares.search(path.read_text(encoding="utf-8"))]
+    return [f"the library has it: add `import std.{module}`" for module in found]

@@ -1,0 +1,86 @@
+"""The one counter that all the long pauses of a process share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+from pixyhw.core.ir.flat_nodes import Merge
+from pixyhw.core.ir.node import Origin
+from pixyhw.core.ir.operators import Add, And, Equal, Less
+from pixyhw.core.ir.types import BOOL, shape_for
+from pixyhw.frontend.flatten.context import Context
+from pixyhw.frontend.flatten.emitter import NUMBER
+from pixyhw.frontend.flatten.values import Lazy, Value
+
+if TYPE_CHECKING:
+    from pixyhw.frontend.flatten.evaluator import Evaluator
+
+_LONGEST = (1 << 63) - 1  # a longer pause would outlast any run
+
+
+def has_reached(ev: Evaluator, counter: int, limit: int, origin: Origin, clock: int) -> int:
+    """A counter that climbs from 0 first has all the limit's 1 bits at the limit, so only those are compared."""
+    ones = ev.emit.strict(And(counter, ev.emit.constant(limit)), origin, clock, NUMBER)
+    return ev.emit.strict(Equal(ones, ev.emit.constant(limit)), origin, clock, BOOL)
+
+
+class Start(NamedTuple):
+    """A clock that ticks when a pause begins, and its length then."""
+
+    clock: int
+    steps: int
+
+
+class Timer:
+    """If every length is a constant it counts up, which needs no loading. Otherwise it counts down."""
+
+    def __init__(
+        self,
+        ev: Evaluator,
+        context: Context,
+        origin: Origin,
+        lengths: Sequence[int | None],
+        starts: Callable[[], Sequence[Start]],
+        waiting: Callable[[], int],
+    ) -> None:
+        """`waiting` gives a clock that ticks when a pause goes on past this step."""
+        self._ev, self._origin, self._clock = ev, origin, context.clock
+        self._counts_up = None not in lengths
+        if self._counts_up:
+            following = Lazy(lambda: self._up(waiting(), max(filter(None, lengths))), origin)
+        else:
+            following = Lazy(lambda: self._down(starts()), origin)
+        spans = (origin.span, origin.span)
+        self._count = ev.values.node(ev.followed_by((ev.emit.constant(0), following), spans, origin, context), origin)
+
+    def is_done(self, length: int | None) -> int:
+        if self._counts_up and length:
+            return has_reached(self._ev, self._count, length - 1, self._origin, self._clock)
+        return self._with(Less, self._count, 2, self._clock)
+
+    def _with(self, kind: type[Add | Less], node: int, constant: int, clock: int) -> int:
+        emit = self._ev.emit
+        return emit.strict(kind(node, emit.constant(constant)), self._origin, clock, BOOL if kind is Less else NUMBER)
+
+    def _up(self, waiting: int, longest: int) -> Value:
+        emit, origin, clock = self._ev.emit, self._origin, self._clock
+        more = emit.wrap(self._with(Add, self._count, 1, clock), shape_for(0, longest - 1), origin, clock)
+        return emit.choice(waiting, more, emit.constant(0), origin, clock)
+
+    def _down(self, starts: Sequence[Start]) -> Value:
+        """It runs on between pauses, where nothing looks at it."""
+        emit, origin, clock = self._ev.emit, self._origin, self._clock
+        result, longest = self._with(Add, self._count, -1, clock), 1
+        for start in starts:
+            steps = self._bounded(start)
+            found = self._ev.reach.values_of(steps, start.clock)
+            longest = max(longest, min(found.high, _LONGEST) if found else 1)
+            result = emit.choice(start.clock, steps, result, origin, clock)
+        return emit.wrap(result, shape_for(0, longest), origin, clock)
+
+    def _bounded(self, start: Start) -> int:
+        emit, origin, clock, zero = self._ev.emit, self._origin, start.clock, self._ev.emit.constant(0)
+        steps = start.steps if start.steps in emit.known else emit.like(Merge((start.steps, zero)), origin, clock)
+        steps = emit.choice(self._with(Less, steps, 0, clock), zero, steps, origin, clock)
+        return emit.choice(self._with(Less, steps, _LONGEST, clock), steps, emit.constant(_LONGEST), origin, clock)

@@ -1,0 +1,120 @@
+"""Values of declared types: packing their fields into one number, and taking them out again."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, cast
+
+from pixyhw.core.errors import error_at, suggestion
+from pixyhw.core.ir.node import Origin
+from pixyhw.core.ir.operators import Equal, Or, Shl
+from pixyhw.core.ir.program import Bundle, leaves
+from pixyhw.core.ir.types import BOOL, Constructor, DataType, Shape, TupleOf, Type, shape_of, width_of
+from pixyhw.frontend.flatten import declarations
+from pixyhw.frontend.flatten.context import Context
+from pixyhw.frontend.flatten.emitter import NUMBER, describe
+from pixyhw.frontend.flatten.values import NIL, Value
+from pixyhw.frontend.syntax import tree
+
+if TYPE_CHECKING:
+    from pixyhw.frontend.flatten.evaluator import Evaluator
+
+
+def constructor(
+    ev: Evaluator, variant: tree.Variant, use: tree.Syntax, context: Context
+) -> tuple[DataType, Constructor]:
+    owner = ev.scopes.owner[variant]
+    type_ = declarations.data_type(ev, owner, use.span, context)
+    return type_, type_.constructors[owner.variants.index(variant)]
+
+
+def construct(
+    ev: Evaluator, variant: tree.Variant, fields: Sequence[tree.Expr], use: tree.Syntax, context: Context
+) -> int:
+    type_, made = constructor(ev, variant, use, context)
+    emit, clock, origin = ev.emit, context.clock, context.origin(use)
+    packed, position = emit.constant(made.tag, type_), type_.tag_width
+    for field, field_type in zip(fields, made.fields):
+        at = context.origin(field)
+        value = declarations.conform(ev, ev.lazy(field, context), field_type, at, clock, f"a field of `{made.name}`")
+        for node, width in zip(leaves(ev.bundle(value, at)), widths(field_type)):
+            placed = emit.strict(
+                Shl(bits_of(ev, node, width, origin, clock), emit.constant(position)), origin, clock, NUMBER
+            )
+            packed, position = emit.strict(Or(packed, placed), origin, clock, type_), position + width
+    return packed
+
+
+def bits_of(ev: Evaluator, node: int, width: int, origin: Origin, clock: int) -> int:
+    """As an unsigned whole number."""
+    return ev.emit.field(ev.emit.with_point(node, 0, origin, clock), 0, Shape(width), origin, clock, NUMBER)
+
+
+def widths(type_: Type) -> list[int]:
+    return (
+        [width for item in type_.items for width in widths(item)] if isinstance(type_, TupleOf) else [width_of(type_)]
+    )
+
+
+def is_made_by(ev: Evaluator, node: int, type_: DataType, made: Constructor, origin: Origin, clock: int) -> int:
+    tag = ev.emit.field(node, 0, Shape(type_.tag_width), origin, clock, NUMBER)
+    return ev.emit.strict(Equal(tag, ev.emit.constant(made.tag)), origin, clock, BOOL)
+
+
+def unpacked(ev: Evaluator, node: int, position: int, type_: Type, origin: Origin, clock: int) -> Bundle:
+    if isinstance(type_, Shape):
+        bits = ev.emit.field(node, position, shape_of(type_), origin, clock, NUMBER)
+        return ev.emit.with_point(bits, type_.fraction, origin, clock) if type_.fraction else bits
+    if not isinstance(type_, TupleOf):
+        return ev.emit.field(node, position, shape_of(type_), origin, clock, type_)
+    parts = []
+    for item in type_.items:
+        parts.append(unpacked(ev, node, position, item, origin, clock))
+        position += width_of(item)
+    return parts
+
+
+def field_of(ev: Evaluator, expr: tree.FieldOf, context: Context) -> Value:
+    origin, clock, name = context.origin(expr), context.clock, expr.field.name
+
+    def picked(subject: Value) -> Value:
+        if subject is NIL:
+            return NIL
+        node, type_ = typed_subject(ev, subject, expr, context)
+        result: Value = NIL
+        having = [made for made in type_.constructors if name in made.names]
+        for made in having:
+            at = made.names.index(name)
+            position = type_.tag_width + width_of(TupleOf(made.fields[:at]))
+            value = cast(Value, unpacked(ev, node, position, made.fields[at], origin, clock))
+            if result is NIL and len(having) == len(type_.constructors):
+                result = value
+            else:
+                chosen = is_made_by(ev, node, type_, made, origin, clock)
+                result = ev.branch(chosen, (value, result), (expr.span, expr.span), origin, clock)
+        return result
+
+    return ev.values.once_shaped(ev.value(expr.subject, context), origin, picked)
+
+
+def typed_subject(ev: Evaluator, subject: Value, expr: tree.FieldOf, context: Context) -> tuple[int, DataType]:
+    """What is read from a `ram`, or comes round a loop, may not show its type yet. The field's name then tells it."""
+    name, span, owners = expr.field.name, expr.subject.span, ev.scopes.field_owners[expr]
+    if not isinstance(subject, int):
+        raise error_at(span, f"a tuple has no field `{name}`", "", "pick a part with `t[0]`")
+    if ev.emit.kind(subject) is None and len(owners) == 1:
+        ev.emit.require(subject, declarations.data_type(ev, owners[0], expr.span, context), span, f"`.{name}`")
+    elif ev.emit.kind(subject) is None:
+        ev.reach.finish([subject])
+    type_ = ev.emit.kind(subject)
+    if type_ is None:
+        advice = f"declare it, as in `p: {owners[0].name} = …`" if owners else f"no type here has a field `{name}`"
+        raise error_at(span, "the type of this value is not known here", "", advice)
+    if not isinstance(type_, DataType):
+        advice = "name the fields of a type, as in `type Pixel = Pixel(r: u4, g: u4)`"
+        raise error_at(span, f"{describe(type_)} has no field `{name}`", "", advice)
+    known = list(dict.fromkeys(one for made in type_.constructors for one in made.names if one))
+    if name not in known:
+        offer = "it has " + ", ".join(f"`{one}`" for one in known) if known else "take it apart with `case`"
+        raise error_at(expr.field.span, f"`{type_}` has no field `{name}`", "", *suggestion(name, known), offer)
+    return subject, type_

@@ -1,0 +1,1 @@
+"""Simulates, tests, proves and describes a compiled program."""

@@ -1,0 +1,58 @@
+"""Which streams take the most logic, and which lines the slowest path crosses, by the delay model's estimate."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+from pixyhw.circuit.compiler import Scheduled
+from pixyhw.circuit.schedule.estimates import estimated_cells, slowest_path
+from pixyhw.circuit.schedule.timing import Timing
+from pixyhw.core.ir.call_sites import CallSites, Part
+from pixyhw.core.ir.node import Origin, one_per_line
+from pixyhw.core.ir.program import Program
+
+_SHOWN = 8
+_SHOWN_LINES = 12
+
+
+class Estimates:
+    def __init__(self, scheduled: Scheduled) -> None:
+        self._program, self._graph, self._schedule = scheduled.program, scheduled.graph, scheduled.schedule
+        self._timing = Timing(self._graph, scheduled.chip.delays, self._schedule.offsets)
+
+    def cells(self) -> list[tuple[Origin, int]]:
+        estimates = zip(self._graph.origins, estimated_cells(self._timing, self._schedule))
+        return [(origin, max(1, round(cells))) for origin, cells in estimates if origin and cells]
+
+    def costliest_streams(self) -> list[dict[str, Any]]:
+        """All the copies of a call count as one, and a call of the library counts whole."""
+        sites, totals = CallSites(self._program), Counter[Part]()
+        for origin, cells in self.cells():
+            totals[sites.part(origin)] += cells
+        return [
+            {"stream": part.name, "estimated_cells": cells, "calls": sites.copies(part)}
+            for part, cells in totals.most_common(_SHOWN)
+        ]
+
+    def slowest_path(self) -> tuple[float, list[dict[str, str]]]:
+        hz, nodes = slowest_path(self._timing, self._schedule.offsets)
+        origins = [self._graph.origins[index] for index in nodes if not self._timing.is_wiring(index)]
+        return hz, describe_path(filter(None, origins), self._program)
+
+
+def path_lines(origins: Iterable[Origin]) -> list[Origin]:
+    lines = one_per_line(origins)
+    return lines if len(lines) <= _SHOWN_LINES else lines[: _SHOWN_LINES // 2] + lines[-_SHOWN_LINES // 2 :]
+
+
+def describe_path(origins: Iterable[Origin], program: Program) -> list[dict[str, str]]:
+    """A stream in a call is named by the user's call of it."""
+    sites = CallSites(program)
+    return [
+        {
+            "place": str(span := origin.span),
+            "stream": sites.part(origin).name,
+            "source": " ".join(span.source.lines[span.line - 1].split())[:80],
+        }
+        for origin in path_lines(origins)
+    ]
