@@ -39,14 +39,14 @@ def choking_warnings(program: Program) -> list[Diagnostic]:
 
 
 def _conditions(program: Program, index: int) -> list[int]:
-    """The clocks of the `if`s that choke a node, innermost first. A test for presence is meant to."""
-    clock, found = program.clocks[index], []
+    """The enables of the `if`s that choke a node, innermost first. A test for presence is meant to."""
+    enable, found = program.enables[index], []
     for _ in range(_DEEPEST):
-        if clock in program.own_steps or not isinstance(test := program.nodes[clock], On):
+        if enable in program.own_steps or not isinstance(test := program.nodes[enable], On):
             break
         if not tested_for_presence(program, test.condition):
-            found.append(clock)
-        clock = test.clock
+            found.append(enable)
+        enable = test.enable
     return found
 
 
@@ -74,17 +74,17 @@ def _unchoked(origin: Origin) -> str:
 def _lost_value(program: Program, index: int, fby: Fby) -> Diagnostic | None:
     """As in `acc = if clear then 0 else (0 fby acc) + x`."""
     nodes = program.nodes
-    for clock in _conditions(program, index):
-        test = cast(On, nodes[clock])
+    for enable in _conditions(program, index):
+        test = cast(On, nodes[enable])
         for at in _near(program, fby.rest):
             if (
                 isinstance(choice := nodes[at], If)
                 and choice.condition == test.condition
-                and program.clocks[at] == test.clock
+                and program.enables[at] == test.enable
             ):
                 own, other = (choice.a, choice.b) if test.truth else (choice.b, choice.a)
                 if program.ranges[other] and index in _near(program, own):
-                    origin, condition = program.origin(index), program.origin(clock).span
+                    origin, condition = program.origin(index), program.origin(enable).span
                     name, truth = program.origin(at).stream.split(".")[-1], "false" if test.truth else "true"
                     message = f"this `fby` never sees the value that `{name}` has when `{quoted(condition)}` is {truth}"
                     labels = [(origin.span, "it goes on from the step before"), (condition, _SHOWN_AS)]
@@ -96,7 +96,7 @@ def _one_sided_view(program: Program, index: int, fby: Fby) -> Diagnostic | None
     """As in `if b then !(false fby b) else false`."""
     values, when_live = (
         program.ranges[fby.rest],
-        Conditions(program.nodes, program.ranges).when_live(fby.rest, fby.clock),
+        Conditions(program.nodes, program.ranges).when_live(fby.rest, fby.enable),
     )
     if not values or not values.step or not when_live or when_live.step:
         return None
@@ -122,8 +122,8 @@ def _with_own_enables(program: Program, rams: list[int]) -> set[int]:
 
 
 def _lost_writes(program: Program, index: int) -> Diagnostic:
-    clock = _conditions(program, index)[0]
-    condition, truth = program.origin(clock).span, "false" if cast(On, program.nodes[clock]).truth else "true"
+    enable = _conditions(program, index)[0]
+    condition, truth = program.origin(enable).span, "false" if cast(On, program.nodes[enable]).truth else "true"
     labels = [(program.origin(index).span, ""), (condition, "this chokes its writes as well as its read")]
     message = f"this `ram` loses the writes that come while `{quoted(condition)}` is {truth}"
     advice = "declare it outside the `if`, as in `cell = ram(…)`, and use `cell` in the branch"

@@ -62,7 +62,7 @@ def check_cases(program: Program, specification: bool) -> list[Diagnostic]:
 def _guards_that_may_be_nil(program: Program, may_be_nil: set[int]) -> set[int]:
     """Their arms' `decided` nodes. Presence is followed through state here, which one step alone cannot do."""
     guarded = [
-        (check.clock, arm.decided)
+        (check.enable, arm.decided)
         for check in program.cases
         if not any(arm.taken == ALWAYS for arm in check.arms)
         for arm in check.arms
@@ -72,7 +72,7 @@ def _guards_that_may_be_nil(program: Program, may_be_nil: set[int]) -> set[int]:
         return set()
     lowering = Lowering(program, may_be_nil)
     build = lowering.build
-    undecided = [build.all(lowering[clock].data, build.no(lowering[decided].data)) for clock, decided in guarded]
+    undecided = [build.all(lowering[enable].data, build.no(lowering[decided].data)) for enable, decided in guarded]
     graph = simplify(build.finish(undecided))
     return {decided for (_, decided), bit in zip(guarded, graph.outputs) if graph.constant(bit) != 0}
 
@@ -99,7 +99,7 @@ class _Question:
         self._by_types = by_types
         self.program, self.check, self.word = program, check, "case" if check.ordered else "choose"
         subject = leaves(check.subject)
-        tests = [check.clock, *[node for arm in check.arms for node in (arm.taken, arm.decided)]]
+        tests = [check.enable, *[node for arm in check.arms for node in (arm.taken, arm.decided)]]
         lowering, self.unknown = self._one_step(subject, tests, may_be_nil)
         build = lowering.build
         shown = [*subject, *self.unknown]

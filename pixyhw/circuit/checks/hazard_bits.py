@@ -96,7 +96,7 @@ class HazardBits:
                 when_true, when_false = self._sides(node.a)
                 return (node.a, build.true), (node.b, when_true if isinstance(node, AndAlso) else when_false)
             case Argument() | Narrow():
-                return [(node.a, lowering[node.clock].data)]
+                return [(node.a, lowering[node.enable].data)]
             case When():
                 return [(node.a, lowering[node.condition].present)]
             case Fby():

@@ -71,8 +71,8 @@ class _Loops:
 
     def _taken(self, index: int) -> list[tuple[int, Range | None]]:
         """Each operand, with its range at the steps when the node takes it."""
-        node, clock, conditions = self._program.nodes[index], self._program.clocks[index], self._conditions
-        taken = [(arg, conditions.when_live(arg, clock)) for arg in self.operands(index)]
+        node, enable, conditions = self._program.nodes[index], self._program.enables[index], self._conditions
+        taken = [(arg, conditions.when_live(arg, enable)) for arg in self.operands(index)]
         if isinstance(node, If):
             return [
                 (arg, conditions.given(arg, node.condition, arg == node.a) if node.a != node.b else values)

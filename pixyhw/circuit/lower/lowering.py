@@ -89,7 +89,7 @@ class Lowering:
         self.sometimes_nil = sometimes_nil(program) if may_be_nil is None else may_be_nil
         self._signals: dict[int, Wires] = {}
         self._promised: dict[int, Wires] = {}
-        # For a clock inside a node, whether it ticks given that the node is active. Nothing there sees other steps.
+        # For an enable inside a node, whether it is true given that the node is active. Nothing there sees other steps.
         self._in_nodes: dict[int, int] = {}
         self._timers: dict[int, Timer] = {}
         self.presence_registers: dict[int, int] = {}  # for each `fby`, whether what it holds is present
@@ -118,7 +118,7 @@ class Lowering:
         return [self[result] for result in self.program.results]
 
     def live(self, index: int) -> int:
-        return self[self.program.clocks[index]].data
+        return self[self.program.enables[index]].data
 
     def graph(self, outputs: Sequence[int]) -> Graph:
         mark_reads_apart(self.build, self.reads)
@@ -166,16 +166,16 @@ class Lowering:
                 chosen = self._either(condition.data, a, b)
                 return Signal(chosen.data, build.all(condition.present, chosen.present))
             case On():
-                clock, condition = given
+                enable, condition = given
                 holds = condition.data if node.truth else build.no(condition.data)
                 if index in self.program.own_steps:
                     self._in_nodes[index] = build.true
-                elif node.clock in self._in_nodes:
-                    self._in_nodes[index] = build.all(self._in_nodes[node.clock], condition.present, holds)
-                return Signal(build.all(clock.data, condition.present, holds), build.true)
+                elif node.enable in self._in_nodes:
+                    self._in_nodes[index] = build.all(self._in_nodes[node.enable], condition.present, holds)
+                return Signal(build.all(enable.data, condition.present, holds), build.true)
             case Fby():
-                first, *_, rest, clock = given
-                return self.fby(index, first, rest, clock.data, self.shape(index))
+                first, *_, rest, enable = given
+                return self.fby(index, first, rest, enable.data, self.shape(index))
             case Narrow(is_present=True):
                 return Signal(given[0].data, build.true)
             case Copy() | Exact() | Narrow():
@@ -187,11 +187,13 @@ class Lowering:
             case Present():
                 return Signal(given[0].present, build.true)
             case Argument():
-                a, clock = given
-                ticks = (
-                    clock.data if node.clock in self.program.own_steps else self._in_nodes.get(node.clock, clock.data)
+                a, enable = given
+                is_enabled = (
+                    enable.data
+                    if node.enable in self.program.own_steps
+                    else self._in_nodes.get(node.enable, enable.data)
                 )
-                return Signal(a.data, build.all(ticks, a.present))
+                return Signal(a.data, build.all(is_enabled, a.present))
             case When():
                 a, condition = given
                 return Signal(a.data, build.all(condition.present, a.present))
@@ -215,8 +217,8 @@ class Lowering:
             case After():
                 return Signal(build.delay(given[0].data, 1), build.true)
             case FlatRam():
-                read, write, written, clock = given
-                return self.ram(node, read, write, written, clock.data, self.shape(index))
+                read, write, written, enable = given
+                return self.ram(node, read, write, written, enable.data, self.shape(index))
             case Accepted():
                 return Signal(build.all(given[0].data, build.no(self.timer(index).busy)), build.true)
             case Late():
@@ -258,7 +260,7 @@ class Lowering:
         if accepted not in self._timers:
             build, gate = self.build, self.program.nodes[accepted]
             assert isinstance(gate, Accepted)
-            tick = self._signal(gate.clock).data
+            tick = self._signal(gate.enable).data
             restart = build.false if gate.restart is None else self._signal(gate.restart).data
             start = build.all(tick, self._signal(accepted).data)
             self._timers[accepted] = timer(build, gate.steps, start, tick, restart)

@@ -107,9 +107,9 @@ def _happens_at(lowering: Lowering, index: int) -> int:
         case Wrap():
             event = build.no(build.make(Equal(signal.data, lowering[node.a].data)))
         case Fby():
-            event = lowering.fby(index, changed(node.first), changed(node.rest), lowering[node.clock].data, BIT).data
+            event = lowering.fby(index, changed(node.first), changed(node.rest), lowering[node.enable].data, BIT).data
         case FlatRam():
-            read, write, live = lowering[node.read], lowering[node.write], lowering[node.clock].data
+            read, write, live = lowering[node.read], lowering[node.write], lowering[node.enable].data
             flags = replace(node, contents=tuple([int(INT.wrap(value) != value) for value in node.contents]))
             event = lowering.ram(flags, read, write, changed(node.data), live, BIT).data
         case Late():

@@ -21,7 +21,7 @@ class Timer(NamedTuple):
 
 
 def timer(build: Builder, steps: int, start: int, tick: int, restart: int) -> Timer:
-    """It must be started only at a tick, and not while it is busy."""
+    """It must be started only where it is enabled, and not while it is busy."""
     if steps == 1:
         return Timer(steps, start, tick, restart, build.false, build.false, build.held(start, tick, 0, restart))
     shape = shape_for(0, steps - 1)

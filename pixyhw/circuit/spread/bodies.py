@@ -37,11 +37,11 @@ class Body(NamedTuple):
 def spread_calls(program: Program) -> list[SpreadCall]:
     """Those that the outputs need, each before the ones inside it."""
     nodes = program.nodes
-    used = postorder(program.results, lambda index: (*nodes[index].args, program.clocks[index]))
+    used = postorder(program.results, lambda index: (*nodes[index].args, program.enables[index]))
     users: dict[int, list[int]] = {}
     results: dict[int, list[int]] = {}
     for index in used:
-        for source in (*nodes[index].args, program.clocks[index]):
+        for source in (*nodes[index].args, program.enables[index]):
             users.setdefault(source, []).append(index)
         if isinstance(late := nodes[index], Late) and program.ranges[index]:
             results.setdefault(late.accepted, []).append(index)
@@ -49,9 +49,9 @@ def spread_calls(program: Program) -> list[SpreadCall]:
     for accepted, own in sorted(results.items()):
         gate = nodes[accepted]
         assert isinstance(gate, Accepted)
-        clocks = [user for user in users[accepted] if isinstance(nodes[user], On)]
-        ends = {user for user in users[accepted] if user not in clocks}
-        inside = set(postorder(clocks, lambda index: users.get(index, ()), ends))
+        enables = [user for user in users[accepted] if isinstance(nodes[user], On)]
+        ends = {user for user in users[accepted] if user not in enables}
+        inside = set(postorder(enables, lambda index: users.get(index, ()), ends))
         calls.append(SpreadCall(accepted, gate, own, inside))
     return sorted(calls, key=lambda call: -len(call.inside))
 
@@ -60,9 +60,9 @@ def body_of(program: Program, call: SpreadCall, may_be_nil: set[int]) -> Body:
     """A restart from outside is left to the machine."""
     nodes, lowering = program.nodes, Lowering(program, may_be_nil)
     build, sources = lowering.build, [nodes[result].args[-2] for result in call.results]
-    given = {at for at in call.inside if nodes[at] == On(call.gate.clock, call.accepted, True)}
-    for clock in given:
-        lowering.give(clock, Signal(build.true, build.true))
+    given = {at for at in call.inside if nodes[at] == On(call.gate.enable, call.accepted, True)}
+    for enable in given:
+        lowering.give(enable, Signal(build.true, build.true))
     if call.gate.restart is not None:
         lowering.give(call.gate.restart, Signal(build.false, build.true))
         given.add(call.gate.restart)

@@ -15,7 +15,7 @@ _Invertible: TypeAlias = And | Or | Less | Equal | Add | Sub | Shr | Wrap
 
 # Each question may visit this many nodes, which keeps the whole analysis linear.
 _FUEL = 80
-_CLOCK_DEPTH = 12
+_ENABLE_DEPTH = 12
 
 
 class Conditions:
@@ -30,12 +30,12 @@ class Conditions:
         self._fuel = _FUEL
         return self._either_branch(choice, {})
 
-    def when_live(self, node: int, clock: int) -> Range | None:
-        """The range of a flat node at the steps when a clock ticks."""
+    def when_live(self, node: int, enable: int) -> Range | None:
+        """The range of a flat node at the steps when an enable is true."""
         tests: list[On] = []
-        while isinstance(test := self._nodes[clock], On) and len(tests) < _CLOCK_DEPTH:
+        while isinstance(test := self._nodes[enable], On) and len(tests) < _ENABLE_DEPTH:
             tests.append(test)
-            clock = test.clock
+            enable = test.enable
         facts: Facts = {}
         for test in reversed(tests):
             self._fuel = _FUEL // 2

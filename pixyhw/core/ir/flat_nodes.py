@@ -1,6 +1,6 @@
 """The nodes of the flat program, beside the operators. Every one is nil at a step where it is choked.
 
-A clock is a boolean node that is never nil, and ticks where it is true.
+An enable is a boolean node that is never nil. A node is live where its enable is true.
 """
 
 from collections.abc import Sequence
@@ -72,25 +72,25 @@ class When(Node):
 
 
 @node
-class UnderClock(Node):
+class UnderEnable(Node):
     a: int
-    clock: int
+    enable: int
 
     @property
     def args(self) -> tuple[int, ...]:
-        return self.a, self.clock
+        return self.a, self.enable
 
     def with_args(self, args: Sequence[int]) -> Self:
         return type(self)(args[0], args[1])
 
 
-class Argument(UnderClock):
-    """`a` where the clock ticks, else nil. Always-live code can read a node that may be choked in no other way."""
+class Argument(UnderEnable):
+    """`a` where the enable is true, else nil. Always-live code can read a node that may be choked in no other way."""
 
 
 @node
-class Narrow(UnderClock):
-    """`a`, with the range that it has where the clock ticks. If `is_present`, the clock ticks only where `a` is."""
+class Narrow(UnderEnable):
+    """`a`, with the range that it has where the enable is true. If `is_present`, `a` is never nil there."""
 
     is_present: bool = False
 
@@ -129,16 +129,16 @@ class Merge(Node):
 
 @node
 class Fby(Node):
-    """Where the clock `restart` ticks, it is as at step 0, even if it is choked."""
+    """Where the enable `restart` is true, it is as at step 0, even if it is choked."""
 
     first: int
     rest: int
-    clock: int
+    enable: int
     restart: int | None = None
 
     @property
     def args(self) -> tuple[int, ...]:
-        return *self.same_step_args, self.rest, self.clock
+        return *self.same_step_args, self.rest, self.enable
 
     @property
     def shifts(self) -> Sequence[int]:
@@ -154,7 +154,7 @@ class Fby(Node):
 
 @node
 class FlatRam(Node):
-    """The cell at `read` before this step's write, which is made where the clock ticks and both parts are present.
+    """The cell at `read` before this step's write, which is made where the enable is true and both parts are present.
 
     The cells start as `contents`, and as 0 past its end.
     """
@@ -162,13 +162,13 @@ class FlatRam(Node):
     read: int
     write: int
     data: int
-    clock: int
+    enable: int
     depth: int
     contents: tuple[int, ...] = ()
 
     @property
     def args(self) -> tuple[int, ...]:
-        return self.read, self.write, self.data, self.clock
+        return self.read, self.write, self.data, self.enable
 
     @property
     def shifts(self) -> Sequence[int]:
@@ -184,19 +184,19 @@ class FlatRam(Node):
 
 @node
 class Accepted(Node):
-    """Whether `active` is true, and at least `steps` ticks of the clock have passed since this was last true.
+    """Whether `active` is true, and at least `steps` enabled steps have passed since this was last true.
 
-    A tick of `restart` forgets when that was.
+    Where `restart` is true, it forgets when that was.
     """
 
     active: int
-    clock: int
+    enable: int
     steps: int
     restart: int | None = None
 
     @property
     def args(self) -> tuple[int, ...]:
-        return (self.active, self.clock) if self.restart is None else (self.active, self.clock, self.restart)
+        return (self.active, self.enable) if self.restart is None else (self.active, self.enable, self.restart)
 
     def with_args(self, args: Sequence[int]) -> Self:
         return type(self)(args[0], args[1], self.steps, None if self.restart is None else args[2])
@@ -204,14 +204,14 @@ class Accepted(Node):
 
 @node
 class Late(Node):
-    """`a` as it was `steps` ticks of the clock ago, unless `restart` has ticked since: a result of a `spread`.
+    """`a` as it was `steps` enabled steps ago, unless `restart` has been true since: a result of a `spread`.
 
-    `a` is live only where `accepted` is true, which has the same clock, steps and restart.
+    `a` is live only where `accepted` is true, which has the same enable, steps and restart.
     """
 
     a: int
     accepted: int
-    clock: int
+    enable: int
     steps: int
     restart: int | None = None
 
@@ -225,7 +225,7 @@ class Late(Node):
 
     @property
     def same_step_args(self) -> tuple[int, ...]:
-        return (self.clock,) if self.restart is None else (self.clock, self.restart)
+        return (self.enable,) if self.restart is None else (self.enable, self.restart)
 
     def with_args(self, args: Sequence[int]) -> Self:
         return type(self)(args[-2], args[-1], args[0], self.steps, None if self.restart is None else args[1])
@@ -233,22 +233,22 @@ class Late(Node):
 
 @node
 class On(Node):
-    """The clock that ticks where another does and the condition is `truth`."""
+    """The enable that is true where another is and the condition is `truth`."""
 
-    clock: int
+    enable: int
     condition: int
     truth: bool
 
     @property
     def args(self) -> tuple[int, ...]:
-        return self.clock, self.condition
+        return self.enable, self.condition
 
     def with_args(self, args: Sequence[int]) -> Self:
         return type(self)(args[0], args[1], self.truth)
 
 
 class After(OneOperand):
-    """The clock of the operand of a `next`: it ticks at step 0, and a step after each tick of the clock `a`."""
+    """The enable of the operand of a `next`: true at step 0, and after each step where the enable `a` is."""
 
     @property
     def shifts(self) -> Sequence[int]:

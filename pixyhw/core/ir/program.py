@@ -13,7 +13,7 @@ from pixyhw.core.ir.interval import Range
 from pixyhw.core.ir.node import Origin
 from pixyhw.core.ir.types import Scalar, shape_of
 
-ALWAYS = 0  # the node of the clock that always ticks
+ALWAYS = 0  # the node of the enable that is always true
 Bundle: TypeAlias = "int | list[Bundle]"
 
 
@@ -95,12 +95,12 @@ class CaseArm(NamedTuple):
 
 
 class CaseCheck(NamedTuple):
-    """A `case` or `choose` whose arms a solver must look at. `clock` ticks where its subject is present."""
+    """A `case` or `choose` whose arms a solver must look at. `enable` is true where its subject is present."""
 
     span: Span
     ordered: bool
     subject: Bundle
-    clock: int
+    enable: int
     arms: Sequence[CaseArm]
     all_arms_count: bool
 
@@ -114,7 +114,7 @@ class Program(NamedTuple):
     nodes: Sequence[FlatNode]
     origins: Sequence[Origin | None]
     order: Sequence[int]
-    clocks: Sequence[int]
+    enables: Sequence[int]
     types: Mapping[int, Scalar]
     ranges: Mapping[int, Range | None]
     wrapping: frozenset[int]  # the `fby` and `ram` nodes that wrap to int
@@ -131,7 +131,7 @@ class Program(NamedTuple):
     unreached: Sequence[Span] = ()  # the assertions in the code in use that lie in a part of it which is not
     unbuilt: Sequence[Unbuilt] = ()  # those that the entry's text leads to, in any of the user's files
     calls: Mapping[str, Call] = {}  # by name
-    own_steps: frozenset[int] = frozenset()  # the clock of each call of a node
+    own_steps: frozenset[int] = frozenset()  # the enable of each call of a node
     data_files: Sequence[Path] = ()  # those of `read_bytes`, `read_hex` and `import verilog`
     least_latency: int = 0  # what the `registered` schedule asks for
     deadlines: Sequence[Deadline] = ()

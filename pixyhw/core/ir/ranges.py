@@ -79,9 +79,9 @@ class RangeAnalysis:
             else:
                 self.ranges[component[0]] = self._transfer(component[0])
 
-    def when_live(self, node: int, clock: int) -> Range | None:
-        self.solve((node, clock))
-        return self._conditions.when_live(node, clock)
+    def when_live(self, node: int, enable: int) -> Range | None:
+        self.solve((node, enable))
+        return self._conditions.when_live(node, enable)
 
     def _args(self, index: int) -> Sequence[int]:
         """A test for presence has its range whatever it tests, and is the one place where a step may hold a cycle."""
@@ -105,7 +105,7 @@ class RangeAnalysis:
                 first = known(node.first)
                 return self._stored(index, join(first, known(node.rest)) if first else None)
             case Argument() | Narrow() if self._follow_conditions:
-                return self._conditions.when_live(node.a, node.clock)
+                return self._conditions.when_live(node.a, node.enable)
             case Copy() | Exact() | Stage() | Argument() | Narrow() | When() | Ahead():
                 return known(node.a)
             case Late():

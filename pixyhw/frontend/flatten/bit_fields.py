@@ -24,13 +24,13 @@ _Followed = frozenset[tree.Syntax]
 
 
 def cat(ev: Evaluator, expr: tree.Call, context: Context) -> int:
-    emit, origin, clock = ev.emit, context.origin(expr), context.clock
+    emit, origin, enable = ev.emit, context.origin(expr), context.enable
     packed, position = None, 0
     for node, width in reversed(_parts(ev, expr, context)):
-        placed = records.bits_of(ev, node, width, origin, clock)
+        placed = records.bits_of(ev, node, width, origin, enable)
         if packed is not None:
-            placed = emit.strict(Shl(placed, emit.constant(position)), origin, clock, NUMBER)
-            placed = emit.strict(Or(placed, packed), origin, clock, NUMBER)
+            placed = emit.strict(Shl(placed, emit.constant(position)), origin, enable, NUMBER)
+            placed = emit.strict(Or(placed, packed), origin, enable, NUMBER)
             if placed not in emit.known:
                 ev.strict.append(placed)
         packed, position = placed, position + width
@@ -119,7 +119,7 @@ def _of_name(ev: Evaluator, name: tree.Name, bundle: Bundle, context: Context, f
         return declarations.resolve_type(ev, declared, context)
     if not isinstance(binding, tree.Stream | tree.Constant) or binding in followed:
         return None
-    return _stated_type(ev, binding.body, bundle, context.under(context.steps.clock), followed | {binding})
+    return _stated_type(ev, binding.body, bundle, context.under(context.steps.enable), followed | {binding})
 
 
 def _of_named_tuple(ev: Evaluator, name: tree.Name, context: Context, followed: _Followed) -> TupleOf | None:

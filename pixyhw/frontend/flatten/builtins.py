@@ -44,7 +44,7 @@ def call(ev: Evaluator, name: str, expr: tree.Call, context: Context) -> Value:
                 lambda shaped: ev.emit.constant(len(tuples.items(shaped, first.span, "`len`"))),
             )
         case "exact":
-            return ev.through(Exact, ev.value(first, context), origin, context.clock)
+            return ev.through(Exact, ev.value(first, context), origin, context.enable)
         case "restart":
             return _restart(ev, first, arguments[1], context)
         case "spread":
@@ -75,7 +75,7 @@ def call(ev: Evaluator, name: str, expr: tree.Call, context: Context) -> Value:
 
 def _restart(ev: Evaluator, when: tree.Expr, restarted: tree.Expr, context: Context) -> Value:
     origin, outer = context.origin(when), context.steps.restart
-    restart = ev.emit.on(context.clock, ev.condition(when, context, "`restart`"), True, origin)
+    restart = ev.emit.on(context.enable, ev.condition(when, context, "`restart`"), True, origin)
     if outer is not None:
         restart = ev.emit.either(outer, restart, origin, ALWAYS)
     return ev.value(restarted, context._replace(steps=context.steps._replace(restart=restart)))
@@ -85,7 +85,7 @@ def _answer_within(ev: Evaluator, limit: tree.Expr, answer: tree.Expr, expr: tre
     steps, origin = ev.integer(limit, context, "the steps of `answer_within`", 0, HUGE), context.origin(expr)
 
     def leaf(parts: Sequence[Value]) -> int:
-        node = ev.emit.like(Copy(ev.values.node(parts[0], origin)), origin, context.clock)
+        node = ev.emit.like(Copy(ev.values.node(parts[0], origin)), origin, context.enable)
         ev.deadlines.append(Deadline(node, steps, expr.span, context.call))
         return node
 
@@ -99,7 +99,7 @@ def _merge(ev: Evaluator, expr: tree.Call, context: Context) -> Value:
         nodes = [ev.emit.plain(ev.values.node(part, origin, span), span) for part, span in zip(parts, spans)]
         for node, span in zip(nodes[1:], spans[1:]):
             ev.emit.unify(nodes[0], node, spans[0], span, "the arguments of `merge`")
-        return ev.emit.like(Merge(tuple(nodes)), origin, context.clock)
+        return ev.emit.like(Merge(tuple(nodes)), origin, context.enable)
 
     return ev.values.each([ev.value(argument, context) for argument in expr.arguments], origin, leaf)
 
@@ -112,11 +112,11 @@ def _number(ev: Evaluator, expr: tree.Expr, context: Context, name: str) -> int:
 
 def _raw(ev: Evaluator, expr: tree.Call, context: Context) -> int:
     node = ev.emit.plain(_number(ev, expr.arguments[0], context, "raw"), expr.span)
-    return ev.emit.with_point(node, 0, context.origin(expr), context.clock)
+    return ev.emit.with_point(node, 0, context.origin(expr), context.enable)
 
 
 def _rounded(ev: Evaluator, name: str, expr: tree.Call, context: Context) -> int:
-    emit, origin, clock = ev.emit, context.origin(expr), context.clock
+    emit, origin, enable = ev.emit, context.origin(expr), context.enable
     node = _number(ev, expr.arguments[0], context, name)
     if node in emit.reals:
         from pixyhw.frontend.flatten.reals import in_place_of, rounded
@@ -125,12 +125,12 @@ def _rounded(ev: Evaluator, name: str, expr: tree.Call, context: Context) -> int
     if emit.scaling is None or not (emit.scaling.is_open(node) or emit.fraction(node)):
         return node
     if name == "ceil":
-        below = emit.rescaled(emit.strict(Neg(node), origin, clock, NUMBER), 0, origin, clock)
-        return emit.strict(Neg(below), origin, clock, NUMBER)
+        below = emit.rescaled(emit.strict(Neg(node), origin, enable, NUMBER), 0, origin, enable)
+        return emit.strict(Neg(below), origin, enable, NUMBER)
     if name == "round":  # no bit below the half can matter
-        halves = emit.rescaled(node, 1, origin, clock)
-        node = emit.strict(Add(halves, emit.constant(1, fraction=1)), origin, clock, NUMBER)
-    return emit.rescaled(node, 0, origin, clock)
+        halves = emit.rescaled(node, 1, origin, enable)
+        node = emit.strict(Add(halves, emit.constant(1, fraction=1)), origin, enable, NUMBER)
+    return emit.rescaled(node, 0, origin, enable)
 
 
 def _real_function(ev: Evaluator, name: str, arguments: Sequence[tree.Expr], expr: tree.Call, context: Context) -> int:

@@ -87,7 +87,7 @@ def _unroll(
         if argument
     }
     key = None
-    if outer.static and outer.clock == ALWAYS:
+    if outer.static and outer.enable == ALWAYS:
         given = {parameter: ev.values.force(value) for parameter, value in given.items()}
         if all([isinstance(value, int) and value in ev.emit.known for value in given.values()]):
             key = (operator, home, *given.items())
@@ -101,20 +101,20 @@ def _unroll(
         gates, steps = _accepted_steps(ev, active, spreads, outer.steps)
     else:
         gates, steps = [], _own_steps(ev, active, expr, outer) if inner.is_node else outer.steps
-    context = Context(Frame(home), steps.clock, inner, f"{inner.name}()", outer.static, recursive, None, steps)
+    context = Context(Frame(home), steps.enable, inner, f"{inner.name}()", outer.static, recursive, None, steps)
     for parameter, argument in zip(operator.parameters, written):
         value = given[parameter] if argument else default(ev, parameter, context)
         origin = outer.origin(argument or parameter.default or expr)
         if parameter.constant:
             context.frame.entries[parameter] = declarations.constant(ev, parameter, value, origin, context)
-        elif outer.static and outer.clock == ALWAYS and not parameter.type:
+        elif outer.static and outer.enable == ALWAYS and not parameter.type:
             context.frame.entries[parameter] = value
         else:
             if not inner.is_node:
-                seen = _choked_later(ev, value, outer.clock, origin) if outer.is_choked else value
+                seen = _choked_later(ev, value, outer.enable, origin) if outer.is_choked else value
             else:
                 is_as_given = parameter.optional or active == TRUE_NODE
-                seen = value if is_as_given else _given(ev, value, steps.clock, origin)
+                seen = value if is_as_given else _given(ev, value, steps.enable, origin)
             own = context.for_stream(parameter.name)
             declarations.name_stream(ev, parameter, parameter.name, parameter.type, seen, origin.span, own)
     for parameter in operator.parameters:
@@ -124,14 +124,14 @@ def _unroll(
     for gate in reversed(gates):
         result = _late(ev, result, gate)
     if active != TRUE_NODE and not gates:
-        result = ev.branch(active, (result, NIL), (expr.span, expr.span), outer.origin(expr), outer.clock)
+        result = ev.branch(active, (result, NIL), (expr.span, expr.span), outer.origin(expr), outer.enable)
     if key:
         ev.constant_calls[key] = result
     return result
 
 
-def _choked_later(ev: Evaluator, value: Value, clock: int, origin: Origin) -> Value:
-    return Lazy(lambda: ev.choked(value, clock, origin), origin)
+def _choked_later(ev: Evaluator, value: Value, enable: int, origin: Origin) -> Value:
+    return Lazy(lambda: ev.choked(value, enable, origin), origin)
 
 
 def _has_arguments(
@@ -139,28 +139,28 @@ def _has_arguments(
 ) -> int:
     """Whether each argument that a node waits for is wholly present."""
     tests = [
-        ev.values.node(ev.is_present(given[parameter], outer.origin(argument), outer.clock), outer.origin(argument))
+        ev.values.node(ev.is_present(given[parameter], outer.origin(argument), outer.enable), outer.origin(argument))
         for parameter, argument in zip(node.parameters, ev.scopes.arguments(expr))
         if argument and not parameter.constant and not parameter.optional
     ]
-    return ev.emit.all_of(tests, outer.origin(expr), outer.clock)
+    return ev.emit.all_of(tests, outer.origin(expr), outer.enable)
 
 
 def _own_steps(ev: Evaluator, active: int, expr: tree.Call, outer: Context) -> Steps:
     if active == TRUE_NODE and not outer.is_choked:
         return outer.steps
-    clock = ev.emit.add(On(outer.clock, active, True), outer.origin(expr), ALWAYS, BOOL)
-    ev.own_steps.add(clock)
-    return outer.steps._replace(clock=clock)
+    enable = ev.emit.add(On(outer.enable, active, True), outer.origin(expr), ALWAYS, BOOL)
+    ev.own_steps.add(enable)
+    return outer.steps._replace(enable=enable)
 
 
 def _accepted_steps(ev: Evaluator, active: int, spreads: Sequence[_Spread], steps: Steps) -> tuple[list[int], Steps]:
     """The `Accepted` node of each spread, and the steps that are left for the call."""
     gates = []
     for length, origin in spreads:
-        gates.append(ev.emit.add(Accepted(active, steps.clock, length, steps.restart), origin, steps.clock, BOOL))
-        steps = steps._replace(clock=ev.emit.add(On(steps.clock, gates[-1], True), origin, ALWAYS, BOOL))
-        ev.own_steps.add(steps.clock)
+        gates.append(ev.emit.add(Accepted(active, steps.enable, length, steps.restart), origin, steps.enable, BOOL))
+        steps = steps._replace(enable=ev.emit.add(On(steps.enable, gates[-1], True), origin, ALWAYS, BOOL))
+        ev.own_steps.add(steps.enable)
         active = TRUE_NODE
     return gates, steps
 
@@ -171,19 +171,19 @@ def _late(ev: Evaluator, result: Value, accepted: int) -> Value:
 
     def leaf(parts: Sequence[Value]) -> int:
         source = emit.plain(ev.values.node(parts[0], origin), origin.span)
-        return emit.like(Late(source, accepted, gate.clock, gate.steps, gate.restart), origin, gate.clock)
+        return emit.like(Late(source, accepted, gate.enable, gate.steps, gate.restart), origin, gate.enable)
 
     return ev.values.each((result,), origin, leaf)
 
 
-def _given(ev: Evaluator, argument: Value, clock: int, origin: Origin) -> Value:
+def _given(ev: Evaluator, argument: Value, enable: int, origin: Origin) -> Value:
     """An argument as the node's body sees it, which is never nil."""
 
     def leaf(parts: Sequence[Value]) -> int:
         source = ev.values.node(parts[0], origin)
         if ev.emit.is_literal(source):
             return source
-        return ev.emit.keeping_value(ev.emit.like(Narrow(source, clock, is_present=True), origin, clock), source)
+        return ev.emit.keeping_value(ev.emit.like(Narrow(source, enable, is_present=True), origin, enable), source)
 
     return Lazy(lambda: ev.values.each((argument,), origin, leaf), origin)
 
@@ -195,7 +195,7 @@ def body(ev: Evaluator, operator: tree.Operator, context: Context) -> Value:
         return ev.values.force(ev.value(operator.body, context))
     type_, user = declarations.resolve_type(ev, operator.type, context), f"the result of `{operator.name}`"
     return declarations.conform(
-        ev, ev.lazy(operator.body, context), type_, context.origin(operator.body), context.clock, user
+        ev, ev.lazy(operator.body, context), type_, context.origin(operator.body), context.enable, user
     )
 
 

@@ -43,22 +43,22 @@ class Frame:
 
 
 class Element(NamedTuple):
-    """What the variable of a comprehension under a condition stands for. It is nil where `clock` does not tick."""
+    """What the variable of a comprehension under a condition stands for. It is nil where `enable` is false."""
 
     value: Value
-    clock: int
+    enable: int
 
 
 class Steps(NamedTuple):
     """The steps of the innermost node, or else of the program. Declarations are live at all of them."""
 
-    clock: int = ALWAYS
-    restart: int | None = None  # a clock that ticks where state is to be as at step 0
+    enable: int = ALWAYS
+    restart: int | None = None  # an enable that is true where state is to be as at step 0
 
 
 class Context(NamedTuple):
     frame: Frame
-    clock: int
+    enable: int
     call: Call
     stream: str
     static: bool = False  # inside a constant, where nothing becomes hardware
@@ -69,23 +69,23 @@ class Context(NamedTuple):
     @property
     def is_choked(self) -> bool:
         """Whether it can be, at one of its own steps."""
-        return self.clock != self.steps.clock
+        return self.enable != self.steps.enable
 
     def origin(self, syntax: tree.Syntax) -> Origin:
         return Origin(syntax.span, self.stream)
 
-    def under(self, clock: int) -> Context:
-        return self._moved(self.frame, clock, self.stream)
+    def under(self, enable: int) -> Context:
+        return self._moved(self.frame, enable, self.stream)
 
     def inside(self, frame: Frame) -> Context:
-        return self._moved(frame, self.clock, self.stream)
+        return self._moved(frame, self.enable, self.stream)
 
     def for_constant(self) -> Context:
         return Context(self.frame, ALWAYS, self.call, self.stream, True, self.recursive)
 
     def for_stream(self, name: str) -> Context:
-        return self._moved(self.frame, self.steps.clock, f"{self.call.name}.{name}" if self.call.caller else name)
+        return self._moved(self.frame, self.steps.enable, f"{self.call.name}.{name}" if self.call.caller else name)
 
-    def _moved(self, frame: Frame, clock: int, stream: str) -> Context:
+    def _moved(self, frame: Frame, enable: int, stream: str) -> Context:
         """Three times as fast as `_replace`."""
-        return Context(frame, clock, self.call, stream, self.static, self.recursive, self.registered, self.steps)
+        return Context(frame, enable, self.call, stream, self.static, self.recursive, self.registered, self.steps)

@@ -85,10 +85,10 @@ def name_stream(
 
     def compute() -> Value:
         if type_:
-            return conform(ev, value, resolve_type(ev, type_, context), origin, context.clock, f"`{name}`")
+            return conform(ev, value, resolve_type(ev, type_, context), origin, context.enable, f"`{name}`")
         forced = ev.values.force(value)
         # A node of its own puts this name into the message, should the loop turn out to be illegal.
-        return ev.through(Copy, forced, origin, context.clock) if isinstance(forced, Lazy) else forced
+        return ev.through(Copy, forced, origin, context.enable) if isinstance(forced, Lazy) else forced
 
     context.frame.entries[key] = named = Lazy(compute, origin)
     if not context.static and not name.startswith(tree.UNNAMED):
@@ -102,7 +102,7 @@ def constant(
 
     def compute() -> Value:
         type_ = declared.type and resolve_type(ev, declared.type, context)
-        return ev.constant(conform(ev, value, type_, origin, context.clock, what) if type_ else value, origin, what)
+        return ev.constant(conform(ev, value, type_, origin, context.enable, what) if type_ else value, origin, what)
 
     return Lazy(compute, origin)
 
@@ -137,18 +137,18 @@ def destructure(
 def cast(ev: Evaluator, expr: tree.Cast, context: Context) -> Value:
     type_, origin = resolve_type(ev, expr.type, context), context.origin(expr.operand)
     return conform(
-        ev, ev.lazy(expr.operand, context), type_, origin, context.clock, f"`as {expr.type.span.text}`", True
+        ev, ev.lazy(expr.operand, context), type_, origin, context.enable, f"`as {expr.type.span.text}`", True
     )
 
 
 def conform(
-    ev: Evaluator, value: Value, type_: Type, origin: Origin, clock: int, user: str, converts: bool = False
+    ev: Evaluator, value: Value, type_: Type, origin: Origin, enable: int, user: str, converts: bool = False
 ) -> Value:
     """A value at a declared type, to which numbers wrap. Only `as` converts a boolean."""
     if isinstance(type_, TupleOf):
 
         def component(part: Value, item: Type) -> Lazy:
-            return Lazy(lambda: conform(ev, part, item, origin, clock, user, converts), origin)
+            return Lazy(lambda: conform(ev, part, item, origin, enable, user, converts), origin)
 
         parts = ev.values.components(value, len(type_.items), origin)
         return [component(part, item) for part, item in zip(parts, type_.items)]
@@ -160,21 +160,21 @@ def conform(
         ev.emit.require_plain(node, origin.span, user)
     else:
         ev.emit.require(node, NUMBER, origin.span, user)
-    wrapped = ev.emit.wrap(node, type_, origin, clock)
+    wrapped = ev.emit.wrap(node, type_, origin, enable)
     if isinstance(ev.emit.nodes[wrapped], Wrap) and origin.span.source.is_pixy:
         ev.typed.append(wrapped)
     elif ev.emit.is_literal(wrapped) and node in ev.emit.known and origin.span.source.is_pixy:
-        _keep_if_changed(ev, node, type_, origin, clock)
+        _keep_if_changed(ev, node, type_, origin, enable)
     return wrapped
 
 
-def _keep_if_changed(ev: Evaluator, constant: int, shape: Shape, origin: Origin, clock: int) -> None:
+def _keep_if_changed(ev: Evaluator, constant: int, shape: Shape, origin: Origin, enable: int) -> None:
     """A constant's wrap is folded away. If it overflows, a node is made all the same, for those who watch for that."""
-    emit, key = ev.emit, (origin.span, clock)
-    scaled = emit.rescaled(constant, shape.fraction, origin, clock)
+    emit, key = ev.emit, (origin.span, enable)
+    scaled = emit.rescaled(constant, shape.fraction, origin, enable)
     is_watched = not origin.span.source.is_library and key not in ev.wrapped_constants
     if is_watched and not shape.low <= emit.known[scaled] <= shape.high:
-        ev.wrapped_constants[key] = emit.add(Wrap(scaled, shape_of(shape)), origin, clock, NUMBER)
+        ev.wrapped_constants[key] = emit.add(Wrap(scaled, shape_of(shape)), origin, enable, NUMBER)
 
 
 def resolve_type(ev: Evaluator, expr: tree.TypeExpr, context: Context) -> Type:
@@ -242,5 +242,5 @@ def typed_part(ev: Evaluator, name: tree.NamePattern, part: Value, context: Cont
     if declared is None:
         return part
     return Lazy(
-        lambda: conform(ev, part, resolve_type(ev, declared, context), origin, context.clock, f"`{name.name}`"), origin
+        lambda: conform(ev, part, resolve_type(ev, declared, context), origin, context.enable, f"`{name.name}`"), origin
     )

@@ -53,7 +53,7 @@ class Emitter:
         self.reals: dict[int, Real] = {}  # the value of such a node is here; the node shows only where it is present
         self.nodes: list[FlatNode] = []
         self.origins: list[Origin | None] = []
-        self.clocks: list[int] = []
+        self.enables: list[int] = []
         self.known: dict[int, int] = {}  # the nodes that have this value whenever they are live
         self.known_if_present: dict[int, int] = {}  # those that are this value or nil, as a choked constant is
         self.declared: dict[int, Shape] = {}
@@ -69,18 +69,18 @@ class Emitter:
     def size(self) -> int:
         return len(self.nodes) - len(self._constants) - len(self.reals)
 
-    def add(self, node: FlatNode, origin: Origin | None, clock: int, kind: Scalar | None) -> int:
-        index = self.append(node, origin, clock, kind)
+    def add(self, node: FlatNode, origin: Origin | None, enable: int, kind: Scalar | None) -> int:
+        index = self.append(node, origin, enable, kind)
         if self.reals or self.scaling:
             self.complete(index, node)
         return index
 
-    def append(self, node: FlatNode, origin: Origin | None, clock: int, kind: Scalar | None) -> int:
+    def append(self, node: FlatNode, origin: Origin | None, enable: int, kind: Scalar | None) -> int:
         """Just as it is, with no regard to reals and fraction bits."""
         index = len(self.nodes)
         self.nodes.append(node)
         self.origins.append(origin)
-        self.clocks.append(clock)
+        self.enables.append(enable)
         self._parents.append(index)
         self._kinds.append(kind)
         if self.shared.varying and index not in node.args:
@@ -126,29 +126,29 @@ class Emitter:
             raise FractionsFound
         return self.scaling
 
-    def rescaled(self, node: int, fraction: int, origin: Origin, clock: int) -> int:
+    def rescaled(self, node: int, fraction: int, origin: Origin, enable: int) -> int:
         """With so many fraction bits, rounded down."""
-        return self.needed_scaling().rescaled(node, fraction, origin, clock) if fraction or self.scaling else node
+        return self.needed_scaling().rescaled(node, fraction, origin, enable) if fraction or self.scaling else node
 
-    def with_point(self, node: int, fraction: int, origin: Origin, clock: int) -> int:
+    def with_point(self, node: int, fraction: int, origin: Origin, enable: int) -> int:
         """The same bits, of which so many are to lie after the point."""
         if not fraction and not self.scaling:
             return node
         if self.is_literal(node):
             return self.constant(self.known.get(node, 0), fraction=fraction)
-        index = self.give_fraction(self.append(Copy(node), origin, clock, NUMBER), fraction)
+        index = self.give_fraction(self.append(Copy(node), origin, enable, NUMBER), fraction)
         if node in self.known:
             self.known[index] = self.known[node]
         return self.keeping_value(index, node)
 
-    def like(self, node: FlatNode, origin: Origin, clock: int) -> int:
+    def like(self, node: FlatNode, origin: Origin, enable: int) -> int:
         """A node that passes on its first argument's values, so it has that kind and declared width."""
         source = node.a if isinstance(node, Late) else node.args[0]
         if source in self.reals and isinstance(node, Passing):
-            index = self.append(node, origin, clock, NUMBER)
+            index = self.append(node, origin, enable, NUMBER)
             self.reals[index] = self.reals[source]
             return index
-        index = self.add(node, origin, clock, None)
+        index = self.add(node, origin, enable, None)
         self._parents[index] = self._root(source)
         if source in self.declared and isinstance(node, Copy | Stage | Argument | Narrow | Late):
             self.declared[index] = self.declared[source]
@@ -168,11 +168,11 @@ class Emitter:
             self.known_if_present[node] = value
         return node
 
-    def ticks_within(self, clock: int, outer: int) -> bool:
-        """Whether a clock plainly ticks only where another does."""
-        while clock != outer and isinstance(test := self.nodes[clock], On):
-            clock = test.clock
-        return clock == outer
+    def implies(self, enable: int, outer: int) -> bool:
+        """Whether an enable is plainly true only where another is."""
+        while enable != outer and isinstance(test := self.nodes[enable], On):
+            enable = test.enable
+        return enable == outer
 
     def constant(self, value: int, kind: Scalar = NUMBER, declared: Shape | None = None, fraction: int = 0) -> int:
         key = (value, kind, declared, fraction)
@@ -194,7 +194,7 @@ class Emitter:
     def is_nil(self, node: int) -> bool:
         return isinstance(self.nodes[node], Nil)
 
-    def strict(self, node: Strict, origin: Origin, clock: int, kind: Scalar | None) -> int:
+    def strict(self, node: Strict, origin: Origin, enable: int, kind: Scalar | None) -> int:
         """A strict operator whose operands' kinds are already checked. With no kind, it has its first operand's."""
         if self.reals and not self.reals.keys().isdisjoint(node.args):
             from pixyhw.frontend.flatten.reals import folded
@@ -213,13 +213,13 @@ class Emitter:
             worth_a_warning = not values[-1] and isinstance(node, Div | Mod)
             if not worth_a_warning and all([self.is_literal(arg) for arg in args]):
                 return self.constant(value, kind or self.kind(args[0]) or NUMBER, None, fraction)
-        index = self.add(node, origin, clock, kind) if kind else self.like(node, origin, clock)
+        index = self.add(node, origin, enable, kind) if kind else self.like(node, origin, enable)
         if value is not None:
             always_present = all([arg in self.known for arg in args])
             (self.known if always_present else self.known_if_present)[index] = value
         return index
 
-    def typed(self, node: Strict, spans: Sequence[Span], symbol: str, origin: Origin, clock: int) -> int:
+    def typed(self, node: Strict, spans: Sequence[Span], symbol: str, origin: Origin, enable: int) -> int:
         """A strict operator as the source spells it, checked by its type rule."""
         args = node.args
         if kind := _KINDS.get(node.takes):
@@ -234,59 +234,59 @@ class Emitter:
             first, user = (1, f"the amount of `{symbol}`") if isinstance(node, Shl | Shr) else (first, f"`{symbol}`")
             wholes = [self.without_fraction(arg, span, user) for arg, span in zip(args[first:], spans[first:])]
             node = node.with_args([*args[:first], *wholes])
-        return self.strict(node, origin, clock, _KINDS.get(node.gives))
+        return self.strict(node, origin, enable, _KINDS.get(node.gives))
 
-    def wrap(self, node: int, shape: Shape, origin: Origin, clock: int) -> int:
+    def wrap(self, node: int, shape: Shape, origin: Origin, enable: int) -> int:
         """The wrap at a declared type."""
         if node in self.reals:
             from pixyhw.frontend.flatten.reals import at_type
 
             return at_type(self, node, shape, origin.span)
-        node = self.rescaled(node, shape.fraction, origin, clock)
-        index = self.strict(Wrap(node, shape_of(shape)), origin, clock, NUMBER)
+        node = self.rescaled(node, shape.fraction, origin, enable)
+        index = self.strict(Wrap(node, shape_of(shape)), origin, enable, NUMBER)
         if self.is_literal(index):
             return self.constant(self.known[index], NUMBER, shape, shape.fraction)
         self.declared[index] = shape
         return index
 
-    def field(self, node: int, low: int, shape: Shape, origin: Origin, clock: int, kind: Scalar) -> int:
+    def field(self, node: int, low: int, shape: Shape, origin: Origin, enable: int, kind: Scalar) -> int:
         if low:
-            node = self.strict(Shr(node, self.constant(low)), origin, clock, NUMBER)
-        return self.strict(Wrap(node, shape), origin, clock, kind)
+            node = self.strict(Shr(node, self.constant(low)), origin, enable, NUMBER)
+        return self.strict(Wrap(node, shape), origin, enable, kind)
 
-    def present(self, node: int, origin: Origin, clock: int) -> int:
-        return TRUE_NODE if self.is_literal(node) else self.add(Present(node), origin, clock, BOOL)
+    def present(self, node: int, origin: Origin, enable: int) -> int:
+        return TRUE_NODE if self.is_literal(node) else self.add(Present(node), origin, enable, BOOL)
 
-    def both(self, a: int, b: int, origin: Origin, clock: int) -> int:
+    def both(self, a: int, b: int, origin: Origin, enable: int) -> int:
         """`a && b`."""
         if a in self.known:
             return b if self.known[a] else a
-        return a if b == TRUE_NODE else self.add(AndAlso(a, b), origin, clock, BOOL)
+        return a if b == TRUE_NODE else self.add(AndAlso(a, b), origin, enable, BOOL)
 
-    def either(self, a: int, b: int, origin: Origin, clock: int) -> int:
+    def either(self, a: int, b: int, origin: Origin, enable: int) -> int:
         """`a || b`, where `a` is never nil."""
         if a in self.known:
             return a if self.known[a] else b
-        return b if b == TRUE_NODE else self.add(OrElse(a, b), origin, clock, BOOL)
+        return b if b == TRUE_NODE else self.add(OrElse(a, b), origin, enable, BOOL)
 
-    def all_of(self, tests: Sequence[int], origin: Origin, clock: int) -> int:
+    def all_of(self, tests: Sequence[int], origin: Origin, enable: int) -> int:
         result = TRUE_NODE
         for test in tests:
-            result = self.both(result, test, origin, clock)
+            result = self.both(result, test, origin, enable)
         return result
 
-    def choice(self, condition: int, a: int, b: int, origin: Origin, clock: int) -> int:
+    def choice(self, condition: int, a: int, b: int, origin: Origin, enable: int) -> int:
         """An `if` whose branches are already of one kind."""
         if condition in self.known:
             return a if self.known[condition] else b
-        index = self.add(If(condition, a, b), origin, clock, None)
+        index = self.add(If(condition, a, b), origin, enable, None)
         self._parents[index] = self._parents[self._root(b)] = self._joined(a, b)
         return index
 
-    def on(self, clock: int, condition: int, truth: bool, origin: Origin) -> int:
+    def on(self, enable: int, condition: int, truth: bool, origin: Origin) -> int:
         if self.known.get(condition) == truth:
-            return clock
-        return self.add(On(clock, condition, truth), origin, ALWAYS, BOOL)
+            return enable
+        return self.add(On(enable, condition, truth), origin, ALWAYS, BOOL)
 
     def kind(self, node: int) -> Scalar | None:
         return self._kinds[self._root(node)]

@@ -76,7 +76,7 @@ class Evaluator:
         self.strict: list[int] = []
         self.lookups: list[tuple[int, Span]] = []
         self.typed: list[int] = []
-        self.wrapped_constants: dict[tuple[Span, int], int] = {}  # by place and clock: a wrap that changes a literal
+        self.wrapped_constants: dict[tuple[Span, int], int] = {}  # by place and enable: a wrap that changes a literal
         self.cat_widths: dict[tuple[tree.Call, int], set[int]] = {}  # by call and result, which constants may share
         self.deadlines: list[Deadline] = []
         self.one_sided: dict[tuple[int, Origin | None, int], bool] = {}  # each such `if`, with the side that it takes
@@ -161,24 +161,26 @@ class Evaluator:
         self.reach.analysis.ranges[node] = values
         return node
 
-    def choked(self, value: Value, clock: int, origin: Origin) -> Value:
-        """A value as always-live code sees it: nil where the clock does not tick."""
-        if clock == ALWAYS:
+    def choked(self, value: Value, enable: int, origin: Origin) -> Value:
+        """A value as always-live code sees it: nil where the enable is false."""
+        if enable == ALWAYS:
             return value
-        return self.through(lambda source: Argument(source, clock), value, origin, clock)
+        return self.through(lambda source: Argument(source, enable), value, origin, enable)
 
-    def through(self, passage: Passage, value: Value, origin: Origin, clock: int) -> Value:
+    def through(self, passage: Passage, value: Value, origin: Origin, enable: int) -> Value:
         """Passes each component of a value through a node that keeps its kind."""
         return self.values.each(
-            (value,), origin, lambda parts: self.emit.like(passage(self.values.node(parts[0], origin)), origin, clock)
+            (value,), origin, lambda parts: self.emit.like(passage(self.values.node(parts[0], origin)), origin, enable)
         )
 
-    def branch(self, condition: int, arms: Sequence[Value], spans: Sequence[Span], origin: Origin, clock: int) -> Value:
+    def branch(
+        self, condition: int, arms: Sequence[Value], spans: Sequence[Span], origin: Origin, enable: int
+    ) -> Value:
         def leaf(parts: Sequence[Value]) -> int:
             a, b = self.values.node(parts[0], origin, spans[0]), self.values.node(parts[1], origin, spans[1])
             self.emit.shared.note_choice(condition, (a, b))
             self.emit.unify(a, b, spans[0], spans[1], "all branches")
-            return self.emit.choice(condition, a, b, origin, clock)
+            return self.emit.choice(condition, a, b, origin, enable)
 
         return self.chosen_by(condition, arms, origin, leaf)
 
@@ -200,13 +202,13 @@ class Evaluator:
 
         return [component(at) for at in range(length)]
 
-    def all_present(self, bundle: Bundle, origin: Origin, clock: int) -> int:
-        return self.emit.all_of([self.emit.present(leaf, origin, clock) for leaf in leaves(bundle)], origin, clock)
+    def all_present(self, bundle: Bundle, origin: Origin, enable: int) -> int:
+        return self.emit.all_of([self.emit.present(leaf, origin, enable) for leaf in leaves(bundle)], origin, enable)
 
-    def is_present(self, value: Value, origin: Origin, clock: int) -> Value:
+    def is_present(self, value: Value, origin: Origin, enable: int) -> Value:
         """`?value`."""
         return self.values.once_shaped(
-            value, origin, lambda shaped: self.all_present(self.bundle(shaped, origin), origin, clock)
+            value, origin, lambda shaped: self.all_present(self.bundle(shaped, origin), origin, enable)
         )
 
     def check_limits(self, span: Span, context: Context) -> None:
@@ -237,7 +239,7 @@ class Evaluator:
             return records.construct(self, binding, [], expr, context)
         value = self.bound(binding, context, context.origin(expr))
         if context.registered and binding in context.registered:
-            return self.through(Stage, value, context.origin(expr), context.clock)
+            return self.through(Stage, value, context.origin(expr), context.enable)
         return value
 
     def bound(self, binding: tree.Syntax, context: Context, origin: Origin) -> Value:
@@ -245,39 +247,39 @@ class Evaluator:
         entry: Value | Element = context.frame.find(binding)
         if not isinstance(entry, Element):
             return entry
-        value, clock = entry
-        if context.static or self.emit.ticks_within(context.clock, clock):
+        value, enable = entry
+        if context.static or self.emit.implies(context.enable, enable):
             return value
         # A `next` or a `where` can look at the variable at a step where its comprehension is choked.
-        return self._nil_at_times(lambda source: Argument(source, clock), value, origin, clock)
+        return self._nil_at_times(lambda source: Argument(source, enable), value, origin, enable)
 
-    def when(self, value: Value, condition: int, origin: Origin, clock: int) -> Value:
+    def when(self, value: Value, condition: int, origin: Origin, enable: int) -> Value:
         """A value where a condition is present."""
         way = self._nil_at_times if condition in self.emit.known_if_present else self.through
-        return way(lambda source: When(source, condition), value, origin, clock)
+        return way(lambda source: When(source, condition), value, origin, enable)
 
-    def _nil_at_times(self, passage: Passage, value: Value, origin: Origin, clock: int) -> Value:
+    def _nil_at_times(self, passage: Passage, value: Value, origin: Origin, enable: int) -> Value:
         """A constant that passes through here can still be an index, or the argument of a `const` parameter."""
 
         def leaf(parts: Sequence[Value]) -> int:
             source = self.values.node(parts[0], origin)
-            return self.emit.keeping_value(self.emit.like(passage(source), origin, clock), source)
+            return self.emit.keeping_value(self.emit.like(passage(source), origin, enable), source)
 
         return self.values.each((value,), origin, leaf)
 
     def _unary(self, expr: tree.Unary, context: Context) -> Value:
-        origin, clock = context.origin(expr), context.clock
+        origin, enable = context.origin(expr), context.enable
         if expr.symbol == "?":
-            return self.is_present(self.value(expr.operand, context), origin, clock)
+            return self.is_present(self.value(expr.operand, context), origin, enable)
         if expr.symbol == "next":
             origin = Origin(expr.mark, context.stream)
-            later = clock if clock == ALWAYS else self.emit.add(After(clock), origin, ALWAYS, BOOL)
-            return self.through(Ahead, self.value(expr.operand, context.under(later)), origin, clock)
+            later = enable if enable == ALWAYS else self.emit.add(After(enable), origin, ALWAYS, BOOL)
+            return self.through(Ahead, self.value(expr.operand, context.under(later)), origin, enable)
         operand = self.node(expr.operand, context)
-        return self.emit.typed(_UNARY[expr.symbol](operand), (expr.operand.span,), expr.symbol, origin, clock)
+        return self.emit.typed(_UNARY[expr.symbol](operand), (expr.operand.span,), expr.symbol, origin, enable)
 
     def _binary(self, expr: tree.Binary, context: Context) -> Value:
-        symbol, origin, clock = expr.symbol, context.origin(expr), context.clock
+        symbol, origin, enable = expr.symbol, context.origin(expr), context.enable
         if symbol in ("&&", "||"):
             return self._short_circuit(expr, context)
         if symbol in ("==", "!="):
@@ -289,12 +291,12 @@ class Evaluator:
             )
             if symbol in (">", "<="):
                 args, spans = args[::-1], spans[::-1]
-            if symbol == "<<" and clock != ALWAYS and args[1] not in self.emit.known:
-                args[1] = self.emit.like(Narrow(args[1], clock), origin, clock)
-            result = self.emit.typed(_BINARY[symbol](args[0], args[1]), spans, symbol, origin, clock)
+            if symbol == "<<" and enable != ALWAYS and args[1] not in self.emit.known:
+                args[1] = self.emit.like(Narrow(args[1], enable), origin, enable)
+            result = self.emit.typed(_BINARY[symbol](args[0], args[1]), spans, symbol, origin, enable)
             if result not in self.emit.known:
                 self.strict.append(result)
-        return self.emit.strict(Not(result), origin, clock, BOOL) if symbol in ("!=", "<=", ">=") else result
+        return self.emit.strict(Not(result), origin, enable, BOOL) if symbol in ("!=", "<=", ">=") else result
 
     def condition(self, expr: tree.Expr, context: Context, user: str) -> int:
         node = self.node(expr, context)
@@ -307,12 +309,12 @@ class Evaluator:
         if left in self.emit.known:
             return self.condition(expr.right, context, user) if self.emit.known[left] == is_and else left
         if context.recursive:
-            can_be_true, can_be_false = self.reach.outcomes(left, context.clock, insist=True)
+            can_be_true, can_be_false = self.reach.outcomes(left, context.enable, insist=True)
             if not (can_be_true if is_and else can_be_false):
                 return left
         right = self.condition(expr.right, context, user)
         return self.emit.add(
-            AndAlso(left, right) if is_and else OrElse(left, right), context.origin(expr), context.clock, BOOL
+            AndAlso(left, right) if is_and else OrElse(left, right), context.origin(expr), context.enable, BOOL
         )
 
     def _conditional(self, expr: tree.If, context: Context) -> Value:
@@ -321,21 +323,21 @@ class Evaluator:
             return self.value(expr.then if self.emit.known[condition] else expr.otherwise, context)
         if context.static and context.recursive:  # only a constant is sure to end the recursion
             self.emit.shared.copy_if_constant([condition])
-        origin, clock, branches = context.origin(expr), context.clock, (expr.then, expr.otherwise)
-        possible = self.reach.outcomes(condition, clock, insist=context.recursive)
+        origin, enable, branches = context.origin(expr), context.enable, (expr.then, expr.otherwise)
+        possible = self.reach.outcomes(condition, enable, insist=context.recursive)
         # A branch that is never taken still counts towards the fraction bits, and is dropped only once they are known.
         if self.emit.scaling and not context.recursive:
             if possible[0] != possible[1]:
-                self.one_sided[condition, origin, clock] = possible[0]
+                self.one_sided[condition, origin, enable] = possible[0]
             possible = (True, True)
         arms = [
-            self.value(branch, context.under(self.emit.on(clock, condition, truth, context.origin(expr.condition))))
+            self.value(branch, context.under(self.emit.on(enable, condition, truth, context.origin(expr.condition))))
             for branch, truth, reached in zip(branches, (True, False), possible)
             if reached
         ]
         if len(arms) == 2:
-            return self.branch(condition, arms, [branch.span for branch in branches], origin, clock)
-        return self.when(arms[0], condition, origin, clock) if arms else NIL
+            return self.branch(condition, arms, [branch.span for branch in branches], origin, enable)
+        return self.when(arms[0], condition, origin, enable) if arms else NIL
 
     def _fby(self, expr: tree.Fby, context: Context) -> Value:
         sides = (self.value(expr.first, context), self.lazy(expr.rest, context))
@@ -343,16 +345,16 @@ class Evaluator:
 
     def followed_by(self, sides: Sequence[Value], spans: Sequence[Span], origin: Origin, context: Context) -> Value:
         """The second side is left until all that is being worked out is done."""
-        clock, restart = context.clock, context.steps.restart
+        enable, restart = context.enable, context.steps.restart
 
         def leaf(parts: Sequence[Value]) -> int:
             first = self.values.node(parts[0], origin, spans[0])
-            index = self.emit.like(Fby(first, self.emit.hole, clock, restart), origin, clock)
+            index = self.emit.like(Fby(first, self.emit.hole, enable, restart), origin, enable)
 
             def connect() -> None:
                 rest = self.values.node(parts[1], origin, spans[1])
                 self.emit.unify(first, rest, spans[0], spans[1], "the two sides of `fby`")
-                self.emit.complete(index, Fby(first, rest, clock, restart))
+                self.emit.complete(index, Fby(first, rest, enable, restart))
 
             self.values.jobs[index] = connect
             return index

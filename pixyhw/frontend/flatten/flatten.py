@@ -93,7 +93,7 @@ def _drop_dead_branches(ev: Evaluator) -> None:
     """So that they make no loop illegal."""
     emit = ev.emit
     for index, node in enumerate(emit.nodes) if ev.one_sided else ():
-        if isinstance(node, If) and (key := (node.condition, emit.origins[index], emit.clocks[index])) in ev.one_sided:
+        if isinstance(node, If) and (key := (node.condition, emit.origins[index], emit.enables[index])) in ev.one_sided:
             emit.nodes[index] = When(node.a if ev.one_sided[key] else node.b, node.condition)
 
 
@@ -110,8 +110,8 @@ def _unreached_assertions(ev: Evaluator, module: Module, is_whole_file: bool) ->
 
 def _property(ev: Evaluator, declared: tree.Property, context: Context) -> Property:
     node = ev.condition(declared.body, context, f"`{'assume' if declared.assumed else 'assert'}`")
-    if context.clock != ALWAYS:  # in a node, it is judged only at that node's steps
-        node = ev.emit.like(Argument(node, context.clock), context.origin(declared), context.clock)
+    if context.enable != ALWAYS:  # in a node, it is judged only at that node's steps
+        node = ev.emit.like(Argument(node, context.enable), context.origin(declared), context.enable)
     ev.values.run_jobs()
     involved: dict[str, int] = {}
     for use in ev.scopes.mentions[declared]:
@@ -159,13 +159,13 @@ def _finish(
     roots += [node for node, _ in ev.lookups] + list(ev.wrapped_constants.values())
     for check in ev.cases:
         roots += [
-            check.clock,
+            check.enable,
             *leaves(check.subject),
             *[node for arm in check.arms for node in (arm.taken, arm.decided)],
         ]
 
     def in_use(roots: Sequence[int]) -> list[int]:
-        return postorder([ALWAYS, *roots], lambda index: (*nodes[index].args, emit.clocks[index]))
+        return postorder([ALWAYS, *roots], lambda index: (*nodes[index].args, emit.enables[index]))
 
     members = in_use(roots)
     try:
@@ -199,7 +199,7 @@ def _finish(
         nodes=tuple(nodes),
         origins=tuple(emit.origins),
         order=order,
-        clocks=tuple(emit.clocks),
+        enables=tuple(emit.enables),
         types=types,
         ranges=analysis.ranges,
         wrapping=frozenset(analysis.wrapping),

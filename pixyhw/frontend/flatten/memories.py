@@ -87,7 +87,7 @@ class _Ram:
     def _address(self, where: tree.Expr) -> int:
         context = self._context
         node = self._emit.whole(self._ev.node(where, context), where.span, "an address")
-        tuples.in_range(self._ev, node, self._depth, context.origin(where), context.clock)
+        tuples.in_range(self._ev, node, self._depth, context.origin(where), context.enable)
         return node
 
     def _write_address(self, where: tree.Expr) -> int:
@@ -95,10 +95,10 @@ class _Ram:
         node, bundle = self._address(where), self._ev.bundle(self._data, self._origin)
         if isinstance(bundle, int):
             return node
-        return self._only_where(self._ev.all_present(bundle, self._origin, self._context.clock), node)
+        return self._only_where(self._ev.all_present(bundle, self._origin, self._context.enable), node)
 
     def _only_where(self, condition: int, address: int) -> int:
-        return self._emit.choice(condition, address, self._emit.nil(self._origin), self._origin, self._context.clock)
+        return self._emit.choice(condition, address, self._emit.nil(self._origin), self._origin, self._context.enable)
 
     def _rows(self, initial: tree.Expr) -> list[Bundle]:
         ev, origin = self._ev, self._context.origin(initial)
@@ -144,9 +144,9 @@ class _Ram:
         return self._ev.values.each(operands, self._origin, lambda parts: self._memory(parts, mask), keeps_nil=False)
 
     def _memory(self, parts: Sequence[Value], mask: Value | None) -> int:
-        values, emit, origin, clock = self._ev.values, self._emit, self._origin, self._context.clock
+        values, emit, origin, enable = self._ev.values, self._emit, self._origin, self._context.enable
         source = values.node(self._read, origin)
-        index = emit.add(FlatRam(source, emit.hole, emit.hole, clock, self._depth), origin, clock, None)
+        index = emit.add(FlatRam(source, emit.hole, emit.hole, enable, self._depth), origin, enable, None)
         contents = self._contents(index, parts[1]) if parts[1:] else ()
 
         def connect() -> None:
@@ -157,7 +157,7 @@ class _Ram:
                 where = self._only_where(condition, where)
             what = "what a `ram` is given and what is read from it"
             emit.unify(stored, index, self._written.span, self._expr.span, what)
-            emit.complete(index, FlatRam(source, where, stored, clock, self._depth, contents))
+            emit.complete(index, FlatRam(source, where, stored, enable, self._depth, contents))
 
         values.jobs[index] = connect
         return index

@@ -68,50 +68,52 @@ class Matcher:
             return len(value) == len(wanted) and all([self._equals(pattern, a, b) for a, b in zip(value, wanted)])
         node = self._single(pattern, value)
         self.emit.unify(node, wanted, self.subject.span, pattern.span, "a pattern and its subject")
-        self.tests.append(self.emit.strict(Equal(node, wanted), self.context.origin(pattern), self.context.clock, BOOL))
+        self.tests.append(
+            self.emit.strict(Equal(node, wanted), self.context.origin(pattern), self.context.enable, BOOL)
+        )
         return True
 
     def _constructed(self, pattern: tree.Pattern, variant: tree.Variant, node: int, origin: Origin) -> bool:
         type_, made = records.constructor(self.ev, variant, pattern, self.context)
-        emit, clock = self.emit, self.context.clock
+        emit, enable = self.emit, self.context.enable
         emit.unify(node, emit.constant(made.tag, type_), self.subject.span, pattern.span, "a pattern and its subject")
-        self.tests.append(records.is_made_by(self.ev, node, type_, made, origin, clock))
-        fields = records.unpacked(self.ev, node, type_.tag_width, TupleOf(made.fields), origin, clock)
+        self.tests.append(records.is_made_by(self.ev, node, type_, made, origin, enable))
+        fields = records.unpacked(self.ev, node, type_.tag_width, TupleOf(made.fields), origin, enable)
         parts = pattern.fields if isinstance(pattern, tree.ConstructorPattern) else []
         given = zip(self.ev.scopes.positions[pattern], cast("list[Bundle]", fields))
         return all([self.match(parts[at], field) for at, field in given if at is not None])
 
     def _within(self, pattern: tree.RangePattern, node: int, origin: Origin) -> None:
-        emit, clock = self.emit, self.context.clock
+        emit, enable = self.emit, self.context.enable
         low, high = [self.ev.values.node(self._constant(end), origin, end.span) for end in (pattern.low, pattern.high)]
         for part, span in ((node, self.subject.span), (low, pattern.low.span), (high, pattern.high.span)):
             emit.require(part, NUMBER, span, "a range")
-        if emit.known.get(emit.strict(Less(high, low), origin, clock, BOOL)):
+        if emit.known.get(emit.strict(Less(high, low), origin, enable, BOOL)):
             raise error_at(pattern.span, "this range is empty", "", "put the lower end first")
         for outside in (Less(node, low), Less(high, node)):
-            self.tests.append(emit.strict(Not(emit.strict(outside, origin, clock, BOOL)), origin, clock, BOOL))
+            self.tests.append(emit.strict(Not(emit.strict(outside, origin, enable, BOOL)), origin, enable, BOOL))
 
     def _has_bits(self, pattern: tree.BitsPattern, node: int, origin: Origin) -> None:
-        emit, clock = self.emit, self.context.clock
+        emit, enable = self.emit, self.context.enable
         node = emit.whole(node, self.subject.span, "a pattern of bits")
-        fixed = emit.strict(And(node, emit.constant(~pattern.open)), origin, clock, NUMBER)
-        self.tests.append(emit.strict(Equal(fixed, emit.constant(pattern.value)), origin, clock, BOOL))
+        fixed = emit.strict(And(node, emit.constant(~pattern.open)), origin, enable, NUMBER)
+        self.tests.append(emit.strict(Equal(fixed, emit.constant(pattern.value)), origin, enable, BOOL))
 
     def _either(self, pattern: tree.EitherPattern, value: Bundle, origin: Origin) -> bool:
         """A name has its value from the first option that matches."""
-        ev, clock, spans = self.ev, self.context.clock, (pattern.span, pattern.span)
+        ev, enable, spans = self.ev, self.context.enable, (pattern.span, pattern.span)
         matches, parts = None, dict[str, Bundle]()
         for option in reversed(pattern.options):
             inner = Matcher(ev, self.subject, self.context)
             if not inner.match(option, value):
                 continue
-            test = self.emit.all_of(inner.tests, origin, clock)
+            test = self.emit.all_of(inner.tests, origin, enable)
             for name, part in inner.bound:
                 if name.name in parts:
                     arms = cast("list[Value]", [part, parts[name.name]])
-                    part = ev.bundle(ev.branch(test, arms, spans, origin, clock), origin)
+                    part = ev.bundle(ev.branch(test, arms, spans, origin, enable), origin)
                 parts[name.name] = part
-            matches = test if matches is None else self.emit.either(test, matches, origin, clock)
+            matches = test if matches is None else self.emit.either(test, matches, origin, enable)
         if matches is None:
             return False
         self.tests.append(matches)
@@ -141,8 +143,8 @@ def _case(ev: Evaluator, expr: tree.Case, shaped: Value, origin: Origin, context
     if shaped is NIL:
         return NIL
     emit, subject = ev.emit, ev.bundle(shaped, context.origin(expr.subject))
-    present = ev.all_present(subject, origin, context.clock)
-    live = remaining = emit.on(context.clock, present, True, origin)
+    present = ev.all_present(subject, origin, context.enable)
+    live = remaining = emit.on(context.enable, present, True, origin)
     loose = ev.specification and not expr.ordered
     arms: list[_Arm] = []
     checked: list[CaseArm] = []
@@ -151,22 +153,22 @@ def _case(ev: Evaluator, expr: tree.Case, shaped: Value, origin: Origin, context
         matcher = Matcher(ev, expr.subject, context)
         if not matcher.match(arm.pattern, subject):
             continue
-        matches = taken = emit.all_of(matcher.tests, origin, context.clock)
+        matches = taken = emit.all_of(matcher.tests, origin, context.enable)
         # Nothing can tell whether an arm without state is choked, and choking it gives its calls exact ranges.
         chokes = not loose and not ev.scopes.effects.can_tell_choking(arm)
         # The arms are checked to be complete, so unless a guard is nil, the last is taken whenever no other is.
         # Saying it that way lets its presence, and that of its names, be seen to be constant.
-        as_last = matches if arm.guard else emit.either(guards_decided, matches, origin, context.clock)
+        as_last = matches if arm.guard else emit.either(guards_decided, matches, origin, context.enable)
         by_default = chokes and arm is expr.arms[-1] and arm.guard is None
         matching = emit.on(remaining, as_last, True, origin) if by_default else emit.on(live, matches, True, origin)
         decided, inner = TRUE_NODE, _bind(ev, matcher.bound, matching, context)
         if arm.guard and _outcomes(ev, matches, live, context)[0]:
             guard = ev.condition(arm.guard, inner, "a guard")
-            has_value = emit.present(guard, origin, context.clock)
-            taken = emit.all_of((matches, has_value, guard), origin, context.clock)
-            decided = emit.choice(matches, has_value, TRUE_NODE, origin, context.clock)
+            has_value = emit.present(guard, origin, context.enable)
+            taken = emit.all_of((matches, has_value, guard), origin, context.enable)
+            decided = emit.choice(matches, has_value, TRUE_NODE, origin, context.enable)
         checked.append(CaseArm(arm.span, taken, decided, arm.guard.span if arm.guard else None))
-        guards_decided = emit.both(guards_decided, decided, origin, context.clock)
+        guards_decided = emit.both(guards_decided, decided, origin, context.enable)
         can_take, can_pass = (False, False) if covered else _outcomes(ev, taken, remaining, context)
         if can_take:
             if chokes:
@@ -183,14 +185,14 @@ def _case(ev: Evaluator, expr: tree.Case, shaped: Value, origin: Origin, context
     if loose and len(arms) > 1:
         result = _picked_freely(ev, arms, result, origin, context)
     return (
-        result if present == TRUE_NODE else ev.branch(present, (result, NIL), (expr.span,) * 2, origin, context.clock)
+        result if present == TRUE_NODE else ev.branch(present, (result, NIL), (expr.span,) * 2, origin, context.enable)
     )
 
 
-def _outcomes(ev: Evaluator, test: int, clock: int, context: Context) -> tuple[bool, bool]:
+def _outcomes(ev: Evaluator, test: int, enable: int, context: Context) -> tuple[bool, bool]:
     """Only a recursion needs ranges to rule arms out. Elsewhere such an arm is typed, and warned about."""
     if context.recursive or test in ev.emit.known:
-        return ev.reach.outcomes(test, clock, insist=True)
+        return ev.reach.outcomes(test, enable, insist=True)
     return True, True
 
 
@@ -205,8 +207,8 @@ def _bind(ev: Evaluator, bound: list[tuple[tree.NamePattern, Bundle]], matching:
     return inner
 
 
-def _choked_part(ev: Evaluator, part: Value, clock: int, origin: Origin) -> Lazy:
-    return Lazy(lambda: ev.choked(part, clock, origin), origin)
+def _choked_part(ev: Evaluator, part: Value, enable: int, origin: Origin) -> Lazy:
+    return Lazy(lambda: ev.choked(part, enable, origin), origin)
 
 
 def _chain(ev: Evaluator, arms: list[_Arm], origin: Origin, context: Context) -> Value:
@@ -218,7 +220,7 @@ def _chain(ev: Evaluator, arms: list[_Arm], origin: Origin, context: Context) ->
         if ev.emit.known.get(taken):
             result = arm.value
         else:
-            result = ev.branch(taken, (arm.value, result), (arm.syntax.body.span, span), origin, context.clock)
+            result = ev.branch(taken, (arm.value, result), (arm.syntax.body.span, span), origin, context.enable)
         span = arm.syntax.body.span
     return result
 
@@ -229,9 +231,11 @@ def _picked_freely(ev: Evaluator, arms: list[_Arm], otherwise: Value, origin: Or
     pick = ev.add_input(Port(f"choice {len(ev.choices)}", shape, False), NUMBER, whole(shape), origin)
     ev.choices.append(len(arms))
     for number, arm in enumerate(arms):
-        wanted = emit.strict(Equal(pick, emit.constant(number)), origin, context.clock, BOOL)
-        taken = emit.both(wanted, arm.taken, origin, context.clock)
-        otherwise = ev.branch(taken, (arm.value, otherwise), (arm.syntax.body.span, origin.span), origin, context.clock)
+        wanted = emit.strict(Equal(pick, emit.constant(number)), origin, context.enable, BOOL)
+        taken = emit.both(wanted, arm.taken, origin, context.enable)
+        otherwise = ev.branch(
+            taken, (arm.value, otherwise), (arm.syntax.body.span, origin.span), origin, context.enable
+        )
     return otherwise
 
 

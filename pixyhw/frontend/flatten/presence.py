@@ -54,13 +54,13 @@ def needless_presence_tests(
 class _Facts:
     """Which nodes are present, true and false at all the steps where they are live.
 
-    A clock counts as true if it ticks at every step of the node, or program, that it is in.
+    An enable counts as always true if it is so at every step of the node, or program, that it is in.
     """
 
     def __init__(
         self, emit: Emitter, members: Sequence[int], optional_inputs: Collection[int], own_steps: Collection[int]
     ) -> None:
-        self._nodes, self._clocks = emit.nodes, emit.clocks
+        self._nodes, self._enables = emit.nodes, emit.enables
         self._optional_inputs, self._own_steps = optional_inputs, own_steps
         self.present = set(members)
         self.true = {index for index in members if self._may_be_fixed(index, True, 0)}
@@ -98,7 +98,7 @@ class _Facts:
         true, false = self.true, self.false
         match node := self._nodes[index]:
             case Present():
-                return self._has(node.a, self._clocks[index]), False
+                return self._has(node.a, self._enables[index]), False
             case Not():
                 return node.a in false, node.a in true
             case Copy() | Stage():
@@ -108,12 +108,12 @@ class _Facts:
             case OrElse():
                 return node.a in true, node.a in false and node.b in false
             case On():
-                holds = node.clock in true and node.condition in (true if node.truth else false)
+                holds = node.enable in true and node.condition in (true if node.truth else false)
                 return holds or index in self._own_steps, False
         return index in true, index in false
 
     def _is_present(self, index: int) -> bool:
-        node, clock = self._nodes[index], self._clocks[index]
+        node, enable = self._nodes[index], self._enables[index]
         match node:
             case Const() | Present() | On() | After() | Accepted() | Narrow(is_present=True):
                 return True
@@ -122,34 +122,34 @@ class _Facts:
             case PortInput():
                 return index not in self._optional_inputs
             case Argument():
-                return node.clock in self.true and self._has(node.a, clock)
+                return node.enable in self.true and self._has(node.a, enable)
             case Merge():
-                return any(self._has(option, clock) for option in node.options)
+                return any(self._has(option, enable) for option in node.options)
             case If():
-                has_a = node.condition in self.false or self._has(node.a, clock) or self._tests(node.condition, node.a)
-                has_b = node.condition in self.true or self._has(node.b, clock)
-                return self._has(node.condition, clock) and has_a and has_b
+                has_a = node.condition in self.false or self._has(node.a, enable) or self._tests(node.condition, node.a)
+                has_b = node.condition in self.true or self._has(node.b, enable)
+                return self._has(node.condition, enable) and has_a and has_b
             case AndAlso():
-                return self._has(node.a, clock) and (self._has(node.b, clock) or self._is_guarded(node.b, node.a))
+                return self._has(node.a, enable) and (self._has(node.b, enable) or self._is_guarded(node.b, node.a))
             case Fby():
-                return self._has(node.first, clock) and self._has(node.rest, clock)
+                return self._has(node.first, enable) and self._has(node.rest, enable)
             case Ahead():
                 return node.a in self.present
             case Pure() | OrElse() | Copy() | Exact() | Stage() | Narrow() | When():
-                return all(self._has(arg, clock) for arg in node.args)
+                return all(self._has(arg, enable) for arg in node.args)
             case _:
                 assert_never(node)
 
-    def _has(self, index: int, clock: int) -> bool:
-        """Whether a node is present where a clock ticks."""
+    def _has(self, index: int, enable: int) -> bool:
+        """Whether a node is present where an enable is true."""
         if index in self.present:
             return True
         for _ in range(_DEEPEST):
-            if not isinstance(test := self._nodes[clock], On):
+            if not isinstance(test := self._nodes[enable], On):
                 break
             if test.truth and self._tests(test.condition, index):
                 return True
-            clock = test.clock
+            enable = test.enable
         return False
 
     def _tests(self, condition: int, index: int, depth: int = 0) -> bool:

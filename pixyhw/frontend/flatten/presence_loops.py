@@ -23,7 +23,7 @@ class _HangsOnValues(Exception):
 
 
 def open_presence_loops(emit: Emitter, members: Sequence[int]) -> None:
-    for loop in list(components(members, lambda index: (*emit.nodes[index].same_step_args, emit.clocks[index]))):
+    for loop in list(components(members, lambda index: (*emit.nodes[index].same_step_args, emit.enables[index]))):
         tests = {at: _original(emit, node.a) for at in loop if isinstance(node := emit.nodes[at], Present)}
         present = dict.fromkeys(tests.values(), TRUE_NODE)
         chokes_state = any(isinstance(emit.nodes[index], Fby) for index in loop)
@@ -75,15 +75,15 @@ def _sides_come_with_condition(emit: Emitter, choice: If) -> bool:
     return all(isinstance(node, If) and _made_of(emit, node.args) <= given for node in missing)
 
 
-def _clock_around(emit: Emitter, loop: set[int]) -> int:
-    """One that does not hang on the loop, and ticks wherever a stream on it is live."""
-    clocks = {emit.clocks[index] for index in loop if not isinstance(emit.nodes[index], On)}
-    clock = min(clocks)
-    while clock in loop or not all(emit.ticks_within(inner, clock) for inner in clocks):
-        clock = outer.clock if isinstance(outer := emit.nodes[clock], On) else ALWAYS
-        if clock == ALWAYS:
+def _enable_around(emit: Emitter, loop: set[int]) -> int:
+    """One that does not hang on the loop, and is true wherever a stream on it is live."""
+    enables = {emit.enables[index] for index in loop if not isinstance(emit.nodes[index], On)}
+    enable = min(enables)
+    while enable in loop or not all(emit.implies(inner, enable) for inner in enables):
+        enable = outer.enable if isinstance(outer := emit.nodes[enable], On) else ALWAYS
+        if enable == ALWAYS:
             break
-    return clock
+    return enable
 
 
 class _Round:
@@ -94,7 +94,7 @@ class _Round:
         self._found: dict[int, int | None] = {}  # None while it is being worked out
         origin = emit.origins[min(tests)]
         assert origin
-        self._place = origin, _clock_around(emit, loop)
+        self._place = origin, _enable_around(emit, loop)
         self._false = emit.constant(0, BOOL)
 
     def is_present(self, index: int) -> int:
@@ -120,11 +120,11 @@ class _Round:
             case Pure() | Copy() | Exact() | Stage() | When():
                 return emit.all_of([self.is_present(arg) for arg in node.args], *self._place)
             case Fby() if emit.is_literal(node.first) and node.restart not in self._loop:
-                # Only its clock is on the loop. This twin moves with that clock, but can be read without it.
-                held = emit.present(node.rest, self._place[0], node.clock)
-                return emit.add(Fby(TRUE_NODE, held, node.clock, node.restart), *self._place, BOOL)
+                # Only its enable is on the loop. This twin moves with that enable, but can be read without it.
+                held = emit.present(node.rest, self._place[0], node.enable)
+                return emit.add(Fby(TRUE_NODE, held, node.enable, node.restart), *self._place, BOOL)
             case Argument():
-                return emit.both(self._holds(node.clock), self.is_present(node.a), *self._place)
+                return emit.both(self._holds(node.enable), self.is_present(node.a), *self._place)
             case If() if node.condition not in self._loop:
                 return self._or_false(If(node.condition, self.is_present(node.a), self.is_present(node.b)))
             case If() if _sides_come_with_condition(emit, node):
@@ -143,7 +143,7 @@ class _Round:
         raise _HangsOnValues
 
     def _holds(self, index: int, truth: bool = True) -> int:
-        """Whether a condition or a clock has this value."""
+        """Whether a condition or an enable has this value."""
         index = _original(self._emit, index)
         if index not in self._loop:
             sides = (TRUE_NODE, self._false) if truth else (self._false, TRUE_NODE)
@@ -156,7 +156,7 @@ class _Round:
             case AndAlso() if truth:
                 return self._emit.both(self._holds(node.a), self._holds(node.b), *self._place)
             case On():
-                return self._emit.both(self._holds(node.clock), self._holds(node.condition, node.truth), *self._place)
+                return self._emit.both(self._holds(node.enable), self._holds(node.condition, node.truth), *self._place)
         raise _HangsOnValues
 
     def _or_false(self, choice: If | Select) -> int:

@@ -18,28 +18,28 @@ class Reachability:
         self._settled: set[int] = set()
         self._uncertain: set[int] = set()
 
-    def outcomes(self, condition: int, clock: int, insist: bool) -> tuple[bool, bool]:
-        """Whether a condition can be true, and whether it can be false, where the clock ticks.
+    def outcomes(self, condition: int, enable: int, insist: bool) -> tuple[bool, bool]:
+        """Whether a condition can be true, and whether it can be false, where the enable is true.
 
         A loop counts as any value, unless `insist` says that a recursion hangs on the answer.
         """
         if condition in self._emit.known:
             return bool(self._emit.known[condition]), not self._emit.known[condition]
         ranges = self.analysis.ranges
-        postorder((condition, clock), self._up_to_loops, ranges)
-        found = self.analysis.when_live(condition, clock)
+        postorder((condition, enable), self._up_to_loops, ranges)
+        found = self.analysis.when_live(condition, enable)
         if insist and found and found.step:
-            self._settle((condition, clock))
-            found = self.analysis.when_live(condition, clock)
+            self._settle((condition, enable))
+            found = self.analysis.when_live(condition, enable)
         return (found.high > 0, found.low <= 0) if found else (False, False)
 
-    def values_of(self, node: int, clock: int) -> Range | None:
-        """A node's range where a clock ticks. Loops are followed only if it is wide without them."""
-        postorder((node, clock), self._up_to_loops, self.analysis.ranges)
-        found = self.analysis.when_live(node, clock)
+    def values_of(self, node: int, enable: int) -> Range | None:
+        """A node's range where an enable is true. Loops are followed only if it is wide without them."""
+        postorder((node, enable), self._up_to_loops, self.analysis.ranges)
+        found = self.analysis.when_live(node, enable)
         if found and found.shape.width >= INT.width:
-            self._settle((node, clock))
-            found = self.analysis.when_live(node, clock)
+            self._settle((node, enable))
+            found = self.analysis.when_live(node, enable)
         return found
 
     def _up_to_loops(self, index: int) -> Sequence[int]:

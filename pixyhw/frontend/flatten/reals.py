@@ -53,7 +53,7 @@ def in_place_of(emit: Emitter, constant: int, operands: Sequence[int]) -> int:
     for operand in operands:
         if origin := emit.origins[operand]:
             source = constant
-            constant = emit.like(When(source, operand), origin, emit.clocks[operand])
+            constant = emit.like(When(source, operand), origin, emit.enables[operand])
             emit.keeping_value(constant, source)
             if source in emit.declared:
                 emit.declared[constant] = emit.declared[source]

@@ -32,22 +32,22 @@ def construct(
     ev: Evaluator, variant: tree.Variant, fields: Sequence[tree.Expr], use: tree.Syntax, context: Context
 ) -> int:
     type_, made = constructor(ev, variant, use, context)
-    emit, clock, origin = ev.emit, context.clock, context.origin(use)
+    emit, enable, origin = ev.emit, context.enable, context.origin(use)
     packed, position = emit.constant(made.tag, type_), type_.tag_width
     for field, field_type in zip(fields, made.fields):
         at = context.origin(field)
-        value = declarations.conform(ev, ev.lazy(field, context), field_type, at, clock, f"a field of `{made.name}`")
+        value = declarations.conform(ev, ev.lazy(field, context), field_type, at, enable, f"a field of `{made.name}`")
         for node, width in zip(leaves(ev.bundle(value, at)), widths(field_type)):
             placed = emit.strict(
-                Shl(bits_of(ev, node, width, origin, clock), emit.constant(position)), origin, clock, NUMBER
+                Shl(bits_of(ev, node, width, origin, enable), emit.constant(position)), origin, enable, NUMBER
             )
-            packed, position = emit.strict(Or(packed, placed), origin, clock, type_), position + width
+            packed, position = emit.strict(Or(packed, placed), origin, enable, type_), position + width
     return packed
 
 
-def bits_of(ev: Evaluator, node: int, width: int, origin: Origin, clock: int) -> int:
+def bits_of(ev: Evaluator, node: int, width: int, origin: Origin, enable: int) -> int:
     """As an unsigned whole number."""
-    return ev.emit.field(ev.emit.with_point(node, 0, origin, clock), 0, Shape(width), origin, clock, NUMBER)
+    return ev.emit.field(ev.emit.with_point(node, 0, origin, enable), 0, Shape(width), origin, enable, NUMBER)
 
 
 def widths(type_: Type) -> list[int]:
@@ -56,26 +56,26 @@ def widths(type_: Type) -> list[int]:
     )
 
 
-def is_made_by(ev: Evaluator, node: int, type_: DataType, made: Constructor, origin: Origin, clock: int) -> int:
-    tag = ev.emit.field(node, 0, Shape(type_.tag_width), origin, clock, NUMBER)
-    return ev.emit.strict(Equal(tag, ev.emit.constant(made.tag)), origin, clock, BOOL)
+def is_made_by(ev: Evaluator, node: int, type_: DataType, made: Constructor, origin: Origin, enable: int) -> int:
+    tag = ev.emit.field(node, 0, Shape(type_.tag_width), origin, enable, NUMBER)
+    return ev.emit.strict(Equal(tag, ev.emit.constant(made.tag)), origin, enable, BOOL)
 
 
-def unpacked(ev: Evaluator, node: int, position: int, type_: Type, origin: Origin, clock: int) -> Bundle:
+def unpacked(ev: Evaluator, node: int, position: int, type_: Type, origin: Origin, enable: int) -> Bundle:
     if isinstance(type_, Shape):
-        bits = ev.emit.field(node, position, shape_of(type_), origin, clock, NUMBER)
-        return ev.emit.with_point(bits, type_.fraction, origin, clock) if type_.fraction else bits
+        bits = ev.emit.field(node, position, shape_of(type_), origin, enable, NUMBER)
+        return ev.emit.with_point(bits, type_.fraction, origin, enable) if type_.fraction else bits
     if not isinstance(type_, TupleOf):
-        return ev.emit.field(node, position, shape_of(type_), origin, clock, type_)
+        return ev.emit.field(node, position, shape_of(type_), origin, enable, type_)
     parts = []
     for item in type_.items:
-        parts.append(unpacked(ev, node, position, item, origin, clock))
+        parts.append(unpacked(ev, node, position, item, origin, enable))
         position += width_of(item)
     return parts
 
 
 def field_of(ev: Evaluator, expr: tree.FieldOf, context: Context) -> Value:
-    origin, clock, name = context.origin(expr), context.clock, expr.field.name
+    origin, enable, name = context.origin(expr), context.enable, expr.field.name
 
     def picked(subject: Value) -> Value:
         if subject is NIL:
@@ -86,12 +86,12 @@ def field_of(ev: Evaluator, expr: tree.FieldOf, context: Context) -> Value:
         for made in having:
             at = made.names.index(name)
             position = type_.tag_width + width_of(TupleOf(made.fields[:at]))
-            value = cast(Value, unpacked(ev, node, position, made.fields[at], origin, clock))
+            value = cast(Value, unpacked(ev, node, position, made.fields[at], origin, enable))
             if result is NIL and len(having) == len(type_.constructors):
                 result = value
             else:
-                chosen = is_made_by(ev, node, type_, made, origin, clock)
-                result = ev.branch(chosen, (value, result), (expr.span, expr.span), origin, clock)
+                chosen = is_made_by(ev, node, type_, made, origin, enable)
+                result = ev.branch(chosen, (value, result), (expr.span, expr.span), origin, enable)
         return result
 
     return ev.values.once_shaped(ev.value(expr.subject, context), origin, picked)

@@ -130,11 +130,11 @@ class Scaling:
         if index not in node.args:
             self._align_or_hide(index)
 
-    def rescaled(self, source: int, fraction: int, origin: Origin, clock: int) -> int:
+    def rescaled(self, source: int, fraction: int, origin: Origin, enable: int) -> int:
         """With so many fraction bits, rounded down."""
         if source not in self._open:
-            return self._shifted(source, fraction - self.fractions.get(source, 0), fraction, origin, clock)
-        index = self._emit.append(Copy(source), origin, clock, INT)
+            return self._shifted(source, fraction - self.fractions.get(source, 0), fraction, origin, enable)
+        index = self._emit.append(Copy(source), origin, enable, INT)
         self.fractions[index] = fraction
         self._rescaled.add(index)
         self._align_or_hide(index)
@@ -222,19 +222,19 @@ class Scaling:
         for at, left in moves.items():
             assert origin
             fraction = self.fractions.get(args[at], 0) + left
-            args[at] = self._shifted(args[at], left, fraction, origin, emit.clocks[args[at]])
+            args[at] = self._shifted(args[at], left, fraction, origin, emit.enables[args[at]])
         if isinstance(node, FlatRam) and (left := self.fractions.get(index, 0) - least):
             node = replace(node, contents=tuple([value << left for value in node.contents]))
         emit.nodes[index] = node.with_args(args)
 
-    def _shifted(self, source: int, left: int, fraction: int, origin: Origin, clock: int) -> int:
+    def _shifted(self, source: int, left: int, fraction: int, origin: Origin, enable: int) -> int:
         emit = self._emit
         if not left:
             return source
         if emit.is_literal(source):
             return emit.constant(_shifted_by(emit.known.get(source, 0), left), fraction=fraction)
         amount = emit.constant(abs(left))
-        index = emit.append(Shl(source, amount) if left > 0 else Shr(source, amount), origin, clock, INT)
+        index = emit.append(Shl(source, amount) if left > 0 else Shr(source, amount), origin, enable, INT)
         self.fractions[index] = fraction
         for values in (emit.known, emit.known_if_present):
             if source in values:

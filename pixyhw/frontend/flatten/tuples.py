@@ -58,7 +58,7 @@ def item_context(ev: Evaluator, expr: tree.Comprehension, element: Value, contex
     inner = context.inside(Frame(context.frame))
     for name, part in declarations.destructure(ev, expr.pattern, element, inner):
         typed = declarations.typed_part(ev, name, part, inner)
-        inner.frame.entries[name] = Element(typed, context.clock) if context.is_choked else typed
+        inner.frame.entries[name] = Element(typed, context.enable) if context.is_choked else typed
     return inner
 
 
@@ -80,7 +80,7 @@ def comprehension(ev: Evaluator, expr: tree.Comprehension, context: Context) -> 
 
 
 def index(ev: Evaluator, expr: tree.Index, context: Context) -> Value:
-    origin, clock, emit = context.origin(expr), context.clock, ev.emit
+    origin, enable, emit = context.origin(expr), context.enable, ev.emit
 
     def picked(subject: Value) -> Value:
         position = emit.whole(ev.node(expr.index, context), expr.index.span, "an index")
@@ -88,17 +88,17 @@ def index(ev: Evaluator, expr: tree.Index, context: Context) -> Value:
             return NIL
         if isinstance(subject, int):
             subject = emit.whole(subject, expr.subject.span, "taking a bit")
-            return emit.field(emit.strict(Shr(subject, position), origin, clock, NUMBER), 0, BIT, origin, clock, BOOL)
+            return emit.field(emit.strict(Shr(subject, position), origin, enable, NUMBER), 0, BIT, origin, enable, BOOL)
         assert isinstance(subject, list)
         if 0 <= emit.known_if_present.get(position, -1) < len(subject):
-            return ev.when(subject[emit.known_if_present[position]], position, origin, clock)
+            return ev.when(subject[emit.known_if_present[position]], position, origin, enable)
         if position not in emit.known:
-            inside = in_range(ev, position, len(subject), context.origin(expr.index), clock)
-            return select(ev, subject, position, inside, expr.subject.span, origin, clock)
+            inside = in_range(ev, position, len(subject), context.origin(expr.index), enable)
+            return select(ev, subject, position, inside, expr.subject.span, origin, enable)
         if 0 <= emit.known[position] < len(subject):
             return subject[emit.known[position]]
         if ev.scopes.mentions[expr] and not context.static:
-            in_range(ev, position, len(subject), context.origin(expr.index), clock)
+            in_range(ev, position, len(subject), context.origin(expr.index), enable)
             return NIL
         message = f"this tuple has {count(len(subject), 'component')}"
         raise error_at(
@@ -108,18 +108,18 @@ def index(ev: Evaluator, expr: tree.Index, context: Context) -> Value:
     return ev.values.once_shaped(ev.value(expr.subject, context), origin, picked)
 
 
-def in_range(ev: Evaluator, position: int, length: int, origin: Origin, clock: int) -> int:
+def in_range(ev: Evaluator, position: int, length: int, origin: Origin, enable: int) -> int:
     """Whether 0 ≤ position < length. Each such test is kept, for `verify` to ask about."""
     emit = ev.emit
-    above = emit.strict(Less(emit.constant(-1), position), origin, clock, BOOL)
-    inside = emit.both(above, emit.strict(Less(position, emit.constant(length)), origin, clock, BOOL), origin, clock)
+    above = emit.strict(Less(emit.constant(-1), position), origin, enable, BOOL)
+    inside = emit.both(above, emit.strict(Less(position, emit.constant(length)), origin, enable, BOOL), origin, enable)
     if inside != TRUE_NODE:
-        ev.lookups.append((emit.like(Narrow(inside, clock), origin, clock), origin.span))
+        ev.lookups.append((emit.like(Narrow(inside, enable), origin, enable), origin.span))
     return inside
 
 
 def select(
-    ev: Evaluator, options: list[Value], position: int, inside: int, span: Span, origin: Origin, clock: int
+    ev: Evaluator, options: list[Value], position: int, inside: int, span: Span, origin: Origin, enable: int
 ) -> Value:
     """The option at a position that is known only at run time. `inside` says whether there is one."""
     emit = ev.emit
@@ -134,11 +134,11 @@ def select(
         nodes = [emit.plain(node, span) for node in nodes] if emit.reals else nodes
         if all([node in emit.known for node in nodes]):
             table, fraction = table_entries(ev, nodes, span, what)
-            found = emit.give_fraction(emit.add(Table(position, table), origin, clock, emit.kind(nodes[0])), fraction)
-            return emit.choice(inside, found, emit.nil(origin), origin, clock)
+            found = emit.give_fraction(emit.add(Table(position, table), origin, enable, emit.kind(nodes[0])), fraction)
+            return emit.choice(inside, found, emit.nil(origin), origin, enable)
         for node in nodes[1:]:
             emit.unify(nodes[0], node, span, span, what)
-        found = emit.add(Select(position, tuple(nodes)), origin, clock, None)
+        found = emit.add(Select(position, tuple(nodes)), origin, enable, None)
         emit.unify(nodes[0], found, span, span, "a tuple's components")
         return found
 
@@ -178,18 +178,18 @@ def slice_(ev: Evaluator, expr: tree.Slice, context: Context) -> Value:
         if not isinstance(subject, int):
             return NIL
         subject = ev.emit.whole(subject, expr.subject.span, "taking bits")
-        return ev.emit.field(subject, bits.start, Shape(len(bits)), origin, context.clock, NUMBER)
+        return ev.emit.field(subject, bits.start, Shape(len(bits)), origin, context.enable, NUMBER)
 
     return ev.values.once_shaped(ev.value(expr.subject, context), origin, sliced)
 
 
 def equal(ev: Evaluator, left: Value, right: Value, expr: tree.Binary, context: Context) -> int:
     """Compares whole values. It is nil if any component is."""
-    origin, clock, emit, spans = context.origin(expr), context.clock, ev.emit, (expr.left.span, expr.right.span)
+    origin, enable, emit, spans = context.origin(expr), context.enable, ev.emit, (expr.left.span, expr.right.span)
 
     def leaf(parts: Sequence[Value]) -> int:
         args = [ev.values.node(part, origin, span) for part, span in zip(parts, spans)]
-        test = emit.typed(Equal(args[0], args[1]), spans, expr.symbol, origin, clock)
+        test = emit.typed(Equal(args[0], args[1]), spans, expr.symbol, origin, enable)
         if test not in emit.known:
             ev.strict.append(test)
         return test
@@ -197,7 +197,7 @@ def equal(ev: Evaluator, left: Value, right: Value, expr: tree.Binary, context: 
     def conjunction(tests: Value) -> Value:
         result = None
         for test in leaves(ev.bundle(tests, origin)):
-            result = test if result is None else emit.strict(And(result, test), origin, clock, BOOL)
+            result = test if result is None else emit.strict(And(result, test), origin, enable, BOOL)
         return TRUE_NODE if result is None else result
 
     tests = ev.values.each((left, right), origin, leaf, keeps_nil=False)

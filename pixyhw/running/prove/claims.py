@@ -97,7 +97,7 @@ def pose(sides: Sequence[Lowering], bad: int, ahead: int, seconds: float) -> Pos
 def _about(program: Program, nodes: Sequence[int], bad: Callable[[Lowering], int]) -> Callable[[float], Posed]:
     def posed(seconds: float) -> Posed:
         lowering = Lowering(program)
-        ahead = steps_ahead(program, [*nodes, *[program.clocks[node] for node in nodes]])
+        ahead = steps_ahead(program, [*nodes, *[program.enables[node] for node in nodes]])
         return pose([lowering], bad(lowering), ahead, seconds)
 
     return posed

@@ -49,7 +49,7 @@ def _finer(program: Program, output: int, fraction: int) -> Program:
         nodes=[*program.nodes, Const(left), node],
         origins=[*program.origins, None, program.origins[source]],
         order=[*program.order, amount, shifted],
-        clocks=[*program.clocks, ALWAYS, ALWAYS],
+        enables=[*program.enables, ALWAYS, ALWAYS],
         types={**program.types, amount: shape_for(left, left), shifted: type_},
         ranges={**program.ranges, amount: exactly(left), shifted: values and node.range([values, exactly(left)])},
         outputs=[port._replace(type=type_) if at == output else one for at, one in enumerate(program.outputs)],

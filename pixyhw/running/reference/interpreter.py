@@ -102,8 +102,8 @@ class Interpreter:
     def _value(self, index: int, step: int) -> int | None:
         known = self._values.setdefault(step, {})
         if index not in known:
-            clock = self._program.clocks[index]
-            known[index] = self._when_live(index, step) if clock == ALWAYS or self._value(clock, step) else None
+            enable = self._program.enables[index]
+            known[index] = self._when_live(index, step) if enable == ALWAYS or self._value(enable, step) else None
         return known[index]
 
     def _when_live(self, index: int, step: int) -> int | None:
@@ -119,7 +119,7 @@ class Interpreter:
                 condition = value(node.condition, step)
                 return None if condition is None else value(node.a if condition else node.b, step)
             case On():
-                return int(bool(value(node.clock, step)) and value(node.condition, step) == node.truth)
+                return int(bool(value(node.enable, step)) and value(node.condition, step) == node.truth)
             case Fby():
                 held = self._restarted(index, step)
                 return self._stored(index, step, held.value if held.started else value(node.first, step))
@@ -166,7 +166,7 @@ class Interpreter:
             if step and self._value(index, step - 1):
                 own = [(at, late.a) for at, late in self._lates.items() if late.accepted == index]
                 last = _Accepted(1, {at: self._value(result, step - 1) for at, result in own})
-            elif last and self._value(self._gates[index].clock, step - 1):
+            elif last and self._value(self._gates[index].enable, step - 1):
                 last = last._replace(steps_ago=last.steps_ago + 1)
             known[index] = last
         return known[index]
@@ -180,7 +180,7 @@ class Interpreter:
         if index not in known:
             fby = self._fbys[index]
             held = self._restarted(index, step - 1) if step else _Held(False, None)
-            if step and self._value(fby.clock, step - 1):
+            if step and self._value(fby.enable, step - 1):
                 started = held.started or self._value(fby.first, step - 1) is not None
                 held = _Held(started, self._value(fby.rest, step - 1))
             known[index] = held
@@ -198,7 +198,7 @@ class Interpreter:
 
     def _write(self, index: int, step: int) -> tuple[int, int] | None:
         ram = self._rams[index]
-        if not self._value(ram.clock, step):
+        if not self._value(ram.enable, step):
             return None
         address, value = self._value(ram.write, step), self._value(ram.data, step)
         return None if address is None or value is None or not 0 <= address < ram.depth else (address, value)

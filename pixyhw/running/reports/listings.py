@@ -17,7 +17,7 @@ def flat_listing(program: Program) -> str:
     for stream in program.streams:
         names.setdefault(stream.node, stream.path)
     roots = [*program.results, *[claim.node for claim in program.properties]]
-    used = set(postorder(roots, lambda index: (*nodes[index].args, program.clocks[index])))
+    used = set(postorder(roots, lambda index: (*nodes[index].args, program.enables[index])))
     shown = [index for index in program.order if index in used and not isinstance(nodes[index], Const)]
     numbers = {index: f"%{at}" for at, index in enumerate(index for index in shown if index not in names)}
 
@@ -30,8 +30,8 @@ def flat_listing(program: Program) -> str:
     for index in shown:
         right = expression(nodes[index], [name(arg) for arg in nodes[index].args])
         line = f"{name(index)}: {program.types[index]} = {right}"
-        if program.clocks[index] != ALWAYS:
-            line += f"  -- live when {name(program.clocks[index])}"
+        if program.enables[index] != ALWAYS:
+            line += f"  -- live when {name(program.enables[index])}"
         if index in program.wrapping:
             line += "  -- wraps to int"
         lines.append(line)

@@ -54,7 +54,7 @@ def term(ev: Evaluator, expr: tree.Expr, scope: Scope, rule: Callable[[Context],
         frame, origin = Frame(scope.frame), place.context.origin(expr)
 
         def entry(name: Term) -> Element:
-            return Element(Lazy(lambda: name.compute(place), origin), place.context.clock)
+            return Element(Lazy(lambda: name.compute(place), origin), place.context.enable)
 
         frame.entries.update({binding: entry(scope.names[binding]) for binding in read if binding in scope.names})
         context = place.context.inside(frame)
@@ -91,8 +91,8 @@ def matched(ev: Evaluator, pattern: tree.Pattern, subject: tree.Expr, whole: Ter
         origin, matcher, value = context.origin(pattern), Matcher(ev, subject, context), whole.compute(place)
         if ev.values.force(value) is NIL or not matcher.match(pattern, bundle := ev.bundle(value, origin)):
             return ev.emit.constant(0, BOOL), {}
-        tests = [ev.all_present(bundle, origin, context.clock), *matcher.tests]
-        return ev.emit.all_of(tests, origin, context.clock), {name: cast(Value, part) for name, part in matcher.bound}
+        tests = [ev.all_present(bundle, origin, context.enable), *matcher.tests]
+        return ev.emit.all_of(tests, origin, context.enable), {name: cast(Value, part) for name, part in matcher.bound}
 
     def part(name: tree.NamePattern) -> Term:
         def compute(place: Place) -> Value:
@@ -110,7 +110,7 @@ class Nowhere:
     def __init__(self, ev: Evaluator, context: Context, origin: Origin, is_constant: bool) -> None:
         self._ev = ev
         self.context = context.for_constant()
-        if not is_constant:  # a clock that is plainly false would let branches be dropped, and their shapes with them
+        if not is_constant:  # an enable that is plainly false would let branches be dropped, and their shapes with them
             never = ev.emit.on(ALWAYS, ev.emit.present(ev.emit.nil(origin), origin, ALWAYS), True, origin)
             self.context = self.context.under(never)
 
@@ -121,7 +121,7 @@ class Nowhere:
         assert variable.type
         origin = Origin(variable.span, self.context.stream)
         zeros = zeros_of(self._ev, variable.type)
-        return self._ev.choked(zeros, self.context.clock, origin)
+        return self._ev.choked(zeros, self.context.enable, origin)
 
 
 def zeros_of(ev: Evaluator, type_: Type) -> Value:

@@ -129,11 +129,11 @@ def _counted(builder: Builder, loop: tree.For, turns: _Turns, scope: Scope, afte
         if counter is None:  # the body is still being built, and only asks what shape its part has
             return ev.values.node(place.read(Variable("turn", span, BIT)), place.context.origin(loop))
         node = ev.values.node(place.read(counter.variable), place.context.origin(loop))
-        return ev.emit.wrap(node, shape_for(0, length - 1), place.context.origin(loop), place.context.clock)
+        return ev.emit.wrap(node, shape_for(0, length - 1), place.context.origin(loop), place.context.enable)
 
     def part(place: Place) -> Value:
-        origin, clock = place.context.origin(loop.over), place.context.clock
-        turn = ev.emit.shared.mark(ev.emit.like(Copy(position(place)), origin, clock), loop)
+        origin, enable = place.context.origin(loop.over), place.context.enable
+        turn = ev.emit.shared.mark(ev.emit.like(Copy(position(place)), origin, enable), loop)
         if turns.parts is None:
             return turn
         options = ev.values.components(over.compute(place), length, origin)
@@ -143,7 +143,7 @@ def _counted(builder: Builder, loop: tree.For, turns: _Turns, scope: Scope, afte
         spare = (1 << (length - 1).bit_length()) - length
         half = (length + spare) // 2
         options = [*options, *options[half - spare : half]]  # as if the top bit were clear, which costs least
-        return tuples.select(ev, options, turn, TRUE_NODE, loop.over.span, origin, clock)
+        return tuples.select(ev, options, turn, TRUE_NODE, loop.over.span, origin, enable)
 
     outside, builder.counters_in_use = builder.counters_in_use, 0
     leave, turn_ends = Point(span, None), Point(span, None)
@@ -157,20 +157,20 @@ def _counted(builder: Builder, loop: tree.For, turns: _Turns, scope: Scope, afte
     builder.counters_in_use = max(outside, builder.counters_in_use + 1)
 
     def is_last(place: Place) -> Value:
-        origin, clock = place.context.origin(loop), place.context.clock
+        origin, enable = place.context.origin(loop), place.context.enable
         if len(shared.lengths) > 1:
-            return has_reached(ev, position(place), length - 1, origin, clock)
+            return has_reached(ev, position(place), length - 1, origin, enable)
         # Range analysis can follow this test, and the passes then cheapen it themselves.
-        return ev.emit.strict(Equal(position(place), ev.emit.constant(length - 1)), origin, clock, BOOL)
+        return ev.emit.strict(Equal(position(place), ev.emit.constant(length - 1)), origin, enable, BOOL)
 
     def one_more(place: Place) -> Value:
-        origin, clock = place.context.origin(loop), place.context.clock
+        origin, enable = place.context.origin(loop), place.context.enable
         now = ev.values.node(place.read(shared.variable), origin)
         if shared.is_tiny:
             following = tuple([at + 1 if at + 1 < length else 0 for at in range(shared.shape.high + 1)])
-            return ev.emit.add(Table(now, following), origin, clock, NUMBER)
-        more = ev.emit.strict(Add(now, ev.emit.constant(1)), origin, clock, NUMBER)
-        return ev.emit.wrap(more, shared.shape, origin, clock)
+            return ev.emit.add(Table(now, following), origin, enable, NUMBER)
+        more = ev.emit.strict(Add(now, ev.emit.constant(1)), origin, enable, NUMBER)
+        return ev.emit.wrap(more, shared.shape, origin, enable)
 
     def zero(place: Place) -> Value:
         return ev.emit.constant(0)

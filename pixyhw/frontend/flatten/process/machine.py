@@ -1,7 +1,7 @@
 """A control graph as nodes of the flat program.
 
-Each state has a flip-flop, and each point a clock that ticks when the process passes it. Everything is worked out only
-when it is asked for, so an emitted stream depends on just the conditions that lead to it.
+Each state has a flip-flop, and each point an enable that is true when the process passes it. Everything is worked
+out only when it is asked for, so an emitted stream depends on just the conditions that lead to it.
 """
 
 from __future__ import annotations
@@ -44,9 +44,9 @@ _LONGEST_CHAIN = 6
 
 
 class _Offer(NamedTuple):
-    """A value, at the steps when a clock ticks."""
+    """A value, at the steps when an enable is true."""
 
-    clock: int
+    enable: int
     value: Value
     span: Span
 
@@ -88,9 +88,9 @@ class Machine:
         offers = []
         for point in self._points:
             if isinstance(point, Give) and point.name == name:
-                origin, value, clock = Origin(point.span, context.stream), self._result(point), self._passes(point)
-                is_present = self._ev.values.node(self._ev.is_present(value, origin, clock), origin)
-                offers.append(_Offer(self._emit.on(clock, is_present, True, origin), value, point.span))
+                origin, value, enable = Origin(point.span, context.stream), self._result(point), self._passes(point)
+                is_present = self._ev.values.node(self._ev.is_present(value, origin, enable), origin)
+                offers.append(_Offer(self._emit.on(enable, is_present, True, origin), value, point.span))
         return self._last_taken(NIL, offers, context)
 
     def following(self, variable: Variable) -> Value:
@@ -98,7 +98,7 @@ class Machine:
         sets = [point for point in self._points if isinstance(point, Set) and point.variable is variable]
         context, kept = self._context.for_stream(variable.name), self._register(variable)
         if variable.type is None:  # holding a value is no loop of arithmetic, which would wrap to `int`
-            kept = self._ev.through(Exact, kept, Origin(variable.span, context.stream), context.clock)
+            kept = self._ev.through(Exact, kept, Origin(variable.span, context.stream), context.enable)
         return self._latest(kept, sets, context)
 
     def value_at(self, point: Point, variable: Variable, context: Context) -> Value:
@@ -110,19 +110,19 @@ class Machine:
 
     def line(self) -> Value:
         """The line at which the process stops in each step, until it has ended."""
-        emit, origin, clock = self._emit, self._origin, self._context.clock
+        emit, origin, enable = self._emit, self._origin, self._context.enable
         line = Lazy(lambda: result, origin)
         before = self._ev.followed_by((emit.constant(0), line), (origin.span, origin.span), origin, self._context)
         result = emit.choice(
             self._waits_on(),
-            self._node(self._ev.through(Exact, before, origin, clock)),
+            self._node(self._ev.through(Exact, before, origin, enable)),
             emit.nil(origin),
             origin,
-            clock,
+            enable,
         )
         for point in self._points:
             if isinstance(point, Wait):
-                result = emit.choice(self._passes(point), emit.constant(point.span.line), result, origin, clock)
+                result = emit.choice(self._passes(point), emit.constant(point.span.line), result, origin, enable)
         return result
 
     def _latest(self, value: Value, sets: Sequence[Set], context: Context) -> Value:
@@ -134,11 +134,11 @@ class Machine:
 
         def over(later: _Offer, earlier: Value, span: Span) -> Value:
             origin = Origin(later.span, context.stream)
-            return self._ev.branch(later.clock, (later.value, earlier), (later.span, span), origin, context.clock)
+            return self._ev.branch(later.enable, (later.value, earlier), (later.span, span), origin, context.enable)
 
         while len(offers) > _LONGEST_CHAIN:
             pairs = [
-                _Offer(self._any([a.clock, b.clock]), over(b, a.value, a.span), b.span)
+                _Offer(self._any([a.enable, b.enable]), over(b, a.value, a.span), b.span)
                 for a, b in zip(offers[0::2], offers[1::2])
             ]
             offers = [*pairs, *offers[2 * len(pairs) :]]
@@ -200,15 +200,15 @@ class Machine:
         return self._once(variable, origin, compute) if variable.register is None else variable.register
 
     def _shape_of(self, variable: Variable) -> Value:
-        """Not the value itself, whose clock may hang on a condition that reads the register."""
+        """Not the value itself, whose enable may hang on a condition that reads the register."""
         assert variable.source
         return variable.source(Nowhere(self._ev, self._context, self._origin, is_constant=False))
 
-    def _any(self, clocks: Sequence[int]) -> int:
-        while len(clocks) > 1:
-            pairs = [self._emit.either(a, b, self._origin, ALWAYS) for a, b in zip(clocks[0::2], clocks[1::2])]
-            clocks = [*pairs, *clocks[2 * len(pairs) :]]
-        return clocks[0] if clocks else self._emit.constant(0, BOOL)
+    def _any(self, enables: Sequence[int]) -> int:
+        while len(enables) > 1:
+            pairs = [self._emit.either(a, b, self._origin, ALWAYS) for a, b in zip(enables[0::2], enables[1::2])]
+            enables = [*pairs, *enables[2 * len(pairs) :]]
+        return enables[0] if enables else self._emit.constant(0, BOOL)
 
     def _passes(self, point: Point) -> int:
         def compute() -> Value:
@@ -218,21 +218,21 @@ class Machine:
         return self._node(self._once(("passes", point), Origin(point.span, self._context.stream), compute))
 
     def _goes(self, source: Point, target: Point) -> int:
-        clock = self._passes(source)
+        enable = self._passes(source)
         if not isinstance(source, Test) or source.after is source.otherwise:
-            return clock
+            return enable
         origin, condition = Origin(source.span, self._context.stream), self._node(self._result(source))
         if target is source.after:
-            return self._emit.on(clock, condition, True, origin)
-        holds = self._emit.like(Merge((condition, self._emit.constant(0, BOOL))), origin, clock)
-        return self._emit.on(clock, holds, False, origin)
+            return self._emit.on(enable, condition, True, origin)
+        holds = self._emit.like(Merge((condition, self._emit.constant(0, BOOL))), origin, enable)
+        return self._emit.on(enable, holds, False, origin)
 
     def _ends(self, state: State, truth: bool) -> int:
-        """The clock of the steps that begin in a state, and in which its wait is over, or else is not."""
-        clock = self._emit.on(self._context.clock, self._is_in(state), True, self._origin)
+        """The enable of the steps that begin in a state, and in which its wait is over, or else is not."""
+        enable = self._emit.on(self._context.enable, self._is_in(state), True, self._origin)
         if state.steps == 1:
-            return clock
-        return self._emit.on(clock, self._timer.is_done(state.steps), truth, self._origin)
+            return enable
+        return self._emit.on(enable, self._timer.is_done(state.steps), truth, self._origin)
 
     def _waits_on(self) -> int:
         return self._any([self._ends(state, False) for state in self._states if state.steps != 1])
@@ -247,11 +247,11 @@ class Machine:
         def compute() -> Value:
             if state == self._first and not self._can_end and len(self._states) <= _MOST_STATES_WITH_ONE_IMPLIED:
                 others = [
-                    emit.strict(Not(self._is_in(one)), origin, context.clock, BOOL)
+                    emit.strict(Not(self._is_in(one)), origin, context.enable, BOOL)
                     for one in self._states
                     if one != state
                 ]
-                return emit.all_of(others, origin, context.clock)
+                return emit.all_of(others, origin, context.enable)
             sides = (emit.constant(int(state == self._first), BOOL), Lazy(following, origin))
             return self._ev.followed_by(sides, (origin.span, origin.span), origin, context)
 
@@ -279,7 +279,7 @@ def register(
 
     def typed(value: Value) -> Value:
         return (
-            declarations.conform(ev, value, variable.type, origin, context.clock, variable.name)
+            declarations.conform(ev, value, variable.type, origin, context.enable, variable.name)
             if variable.type
             else value
         )

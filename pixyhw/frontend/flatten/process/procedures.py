@@ -62,7 +62,7 @@ class Shared:
             origin = place.context.origin(parameter)
 
             def marked(parts: Sequence[Value]) -> int:
-                node = ev.emit.like(Copy(ev.values.node(parts[0], origin)), origin, place.context.clock)
+                node = ev.emit.like(Copy(ev.values.node(parts[0], origin)), origin, place.context.enable)
                 return ev.emit.shared.mark(node, procedure)
 
             value = kept.compute(place)
@@ -75,7 +75,7 @@ class Shared:
             def compute(place: Place) -> Value:
                 origin = Origin(self.exit.span, place.context.stream)
                 noted = ev.values.node(place.read(self.way_back), origin)
-                return ev.emit.strict(Equal(noted, ev.emit.constant(caller)), origin, place.context.clock, BOOL)
+                return ev.emit.strict(Equal(noted, ev.emit.constant(caller)), origin, place.context.enable, BOOL)
 
             return compute
 
@@ -138,9 +138,9 @@ def _argument(builder: Builder, parameter: tree.Parameter, expr: tree.Expr | Non
     type_ = declarations.resolve_type(ev, parameter.type, builder.context.inside(frame))
 
     def compute(place: Place) -> Value:
-        origin, clock = place.context.origin(expr or parameter), place.context.clock
+        origin, enable = place.context.origin(expr or parameter), place.context.enable
         given = Lazy(lambda: value.compute(place), origin)
-        return declarations.conform(ev, given, type_, origin, clock, f"`{parameter.name}`")
+        return declarations.conform(ev, given, type_, origin, enable, f"`{parameter.name}`")
 
     return value._replace(compute=compute)
 

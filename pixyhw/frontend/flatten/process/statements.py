@@ -182,15 +182,15 @@ class Builder:
 
         def compute(place: Place) -> Value:
             assert variable.type
-            origin, clock = place.context.origin(assign.value), place.context.clock
-            new = declarations.conform(ev, value.compute(place), variable.type, origin, clock, f"`{variable.name}`")
+            origin, enable = place.context.origin(assign.value), place.context.enable
+            new = declarations.conform(ev, value.compute(place), variable.type, origin, enable, f"`{variable.name}`")
             if isinstance(new, int) and ev.emit.is_literal(new):
                 return new
             old = Lazy(lambda: place.read(variable), origin)
             if isinstance(new, list):  # a tuple is set whole or not at all
-                is_whole = ev.values.node(ev.is_present(new, origin, clock), origin)
-                return ev.branch(is_whole, (new, old), (assign.span, assign.span), origin, clock)
-            return ev.emit.like(Merge((ev.values.node(new, origin), ev.values.node(old, origin))), origin, clock)
+                is_whole = ev.values.node(ev.is_present(new, origin, enable), origin)
+                return ev.branch(is_whole, (new, old), (assign.span, assign.span), origin, enable)
+            return ev.emit.like(Merge((ev.values.node(new, origin), ev.values.node(old, origin))), origin, enable)
 
         return Set(assign.span, after, variable, compute)
 

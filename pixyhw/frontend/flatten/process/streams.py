@@ -68,7 +68,7 @@ class _Process:
         ev, variable, fixed = self._ev, self._variables[declared], context.for_constant()
         origin, what = context.origin(declared.initial), f"the first value of `{declared.name}`"
         assert variable.type
-        first = declarations.conform(ev, ev.lazy(declared.initial, fixed), variable.type, origin, fixed.clock, what)
+        first = declarations.conform(ev, ev.lazy(declared.initial, fixed), variable.type, origin, fixed.enable, what)
         return register(
             ev, variable, ev.constant(first, origin, what), lambda: self._machine.following(variable), context
         )

@@ -19,16 +19,16 @@ if TYPE_CHECKING:
 _LONGEST = (1 << 63) - 1  # a longer pause would outlast any run
 
 
-def has_reached(ev: Evaluator, counter: int, limit: int, origin: Origin, clock: int) -> int:
+def has_reached(ev: Evaluator, counter: int, limit: int, origin: Origin, enable: int) -> int:
     """A counter that climbs from 0 first has all the limit's 1 bits at the limit, so only those are compared."""
-    ones = ev.emit.strict(And(counter, ev.emit.constant(limit)), origin, clock, NUMBER)
-    return ev.emit.strict(Equal(ones, ev.emit.constant(limit)), origin, clock, BOOL)
+    ones = ev.emit.strict(And(counter, ev.emit.constant(limit)), origin, enable, NUMBER)
+    return ev.emit.strict(Equal(ones, ev.emit.constant(limit)), origin, enable, BOOL)
 
 
 class Start(NamedTuple):
-    """A clock that ticks when a pause begins, and its length then."""
+    """An enable that is true when a pause begins, and its length then."""
 
-    clock: int
+    enable: int
     steps: int
 
 
@@ -44,8 +44,8 @@ class Timer:
         starts: Callable[[], Sequence[Start]],
         waiting: Callable[[], int],
     ) -> None:
-        """`waiting` gives a clock that ticks when a pause goes on past this step."""
-        self._ev, self._origin, self._clock = ev, origin, context.clock
+        """`waiting` gives an enable that is true when a pause goes on past this step."""
+        self._ev, self._origin, self._enable = ev, origin, context.enable
         self._counts_up = None not in lengths
         if self._counts_up:
             following = Lazy(lambda: self._up(waiting(), max(filter(None, lengths))), origin)
@@ -56,31 +56,31 @@ class Timer:
 
     def is_done(self, length: int | None) -> int:
         if self._counts_up and length:
-            return has_reached(self._ev, self._count, length - 1, self._origin, self._clock)
-        return self._with(Less, self._count, 2, self._clock)
+            return has_reached(self._ev, self._count, length - 1, self._origin, self._enable)
+        return self._with(Less, self._count, 2, self._enable)
 
-    def _with(self, kind: type[Add | Less], node: int, constant: int, clock: int) -> int:
+    def _with(self, kind: type[Add | Less], node: int, constant: int, enable: int) -> int:
         emit = self._ev.emit
-        return emit.strict(kind(node, emit.constant(constant)), self._origin, clock, BOOL if kind is Less else NUMBER)
+        return emit.strict(kind(node, emit.constant(constant)), self._origin, enable, BOOL if kind is Less else NUMBER)
 
     def _up(self, waiting: int, longest: int) -> Value:
-        emit, origin, clock = self._ev.emit, self._origin, self._clock
-        more = emit.wrap(self._with(Add, self._count, 1, clock), shape_for(0, longest - 1), origin, clock)
-        return emit.choice(waiting, more, emit.constant(0), origin, clock)
+        emit, origin, enable = self._ev.emit, self._origin, self._enable
+        more = emit.wrap(self._with(Add, self._count, 1, enable), shape_for(0, longest - 1), origin, enable)
+        return emit.choice(waiting, more, emit.constant(0), origin, enable)
 
     def _down(self, starts: Sequence[Start]) -> Value:
         """It runs on between pauses, where nothing looks at it."""
-        emit, origin, clock = self._ev.emit, self._origin, self._clock
-        result, longest = self._with(Add, self._count, -1, clock), 1
+        emit, origin, enable = self._ev.emit, self._origin, self._enable
+        result, longest = self._with(Add, self._count, -1, enable), 1
         for start in starts:
             steps = self._bounded(start)
-            found = self._ev.reach.values_of(steps, start.clock)
+            found = self._ev.reach.values_of(steps, start.enable)
             longest = max(longest, min(found.high, _LONGEST) if found else 1)
-            result = emit.choice(start.clock, steps, result, origin, clock)
-        return emit.wrap(result, shape_for(0, longest), origin, clock)
+            result = emit.choice(start.enable, steps, result, origin, enable)
+        return emit.wrap(result, shape_for(0, longest), origin, enable)
 
     def _bounded(self, start: Start) -> int:
-        emit, origin, clock, zero = self._ev.emit, self._origin, start.clock, self._ev.emit.constant(0)
-        steps = start.steps if start.steps in emit.known else emit.like(Merge((start.steps, zero)), origin, clock)
-        steps = emit.choice(self._with(Less, steps, 0, clock), zero, steps, origin, clock)
-        return emit.choice(self._with(Less, steps, _LONGEST, clock), steps, emit.constant(_LONGEST), origin, clock)
+        emit, origin, enable, zero = self._ev.emit, self._origin, start.enable, self._ev.emit.constant(0)
+        steps = start.steps if start.steps in emit.known else emit.like(Merge((start.steps, zero)), origin, enable)
+        steps = emit.choice(self._with(Less, steps, 0, enable), zero, steps, origin, enable)
+        return emit.choice(self._with(Less, steps, _LONGEST, enable), steps, emit.constant(_LONGEST), origin, enable)
