@@ -163,5 +163,5 @@ def test_every_pass_is_listed_and_has_a_generator():
         *functions_from_a_form_to_itself(pixyhw.circuit.passes),
         *functions_from_a_form_to_itself(pixyhw.circuit.schedule),
     }
-    # Unrolling changes the ports, and has its test in test_meaning.py.
+    # Unrolling changes the ports, and has its test in test_pass_sequence.py.
     assert defined - listed == {*listing.SEQUENCES, "unroll"}
