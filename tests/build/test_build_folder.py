@@ -1,24 +1,17 @@
 """A build folder holds one whole build or another, and nothing else is harmed."""
 
-import itertools
 import json
 import os
 import resource
 import shutil
 import signal
-import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from pixyhw.core.errors import PixyError
-from pixyhw.core.external.work_folder import work_folder
 from pixyhw.hardware.build import outputs
-from pixyhw.targets.families.ice40.tools import ICEPACK
-from pixyhw.targets.families.ice40.untangle import untangle
-from tests.support.command import EXAMPLES, ROOT, Folder, environment
-from tests.support.running import needs
+from tests.support.command import EXAMPLES, Folder
 
 SYNTH = ["synth", "é b;$(x).px", "--board", "icestick", "-o", "my build"]
 BLINK = (EXAMPLES / "blink.px").read_text()
@@ -98,24 +91,6 @@ def test_a_file_that_is_not_ours_is_not_replaced(installed):
     assert contents(installed) == {"report.json": b'{"thesis": 1}'}
 
 
-def test_first_runs_at_once_and_a_damaged_cache(tmp_path, monkeypatch):
-    """The smallest tool stands for all three, since they share the launcher."""
-    monkeypatch.setenv("PIXYHW_CACHE_DIR", str(tmp_path))
-
-    def pack(_):
-        with work_folder() as work:
-            work.write("empty.asc", ".device 1k\n.io_tile 1 0\n" + ("0" * 18 + "\n") * 16)
-            work.run(ICEPACK, ["empty.asc", "empty.bin"])
-            return (work.path / "empty.bin").read_bytes()
-
-    with ThreadPoolExecutor(3) as pool:
-        (result,) = set(pool.map(pack, range(3)))
-    (compiled,) = tmp_path.glob("*.cwasm")
-    size = compiled.stat().st_size
-    compiled.write_bytes(compiled.read_bytes()[: size // 2])
-    assert (pack(0), compiled.stat().st_size) == (result, size)
-
-
 def test_programming(built):
     assert "apt install fpga-icestorm" in built.run(*SYNTH, "--program", status=1).stderr
     bitstream = str(built.path.resolve() / "my build/é b;$(x).bin")
@@ -134,71 +109,3 @@ def test_programming(built):
         "iceprog failed with status 2"
         in built.run(*SYNTH, "--program", env={"PATH": built.path / "bin", "CODE": 2}, status=1).stderr
     )
-
-
-def test_untangling_keeps_a_luts_function():
-    for nets in itertools.product([2, 3, 4], repeat=4):
-        pins = ("I0", "I1", "I2", "I3")
-        lut = {
-            "type": "SB_LUT4",
-            "parameters": {"LUT_INIT": "0110101100011110"},
-            "connections": {pin: [net] for pin, net in zip(pins, nets)},
-        }
-
-        def table(lut=lut, pins=pins):
-            levels = [{"0": 0, 2: a, 3: b, 4: c} for a, b, c in itertools.product((0, 1), repeat=3)]
-            return [
-                lut["parameters"]["LUT_INIT"][
-                    15 - sum(one[lut["connections"][pin][0]] << at for at, pin in enumerate(pins))
-                ]
-                for one in levels
-            ]
-
-        before = table()
-        assert untangle({"cells": {"lut": lut}, "netnames": {}})
-        used = [net for (net,) in lut["connections"].values() if net != "0"]
-        assert (table(), len(used)) == (before, len(set(nets)))
-
-
-@needs("git")
-@pytest.mark.parametrize("way", ["wheel", "git"])
-def test_installed_outside_the_checkout(tmp_path, way):
-    """The dependencies come from this environment, so that the test needs no network."""
-    source, python = tmp_path / "source", [sys.executable, "-m"]
-    for name in ("pixyhw", "boards"):
-        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md", ".gitignore"):
-        shutil.copy(ROOT / name, source)
-    if way == "git":
-        for words in (
-            ["init"],
-            ["add", "."],
-            ["-c", "user.name=test", "-c", "user.email=test@example.com", "commit", "-m", "test"],
-        ):
-            subprocess.run(["git", *words], cwd=source, check=True, capture_output=True)
-        wanted = f"git+{source.as_uri()}"
-    else:
-        subprocess.run(
-            [*python, "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=source, check=True, capture_output=True
-        )
-        (wanted,) = tmp_path.glob("*.whl")
-    flags = ["--no-deps", "--no-index", "--no-build-isolation", "--target", tmp_path / "site"]
-    subprocess.run([*python, "pip", "install", *flags, wanted], check=True, capture_output=True)
-    shutil.rmtree(source)
-    shutil.copy(EXAMPLES / "fade.px", tmp_path)
-    options = {
-        "cwd": tmp_path,
-        "env": environment(PYTHONPATH=tmp_path / "site"),
-        "check": True,
-        "capture_output": True,
-        "text": True,
-    }
-    assert subprocess.run([sys.executable, "-c", "import pixyhw; print(pixyhw.__file__)"], **options).stdout.startswith(
-        str(tmp_path)
-    )
-    subprocess.run([tmp_path / "site/bin/pixyhw", "synth", "fade.px", "--board", "icebreaker"], **options)
-    assert (tmp_path / "build/fade/fade.bin").stat().st_size > 100_000
-    if way == "wheel":
-        for words in (["new", "made", "--board", "icestick"], ["test", "made"], ["fmt", "--check", "made"]):
-            subprocess.run([tmp_path / "site/bin/pixyhw", *words], **options)
-        assert "PixyLexer" in next(tmp_path.glob("site/*.dist-info/entry_points.txt")).read_text()

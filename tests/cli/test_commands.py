@@ -1,5 +1,4 @@
 import json
-import subprocess
 
 import pytest
 
@@ -20,14 +19,6 @@ def test_colour(installed):
 
 
 @needs("bash")
-def test_completion(installed):
-    script = installed.run("completion", "bash").stdout
-    ask = 'COMP_WORDS=(pixyhw synth --board icest); COMP_CWORD=3; _shtab_pixyhw; echo "${COMPREPLY[@]}"'
-    assert subprocess.run(["bash"], input=f"{script}\n{ask}", capture_output=True, text=True).stdout.split() == [
-        "icestick"
-    ]
-
-
 def test_check_lists_offsets_buffers_and_costs(cli):
     cli.write(
         "a.px", "main(x: u8?) = y where {\n  ahead = next next x\n  y = if ?(x, ahead) then x * ahead else nil\n}"

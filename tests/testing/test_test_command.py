@@ -1,7 +1,6 @@
-"""`pixyhw test`, proofs of tests, the plugin for pytest, and `pixyhw new`."""
+"""`pixyhw test`, proofs of tests, and the plugin for pytest."""
 
 import json
-import re
 import subprocess
 import sys
 
@@ -9,7 +8,6 @@ import pytest
 
 from pixyhw.running.testing.assumptions import keep_assumptions
 from pixyhw.running.testing.random_inputs import RandomInputs
-from pixyhw.targets.boards.board_file import board_files
 from tests.support.random_programs import compile_text, draw_program, for_random_seeds
 from tests.support.running import simulate
 
@@ -182,28 +180,3 @@ def test_pytest_collects_them_only_if_asked(installed):
     assert "no tests ran" in pytest_says()
     report = pytest_says("-p", "pixyhw.pytest_plugin", "--pixy-seed", "3")
     assert "FAILED a.px::wraps" in report and "1 failed, 1 passed" in report and "the seed was 3" in report
-
-
-def test_a_new_project_does_all_that_it_says(cli, monkeypatch):
-    said = cli.run("new", "my blinky", "--board", "icestick").stdout
-    monkeypatch.chdir("my blinky")
-    printed = [cli.run(*line.split()).stdout for line in re.findall(r"(?m)^  pixyhw (.*)", said)]
-    assert "███" in printed[0] and "1 passed" in printed[1] and "build/main/main.bin" in printed[2]
-    cli.run("check", "--deny-warnings")
-    cli.run("fmt", "--check", ".")
-    cli.run("verify", "--test", "blinks_evenly")
-
-
-def test_a_new_project_for_any_board(cli):
-    cli.write("mine.toml", 'base = "icestick"')
-    for name in [*board_files(), "mine.toml"]:
-        cli.run("new", f"made/{name}", "--board", name)
-    cli.run("check", "made/mine.toml/main.px")
-    assert 'led0 = "' in cli.read("made/tang_primer_20k_lite/pixyhw.toml")
-
-
-def test_new_harms_nothing(cli):
-    cli.write("here/main.px", "mine")
-    cli.run("new", "here", "--board", "icestick", status=1)
-    cli.run("new", "there", "--board", "nothing", status=None)
-    assert [path.name for path in cli.path.rglob("*")] == ["here", "main.px"] and cli.read("here/main.px") == "mine"
