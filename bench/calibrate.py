@@ -135,8 +135,8 @@ def measure(design: Compilation, until_met: bool) -> list[float]:
 
 
 def estimate(design: Compilation, model: DelayModel) -> float:
-    offsets = design.scheduled.schedule.offsets
-    return slowest_path(Timing(design.scheduled.graph, model, offsets), offsets)[0]
+    offsets = design.scheduled.regions[0].schedule.offsets
+    return slowest_path(Timing(design.scheduled.regions[0].graph, model, offsets), offsets)[0]
 
 
 def carry_per_bit(family: str) -> float:

@@ -46,7 +46,7 @@ def measure(name: str, family: str, defines: dict[str, int], routed: bool = Fals
     module, ports, (spread,), mhz = (
         flow.component(design, "pixy"),
         flow.ports_of(design),
-        design.scheduled.spreads,
+        design.scheduled.regions[0].spreads,
         None,
     )
     with work_folder() as work:

@@ -67,7 +67,7 @@ class Compilation:
 
     @property
     def latency(self) -> int:
-        return self.scheduled.schedule.latency
+        return self.scheduled.timeline.latency
 
     @cached_property
     def warnings(self) -> Sequence[Diagnostic]:

@@ -1,12 +1,13 @@
 """The way through: source to flat program, and flat program to circuit."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from pixyhw.circuit.backend.ports import Terminals, terminals
 from pixyhw.circuit.checks.deadlines import missed_deadlines
 from pixyhw.circuit.checks.never_starts import left_side_is_nil
+from pixyhw.circuit.linking import link, may_start_late
 from pixyhw.circuit.lower.lowering import Lowering
 from pixyhw.circuit.options import Options
 from pixyhw.circuit.passes.optimise import Resources, simplify
@@ -17,7 +18,7 @@ from pixyhw.circuit.schedule.find_enables import find_enables
 from pixyhw.circuit.schedule.late_outputs import latency_refusal
 from pixyhw.circuit.schedule.merge_flags import merge_flags
 from pixyhw.circuit.schedule.no_rate import schedule_unpipelined
-from pixyhw.circuit.schedule.place_registers import place_registers, stream_outputs
+from pixyhw.circuit.schedule.place_registers import Output, place_registers, stream_outputs
 from pixyhw.core.errors import Diagnostic, Source
 from pixyhw.core.ir.flat_nodes import Accepted
 from pixyhw.core.ir.graph import Graph, Ram
@@ -25,6 +26,7 @@ from pixyhw.core.ir.netlist import Netlist
 from pixyhw.core.ir.node import unpaired
 from pixyhw.core.ir.offsets import Schedule
 from pixyhw.core.ir.program import Program
+from pixyhw.core.ir.system import Region, System, Timeline, as_one_region
 from pixyhw.core.ir.types import shape_of
 from pixyhw.core.limits import deep_recursion
 from pixyhw.frontend.flatten.context import BoardTiming
@@ -38,17 +40,45 @@ if TYPE_CHECKING:
     from pixyhw.circuit.spread.summary import Summary
 
 
-class Scheduled(NamedTuple):
-    """A program's optimised graph with its offsets. The latency is final here."""
+class ScheduledRegion(NamedTuple):
+    """A region's optimised graph with its offsets. Its latency is final here."""
 
     program: Program
-    chip: Chip
-    lanes: int
     graph: Graph
     schedule: Schedule
     warnings: Sequence[Diagnostic]
     spreads: Sequence["Summary"]
     plain: Graph  # of one lane, before any hardware is chosen
+
+
+class Scheduled(NamedTuple):
+    """A whole program, with each of its regions scheduled."""
+
+    program: Program
+    chip: Chip
+    lanes: int
+    system: System[ScheduledRegion]
+
+    @property
+    def regions(self) -> list[ScheduledRegion]:
+        return [region.body for region in self.system.regions]
+
+    @property
+    def timeline(self) -> Timeline:
+        return self.system.timeline(lambda region: region.schedule.latency)
+
+    @property
+    def warnings(self) -> list[Diagnostic]:
+        return [warning for region in self.regions for warning in region.warnings]
+
+    def netlist(self, build: Callable[[ScheduledRegion, list[Output], bool], Netlist], stalls: bool) -> Netlist:
+        """`build` makes that of a region, from its outputs and whether it needs an enable."""
+
+        def of_region(region: Region[ScheduledRegion]) -> Netlist:
+            outputs = stream_outputs(shape_of(port.type) for port in region.outputs) * self.lanes
+            return build(region.body, outputs, stalls or may_start_late(self.system, region.name))
+
+        return link(self.system.map(of_region), self.lanes, stalls)
 
 
 class Circuit(NamedTuple):
@@ -93,6 +123,11 @@ def program_of(
 
 
 def schedule_program(program: Program, options: Options, least_latency: int = 0) -> Scheduled:
+    system = as_one_region(program).map(lambda region: schedule_region(region.body, options, least_latency))
+    return Scheduled(program, options.chip, options.unroll, system)
+
+
+def schedule_region(program: Program, options: Options, least_latency: int = 0) -> ScheduledRegion:
     hz, chip, wanted = options.target_hz, options.chip, options.latency
     dsps = chip.dsps if max(options.freq or 0, options.fastest_hz) <= chip.dsps.max_hz else NO_DSPS
     # A product in a DSP block is not worth making an answer late, in a program that does not allow for that.
@@ -119,7 +154,7 @@ def schedule_program(program: Program, options: Options, least_latency: int = 0)
         if wanted is not None and schedule.latency > wanted:
             raise latency_refusal(graph, schedule, wanted)
         warnings += [*kept_out, *missed_deadlines(program, options, schedule.latency)]
-    return Scheduled(program, chip, options.unroll, graph, schedule, warnings, spreads, plain)
+    return ScheduledRegion(program, graph, schedule, warnings, spreads, plain)
 
 
 def _lowered(program: Program, resources: Resources, options: Options) -> tuple[Lowering, Sequence["Summary"]]:
@@ -155,23 +190,28 @@ def _schedule(
 
 def handshake_warnings(scheduled: Scheduled, options: Options) -> list[Diagnostic]:
     """Apart from the schedule's own, since finding the ways out schedules the program again."""
-    if not scheduled.schedule.latency or options.test:
-        return []
+    late = [region for region in scheduled.regions if region.schedule.latency and not options.test]
+    return [warning for region in late for warning in _late_handshakes(region, options)]
+
+
+def _late_handshakes(region: ScheduledRegion, options: Options) -> list[Diagnostic]:
     from pixyhw.circuit.checks.handshakes import find_handshakes
     from pixyhw.circuit.checks.late_handshakes import late_handshake
 
     def trial(other: Options) -> tuple[Graph, Sequence[Diagnostic]]:
-        tried = schedule_program(scheduled.program, other)
+        tried = schedule_region(region.program, other)
         return tried.graph, tried.warnings
 
-    pairs = find_handshakes(scheduled.program, scheduled.plain)
-    return late_handshake(pairs, scheduled.graph, scheduled.schedule, options, trial) if pairs else []
+    pairs = find_handshakes(region.program, region.plain)
+    return late_handshake(pairs, region.graph, region.schedule, options, trial) if pairs else []
 
 
 def build_circuit(scheduled: Scheduled, stalls: bool = False) -> Circuit:
+    def build(region: ScheduledRegion, outputs: list[Output], has_enable: bool) -> Netlist:
+        netlist = place_registers(region.graph, region.schedule, outputs, has_enable)
+        return fill_blocks(find_enables(merge_flags(netlist)), scheduled.chip.block_rams)
+
     program = scheduled.program
-    outputs = stream_outputs(shape_of(port.type) for port in program.outputs)
     with deep_recursion():
-        netlist = place_registers(scheduled.graph, scheduled.schedule, outputs * scheduled.lanes, stalls)
-        netlist = fill_blocks(find_enables(merge_flags(netlist)), scheduled.chip.block_rams)
+        netlist = scheduled.netlist(build, stalls)
     return Circuit(netlist, terminals(program.inputs, program.outputs, scheduled.lanes, stalls))

@@ -29,6 +29,8 @@ def fastest_rate(options: Options, schedule: Callable[[Options], Scheduled]) -> 
             continue
         if not any(warning.code == "slow" for warning in scheduled.warnings):
             break
-        offsets = scheduled.schedule.offsets
-        hz = min(0.99 * hz, slowest_path(Timing(scheduled.graph, model, offsets), offsets)[0])
+        hz *= 0.99
+        for region in scheduled.regions:
+            offsets = region.schedule.offsets
+            hz = min(hz, slowest_path(Timing(region.graph, model, offsets), offsets)[0])
     return rate_at_most(options.board, hz)

@@ -57,7 +57,7 @@ def _summary(design: Compilation) -> dict[str, Any]:
             key: {"name": one.noun, "used": one.used, "available": one.available, "streams": dict(one.streams)}
             for key, one in resources.items()
         },
-        "spreads": [_spread(summary) for summary in design.scheduled.spreads],
+        "spreads": [_spread(summary) for region in design.scheduled.regions for summary in region.spreads],
         "estimated_mhz": float(f"{hz / 1e6:.3g}"),
         "critical_path": path,
         "costliest_streams": estimates.costliest_streams(),

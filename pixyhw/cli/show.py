@@ -15,11 +15,11 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
             from pixyhw.running.reports.diagram import diagram, to_dot, to_svg
 
             as_svg = arguments.output and arguments.output.suffix.lower() == ".svg"
-            text = (to_svg if as_svg else to_dot)(diagram(design))
+            text = (to_svg if as_svg else to_dot)(diagram(design.scheduled))
         elif form in ("flat", "schedule"):
             from pixyhw.running.reports.listings import flat_listing, schedule_listing
 
-            text = flat_listing(design.program) if form == "flat" else schedule_listing(design)
+            text = flat_listing(design.program) if form == "flat" else schedule_listing(design.scheduled)
         else:
             from pixyhw.running.reports.step_forms import logic_form, ssa_form
 

@@ -10,10 +10,11 @@ from pixyhw.circuit.compilation import Compilation
 from pixyhw.core.errors import UsageError
 from pixyhw.core.files import write_text, writing
 from pixyhw.running.reports import waves
+from pixyhw.running.reports.streams import stream_facts
 from pixyhw.running.simulate.run import Slice
 from pixyhw.running.traces.columns import Block, concatenated
 from pixyhw.running.traces.cycles import Staggered
-from pixyhw.running.traces.probes import Probe, all_probes, matching
+from pixyhw.running.traces.probes import all_probes, matching
 
 
 class Waveforms:
@@ -34,7 +35,7 @@ class Waveforms:
 
         self._by_cycle = bool(wanted and arguments.cycles and design.options.unroll == 1)
         self._latency = design.latency if self._by_cycle else 0
-        self._staggered = Staggered([self._offset(design, probe) for probe in self._probes]) if self._by_cycle else None
+        self._staggered = Staggered(self._offsets(design)) if self._by_cycle else None
         end = steps + self._latency
         window = arguments.window or range(end)
         self._window = range(window.start, min(window.stop, end))
@@ -55,12 +56,9 @@ class Waveforms:
             top = design.options.test or design.options.top or "main"
             self._vcd = VcdWriter(files.enter_context(writing(arguments.vcd)), self._dumped, top, self._window.start)
 
-    @staticmethod
-    def _offset(design: Compilation, probe: Probe) -> int:
-        if probe.output is not None:
-            return design.latency
-        node = design.scheduled.graph.labels.get(probe.path)
-        return 0 if node is None else design.scheduled.schedule.offsets[node]
+    def _offsets(self, design: Compilation) -> list[int]:
+        offsets = {stream.name: stream.offset or 0 for stream in stream_facts(design.scheduled)}
+        return [offsets.get(probe.path, 0) if probe.output is None else design.latency for probe in self._probes]
 
     def add(self, piece: Slice) -> None:
         if self._probes:

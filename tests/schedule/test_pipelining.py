@@ -13,13 +13,13 @@ HX8K = load_board("ice40_hx8k_b_evn")
 
 
 def timing(design, offsets=()):
-    return Timing(design.scheduled.graph, design.options.chip.delays, offsets)
+    return Timing(design.scheduled.regions[0].graph, design.options.chip.delays, offsets)
 
 
 @reaching_its_subject(least=2, of=25)
 def test_an_accepted_rate_is_met_by_the_model(rng):
     design = compile_text(draw_program(rng), freq=rng.choice([50e6, 100e6, 150e6]), board=HX8K)
-    offsets = design.scheduled.schedule.offsets
+    offsets = design.scheduled.regions[0].schedule.offsets
     reached, _ = slowest_path(timing(design, offsets if design.scheduled.warnings else ()), offsets)
     share = reached / design.options.target_hz
     assert share < design.options.chip.delays.margin if design.scheduled.warnings else share > 0.9999
@@ -38,7 +38,7 @@ def test_the_solver_saves_registers():
     design = compile_text((ROOT / "bench" / "fir.px").read_text(), freq=150e6, board=HX8K)
     found = timing(design)
     earliest = Schedule(Pipeline(found, found.model.budget(150e6)).offsets, design.latency)
-    assert sum(estimated_cells(found, design.scheduled.schedule)) < sum(estimated_cells(found, earliest))
+    assert sum(estimated_cells(found, design.scheduled.regions[0].schedule)) < sum(estimated_cells(found, earliest))
 
 
 @pytest.mark.parametrize(("mhz", "latency"), [(20, 0), (160, 1)])
@@ -106,5 +106,5 @@ def test_a_margin_that_would_double_a_circuit_is_dropped_at_latency_0_too():
 
 def test_a_clock_enable_is_not_counted_as_logic():
     plain, choked = [filter_at(8, sample, 20) for sample in ("s16", "s16?")]
-    sizes = [sum(estimated_cells(timing(design), design.scheduled.schedule)) for design in (plain, choked)]
+    sizes = [sum(estimated_cells(timing(design), design.scheduled.regions[0].schedule)) for design in (plain, choked)]
     assert sizes[1] == pytest.approx(sizes[0], rel=0.05)

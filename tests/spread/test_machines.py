@@ -42,7 +42,7 @@ def with_any_machine(text, rng):
 
 
 def has_a_machine(design):
-    return any(spread.steps_used > 1 for spread in design.scheduled.spreads)
+    return any(spread.steps_used > 1 for spread in design.scheduled.regions[0].spreads)
 
 
 def draw_machine(rng, **settings):

@@ -33,7 +33,7 @@ def benchmark(name, **defines):
 
 
 def shared(design):
-    return {one.noun: (one.operations, one.units) for one in design.scheduled.spreads[0].shared}
+    return {one.noun: (one.operations, one.units) for one in design.scheduled.regions[0].spreads[0].shared}
 
 
 def register_bits(design):
@@ -44,7 +44,7 @@ def register_bits(design):
 @for_random_seeds(1)
 def test_each_benchmark_is_right(name, rng):
     design = benchmark(name)
-    rows = random_rows(design.program.inputs, rng, 4 * design.scheduled.spreads[0].steps + 100)
+    rows = random_rows(design.program.inputs, rng, 4 * design.scheduled.regions[0].spreads[0].steps + 100)
     assert shared(design) and design.latency == 0
     assert simulate(design, rows, "jit") == simulate(design, rows)
 

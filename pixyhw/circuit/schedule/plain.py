@@ -12,6 +12,6 @@ from pixyhw.core.ir.types import BIT
 AT_ONCE = Output(BIT, cycle=0)  # for a bit that looks only at the inputs of its own step
 
 
-def plain_netlist(graph: Graph, outputs: Sequence[Output]) -> Netlist:
+def plain_netlist(graph: Graph, outputs: Sequence[Output], stalls: bool = False) -> Netlist:
     graph = place_memories(graph, None)
-    return place_registers(graph, earliest(graph), outputs)
+    return place_registers(graph, earliest(graph), outputs, stalls)

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from pixyhw.circuit.compilation import Compilation
-from pixyhw.circuit.passes.place_memories import blocks_used
 from pixyhw.core.errors import PixyError
 from pixyhw.core.rates import DEFAULT_BAUD, spell_rate
 from pixyhw.hardware.shell.binding import bind
@@ -13,7 +12,7 @@ from pixyhw.hardware.shell.cautions import BAUD_TOLERANCE
 from pixyhw.hardware.shell.pin_requests import StoredPin
 from pixyhw.hardware.shell.top import Pacing, Shell
 from pixyhw.running.reports.costs import Estimates
-from pixyhw.running.reports.usage import hard_blocks
+from pixyhw.running.reports.usage import block_rams_used, hard_blocks
 from pixyhw.targets.boards.clocks import plan_clock
 from pixyhw.targets.families import family_of
 from pixyhw.targets.interface.flow import DESIGN_FILE, DoesNotFit
@@ -66,7 +65,7 @@ def prepare(design: Compilation, request: Request) -> Prepared:
     circuit = design.circuit(request.stalls)
     binding = bind(board, circuit.ports, request.pins, request.console, request.stored_pins)
     # Synthesis drops the bits that reach no pin, but not so many, and it would take minutes to find that out.
-    blocks, available = blocks_used(design.scheduled.graph, board.chip.block_rams), board.chip.block_rams.available
+    blocks, available = block_rams_used(design), board.chip.block_rams.available
     if blocks > _HOPELESS * max(1, available):
         message = f"the design does not fit the {board.chip.name}: it needs {blocks:,} block RAMs of {available}"
         raise too_large(design, DoesNotFit(message, ["block_rams"]))

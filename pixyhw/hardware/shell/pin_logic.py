@@ -8,6 +8,7 @@ from typing import NamedTuple
 from pixyhw.circuit.compilation import Compilation
 from pixyhw.core.ir.netlist import Cells, Netlist, Register, Shift
 from pixyhw.core.ir.operators import And, Mux, Not, Xor
+from pixyhw.core.ir.system import OUTSIDE
 from pixyhw.hardware.shell.binding import Wire
 from pixyhw.hardware.shell.pin_requests import Drive
 
@@ -29,8 +30,14 @@ def enable_name(wire: Wire) -> str:
 
 def can_be_nil(design: Compilation, wire: Wire) -> bool:
     """After its first step. Only then does its pin need a copy of its level, to keep it."""
-    graph, slot = design.scheduled.graph, wire.terminal.slot
-    return not slot.is_presence and not graph.constant(graph.output_streams[slot.stream].present)
+    system, slot = design.scheduled.system, wire.terminal.slot
+    lane, at = divmod(slot.stream, len(system.outputs))
+    source = system.sources(OUTSIDE)[at]
+    if slot.is_presence or source.region == OUTSIDE:
+        return not slot.is_presence
+    region = system.region(source.region)
+    stream = lane * len(region.outputs) + [port.name for port in region.outputs].index(source.port)
+    return not region.body.graph.constant(region.body.graph.output_streams[stream].present)
 
 
 def add_pin_registers(cells: Cells, netlist: Netlist, wire: Wire, keeps: bool, step: int | None) -> PinRegisters:

@@ -208,7 +208,8 @@ def compiled(design: Compilation) -> Claim:
         results = [output for at, output in enumerate(graph.outputs) if at % each < len(roots)]
         graph = graph._replace(outputs=[*results, *graph.outputs[len(roots) :: each]])
         reference = plain_netlist(graph, outputs * lanes + [AT_ONCE] * lanes)
-        built, untimed = design.circuit().netlist, plain_netlist(design.scheduled.graph, outputs * lanes)
+        built = design.circuit().netlist
+        untimed = design.scheduled.netlist(lambda region, *rest: plain_netlist(region.graph, *rest), stalls=False)
         whole = _agreement(built, reference)
         if untimed.latency == built.latency:
             return whole

@@ -17,12 +17,19 @@ _SHOWN_LINES = 12
 
 class Estimates:
     def __init__(self, scheduled: Scheduled) -> None:
-        self._program, self._graph, self._schedule = scheduled.program, scheduled.graph, scheduled.schedule
-        self._timing = Timing(self._graph, scheduled.chip.delays, self._schedule.offsets)
+        self._program = scheduled.program
+        self._regions = [
+            (Timing(region.graph, scheduled.chip.delays, region.schedule.offsets), region.schedule)
+            for region in scheduled.regions
+        ]
 
     def cells(self) -> list[tuple[Origin, int]]:
-        estimates = zip(self._graph.origins, estimated_cells(self._timing, self._schedule))
-        return [(origin, max(1, round(cells))) for origin, cells in estimates if origin and cells]
+        return [
+            (origin, max(1, round(cells)))
+            for timing, schedule in self._regions
+            for origin, cells in zip(timing.graph.origins, estimated_cells(timing, schedule))
+            if origin and cells
+        ]
 
     def costliest_streams(self) -> list[dict[str, Any]]:
         """All the copies of a call count as one, and a call of the library counts whole."""
@@ -35,8 +42,9 @@ class Estimates:
         ]
 
     def slowest_path(self) -> tuple[float, list[dict[str, str]]]:
-        hz, nodes = slowest_path(self._timing, self._schedule.offsets)
-        origins = [self._graph.origins[index] for index in nodes if not self._timing.is_wiring(index)]
+        paths = [(slowest_path(timing, schedule.offsets), timing) for timing, schedule in self._regions]
+        (hz, nodes), timing = min(paths, key=lambda path: path[0])
+        origins = [timing.graph.origins[index] for index in nodes if not timing.is_wiring(index)]
         return hz, describe_path(filter(None, origins), self._program)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from pixyhw.circuit.compilation import Compilation
+from pixyhw.circuit.compiler import Scheduled, ScheduledRegion
 from pixyhw.circuit.schedule.place_registers import cell_shapes
 from pixyhw.core.errors import PixyError
 from pixyhw.core.ir.graph import Delay, Graph, Input, Memory, Running, gaps
@@ -44,9 +44,19 @@ def _label(graph: Graph, index: int, name: str | None) -> str:
     return f"{sign} {node.storage.depth}" if isinstance(node, Memory) else sign
 
 
-def diagram(design: Compilation) -> list[Box]:
+def diagram(scheduled: Scheduled) -> list[Box]:
+    """Each region stands at the stage in which it starts."""
+    boxes, starts = list[Box](), scheduled.timeline.starts
+    for name, *_, region in scheduled.system.regions:
+        first = len(boxes)
+        for label, kind, stage, sources in _boxes(region, scheduled.lanes):
+            boxes.append(Box(label, kind, starts[name] + stage, [first + source for source in sources]))
+    return boxes
+
+
+def _boxes(region: ScheduledRegion, lanes: int) -> list[Box]:
     """Shifts, slices and constants are only wiring, so they are not drawn."""
-    graph, schedule, names = design.scheduled.graph, design.scheduled.schedule, graph_names(design)
+    graph, schedule, names = region.graph, region.schedule, graph_names(region, lanes)
     offsets, boxes = schedule.offsets, list[Box]()
     own: dict[int, int] = {}
     taps: dict[tuple[int, int], int] = {}
@@ -77,7 +87,7 @@ def diagram(design: Compilation) -> list[Box]:
     for index in sorted(own, key=offsets.__getitem__):
         for source, gap in gaps(graph, index):
             boxes[own[index]].sources.extend(tap(source, offsets[index] - offsets[source] - gap, offsets[index]))
-    for name, index in zip(output_names(design), graph.outputs):
+    for name, index in zip(output_names(region, lanes), graph.outputs):
         if not (name.endswith("_valid") and graph.constant(index) == 1):
             sources = (
                 tap(index, schedule.latency - offsets[index], schedule.latency) if graph.constant(index) is None else []

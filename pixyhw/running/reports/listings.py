@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from pixyhw.circuit.compilation import Compilation
+from pixyhw.circuit.compiler import Scheduled, ScheduledRegion
 from pixyhw.core.ir.graph import Input, Running, gaps
 from pixyhw.core.ir.node import Ahead, Const, Slot, slots
 from pixyhw.core.ir.offsets import waits
@@ -40,9 +40,9 @@ def flat_listing(program: Program) -> str:
     return "\n".join(lines) + "\n"
 
 
-def graph_names(design: Compilation) -> dict[int, str]:
+def graph_names(region: ScheduledRegion, lanes: int) -> dict[int, str]:
     """The user's names for the scheduled graph's inputs and named streams."""
-    graph, inputs, lanes = design.scheduled.graph, design.program.inputs, design.options.unroll
+    graph, inputs = region.graph, region.program.inputs
     names = {index: name for name, index in reversed(list(graph.labels.items()))}
     for index, node in enumerate(graph.nodes):
         if isinstance(node, Running):
@@ -52,8 +52,8 @@ def graph_names(design: Compilation) -> dict[int, str]:
     return names
 
 
-def output_names(design: Compilation) -> list[str]:
-    ports, lanes = design.program.outputs, design.options.unroll
+def output_names(region: ScheduledRegion, lanes: int) -> list[str]:
+    ports = region.program.outputs
     return [_slot_name(ports, lanes, slot) for stream in range(lanes * len(ports)) for slot in slots(stream)]
 
 
@@ -63,8 +63,16 @@ def _slot_name(ports: Sequence[Port], lanes: int, slot: Slot) -> str:
     return f"{name}_valid" if slot.is_presence else name
 
 
-def schedule_listing(design: Compilation) -> str:
-    graph, schedule, names = design.scheduled.graph, design.scheduled.schedule, graph_names(design)
+def schedule_listing(scheduled: Scheduled) -> str:
+    regions, starts, text = scheduled.system.regions, scheduled.timeline.starts, ""
+    for name, *_, region in regions:
+        text += f"-- region {name}, from cycle {starts[name]}\n" if len(regions) > 1 else ""
+        text += _listing(region, scheduled.lanes)
+    return text
+
+
+def _listing(region: ScheduledRegion, lanes: int) -> str:
+    graph, schedule, names = region.graph, region.schedule, graph_names(region, lanes)
     offsets, taps = schedule.offsets, waits(graph, schedule)
 
     def name(index: int, registers: int = 0) -> str:
@@ -89,6 +97,6 @@ def schedule_listing(design: Compilation) -> str:
         lines.append(f"  {name(index)}: {graph.ranges[index].shape} = {right}{remark}")
     lines += [
         f"output {port} = {name(at, schedule.latency - offsets[at])}"
-        for port, at in zip(output_names(design), graph.outputs)
+        for port, at in zip(output_names(region, lanes), graph.outputs)
     ]
     return "\n".join(lines) + "\n"

@@ -22,13 +22,15 @@ class StreamFacts(NamedTuple):
 
 
 def stream_facts(scheduled: Scheduled) -> list[StreamFacts]:
-    program, graph, schedule = scheduled.program, scheduled.graph, scheduled.schedule
-    waiting, facts = waits(graph, schedule), []
-    for stream in program.streams:
-        node = graph.labels.get(stream.path)
-        timing = (None, None) if node is None else (schedule.offsets[node], max(waiting[node], default=0))
-        facts.append(StreamFacts(stream.path, str(program.types[stream.node]), *timing))
-    return facts
+    program, starts, timings = scheduled.program, scheduled.timeline.starts, dict[str, tuple[int, int]]()
+    for name, *_, region in scheduled.system.regions:
+        offsets, waiting = region.schedule.offsets, waits(region.graph, region.schedule)
+        for path, node in region.graph.labels.items():
+            timings[path] = starts[name] + offsets[node], max(waiting[node], default=0)
+    return [
+        StreamFacts(stream.path, str(program.types[stream.node]), *timings.get(stream.path, (None, None)))
+        for stream in program.streams
+    ]
 
 
 class OwnStreams(NamedTuple):

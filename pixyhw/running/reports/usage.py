@@ -35,7 +35,8 @@ def hard_blocks(design: Compilation) -> Mapping[str, Resource]:
     """By their keys in a report. Synthesis may still drop a block whose bits reach no pin."""
     chip, blocks, sprams, dsps = design.options.chip, Counter[str](), Counter[str](), Counter[str]()
     sites, lanes = CallSites(design.program), dict[tuple[int, str], list[int]]()
-    for op, shape, origin in design.circuit().netlist.cells if design.scheduled.graph.has(Memory, Product) else ():
+    has_blocks = any(region.graph.has(Memory, Product) for region in design.scheduled.regions)
+    for op, shape, origin in design.circuit().netlist.cells if has_blocks else ():
         if not isinstance(op, Mul | Array):
             continue
         stream = sites.part(origin).name if origin else "?"
@@ -54,12 +55,16 @@ def hard_blocks(design: Compilation) -> Mapping[str, Resource]:
     }
 
 
+def block_rams_used(design: Compilation) -> int:
+    return sum(blocks_used(region.graph, design.options.chip.block_rams) for region in design.scheduled.regions)
+
+
 def memory_warnings(design: Compilation) -> list[Diagnostic]:
     """Only a board has a number of blocks to run out of."""
     if design.options.board is None:
         return []
-    graph, warnings = design.scheduled.graph, dict[Origin, Diagnostic]()
-    for node, values, origin in zip(graph.nodes, graph.ranges, graph.origins):
+    graphs, warnings = [region.graph for region in design.scheduled.regions], dict[Origin, Diagnostic]()
+    for node, values, origin in [one for graph in graphs for one in zip(graph.nodes, graph.ranges, graph.origins)]:
         if isinstance(node, Memory) and not node.storage.registered and origin:
             depth, width = node.storage.depth, values.shape.width
             is_distributed = node.storage.distributed and depth <= design.options.chip.block_rams.deepest_in_luts
@@ -79,7 +84,7 @@ def _why_in_logic(design: Compilation, memory: Memory, width: int) -> list[str]:
     options, blocks = design.options, design.options.chip.block_rams
     if len(memory.writes) > 1:
         return [f"`--unroll` gives it {len(memory.writes)} write ports, and block RAM has one"]
-    if blocks_used(design.scheduled.graph, blocks) + blocks.needed(memory.storage.depth, width) > blocks.available:
+    if block_rams_used(design) + blocks.needed(memory.storage.depth, width) > blocks.available:
         return [f"the chip's {blocks.available} block RAMs are taken", "make the larger memories smaller"]
     loop = "its address depends on what was read a step ago, with no cycle to spare; put another `fby` on that loop"
     if options.latency is None:
