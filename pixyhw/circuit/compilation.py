@@ -9,7 +9,7 @@ from pixyhw.circuit import compiler
 from pixyhw.circuit.backend.ports import identifier
 from pixyhw.circuit.backend.verilog import verilog
 from pixyhw.circuit.options import Options
-from pixyhw.core.errors import Diagnostic, PixyError, Source, UsageError, not_allowed
+from pixyhw.core.errors import Code, Diagnostic, Source, UsageError, not_allowed
 from pixyhw.core.files import read_text
 from pixyhw.core.ir.types import DataType, fraction_of
 from pixyhw.core.limits import deep_recursion
@@ -51,7 +51,9 @@ class Compilation:
         notes = [
             "do not let `PIN_DELAY` set how far a `next` looks, or how deep the logic is; or fix it with `--latency`"
         ]
-        raise PixyError("`PIN_DELAY` has no steady value: the larger it is, the longer the latency gets", notes=notes)
+        raise Code.LATENCY.error(
+            "`PIN_DELAY` has no steady value: the larger it is, the longer the latency gets", notes=notes
+        )
 
     @classmethod
     def of_file(cls, path: Path, options: Options, specification: bool = False) -> "Compilation":

@@ -6,7 +6,7 @@ from pixyhw.circuit.compiler import Scheduled
 from pixyhw.circuit.options import Options
 from pixyhw.circuit.schedule.estimates import slowest_path
 from pixyhw.circuit.schedule.timing import Timing
-from pixyhw.core.errors import PixyError
+from pixyhw.core.errors import Code, PixyError
 from pixyhw.targets.boards.clocks import rate_at_most
 
 _SHORTEST_CHAIN = 8  # bits; no stage is worth making shorter than such an adder
@@ -27,7 +27,7 @@ def fastest_rate(options: Options, schedule: Callable[[Options], Scheduled]) -> 
                 raise
             hz *= _WITHOUT_AN_ESTIMATE  # the pipeline may fit into its latency at a lower rate
             continue
-        if not any(warning.code == "slow" for warning in scheduled.warnings):
+        if not any(warning.code is Code.SLOW for warning in scheduled.warnings):
             break
         hz *= 0.99
         for region in scheduled.regions:

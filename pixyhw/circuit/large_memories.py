@@ -7,7 +7,7 @@ from pixyhw.circuit.lower.lowering import Lowering
 from pixyhw.circuit.passes.optimise import simplify
 from pixyhw.circuit.passes.place_memories import TOO_LARGE_FOR_LOGIC, blocks_wanted
 from pixyhw.circuit.passes.use_sprams import Bank, banks_of, ram_at, use_sprams
-from pixyhw.core.errors import Diagnostic, count
+from pixyhw.core.errors import Code, Diagnostic, count
 from pixyhw.core.ir.graph import Graph, Ram
 from pixyhw.core.ir.node import paired, unpaired
 from pixyhw.core.ir.offsets import earliest_latency
@@ -94,4 +94,4 @@ def _arranged(graph: Graph, asked: Mapping[int, int | None], bank: Bank, placed:
 def _warning(graph: Graph, bank: Bank, blocks: int, cause: _KeptOut, chip: Chip) -> Diagnostic:
     origin = graph.origins[bank.parts[0]]
     message = f"this `ram` takes {blocks:,} of the {chip.block_rams.available} block RAMs, and cannot go to SPRAM"
-    return Diagnostic("warning", message, [(origin.span, "")] if origin else [], cause.args, "memory")
+    return Code.MEMORY.warning(message, [(origin.span, "")] if origin else [], cause.args)

@@ -9,7 +9,7 @@ from pixyhw.cli.attachments import Attachment
 from pixyhw.cli.common import stored_pins
 from pixyhw.cli.keyboard import HOW_TO_LEAVE, Keyboard, show
 from pixyhw.cli.terminal import Terminal
-from pixyhw.core.errors import Diagnostic, PixyError, UsageError, count
+from pixyhw.core.errors import Code, UsageError, count
 from pixyhw.core.files import read_bytes
 from pixyhw.core.ir.program import Port
 from pixyhw.devices import I2cRegisters, SpiFlash, UartTerminal, VgaMonitor
@@ -110,12 +110,12 @@ class Attached:
                     show(bytes(typist.received))
             if typist.framing_errors:
                 message = f"{count(typist.framing_errors, 'frame')} on the UART had no stop bit"
-                terminal.report(
-                    Diagnostic("warning", message, notes=["give the program's rate, as in `uart:baud=9600`"])
-                )
+                terminal.report(Code.DEVICE.warning(message, notes=["give the program's rate, as in `uart:baud=9600`"]))
         for monitor, attachment in self._monitors:
             if not monitor.frames:
-                raise PixyError("the run ended before a whole frame", notes=["give more `--steps`, or leave that out"])
+                raise Code.DEVICE.error(
+                    "the run ended before a whole frame", notes=["give more `--steps`, or leave that out"]
+                )
             terminal.note(f"the picture is in {attachment.options['png']}")
 
     def _cycles(

@@ -8,7 +8,7 @@ import shtab
 
 from pixyhw.cli.arguments import parser
 from pixyhw.cli.terminal import Terminal
-from pixyhw.core.errors import PixyError
+from pixyhw.core.errors import Code
 from pixyhw.targets.boards.board_file import board_files
 
 
@@ -22,6 +22,8 @@ def run(arguments: argparse.Namespace, terminal: Terminal) -> int:
             action.complete = shtab.DIRECTORY if action.metavar == "DIR" else shtab.FILE
     if arguments.shell not in shtab.SUPPORTED_SHELLS:
         advice = "upgrade it with `pip install --upgrade shtab`"
-        raise PixyError(f"the shtab that is installed cannot write completions for {arguments.shell}", notes=[advice])
+        raise Code.NO_TOOL.error(
+            f"the shtab that is installed cannot write completions for {arguments.shell}", notes=[advice]
+        )
     print(shtab.complete(top, arguments.shell))
     return 0

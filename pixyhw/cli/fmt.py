@@ -5,7 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from pixyhw.cli.terminal import Terminal
-from pixyhw.core.errors import PixyError, Source
+from pixyhw.core.errors import Code, PixyError, Source
 from pixyhw.core.files import decoded, encoded_like, read_bytes, writing
 from pixyhw.frontend.flatten.modules import SUFFIXES, source_files
 from pixyhw.frontend.formatting.formatter import formatted
@@ -29,7 +29,7 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
 def _format(path: Path, only_checks: bool) -> bool:
     """Whether a file is to be reported. It keeps its encoding, and its kind of line end."""
     if path != _STANDARD_INPUT and path.suffix not in SUFFIXES:
-        raise PixyError(f"{path} is not a Pixy file", notes=["its name must end in " + " or ".join(SUFFIXES)])
+        raise Code.BAD_FILE.error(f"{path} is not a Pixy file", notes=["its name must end in " + " or ".join(SUFFIXES)])
     data = sys.stdin.buffer.read() if path == _STANDARD_INPUT and sys.stdin else read_bytes(path)
     old = decoded(data, path)
     line_end = next((end for end in ("\r\n", "\n", "\r") if end in old), "\n")

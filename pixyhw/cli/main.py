@@ -12,7 +12,7 @@ from typing import NoReturn
 
 from pixyhw.cli.arguments import parser
 from pixyhw.cli.terminal import Terminal
-from pixyhw.core.errors import Diagnostic, PixyError, UsageError
+from pixyhw.core.errors import Code, PixyError, UsageError
 
 FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 130
 
@@ -51,10 +51,14 @@ def main(words: Sequence[str] | None = None) -> int:
         return 0
     except OSError as error:
         discard_output()
-        terminal.report(Diagnostic("error", f"{error.filename or 'cannot write the output'}: {error.strerror}"))
+        terminal.report(
+            Code.BAD_FILE.error(f"{error.filename or 'cannot write the output'}: {error.strerror}").diagnostic
+        )
         return FAILED
     except (MemoryError, RecursionError):
-        terminal.report(Diagnostic("error", "the program is too large for the memory there is", notes=["split it up"]))
+        terminal.report(
+            Code.LIMIT.error("the program is too large for the memory there is", notes=["split it up"]).diagnostic
+        )
         return FAILED
     finally:
         signal.signal(signal.SIGTERM, before)

@@ -9,7 +9,7 @@ from serial.tools import list_ports
 
 from pixyhw.cli.keyboard import HOW_TO_LEAVE, Keyboard, show
 from pixyhw.cli.terminal import Terminal
-from pixyhw.core.errors import PixyError
+from pixyhw.core.errors import Code
 from pixyhw.core.files import read_bytes
 from pixyhw.core.rates import DEFAULT_BAUD
 
@@ -37,7 +37,9 @@ def _exchange(port: Any, waiting: bytearray) -> bytes:
             del waiting[: port.write(waiting[:_AT_ONCE])]
         return bytes(port.read(port.in_waiting or int(not waiting)))
     except OSError:
-        raise PixyError(f"{port.port} has gone", notes=["check that the board is still plugged in"]) from None
+        raise Code.SERIAL_PORT.error(
+            f"{port.port} has gone", notes=["check that the board is still plugged in"]
+        ) from None
 
 
 def _opened(name: str, baud: int) -> Any:
@@ -50,7 +52,7 @@ def _opened(name: str, baud: int) -> Any:
             else "it is no serial port, or lacks that rate"
         )
         advice = "check that the board is plugged in and that you may use its port; on Debian, that takes `dialout`"
-        raise PixyError(f"cannot open {name}: {cause}", notes=[advice]) from None
+        raise Code.SERIAL_PORT.error(f"cannot open {name}: {cause}", notes=[advice]) from None
 
 
 def _only_port() -> str:
@@ -60,8 +62,8 @@ def _only_port() -> str:
     if len(boards) == 1:
         return str(ports[-1].device)
     if not boards:
-        raise PixyError("no USB serial port is there", notes=["plug the board in, or name its port"])
+        raise Code.SERIAL_PORT.error("no USB serial port is there", notes=["plug the board in, or name its port"])
     listed = [f"{port.device}: {port.description}" for port in ports]
-    raise PixyError(
+    raise Code.SERIAL_PORT.error(
         "there are several serial ports", notes=[*listed, f"name one, as in `pixyhw monitor {ports[-1].device}`"]
     )

@@ -10,7 +10,7 @@ from pathlib import Path
 from pixyhw.cli.common import PROJECT_FILE
 from pixyhw.cli.project import FORMAT
 from pixyhw.cli.terminal import Terminal
-from pixyhw.core.errors import PixyError
+from pixyhw.core.errors import Code
 from pixyhw.core.files import write_text
 from pixyhw.targets.boards.board_file import load_board
 from pixyhw.targets.interface.board import Board
@@ -42,7 +42,9 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
     folder, board = arguments.folder, load_board(arguments.board)
     files = {"main.px": _PROGRAM, PROJECT_FILE: _project(folder, arguments.board, board), ".gitignore": "/build/\n"}
     if folder.exists() and not (folder.is_dir() and all(path.name == ".git" for path in folder.iterdir())):
-        raise PixyError(f"{folder} is there already, and is not an empty folder", notes=["give another name"])
+        raise Code.OVERWRITE.error(
+            f"{folder} is there already, and is not an empty folder", notes=["give another name"]
+        )
     try:
         for name, text in files.items():
             write_text(folder / name, text)
@@ -71,4 +73,6 @@ def _spare_pin(board: Board) -> str:
         for position, pin in connector.items():
             if pin not in taken:
                 return f"{name}.{position}"
-    raise PixyError(f"{board.name} has no LED and no free pin", notes=["add `led0` under [pins] in its board file"])
+    raise Code.BAD_PIN.error(
+        f"{board.name} has no LED and no free pin", notes=["add `led0` under [pins] in its board file"]
+    )

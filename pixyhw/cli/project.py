@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from pixyhw.circuit.options import SCHEDULES
-from pixyhw.core.errors import PixyError, UsageError
+from pixyhw.core.errors import Code, UsageError
 from pixyhw.core.files import read_text, writing
 from pixyhw.core.rates import FASTEST, parse_freq, parse_rate
 from pixyhw.core.settings_file import SettingsFile
@@ -47,7 +47,7 @@ class Project(SettingsFile):
 
     def _beside(self, name: str) -> Path:
         if "\0" in name:
-            raise PixyError(f"{self.path}: a path cannot hold a zero byte")
+            raise Code.SETTINGS.error(f"{self.path}: a path cannot hold a zero byte")
         return self.path.parent / name
 
     def _values(self) -> dict[str, Any]:
@@ -87,9 +87,13 @@ class Project(SettingsFile):
 def check_replaceable(path: Path, source: Path) -> None:
     """Saving writes every value again, so only comments and another program's settings could be lost."""
     if path.exists() and not Project(path).is_for(source):
-        raise PixyError(f"{path} is not the project of {source}", notes=["give each program a folder of its own"])
+        raise Code.SETTINGS.error(
+            f"{path} is not the project of {source}", notes=["give each program a folder of its own"]
+        )
     if path.exists() and "#" in re.sub(r'"(?:[^"\\]|\\.)*"', "", read_text(path)):
-        raise PixyError(f"saving would lose the comments in {path}", notes=["edit the file, and leave out `--save`"])
+        raise Code.OVERWRITE.error(
+            f"saving would lose the comments in {path}", notes=["edit the file, and leave out `--save`"]
+        )
 
 
 def save(path: Path, arguments: Namespace) -> None:

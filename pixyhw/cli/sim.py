@@ -11,7 +11,7 @@ from pixyhw.cli.common import compile_source
 from pixyhw.cli.main import NoMoreRowsWanted, discard_output
 from pixyhw.cli.terminal import Terminal
 from pixyhw.cli.waveforms import Waveforms
-from pixyhw.core.errors import PixyError, UsageError, suggestion
+from pixyhw.core.errors import Code, PixyError, UsageError, suggestion
 from pixyhw.core.files import writing
 from pixyhw.core.ir.program import Port, Program
 from pixyhw.running.simulate.run import Simulation, default_engine, runs_directly
@@ -107,7 +107,7 @@ def _stimulus(arguments: Namespace, design: Compilation, terminal: Terminal, unu
         try:
             fixed[by_name[name]] = read_cell(clean(text), by_name[name])
         except BadCell as error:
-            raise PixyError(f"--set {name}: {error.args[0]}", notes=error.args[1:]) from None
+            raise Code.STIMULUS.error(f"--set {name}: {error.args[0]}", notes=error.args[1:]) from None
     ports, path = [port for port in program.inputs if port not in fixed], arguments.input
     if arguments.resample and (path is None or path.suffix.lower() == ".wav"):
         raise UsageError("`--resample` needs a CSV or VCD file as `--input`")
@@ -117,13 +117,13 @@ def _stimulus(arguments: Namespace, design: Compilation, terminal: Terminal, unu
         step_hz = design.options.clock_hz * design.options.unroll
         given = read_stimulus(path, ports, arguments.resample, step_hz, terminal.report)
     if path and not given.rows:
-        raise PixyError(f"{path} has no rows of values", notes=["add one for each step, under the header"])
+        raise Code.STIMULUS.error(f"{path} has no rows of values", notes=["add one for each step, under the header"])
     if needed := [port.name for port in ports if not port.optional and not path]:
         advice = (
             "give `--input FILE`, a CSV file with the header "
             f"{','.join(port.name for port in ports)}, or `--set {needed[0]}=VALUE`"
         )
-        raise PixyError(f"the input `{needed[0]}` has no values", notes=[advice])
+        raise Code.STIMULUS.error(f"the input `{needed[0]}` has no values", notes=[advice])
     return given.with_constants(program.inputs, fixed)
 
 
@@ -138,7 +138,9 @@ def _expectation(arguments: Namespace, program: Program, terminal: Terminal) -> 
             *suggestion(unknown[0], [port.name for port in program.outputs]),
             "start its name with # to have it passed over",
         ]
-        raise PixyError(f"{arguments.expect} has a column `{unknown[0]}`, which is no port of the program", notes=notes)
+        raise Code.STIMULUS.error(
+            f"{arguments.expect} has a column `{unknown[0]}`, which is no port of the program", notes=notes
+        )
     return expected
 
 

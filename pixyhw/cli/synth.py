@@ -11,7 +11,7 @@ from pixyhw.cli.check import cost_lines
 from pixyhw.cli.common import PROJECT_FILE, columns, compile_source, stored_pins
 from pixyhw.cli.project import check_replaceable, save
 from pixyhw.cli.terminal import Terminal
-from pixyhw.core.errors import PixyError, UsageError, count
+from pixyhw.core.errors import Code, PixyError, UsageError, count
 from pixyhw.core.rates import DEFAULT_BAUD, spell_rate
 from pixyhw.hardware.build.outputs import bitstream_in
 from pixyhw.hardware.build.preparation import Request
@@ -97,7 +97,9 @@ def _given_trial(arguments: Namespace, design: Compilation, terminal: Terminal) 
     step_hz = (arguments.step_rate or design.options.clock_hz) * design.options.unroll
     stimulus = read_stimulus(arguments.input, design.program.inputs, arguments.resample, step_hz, terminal.report)
     if not stimulus.rows:
-        raise PixyError(f"{arguments.input} has no rows of values", notes=["add one for each step, under the header"])
+        raise Code.STIMULUS.error(
+            f"{arguments.input} has no rows of values", notes=["add one for each step, under the header"]
+        )
     return [Trial(str(arguments.input), stimulus)]
 
 

@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterable
 from contextlib import suppress
 
-from pixyhw.core.errors import Diagnostic, PixyError, count
+from pixyhw.core.errors import Code, Diagnostic, count
 
 _COLOURS = {"error": "1;31", "warning": "1;33", "note": "1;36"}
 _QUIET_SECONDS, _REDRAW_SECONDS, _LOG_SECONDS = 1.0, 0.2, 5.0
@@ -41,14 +41,14 @@ class Terminal:
         self.say(text)
 
     def note(self, message: str) -> None:
-        self.report(Diagnostic("note", message))
+        self.report(Code.INFO.note(message))
 
     def warn(self, warnings: Iterable[Diagnostic] = ()) -> None:
         """Reports warnings, and fails if there have been any and they are denied."""
         for warning in warnings:
             self.report(warning)
         if self._deny_warnings and self._warnings:
-            raise PixyError(f"{count(self._warnings, 'warning')}, and `--deny-warnings` is given")
+            raise Code.DENIED.error(f"{count(self._warnings, 'warning')}, and `--deny-warnings` is given")
 
     def meter(self, done: int, total: int) -> None:
         """Shows how far a long run has come: in place on a terminal, and now and then in a log."""

@@ -8,7 +8,7 @@ from pixyhw.circuit.checks.hazards import hazard_warnings
 from pixyhw.circuit.compilation import Compilation
 from pixyhw.cli.common import flags_for, options_of
 from pixyhw.cli.terminal import Terminal
-from pixyhw.core.errors import PixyError, UsageError, count
+from pixyhw.core.errors import Code, PixyError, UsageError, count
 from pixyhw.frontend.flatten.modules import source_files
 from pixyhw.running.testing.finding import names_of_tests
 from pixyhw.running.testing.running import DEFAULT_FOLDER, run_test
@@ -28,7 +28,7 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
     if not outcomes:
         which = f"no test `{arguments.test}`" if arguments.test else "no test"
         advice = "a test is written `test NAME(x: u8) for 100 { assert … }`"
-        raise PixyError(f"there is {which} in {', '.join(map(str, paths))}", notes=[advice])
+        raise Code.NO_ENTRY.error(f"there is {which} in {', '.join(map(str, paths))}", notes=[advice])
     print(f"{count(len(outcomes), 'test')}: {sum(outcomes)} passed, {outcomes.count(False)} failed")
     terminal.warn()
     return 0 if all(outcomes) else 1

@@ -14,7 +14,7 @@ from pixyhw.circuit.lower.monitors import Event
 from pixyhw.circuit.solvers.question import FALSE, PROVEN, UNDECIDED
 from pixyhw.cli.common import columns, compile_source
 from pixyhw.cli.terminal import Terminal
-from pixyhw.core.errors import Diagnostic, UsageError, count, not_allowed
+from pixyhw.core.errors import Code, UsageError, count, not_allowed
 from pixyhw.core.files import writing
 from pixyhw.core.limits import deep_recursion
 from pixyhw.frontend.flatten.entry import NoEntry
@@ -140,7 +140,9 @@ def _report(result: Result, design: Compilation, terminal: Terminal) -> None:
     elif result.verdict == FALSE:
         what = "assertion failed" if claim.kind == "assert" else f"it is false that {claim.text}: it fails"
         terminal.report(
-            Diagnostic("error", f"{what} {_outcome(result)}", [(claim.span, "")] if claim.span else [], notes)
+            Code.PROPERTY.error(
+                f"{what} {_outcome(result)}", [(claim.span, "")] if claim.span else [], notes
+            ).diagnostic
         )
     elif notes:
         terminal.note(f"cannot decide whether {claim.text}: {notes[0]}")

@@ -3,11 +3,13 @@
 import re
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
+from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple
 
 LIBRARY_PREFIX = "std/"  # before the names of the library's files, in messages
 _SHOWN_COLUMNS = 110
+_ALLOWABLE = True
 _QUOTED = re.compile(r'"(?:[^"\\]|\\.)*"')
 ALLOW = re.compile(r"--.*?\ballow\b:?\s*([\w-]+(?:\s*,\s*[\w-]+)*)")
 
@@ -63,29 +65,144 @@ class Span(NamedTuple):
 Label = tuple[Span, str]
 
 
-class Diagnostic(NamedTuple):
-    """An error or a warning. The first label is the place at fault; the notes give the fix.
+class Code(StrEnum):
+    """The kinds of diagnostic, which docs/diagnostics.md lists. Every diagnostic is made by one of them."""
 
-    A warning with a `code` is left out if a line that it shows has the comment `-- allow CODE`.
-    """
+    can_be_allowed: bool  # whether `-- allow CODE` silences a warning of this kind
+
+    def __new__(cls, text: str, can_be_allowed: bool = False) -> "Code":
+        code = str.__new__(cls, text)
+        code._value_, code.can_be_allowed = text, can_be_allowed
+        return code
+
+    # In a program
+    SYNTAX = "syntax"
+    IMPORT = "bad-import"
+    UNKNOWN_NAME = "unknown-name"
+    NO_FIELD = "no-field"
+    DUPLICATE = "duplicate"
+    MISMATCH = "type-mismatch"
+    NEEDS_TYPE = "needs-type"
+    NOT_CONSTANT = "not-constant"
+    BAD_VALUE = "bad-value"
+    ARGUMENTS = "bad-arguments"
+    PATTERN = "bad-pattern"
+    NOT_COVERED = "not-covered"
+    OVERLAP = "overlap"
+    MISPLACED = "misplaced"
+    LOOP = "loop"
+    LIMIT = "limit"
+    NO_ENTRY = "no-entry"
+    BAD_PORT = "bad-port"
+    BAD_DATA = "bad-data"
+    VERILOG = "bad-verilog"
+    # In a command and its files
+    USAGE = "usage"
+    BAD_FILE = "bad-file"
+    OVERWRITE = "overwrite"
+    SETTINGS = "bad-settings"
+    STIMULUS = "bad-stimulus"
+    DEVICE = "device"
+    RENAME = "bad-rename"
+    DENIED = "denied-warnings"
+    # In a run or a proof
+    PROPERTY = "failed-property"
+    ASSUMPTION = "assumption"
+    DIFFERS = "differs"
+    TIMEOUT = "timeout"
+    # In a build
+    LATENCY = "latency"
+    TOO_LARGE = "too-large"
+    CLOCK = "bad-clock"
+    BAD_PIN = "bad-pin"
+    NO_PIN = "no-pin"
+    PIN_FILE = "pin-file"
+    VERILOG_NAME = "verilog-name"
+    NO_TOOL = "no-tool"
+    TOOL_FAILED = "tool-failed"
+    PROGRAMMER = "programmer"
+    SERIAL_PORT = "serial-port"
+    # Anywhere
+    INTERNAL = "internal"
+    INFO = "info"
+    OTHER = "other"
+    # Warnings of what may be meant
+    NEEDS_NODE = "needs-node", _ALLOWABLE
+    CHOKED_FBY = "choked-fby", _ALLOWABLE
+    CHOKED_RAM = "choked-ram", _ALLOWABLE
+    NIL_LOOP = "nil-loop", _ALLOWABLE
+    OUT_OF_STEP = "out-of-step", _ALLOWABLE
+    NIL_CONDITION = "nil-condition", _ALLOWABLE
+    NIL_GUARD = "nil-guard", _ALLOWABLE
+    DEAD_ARM = "dead-arm", _ALLOWABLE
+    PIN_DELAY = "pin-delay", _ALLOWABLE
+    MEMORY = "memory", _ALLOWABLE
+    SLOW = "slow", _ALLOWABLE
+    CLOCK_RATE = "clock-rate", _ALLOWABLE
+    HANDSHAKE = "handshake", _ALLOWABLE
+    NEVER_STARTS = "never-starts", _ALLOWABLE
+    WRAP = "wrap", _ALLOWABLE
+    DIVISION = "division", _ALLOWABLE
+    OVERRUN = "overrun", _ALLOWABLE
+    OVERFLOW = "overflow", _ALLOWABLE
+    IDLE_ASSERT = "idle-assert", _ALLOWABLE
+    UNDRIVEN = "undriven", _ALLOWABLE
+    IMPLICIT_WIRE = "implicit-wire", _ALLOWABLE
+    PORT_WIDTH = "port-width", _ALLOWABLE
+    OUT_OF_RANGE = "out-of-range", _ALLOWABLE
+    UNKNOWN_BIT = "unknown-bit", _ALLOWABLE
+    PARALLEL_CASE = "parallel-case", _ALLOWABLE
+    FULL_CASE = "full-case", _ALLOWABLE
+    SENSITIVITY = "sensitivity", _ALLOWABLE
+    SIMULATION_ONLY = "simulation-only", _ALLOWABLE
+    INITIAL_DELAY = "initial-delay", _ALLOWABLE
+    FALLING_EDGE = "falling-edge", _ALLOWABLE
+    SHORT_FILE = "short-file", _ALLOWABLE
+    LONG_FILE = "long-file", _ALLOWABLE
+    YOSYS = "yosys", _ALLOWABLE
+
+    def error(self, message: str, labels: Sequence[Label] = (), notes: Sequence[str] = ()) -> "PixyError":
+        return PixyError(message, labels, notes, self)
+
+    def at(self, span: Span, message: str, label: str = "", *notes: str) -> "PixyError":
+        return self.error(message, [(span, label)], notes)
+
+    def warning(self, message: str, labels: Sequence[Label] = (), notes: Sequence[str] = ()) -> "Diagnostic":
+        return Diagnostic("warning", self, message, tuple(labels), tuple(notes))
+
+    def warning_at(self, span: Span, message: str, label: str = "", *notes: str) -> "Diagnostic":
+        return self.warning(message, [(span, label)], notes)
+
+    def note(self, message: str, labels: Sequence[Label] = (), notes: Sequence[str] = ()) -> "Diagnostic":
+        return Diagnostic("note", self, message, tuple(labels), tuple(notes))
+
+
+class Diagnostic(NamedTuple):
+    """An error or a warning. The first label is the place at fault; the notes give the fix."""
 
     severity: str
+    code: Code
     message: str
     labels: Sequence[Label] = ()
     notes: Sequence[str] = ()
-    code: str = ""
+
+    @property
+    def can_be_allowed(self) -> bool:
+        return self.severity == "warning" and self.code.can_be_allowed and bool(self.labels)
 
     @property
     def is_allowed(self) -> bool:
+        """Whether a line that it shows silences it, with the comment `-- allow CODE`."""
         lines = [_QUOTED.sub("", span.source.lines[span.line - 1]) for span, _ in self.labels]
-        return any(self.code in re.split(r"[\s,]+", found[1]) for line in lines if (found := ALLOW.search(line)))
+        allowed = [code for line in lines if (found := ALLOW.search(line)) for code in re.split(r"[\s,]+", found[1])]
+        return self.can_be_allowed and self.code in allowed
 
     def as_data(self) -> dict[str, object]:
         return {
             "message": self.message,
             "place": str(self.labels[0][0]) if self.labels else None,
             "notes": list(self.notes),
-            "code": self.code or None,
+            "code": self.code.value,
         }
 
     def __str__(self) -> str:
@@ -101,7 +218,7 @@ class Diagnostic(NamedTuple):
                 lines.append(f"{number:>{len(gutter)}} | {shown}".rstrip())
                 lines += [f"{gutter} | {mark}".rstrip() for mark in marks]
         lines += [f"{gutter} = " + note.replace("\n", f"\n{gutter}   ") for note in self.notes]
-        if self.code and self.labels:
+        if self.can_be_allowed:
             lines.append(f"{gutter} = if this is meant, end the line with `-- allow {self.code}`")
         return "\n".join("".join(c if c.isprintable() or c == "\n" else " " for c in line) for line in lines)
 
@@ -125,9 +242,14 @@ def _excerpt(source: Source, number: int, labels: list[tuple[Span, str, str]]) -
 class PixyError(Exception):
     """A fault in a program, its input or its build. `str()` gives the whole message, with the source shown."""
 
-    def __init__(self, message: str, labels: Sequence[Label] = (), notes: Sequence[str] = ()) -> None:
+    code = Code.OTHER  # a subclass names its own
+
+    def __init__(
+        self, message: str, labels: Sequence[Label] = (), notes: Sequence[str] = (), code: Code | None = None
+    ) -> None:
         super().__init__(message)
-        self.diagnostic = Diagnostic("error", message, tuple(labels), tuple(notes))
+        self.code = code or self.code
+        self.diagnostic = Diagnostic("error", self.code, message, tuple(labels), tuple(notes))
         self.innermost_call: object = None  # the one that was being unrolled when this arose
 
     def __str__(self) -> str:
@@ -137,13 +259,7 @@ class PixyError(Exception):
 class UsageError(PixyError):
     """Options that make no sense, whatever the program."""
 
-
-def error_at(span: Span, message: str, label: str = "", *notes: str) -> PixyError:
-    return PixyError(message, [(span, label)], notes)
-
-
-def warning_at(span: Span, message: str, label: str = "", *notes: str) -> Diagnostic:
-    return Diagnostic("warning", message, ((span, label),), notes)
+    code = Code.USAGE
 
 
 def not_allowed(warnings: Iterable[Diagnostic]) -> list[Diagnostic]:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO, Any, BinaryIO
 
 from pixyhw.core import limits
-from pixyhw.core.errors import PixyError
+from pixyhw.core.errors import Code, PixyError
 
 FALLBACK_ENCODING = "cp1252"
 _MARKS = (
@@ -27,7 +27,7 @@ def reading(path: Path) -> Iterator[BinaryIO]:
     try:
         file = open(path, "rb")  # noqa: SIM115 (only the opening is this file's fault)
     except OSError as error:
-        raise PixyError(f"cannot read {path}: {error.strerror}") from None
+        raise Code.BAD_FILE.error(f"cannot read {path}: {error.strerror}") from None
     with file:
         yield file
 
@@ -39,7 +39,7 @@ def seekable(path: Path) -> Iterator[IO[bytes]]:
     from tempfile import SpooledTemporaryFile
 
     if str(path) == "-" and sys.stdin is None:
-        raise PixyError("cannot read standard input: it is closed", notes=["name a file, or pipe one in"])
+        raise Code.BAD_FILE.error("cannot read standard input: it is closed", notes=["name a file, or pipe one in"])
     with nullcontext(sys.stdin.buffer) if str(path) == "-" else reading(path) as file:
         if str(path) != "-" and file.seekable():
             yield file
@@ -51,7 +51,7 @@ def seekable(path: Path) -> Iterator[IO[bytes]]:
 
 
 def _not_text(path: Path) -> PixyError:
-    return PixyError(f"{path} is not a text file", notes=["save it as plain text, in UTF-8"])
+    return Code.BAD_FILE.error(f"{path} is not a text file", notes=["save it as plain text, in UTF-8"])
 
 
 def detect_encoding(file: IO[bytes], path: Path) -> str:
@@ -82,7 +82,9 @@ def read_bytes(path: Path) -> bytes:
     with reading(path) as file:
         data = file.read(limits.FILE_BYTES + 1)
         if len(data) > limits.FILE_BYTES:
-            raise PixyError(f"{path} is larger than the limit of {limits.FILE_BYTES >> 20} MiB", notes=["split it"])
+            raise Code.LIMIT.error(
+                f"{path} is larger than the limit of {limits.FILE_BYTES >> 20} MiB", notes=["split it"]
+            )
     return data
 
 
@@ -110,7 +112,7 @@ def encoded_like(original: bytes, text: str, path: Path) -> bytes:
     try:
         return text.encode(encoding)
     except UnicodeError:
-        raise PixyError(f"{path} has bytes that are not text", notes=["save it as UTF-8"]) from None
+        raise Code.BAD_FILE.error(f"{path} has bytes that are not text", notes=["save it as UTF-8"]) from None
 
 
 @contextmanager
@@ -130,7 +132,9 @@ def writing(path: Path, mode: str = "w", is_edit: bool = False) -> Iterator[IO[A
         target = Path(os.path.realpath(path))
         old = target.stat() if os.path.lexists(target) else None
         if is_edit and old and not os.access(target, os.W_OK):
-            raise PixyError(f"cannot write {path}: it is read-only", notes=["make it writable, or leave it out"])
+            raise Code.BAD_FILE.error(
+                f"cannot write {path}: it is read-only", notes=["make it writable, or leave it out"]
+            )
         target.parent.mkdir(parents=True, exist_ok=True)
         scratch = target.with_name(f".pixyhw-{os.urandom(6).hex()}.part")
         with open(scratch, mode, **options) as file:
@@ -145,7 +149,7 @@ def writing(path: Path, mode: str = "w", is_edit: bool = False) -> Iterator[IO[A
     except BrokenPipeError:
         raise
     except OSError as error:
-        raise PixyError(f"cannot write {path}: {error.strerror}") from None
+        raise Code.BAD_FILE.error(f"cannot write {path}: {error.strerror}") from None
     finally:
         if scratch:
             with suppress(OSError):
@@ -175,7 +179,9 @@ def _copy_into(target: Path, whole: Path) -> None:
             file.write(whole.read_bytes())
             file.truncate()
     except OSError as error:
-        raise PixyError(f"cannot write {target}: {error.strerror}", notes=[f"its new text is in {whole}"]) from None
+        raise Code.BAD_FILE.error(
+            f"cannot write {target}: {error.strerror}", notes=[f"its new text is in {whole}"]
+        ) from None
 
 
 def write_text(path: Path, text: str) -> None:

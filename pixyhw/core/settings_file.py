@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
-from pixyhw.core.errors import PixyError, Source, Span, suggestion
+from pixyhw.core.errors import Code, PixyError, Source, Span, suggestion
 from pixyhw.core.files import read_text
 
 
@@ -19,13 +19,15 @@ class SettingsFile:
         try:
             self.data = tomllib.loads(self.source.text)
         except (ValueError, RecursionError) as error:
-            raise PixyError(f"{path} is not valid TOML: {error}", notes=[f"{self.MANUAL} has an example"]) from None
+            raise Code.SETTINGS.error(
+                f"{path} is not valid TOML: {error}", notes=[f"{self.MANUAL} has an example"]
+            ) from None
 
     def fault(self, key: str, message: str, *notes: str) -> PixyError:
         found = re.search(rf"^[ \t\[]*\"?({re.escape(key)})\b", self.source.text, re.MULTILINE)
         if found is None:
-            return PixyError(f"{self.path}: {message}", notes=notes)
-        return PixyError(message, [(Span(self.source, *found.span(1)), "")], notes)
+            return Code.SETTINGS.error(f"{self.path}: {message}", notes=notes)
+        return Code.SETTINGS.error(message, [(Span(self.source, *found.span(1)), "")], notes)
 
     def check(self, table: Mapping[str, Any], kinds: Mapping[str, Any]) -> None:
         words = {int: "a whole number", str: "text in quotes", list: "a list", dict: "a table", bool: "true or false"}

@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from pixyhw.core.errors import PixyError
+from pixyhw.core.errors import Code
 from pixyhw.hardware.testbench.device import Device
 from pixyhw.hardware.testbench.lines import Lines
 
@@ -46,7 +46,7 @@ class SpiFlash(Device):
         cipo: str = "spi_flash_cipo",
     ) -> None:
         if not 0 <= offset <= _SIZE - len(image):
-            raise PixyError(f"{len(image):,} bytes at {offset:#x} do not fit a flash of {_SIZE >> 20} MB")
+            raise Code.DEVICE.error(f"{len(image):,} bytes at {offset:#x} do not fit a flash of {_SIZE >> 20} MB")
         self.memory = bytearray([_ERASED]) * _SIZE
         self.memory[offset : offset + len(image)] = image
         self._names, self._is_asleep, self._may_write = (sck, cs, copi, cipo), asleep, False

@@ -2,7 +2,7 @@
 
 from enum import Enum, auto
 
-from pixyhw.core.errors import PixyError
+from pixyhw.core.errors import Code
 from pixyhw.hardware.testbench.device import NEVER, Device
 from pixyhw.hardware.testbench.lines import Lines
 
@@ -27,7 +27,7 @@ class I2cRegisters(Device):
         self, address: int, registers: bytes = b"", *, stretch: int = 0, scl: str = "scl", sda: str = "sda"
     ) -> None:
         if not 0 <= address < 128 or len(registers) > _REGISTERS:
-            raise PixyError(f"an I²C device has an address from 0 to 127, and {_REGISTERS} registers at most")
+            raise Code.DEVICE.error(f"an I²C device has an address from 0 to 127, and {_REGISTERS} registers at most")
         self.registers = bytearray(registers).ljust(_REGISTERS, b"\0")
         self._address, self._stretch, self._names = address, stretch, (scl, sda)
         self._phase, self._levels = _Phase.IDLE, (True, True)

@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from pixyhw.core.errors import PixyError
+from pixyhw.core.errors import Code
 from pixyhw.core.rates import DEFAULT_BAUD, spell_rate
 from pixyhw.hardware.testbench.device import NEVER, Device
 from pixyhw.hardware.testbench.lines import Line, Lines
@@ -28,7 +28,7 @@ class UartTerminal(Device):
     def send(self, data: bytes | str) -> None:
         """Queues bytes, to go out one straight after another."""
         if self._spoken is None and self._heard is not None:
-            raise PixyError("the program has no `uart_rx` to send to", notes=["name its input with `rx=…`"])
+            raise Code.DEVICE.error("the program has no `uart_rx` to send to", notes=["name its input with `rx=…`"])
         for byte in data.encode() if isinstance(data, str) else data:
             self._to_send += [False, *[bool(byte >> place & 1) for place in range(8)], True]
         if self._send_at == NEVER:
@@ -42,7 +42,7 @@ class UartTerminal(Device):
     def _connect(self, lines: Lines) -> None:
         if not 0 < self._baud <= lines.clock_hz / 2:
             message = f"a clock of {spell_rate(lines.clock_hz)} cannot have a UART of {self._baud:,} baud"
-            raise PixyError(message, notes=["a bit takes two cycles at least"])
+            raise Code.DEVICE.error(message, notes=["a bit takes two cycles at least"])
         (tx, rx), self._period = self._names, lines.clock_hz / self._baud
         if rx or lines.find("uart_rx"):
             self._spoken = lines.input("rx", rx or "uart_rx")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pixyhw.core.errors import PixyError
+from pixyhw.core.errors import Code
 from pixyhw.hardware.testbench.device import Device
 from pixyhw.hardware.testbench.lines import Lines
 from pixyhw.running.traces.columns import Column
@@ -81,7 +81,7 @@ class VgaMonitor(Device):
         if self._since_edge is not None:
             self._since_edge.append(levels[start:].copy())
         if self._cycles > _LONGEST_FRAME:
-            raise PixyError(f"the monitor has no picture: `vsync` has not pulsed for {_LONGEST_FRAME:,} cycles")
+            raise Code.DEVICE.error(f"the monitor has no picture: `vsync` has not pulsed for {_LONGEST_FRAME:,} cycles")
 
     def _show(self, levels: Column) -> None:
         across, down = _pulses(_field(levels, self._hsync)), _pulses(_field(levels, self._vsync))
@@ -94,7 +94,9 @@ class VgaMonitor(Device):
             return
         if mode is None:
             known = ", ".join(f"{sum(y)} for {x.visible}x{y.visible}" for x, y in self._modes)
-            raise PixyError(f"the monitor has no mode with {lines:,} lines in a frame", notes=[f"it knows {known}"])
+            raise Code.DEVICE.error(
+                f"the monitor has no mode with {lines:,} lines in a frame", notes=[f"it knows {known}"]
+            )
         x, y = mode
         pixel = period / sum(x)
         pulse_end = down.sum() if down[0] else 0

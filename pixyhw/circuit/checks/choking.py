@@ -7,7 +7,7 @@ from typing import cast
 from pixyhw.circuit.checks.nil_warnings import quoted, tested_for_presence
 from pixyhw.circuit.lower.lowering import Lowering
 from pixyhw.circuit.passes.optimise import simplify
-from pixyhw.core.errors import Diagnostic, Span
+from pixyhw.core.errors import Code, Diagnostic, Span
 from pixyhw.core.ir.conditions import Conditions
 from pixyhw.core.ir.flat_nodes import Fby, FlatRam, If, On
 from pixyhw.core.ir.node import Origin
@@ -88,7 +88,7 @@ def _lost_value(program: Program, index: int, fby: Fby) -> Diagnostic | None:
                     name, truth = program.origin(at).stream.split(".")[-1], "false" if test.truth else "true"
                     message = f"this `fby` never sees the value that `{name}` has when `{quoted(condition)}` is {truth}"
                     labels = [(origin.span, "it goes on from the step before"), (condition, _SHOWN_AS)]
-                    return Diagnostic("warning", message, labels, [_unchoked(origin)], "choked-fby")
+                    return Code.CHOKED_FBY.warning(message, labels, [_unchoked(origin)])
     return None
 
 
@@ -103,7 +103,7 @@ def _one_sided_view(program: Program, index: int, fby: Fby) -> Diagnostic | None
     origin, condition = program.origin(index), program.origin(_conditions(program, index)[0]).span
     message = f"this `fby` only ever takes in `{spell(when_live.low, program.types[fby.rest])}`"
     labels = [(origin.span, "it misses the steps with any other value"), (condition, _SHOWN_AS)]
-    return Diagnostic("warning", message, labels, [_unchoked(origin)], "choked-fby")
+    return Code.CHOKED_FBY.warning(message, labels, [_unchoked(origin)])
 
 
 def _with_own_enables(program: Program, rams: list[int]) -> set[int]:
@@ -127,4 +127,4 @@ def _lost_writes(program: Program, index: int) -> Diagnostic:
     labels = [(program.origin(index).span, ""), (condition, "this chokes its writes as well as its read")]
     message = f"this `ram` loses the writes that come while `{quoted(condition)}` is {truth}"
     advice = "declare it outside the `if`, as in `cell = ram(…)`, and use `cell` in the branch"
-    return Diagnostic("warning", message, labels, [advice], "choked-ram")
+    return Code.CHOKED_RAM.warning(message, labels, [advice])

@@ -15,7 +15,7 @@ from pixyhw.circuit.lower.lowering import Lowering, sometimes_nil
 from pixyhw.circuit.passes.optimise import simplify
 from pixyhw.circuit.solvers import smt
 from pixyhw.circuit.solvers.solver import Solver
-from pixyhw.core.errors import Diagnostic, PixyError, Span, error_at, warning_at
+from pixyhw.core.errors import Code, Diagnostic, PixyError, Span
 from pixyhw.core.ir.flat_nodes import FlatNode, Narrow, Passing, PortInput
 from pixyhw.core.ir.interval import ANYTHING, EITHER, FALSE, whole
 from pixyhw.core.ir.node import Const, Signal, slots
@@ -55,8 +55,12 @@ def check_cases(program: Program, specification: bool) -> list[Diagnostic]:
             for at, arm in enumerate(check.arms):
                 reached[arm.span] = reached[arm.span] or loose.can_take(at)
     advice = "the arms before it, or the subject's type, leave it no value: remove it, or move it up"
-    unreached = [warning_at(span, "this arm can never be taken", "", advice) for span in reached if not reached[span]]
-    return [*left_nil.values(), *[warning._replace(code="dead-arm") for warning in unreached]]
+    unreached = [
+        Code.DEAD_ARM.warning_at(span, "this arm can never be taken", "", advice)
+        for span in reached
+        if not reached[span]
+    ]
+    return [*left_nil.values(), *unreached]
 
 
 def _guards_that_may_be_nil(program: Program, may_be_nil: set[int]) -> set[int]:
@@ -164,7 +168,7 @@ class _Question:
         possible = self.solver.possible(z3.And(facts), time.monotonic() + _SECONDS)
         if possible is None:
             advice = "use `case`, and end with an arm `_ -> …`"
-            raise error_at(self.check.span, f"the guards of this `{self.word}` are too hard to check", "", advice)
+            raise Code.LIMIT.at(self.check.span, f"the guards of this `{self.word}` are too hard to check", "", advice)
         return self.solver.model() if possible else None
 
     def _value(self, model: Any, node: int) -> str:
@@ -196,7 +200,7 @@ class _Question:
                 *self._circumstances(model),
                 "add an arm for it, or `_ -> …` for all the rest" if self.check.ordered else "add an arm for it",
             ]
-            raise error_at(self.check.span, f"this `{self.word}` does not cover `{value}`", "", *notes)
+            raise Code.NOT_COVERED.at(self.check.span, f"this `{self.word}` does not cover `{value}`", "", *notes)
 
     def left_nil(self, nil_guards: set[int]) -> Diagnostic | None:
         """A warning if a guard that is nil can leave no arm to take."""
@@ -209,7 +213,7 @@ class _Question:
                 message = f"this `{self.word}` is `nil` for `{value}` when a guard is `nil`"
                 labels = [(self.check.span, "no arm is taken then"), (arm.guard, "this guard can be `nil`")]
                 advice = "end with an arm `_ -> …`, which may be `_ -> nil`, or give the guard a value with `merge`"
-                return Diagnostic("warning", message, labels, [advice], "nil-guard")
+                return Code.NIL_GUARD.warning(message, labels, [advice])
         return None
 
     def require_apart(self) -> None:
@@ -218,7 +222,9 @@ class _Question:
             both = [arm for arm, taken in zip(self.check.arms, self.taken) if z3.is_true(model.eval(taken, True))]
             message = f"two arms of this `choose` both match `{self._spelled(model, self.check.subject)}`"
             advice = "make them exclude each other, or use `case`, which takes the first"
-            raise PixyError(message, [(arm.span, "matches") for arm in both[:2]], [*self._circumstances(model), advice])
+            raise Code.OVERLAP.error(
+                message, [(arm.span, "matches") for arm in both[:2]], [*self._circumstances(model), advice]
+            )
 
     def can_take(self, at: int) -> bool:
         before = self.taken[:at] if self.check.ordered else []

@@ -2,7 +2,7 @@
 
 from pixyhw.circuit.lower.lowering import Lowering
 from pixyhw.circuit.options import Options
-from pixyhw.core.errors import Diagnostic, count
+from pixyhw.core.errors import Code, Diagnostic, count
 from pixyhw.core.ir.flat_nodes import Fby, PortInput
 from pixyhw.core.ir.graph import Input
 from pixyhw.core.ir.interval import whole
@@ -59,4 +59,4 @@ def _warning(deadline: Deadline, allowed: int, options: Options, latency: int) -
     labels = [(call.span, "")] if call.span else []
     if not (labels and deadline.span.source.is_library):
         labels.append((deadline.span, "the answer is read here"))
-    return Diagnostic("warning", message, labels, notes, "pin-delay")
+    return Code.PIN_DELAY.warning(message, labels, notes)

@@ -6,7 +6,7 @@ What a loop's own arithmetic makes, as a counter's does, is left to the warning 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from pixyhw.core.errors import Diagnostic, Span
+from pixyhw.core.errors import Code, Diagnostic, Span
 from pixyhw.core.ir.conditions import Conditions
 from pixyhw.core.ir.flat_nodes import Fby, FlatRam, If, Late
 from pixyhw.core.ir.interval import Range, hull
@@ -115,4 +115,4 @@ def _warning(program: Program, entries: Sequence[_Entry], computes: bool) -> Dia
     advice = f"declare a type on the loop, as in `{name}: {everything.shape} = …`"
     advice += "" if computes else ", or put `exact(…)` on it to keep any value"
     message = f"this loop wraps to `int`, which changes a `{values.shape}` that it is given to hold"
-    return Diagnostic("warning", message, tuple(labels), (effect, advice), "wrap")
+    return Code.WRAP.warning(message, tuple(labels), (effect, advice))

@@ -6,7 +6,7 @@ from typing import TypeAlias
 from pixyhw.circuit.checks.handshakes import Handshake
 from pixyhw.circuit.options import PIN_CYCLES, Options
 from pixyhw.circuit.schedule.late_outputs import latency_refusal
-from pixyhw.core.errors import Diagnostic, Label, PixyError, count
+from pixyhw.core.errors import Code, Diagnostic, Label, PixyError, count
 from pixyhw.core.ir.graph import Graph, Memory
 from pixyhw.core.ir.offsets import Schedule
 
@@ -28,7 +28,7 @@ def late_handshake(
         causes = dict(latency_refusal(graph, schedule, 0).diagnostic.labels[:_SHOWN_CAUSES])
         labels += [(span, "this adds to the latency") for span in causes]
     message = f"`{pairs[0].input}` and `{pairs[0].output}` look like a handshake, but the latency is not 0"
-    warning = Diagnostic("warning", message, labels, (), "handshake")
+    warning = Code.HANDSHAKE.warning(message, labels, ())
     if warning.is_allowed:
         return []
     notes = [
@@ -52,7 +52,7 @@ def _ways_out(graph: Graph, options: Options, trial: Trial) -> list[str]:
             found, warnings = trial(tried)
         except PixyError:
             continue
-        if any(warning.code == "slow" for warning in warnings):
+        if any(warning.code is Code.SLOW for warning in warnings):
             continue
         if _block_memories(found) < _block_memories(graph):
             return [

@@ -5,7 +5,7 @@ from typing import cast
 
 from pixyhw.circuit.lower.lowering import Lowering
 from pixyhw.circuit.passes.optimise import simplify
-from pixyhw.core.errors import Diagnostic, Span
+from pixyhw.core.errors import Code, Diagnostic, Span
 from pixyhw.core.ir.flat_nodes import Argument, Fby, Narrow
 from pixyhw.core.ir.order import postorder
 from pixyhw.core.ir.program import Program
@@ -70,5 +70,5 @@ def _warnings(program: Program, fbys: Iterable[int], problem: str) -> list[Diagn
         if (call := program.calls.get(origin.call or "")) and (site := call.in_user_code.span):
             labels.insert(0 if origin.span.source.is_library else 1, (site, "in this call"))
         message = "this `fby` never starts, so it is `nil` for ever"
-        found.setdefault(labels[0][0], Diagnostic("warning", message, tuple(labels), notes, "never-starts"))
+        found.setdefault(labels[0][0], Code.NEVER_STARTS.warning(message, tuple(labels), notes))
     return list(found.values())

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 
 from pixyhw.circuit.checks.hazard_bits import Harm
-from pixyhw.core.errors import Diagnostic, Label, Span
+from pixyhw.core.errors import Code, Diagnostic, Label, Span
 from pixyhw.core.ir.flat_nodes import AndAlso, Argument, Copy, Fby, FlatRam, If, Late, Nil, PortInput, Present
 from pixyhw.core.ir.node import Stage
 from pixyhw.core.ir.operators import Not
@@ -12,7 +12,7 @@ from pixyhw.core.ir.program import Call, Program
 from pixyhw.core.ir.types import BOOL
 
 _FURTHEST, _DEEPEST, _LONGEST_QUOTE = 2000, 32, 40
-_CODES = {Harm.STUCK: "nil-loop", Harm.OUT_OF_STEP: "out-of-step", Harm.CONDITION: "nil-condition"}
+_CODES = {Harm.STUCK: Code.NIL_LOOP, Harm.OUT_OF_STEP: Code.OUT_OF_STEP, Harm.CONDITION: Code.NIL_CONDITION}
 
 
 def quoted(span: Span) -> str:
@@ -138,9 +138,7 @@ class NilWording:
             self._source_label(source),
         )
         advice = f"make it a node, `node {name}(…) = …`, which stands still at those steps"
-        return Diagnostic(
-            "warning", f"`{name}` keeps running {when}, and stores the `nil`", labels, (advice,), "needs-node"
-        )
+        return Code.NEEDS_NODE.warning(f"`{name}` keeps running {when}, and stores the `nil`", labels, (advice,))
 
     def _of_place(self, harm: Harm, index: int, source: int, call: Call | None) -> Diagnostic:
         origin, source_label = self._program.origin(index), self._source_label(source)
@@ -174,4 +172,4 @@ class NilWording:
         if call and call.span:
             in_library = origin.span.source.is_library
             labels.insert(0 if in_library else 2, (call.span, "in this call"))
-        return Diagnostic("warning", message, tuple(labels), (advice,), _CODES[harm])
+        return _CODES[harm].warning(message, tuple(labels), (advice,))

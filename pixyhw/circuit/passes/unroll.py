@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import assert_never
 
 from pixyhw.core import limits
-from pixyhw.core.errors import PixyError
+from pixyhw.core.errors import Code
 from pixyhw.core.ir.builder import Builder
 from pixyhw.core.ir.graph import Delay, Graph, Input, Memory, Product, Ram, Running
 from pixyhw.core.ir.node import Ahead, Const, Stage, WritePort
@@ -18,7 +18,7 @@ def unroll(graph: Graph, lanes: int, inputs: int) -> Graph:
         return graph
     if len(graph.nodes) * lanes > limits.NODES:
         message = f"unrolling {lanes} times makes more than the limit of {limits.NODES:,} nodes"
-        raise PixyError(message, notes=["give `--unroll` a smaller number"])
+        raise Code.LIMIT.error(message, notes=["give `--unroll` a smaller number"])
     build = Builder()
     copies = [[build.forward(values) for _ in range(lanes)] for values in graph.ranges]
     for lane in range(lanes):

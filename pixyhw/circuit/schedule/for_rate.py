@@ -9,7 +9,7 @@ from pixyhw.circuit.schedule.estimates import estimated_cells
 from pixyhw.circuit.schedule.fewest_registers import fewest_registers
 from pixyhw.circuit.schedule.pipeline import Bottleneck, Pipeline
 from pixyhw.circuit.schedule.timing import HIGH, Timing
-from pixyhw.core.errors import Diagnostic
+from pixyhw.core.errors import Code, Diagnostic
 from pixyhw.core.ir.graph import Delay, Graph, gaps
 from pixyhw.core.ir.node import one_per_line
 from pixyhw.core.ir.offsets import Schedule, waits, with_least_latency
@@ -148,4 +148,4 @@ def _out_of_reach(graph: Graph, worst: Bottleneck, model: DelayModel, hz: float)
     else:
         message, advice = f"one operation allows about {allowed}, not {spell_rate(hz)}", "ask for a lower `--freq`"
     notes = [advice, "this is an estimate; `synth` measures the routed design"]
-    return Diagnostic("warning", message, labels, notes, "slow")
+    return Code.SLOW.warning(message, labels, notes)

@@ -1,6 +1,6 @@
 """Says why a circuit cannot have the latency that was asked for."""
 
-from pixyhw.core.errors import Label, PixyError, count
+from pixyhw.core.errors import Code, Label, PixyError, count
 from pixyhw.core.ir.graph import Graph, GraphNode, Memory, Product, gaps
 from pixyhw.core.ir.node import Ahead, Stage
 from pixyhw.core.ir.offsets import Schedule, earliest
@@ -17,7 +17,7 @@ def latency_refusal(graph: Graph, schedule: Schedule, wanted: int) -> PixyError:
         notes.append("or for a lower `--freq`, which needs fewer pipeline registers")
     else:
         notes.append("or put a `fby` after what is shown, which hides one cycle")
-    return PixyError(
+    return Code.LATENCY.error(
         f"the latency cannot be {wanted}: the circuit needs {count(schedule.latency, 'cycle')}", labels, notes
     )
 

@@ -41,7 +41,8 @@ def finding(analysis: Analysis, diagnostic: Diagnostic) -> Finding:
     span = span or _import_of(analysis, diagnostic)
     text = "\n".join([f"{message}: {label}" if label else message, *diagnostic.notes])
     end = min(span.end, len(analysis.source.text))
-    return Finding(min(span.start, end), end, diagnostic.severity, text, diagnostic.code, related)
+    code = diagnostic.code.value if diagnostic.can_be_allowed else ""
+    return Finding(min(span.start, end), end, diagnostic.severity, text, code, related)
 
 
 def _import_of(analysis: Analysis, diagnostic: Diagnostic) -> Span:

@@ -8,7 +8,7 @@ from pathlib import Path
 from pixyhw.cli.editor.analysis import Analysis, Texts, path_of
 from pixyhw.cli.editor.recovery import NAME
 from pixyhw.cli.editor.symbols import Mention, Symbols
-from pixyhw.core.errors import PixyError
+from pixyhw.core.errors import Code, PixyError
 from pixyhw.core.files import read_text
 from pixyhw.frontend.flatten.modules import LIBRARY, source_files
 from pixyhw.frontend.imported.sources import SUFFIXES as VERILOG_SUFFIXES
@@ -40,7 +40,7 @@ class Search:
         """Refuses a name that would change what any other means."""
         check_renameable(wanted)
         if not re.fullmatch(NAME, name) or name in KEYWORDS or name == "_":
-            raise PixyError(f"`{name}` cannot be a name")
+            raise Code.RENAME.error(f"`{name}` cannot be a name")
         found = self.references(wanted)
         texts = {
             **self._texts,
@@ -48,12 +48,12 @@ class Search:
         }
         for path, (before, _) in found.items():
             if before.analysis.has_gaps:
-                raise PixyError(
+                raise Code.RENAME.error(
                     f"{path.name} has a syntax error or a failed import, which may hide a use; mend that first"
                 )
             after = self._symbols(path, texts)
             if len(after.analysis.errors) > len(before.analysis.errors) or _shape(after) != _shape(before):
-                raise PixyError(f"`{name}` is taken in {path.name}, or cannot stand where `{wanted.name}` does")
+                raise Code.RENAME.error(f"`{name}` is taken in {path.name}, or cannot stand where `{wanted.name}` does")
         return found
 
     def _symbols(self, path: Path, texts: Texts) -> Symbols:
@@ -74,11 +74,11 @@ class Search:
 
 def check_renameable(mention: Mention) -> None:
     if isinstance(mention.binding, str):
-        raise PixyError(f"`{mention.name}` is built in")
+        raise Code.RENAME.error(f"`{mention.name}` is built in")
     if isinstance(mention.binding, tree.VerilogModule):
-        raise PixyError(f"`{mention.name}` is declared in Verilog")
+        raise Code.RENAME.error(f"`{mention.name}` is declared in Verilog")
     if path_of(mention.binding.span.source).parent == LIBRARY.resolve():
-        raise PixyError(f"`{mention.name}` belongs to the library")
+        raise Code.RENAME.error(f"`{mention.name}` belongs to the library")
 
 
 def _renamed(symbols: Symbols, mentions: Sequence[Mention], name: str) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from pixyhw.core import limits
-from pixyhw.core.errors import error_at
+from pixyhw.core.errors import Code
 from pixyhw.core.ir.flat_nodes import Passing
 from pixyhw.core.ir.operators import Or, Shl
 from pixyhw.core.ir.program import Bundle, leaves
@@ -53,7 +53,7 @@ def _parts(ev: Evaluator, expr: tree.Expr, context: Context) -> list[tuple[int, 
     text = expr.span.text if len(expr.span.text) <= 30 else "…"
     shown = text if text.startswith("(") or " " not in text else f"({text})"
     advice = f"write `{shown} as u8` or `{shown}[0:8]`, or declare the type of a name"
-    raise error_at(expr.span, "each part of `cat` needs a stated width", "this has none", advice)
+    raise Code.NEEDS_TYPE.at(expr.span, "each part of `cat` needs a stated width", "this has none", advice)
 
 
 def _stated_type(

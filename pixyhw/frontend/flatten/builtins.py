@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from pixyhw.core import limits
-from pixyhw.core.errors import Span, error_at
+from pixyhw.core.errors import Code, Span
 from pixyhw.core.ir.flat_nodes import Copy, Exact, Merge
 from pixyhw.core.ir.interval import HUGE
 from pixyhw.core.ir.operators import Add, Neg
@@ -143,7 +143,7 @@ def _real_function(ev: Evaluator, name: str, arguments: Sequence[tree.Expr], exp
             notes = [f"look it up in a table, such as `({name}(…) as s4.12 for k in range(256))[i]`"]
             if name in ("sin", "cos"):
                 notes.append("`std.wave` has `sine` and `cordic`")
-            raise error_at(argument.span, f"`{name}` works only on constants", "this is a stream", *notes)
+            raise Code.NOT_CONSTANT.at(argument.span, f"`{name}` works only on constants", "this is a stream", *notes)
         operands.append(real)
     ev.steps += 8
     return reals.in_place_of(ev.emit, reals.function(ev.emit, name, operands, expr.span), nodes)

@@ -7,7 +7,7 @@ from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple
 
 from pixyhw.core import limits
-from pixyhw.core.errors import PixyError, Span, error_at
+from pixyhw.core.errors import Code, PixyError, Span
 from pixyhw.core.ir.flat_nodes import Accepted, Late, Narrow, On
 from pixyhw.core.ir.node import Origin
 from pixyhw.core.ir.program import ALWAYS, Call
@@ -60,11 +60,11 @@ class _Spread(NamedTuple):
 
 def spread(ev: Evaluator, expr: tree.Call, context: Context) -> Value:
     if context.static:
-        raise error_at(expr.span, "a constant cannot use `spread`", "", "call the operator by itself")
+        raise Code.NOT_CONSTANT.at(expr.span, "a constant cannot use `spread`", "", "call the operator by itself")
     if context.is_choked:
         advice = "put the `if` on an argument, as in `spread(n, f(if c then x else nil))`"
         label = "a result that comes while the branch is not taken would be lost"
-        raise error_at(expr.span, "`spread` cannot stand in a branch", label, advice)
+        raise Code.MISPLACED.at(expr.span, "`spread` cannot stand in a branch", label, advice)
     spreads = []
     while not isinstance(callee := ev.scopes.meaning[expr.callee], tree.Operator | tree.VerilogModule):
         length, inner = _required(ev, expr)
@@ -248,4 +248,6 @@ def runaway(message: str, span: Span, innermost: Call, advice: str = "") -> Pixy
     labels = [(span, "the limit is reached here"), *[(site, "called from here") for site in sites[:4]]]
     notes = ["the chain of calls is " + " -> ".join(words)] if len(chain) > 1 else []
     advice = advice or "every call builds its own hardware: name a result and use it twice, in place of calling twice"
-    return PixyError(message, labels, [*notes, advice if len(chain) > 1 else "make its tuples and tables smaller"])
+    return Code.LIMIT.error(
+        message, labels, [*notes, advice if len(chain) > 1 else "make its tuples and tables smaller"]
+    )

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from pixyhw.core import limits
-from pixyhw.core.errors import Diagnostic, PixyError, Source, Span, error_at, suggestion
+from pixyhw.core.errors import Code, Diagnostic, PixyError, Source, Span, suggestion
 from pixyhw.core.files import read_text, reading
 from pixyhw.frontend.imported.memory_files import DATA_TOKEN, advice_on_word
 
@@ -30,9 +30,11 @@ class DataFiles:
                 words = _hex_words(Source(str(path), read_text(path))) if is_hex else _bytes(path)
             except PixyError as error:
                 message, labels, notes = error.diagnostic.message, error.diagnostic.labels, error.diagnostic.notes
-                raise PixyError(message, [*labels, (use, "read here")], notes) from None
+                raise Code.BAD_DATA.error(message, [*labels, (use, "read here")], notes) from None
             if not words:
-                raise error_at(use, f"{path} has no {'words' if is_hex else 'bytes'}", "", "make the file again")
+                raise Code.BAD_DATA.at(
+                    use, f"{path} has no {'words' if is_hex else 'bytes'}", "", "make the file again"
+                )
             self.read_so_far[path, is_hex] = words
         return self.read_so_far[path, is_hex]
 
@@ -52,12 +54,14 @@ class DataFiles:
             pass
         advice = "put it beside this file, or give its folder with `-I DIR`"
         if is_outside:
-            raise error_at(use, f"`{name}` is outside the folders that this program may read", "", advice)
-        raise error_at(use, f"there is no file `{name}`", "", *suggestion(name, near), advice)
+            raise Code.BAD_FILE.at(use, f"`{name}` is outside the folders that this program may read", "", advice)
+        raise Code.BAD_FILE.at(use, f"there is no file `{name}`", "", *suggestion(name, near), advice)
 
 
 def _too_long(what: str, labels: Sequence[tuple[Span, str]] = ()) -> PixyError:
-    return PixyError(f"{what} the limit of {limits.TUPLE_LENGTH:,} values", labels, ["split it among several memories"])
+    return Code.LIMIT.error(
+        f"{what} the limit of {limits.TUPLE_LENGTH:,} values", labels, ["split it among several memories"]
+    )
 
 
 def _bytes(path: Path) -> bytes:
@@ -75,11 +79,13 @@ def _hex_words(source: Source) -> list[int]:
     for found in DATA_TOKEN.finditer(source.text):
         token, span = found[0], Span(source, found.start(), found.end())
         if token.startswith("/*") and not token[2:].endswith("*/"):
-            raise error_at(span._replace(end=span.start + 2), "this comment never ends", "", "close it with `*/`")
+            raise Code.BAD_DATA.at(
+                span._replace(end=span.start + 2), "this comment never ends", "", "close it with `*/`"
+            )
         if token.startswith(("//", "/*")):
             continue
         if not _HEX_WORD.fullmatch(token):
-            raise error_at(span, "this is not a hexadecimal word", "", _hex_advice(token))
+            raise Code.BAD_DATA.at(span, "this is not a hexadecimal word", "", _hex_advice(token))
         number = int(token.lstrip("@").replace("_", ""), 16)
         if token[0] == "@":
             address = number
@@ -87,7 +93,7 @@ def _hex_words(source: Source) -> list[int]:
         if address >= limits.TUPLE_LENGTH:
             raise _too_long(f"this word is at address {min(address, 1 << 64):#x}, past", [(span, "")])
         if number.bit_length() > limits.WIDTH:
-            raise error_at(
+            raise Code.LIMIT.at(
                 span, f"this word is past the limit of {limits.WIDTH:,} bits", "", "put spaces between words"
             )
         words += [0] * (address + 1 - len(words))

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from pixyhw.core import limits
-from pixyhw.core.errors import Span, count, error_at
+from pixyhw.core.errors import Code, Span, count
 from pixyhw.core.ir.flat_nodes import Copy
 from pixyhw.core.ir.node import Origin
 from pixyhw.core.ir.operators import Wrap
@@ -75,7 +75,7 @@ def _check_requirement(ev: Evaluator, requirement: tree.Property, context: Conte
         return
     call = context.call.in_user_code
     message = f"`{call.operator}` cannot work with these constants"
-    raise error_at(call.span or requirement.span, message, "", f"it needs `{requirement.body.span.text}`")
+    raise Code.MISMATCH.at(call.span or requirement.span, message, "", f"it needs `{requirement.body.span.text}`")
 
 
 def name_stream(
@@ -125,7 +125,7 @@ def destructure(
             if not isinstance(shaped, list) or len(shaped) < length:
                 found = f"one of {len(shaped)}" if isinstance(shaped, list) else "a single value"
                 message = f"a tuple of at least {count(length, 'component')} is needed here"
-                raise error_at(pattern.span, message, f"found {found}")
+                raise Code.MISMATCH.at(pattern.span, message, f"found {found}")
             ev.steps += len(shaped) // 64
             return [*shaped[:length], shaped[length:]]
 
@@ -195,10 +195,10 @@ def resolve_type(ev: Evaluator, expr: tree.TypeExpr, context: Context) -> Type:
         before, _, after = expr.name[1:].partition(".")
         whole, fraction = int(before), int(after or 0)
     if whole + fraction > limits.WIDTH or not (whole + fraction or expr.sizes):
-        raise error_at(expr.span, f"a width must be from 1 to the limit of {limits.WIDTH:,}")
+        raise Code.LIMIT.at(expr.span, f"a width must be from 1 to the limit of {limits.WIDTH:,}")
     if signed and not whole:
         advice = f"`s1.{fraction}` holds from -1 to just under 1"
-        raise error_at(expr.span, "a signed type needs a bit before its point, for the sign", "", advice)
+        raise Code.BAD_VALUE.at(expr.span, "a signed type needs a bit before its point, for the sign", "", advice)
     return Shape(whole + fraction, signed, fraction)
 
 
@@ -207,7 +207,7 @@ def data_type(ev: Evaluator, declaration: tree.TypeDeclaration, use: Span, conte
     if entry.type is None:
         if entry.running:
             advice = "hardware has a fixed size: use a tuple or `ram` for a sequence"
-            raise error_at(use, f"the type `{declaration.name}` contains itself", "", advice)
+            raise Code.LOOP.at(use, f"the type `{declaration.name}` contains itself", "", advice)
         entry.running = True
         made = [
             Constructor(
@@ -222,7 +222,7 @@ def data_type(ev: Evaluator, declaration: tree.TypeDeclaration, use: Span, conte
         key = (declaration, *[_structure(TupleOf(constructor.fields)) for constructor in made])
         entry.type = ev.data_types.setdefault(key, DataType(declaration.name, tuple(made)))
         if entry.type.width > limits.WIDTH:
-            raise error_at(declaration.span, f"this type needs more than the limit of {limits.WIDTH:,} bits")
+            raise Code.LIMIT.at(declaration.span, f"this type needs more than the limit of {limits.WIDTH:,} bits")
     return entry.type
 
 

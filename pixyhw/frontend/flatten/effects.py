@@ -2,7 +2,7 @@
 
 from enum import Enum, auto
 
-from pixyhw.core.errors import Label, PixyError, Span
+from pixyhw.core.errors import Code, Label, PixyError, Span
 from pixyhw.core.ir.order import components, is_cycle
 from pixyhw.frontend.syntax import tree
 
@@ -76,16 +76,18 @@ def _next_in_node(node: tree.Operator, way: list[Span]) -> PixyError:
     notes = [
         "its next step may never come; apply `next` to an argument, outside the node, or delay the rest with `fby`"
     ]
-    return PixyError(f"the node `{node.name}` cannot use `next`", _labels(way, "looks ahead"), notes)
+    return Code.MISPLACED.error(f"the node `{node.name}` cannot use `next`", _labels(way, "looks ahead"), notes)
 
 
 def _next_in_spread(operator: tree.Operator, call: Span, way: list[Span]) -> PixyError:
     labels = [*_labels(way, "looks ahead"), (call, "`spread` runs this call as a node")]
     notes = ["its next step may never come; apply `next` to an argument, or delay the rest with `fby`"]
-    return PixyError(f"`{operator.name}` cannot use `next` when it is spread", labels, notes)
+    return Code.MISPLACED.error(f"`{operator.name}` cannot use `next` when it is spread", labels, notes)
 
 
 def _state_in_statement(expr: tree.Expr, way: list[Span]) -> PixyError:
     text = expr.span.text if len(expr.span.text) <= 40 else "…"
     advice = f"name it in a declaration outside the process, as in `name = {text}`, and use the name here"
-    return PixyError("a statement cannot hold state", _labels(way, "needs other steps than this one"), [advice])
+    return Code.MISPLACED.error(
+        "a statement cannot hold state", _labels(way, "needs other steps than this one"), [advice]
+    )

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from pixyhw.core import limits
-from pixyhw.core.errors import PixyError, Span, count, error_at
+from pixyhw.core.errors import Code, PixyError, Span, count
 from pixyhw.core.ir.flat_nodes import (
     AndAlso,
     Argument,
@@ -303,7 +303,7 @@ class Emitter:
             self._kinds[root] = kind
         elif found is not kind:
             labels = [(span, f"this is {describe(found)}"), *self._cause(root, span)]
-            raise PixyError(f"{user} needs {describe(kind)}", labels, _conversion(found, kind, user))
+            raise Code.MISMATCH.error(f"{user} needs {describe(kind)}", labels, _conversion(found, kind, user))
 
     def require_plain(self, node: int, span: Span, user: str) -> None:
         """Asks for a number or a boolean, which may only be known later."""
@@ -318,20 +318,22 @@ class Emitter:
         """Refuses one that has fraction bits, which may only be known later."""
         if node in self.reals and self.reals[node].trusted.denominator != 1:
             advice = "make it whole with `round`, `floor` or `ceil`"
-            raise error_at(span, f"{user} needs a whole number", "this is a real", advice)
+            raise Code.MISMATCH.at(span, f"{user} needs a whole number", "this is a real", advice)
         node = self.plain(node, span)
         if self.scaling and self.scaling.is_open(node):
             self._must_be_whole.append((node, span, user))
         elif fraction := self.fraction(node):
             advice = "`floor(x)` drops them, and `raw(x)` is the whole number with the same bits"
-            raise error_at(span, f"{user} needs a whole number", f"this has {count(fraction, 'fraction bit')}", advice)
+            raise Code.MISMATCH.at(
+                span, f"{user} needs a whole number", f"this has {count(fraction, 'fraction bit')}", advice
+            )
         return node
 
     def unify(self, a: int, b: int, span_a: Span, span_b: Span, what: str) -> None:
         kind_a, kind_b = self.kind(a), self.kind(b)
         if kind_a and kind_b and kind_a is not kind_b:
             labels = [(span_b, f"this is {describe(kind_b)}"), (span_a, f"this is {describe(kind_a)}")]
-            raise PixyError(f"{what} must be of one type", labels, _conversion(kind_b, kind_a, what))
+            raise Code.MISMATCH.error(f"{what} must be of one type", labels, _conversion(kind_b, kind_a, what))
         self._parents[self._root(b)] = self._joined(a, b)
 
     def check_late_facts(self) -> None:
@@ -344,7 +346,7 @@ class Emitter:
         for node, span, user in self._not_data:
             if isinstance(kind := self.kind(node), DataType):
                 message = f"{user} needs a number or a boolean"
-                raise error_at(span, message, f"this is {describe(kind)}", "take it apart with `case`")
+                raise Code.MISMATCH.at(span, message, f"this is {describe(kind)}", "take it apart with `case`")
 
     def _joined(self, a: int, b: int) -> int:
         root = self._root(a)
@@ -377,6 +379,6 @@ def _conversion(found: Scalar, wanted: Scalar, user: str) -> list[str]:
 
 def too_wide(span: Span) -> PixyError:
     message = f"this value can need more than the limit of {limits.WIDTH:,} bits"
-    return error_at(
+    return Code.LIMIT.at(
         span, message, "", "give its operands narrower types; for a shift, bound the amount: `1 << (n as u5)`"
     )

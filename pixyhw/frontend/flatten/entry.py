@@ -3,7 +3,7 @@
 from collections.abc import Container, Sequence
 from typing import TypeAlias
 
-from pixyhw.core.errors import PixyError, Span, error_at, suggestion
+from pixyhw.core.errors import Code, PixyError, Span, suggestion
 from pixyhw.core.ir.interval import whole
 from pixyhw.core.ir.node import Origin
 from pixyhw.core.ir.program import ALWAYS, Bundle, Port, leaves
@@ -22,6 +22,8 @@ Entry: TypeAlias = tree.Stream | tree.Operator | tree.NamePattern | tree.Variabl
 
 class NoEntry(PixyError):
     """The file has only what others import, or tests."""
+
+    code = Code.NO_ENTRY
 
 
 def _named(block: Sequence[tree.Declaration]) -> dict[str, Entry]:
@@ -42,7 +44,7 @@ def find_test(module: Module, top: str | None, test: str | None) -> tree.Test | 
     tests = {one.name: one for one in module.declarations if isinstance(one, tree.Test)}
     if test and test not in tests:
         offer = "its tests are " + ", ".join(f"`{name}`" for name in tests) if tests else "it has none"
-        raise PixyError(f"{module.source.name} has no test `{test}`", notes=[*suggestion(test, tests), offer])
+        raise Code.NO_ENTRY.error(f"{module.source.name} has no test `{test}`", notes=[*suggestion(test, tests), offer])
     return tests[test] if test else tests[top] if top in tests and top not in _named(module.declarations) else None
 
 
@@ -51,7 +53,7 @@ def find_entry(module: Module, top: str | None) -> list[Entry]:
     named = _named(module.declarations)
     offer = ["it defines " + ", ".join(f"`{name}`" for name in list(named)[:20])] if named else []
     if top and top not in named:
-        raise PixyError(
+        raise Code.NO_ENTRY.error(
             f"{module.source.name} has no stream or operator `{top}`", notes=suggestion(top, named) or offer
         )
     if (top or "main") in named:
@@ -77,7 +79,7 @@ def outputs(ev: Evaluator, entry: Sequence[Entry], sole: bool, context: Context)
         else:
             wanted += by_position(name, bundle)
     if not wanted:
-        raise error_at(entry[0].span, "the result is an empty tuple, so the circuit has no outputs")
+        raise Code.BAD_PORT.at(entry[0].span, "the result is an empty tuple, so the circuit has no outputs")
     return _ports(ev, wanted, entry[0].span)
 
 
@@ -147,7 +149,7 @@ def _with_inputs(ev: Evaluator, parameters: Sequence[tree.Parameter], outer: Con
             context.frame.entries[parameter] = declarations.constant(ev, parameter, value, origin, context)
         else:
             advice = "give it a default, or call this operator from a `main` that gives the constant"
-            raise error_at(parameter.span, "the entry operator cannot have a `const` parameter", "", advice)
+            raise Code.BAD_PORT.at(parameter.span, "the entry operator cannot have a `const` parameter", "", advice)
     for parameter in [one for one in parameters if not one.constant]:
         type_ = declarations.resolve_type(ev, parameter.type, context) if parameter.type else None
         value = _input(ev, parameter.name, type_, parameter, taken)
@@ -167,7 +169,7 @@ def _input(ev: Evaluator, name: str, type_: Type | None, parameter: tree.Paramet
             parts.append(_input(ev, part, item, parameter, taken))
         return parts
     if type_ == Shape(0):
-        raise error_at(parameter.span, "an input needs at least one bit")
+        raise Code.BAD_PORT.at(parameter.span, "an input needs at least one bit")
     kind = NUMBER if isinstance(type_, Shape) else type_
     port = Port(name, type_ or INT, parameter.optional)
     node = ev.add_input(port, kind, whole(shape_of(port.type)), Origin(parameter.span, name))

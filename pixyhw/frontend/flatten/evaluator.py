@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from pixyhw.core import limits
-from pixyhw.core.errors import PixyError, Span, error_at
+from pixyhw.core.errors import Code, PixyError, Span
 from pixyhw.core.ir.flat_nodes import After, AndAlso, Argument, Fby, FlatNode, Narrow, OrElse, PortInput, When
 from pixyhw.core.ir.interval import Range
 from pixyhw.core.ir.node import Ahead, Origin, Stage
@@ -126,7 +126,9 @@ class Evaluator:
             if (number := self.emit.only_value(node)) is None:
                 self.emit.shared.copy_if_constant([node])
                 advice = "build it from literals, `const` names, `const` parameters and `len`"
-                raise error_at(origin.span, f"{what} must be known at compile time", "this is a stream", advice)
+                raise Code.NOT_CONSTANT.at(
+                    origin.span, f"{what} must be known at compile time", "this is a stream", advice
+                )
             kind, declared = self.emit.kind(node) or NUMBER, self.emit.declared.get(node)
             return self.emit.constant(number, kind, declared, self.emit.fraction(node))
 
@@ -138,7 +140,7 @@ class Evaluator:
 
         value = self.values.force(value)
         if isinstance(value, Lazy):
-            raise error_at(origin.span, f"{what} needs its own value", "", "a constant cannot be part of a loop")
+            raise Code.LOOP.at(origin.span, f"{what} needs its own value", "", "a constant cannot be part of a loop")
         if isinstance(value, list):
             self.steps += len(value) // 8
             return [component(item) for item in value]
@@ -151,7 +153,7 @@ class Evaluator:
         if not low <= number <= high:
             shown = f"{number:,}" if number.bit_length() < 100 else f"a number of {number.bit_length():,} bits"
             bound = f"at least {low:,}" if number < low else f"at most {high:,}"
-            raise error_at(expr.span, f"{what} must be {bound}", f"this is {shown}")
+            raise Code.MISMATCH.at(expr.span, f"{what} must be {bound}", f"this is {shown}")
         return number
 
     def add_input(self, port: Port, kind: Scalar | None, values: Range, origin: Origin) -> int:

@@ -6,7 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from pixyhw.core import limits
-from pixyhw.core.errors import PixyError, Span, error_at
+from pixyhw.core.errors import Code, PixyError, Span
 from pixyhw.core.ir.flat_nodes import Argument, If, When
 from pixyhw.core.ir.interval import FALSE, Range, whole
 from pixyhw.core.ir.node import Const, Origin
@@ -226,7 +226,7 @@ def _input_port(ev: Evaluator, port: Port, node: int) -> Port:
         return port
     assert kind and origin
     if isinstance(kind, DataType) and kind.width >= NUMBER.width:
-        raise error_at(origin.span, "this input needs a declared type", "", f"write `{port.name}: {kind}`")
+        raise Code.NEEDS_TYPE.at(origin.span, "this input needs a declared type", "", f"write `{port.name}: {kind}`")
     return port._replace(type=kind)
 
 

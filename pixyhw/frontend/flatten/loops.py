@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple, assert_never
 
-from pixyhw.core.errors import Label, PixyError, count
+from pixyhw.core.errors import Code, Label, PixyError, count
 from pixyhw.core.ir.differences import PositiveCycle, least_solution
 from pixyhw.core.ir.flat_nodes import (
     Accepted,
@@ -173,7 +173,7 @@ def _circular(steps: list[_Step]) -> PixyError:
     if not timed and any(step.is_control for step in steps):
         advice = "what a process emits cannot steer it in the same step: set a `var`, which is seen a step later"
     notes = [_route_note(route), advice] if len(route) > 1 else [advice]
-    return PixyError(f"`{route[0]}` needs its own value from {when}", labels[:_SHOWN], notes)
+    return Code.LOOP.error(f"`{route[0]}` needs its own value from {when}", labels[:_SHOWN], notes)
 
 
 def _unaffordable(steps: list[_Step]) -> PixyError:
@@ -181,4 +181,4 @@ def _unaffordable(steps: list[_Step]) -> PixyError:
     has = sum(step.shift for step in steps)
     message = f"the `registered` schedule needs {count(len(labels), 'register')} on a loop that has {has}"
     advice = "use `--schedule minimal`, or write the loop as one definition"
-    return PixyError(message, labels[:_SHOWN], [_route_note(_route(steps)), advice])
+    return Code.LOOP.error(message, labels[:_SHOWN], [_route_note(_route(steps)), advice])

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from pixyhw.core import limits
-from pixyhw.core.errors import PixyError, count, error_at
+from pixyhw.core.errors import Code, count
 from pixyhw.core.ir.flat_nodes import FlatRam
 from pixyhw.core.ir.node import Origin
 from pixyhw.core.ir.program import Bundle
@@ -31,7 +31,9 @@ def file_contents(ev: Evaluator, operator: str, arguments: Sequence[tree.Expr], 
         else []
     )
     if not codes or not all(0 < code < 256 for code in codes):
-        raise error_at(name.span, f"`{operator}` needs {what}", "", f'write it as text: `{operator}("font.bin")`')
+        raise Code.MISMATCH.at(
+            name.span, f"`{operator}` needs {what}", "", f'write it as text: `{operator}("font.bin")`'
+        )
     words = ev.files.read(bytes(codes).decode("utf-8", "replace"), name.span, is_hex=operator == "read_hex")
     if per_word:
         size = ev.integer(per_word[0], context, "the bytes in a word", 1, limits.WIDTH // 8)
@@ -56,11 +58,11 @@ def check_memory_sizes(emit: Emitter, types: Mapping[int, Scalar]) -> None:
     for (origin, _, depth), width in widths.items():
         if depth * width > limits.MEMORY_BITS:
             message = f"this `ram` holds more than the limit of {limits.MEMORY_BITS:,} bits"
-            raise error_at(origin.span, message, f"{depth:,} cells of {width:,} bits")
+            raise Code.LIMIT.at(origin.span, message, f"{depth:,} cells of {width:,} bits")
         total += depth * width
         if total > limits.ALL_MEMORY_BITS:
             message = f"the program's memories hold more than the limit of {limits.ALL_MEMORY_BITS:,} bits"
-            raise error_at(origin.span, message, "the limit is reached here", "use fewer of them, or smaller ones")
+            raise Code.LIMIT.at(origin.span, message, "the limit is reached here", "use fewer of them, or smaller ones")
 
 
 class _Ram:
@@ -107,7 +109,7 @@ class _Ram:
         if len(rows) > self._depth:
             advice = f"make the `ram` deeper, or take a part, as in `t[0:{self._depth}]`"
             message = f"this `ram` has {count(self._depth, 'cell')}"
-            raise error_at(initial.span, message, f"this has {count(len(rows), 'value')}", advice)
+            raise Code.MISMATCH.at(initial.span, message, f"this has {count(len(rows), 'value')}", advice)
         return [row if isinstance(row, int) else ev.bundle(row, origin) for row in rows]
 
     def _marked(self, rows: Sequence[Bundle]) -> Value:
@@ -115,7 +117,7 @@ class _Ram:
         assert self._initial
         if len({len(row) if isinstance(row, list) else None for row in rows}) > 1:
             advice = "give every cell the same parts as the data that is written"
-            raise error_at(self._initial.span, "the first contents are not all of one shape", "", advice)
+            raise Code.MISMATCH.at(self._initial.span, "the first contents are not all of one shape", "", advice)
         if isinstance(rows[0], list):
             return [self._marked(column) for column in zip(*rows)]
         mark = self._emit.nil(self._origin)
@@ -132,7 +134,9 @@ class _Ram:
         if isinstance(data, int) or (isinstance(data, list) and len(data) != len(shaped)):
             found = count(len(data), "part") if isinstance(data, list) else "a single value"
             labels = [(self._mask.span, f"this has {len(shaped)}"), (self._written.span, f"this has {found}")]
-            raise PixyError("a mask has one boolean for each part of the data", labels, ["make them equally long"])
+            raise Code.MISMATCH.error(
+                "a mask has one boolean for each part of the data", labels, ["make them equally long"]
+            )
         rows = [values.components(operand, len(shaped), self._context.origin(self._mask)) for operand in operands]
 
         def part(at: int) -> Lazy:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pixyhw.core import limits
-from pixyhw.core.errors import LIBRARY_PREFIX, PixyError, Source, UsageError, error_at, suggestion
+from pixyhw.core.errors import LIBRARY_PREFIX, Code, PixyError, Source, UsageError, suggestion
 from pixyhw.core.files import read_text
 from pixyhw.frontend.syntax import tree
 from pixyhw.frontend.syntax.parser import parse, parse_expression
@@ -68,9 +68,9 @@ def load(source: Source, path: Path | None, include: Sequence[Path], reader: Rea
         if found.resolve() in chain:
             cycle = list(chain.values())[list(chain).index(found.resolve()) :]
             labels = [(step.span, "imported here") for step in cycle]
-            raise PixyError("these files import each other", labels, ["move what they share to a third file"])
+            raise Code.IMPORT.error("these files import each other", labels, ["move what they share to a third file"])
         if len(chain) > limits.IMPORT_DEPTH:
-            raise error_at(wanted.span, f"imports are nested past the limit of {limits.IMPORT_DEPTH}")
+            raise Code.LIMIT.at(wanted.span, f"imports are nested past the limit of {limits.IMPORT_DEPTH}")
         name = LIBRARY_PREFIX + found.name if found.parent == LIBRARY else str(found)
         return loaded.get(found.resolve()) or visit(Source(name, files.text(found)), found)
 
@@ -118,7 +118,7 @@ def _find(wanted: tree.Import, folders: list[Path]) -> Path:
         advice = "the library has " + ", ".join(library)
     else:
         advice = f"put {'/'.join(parts)}.px beside this file, or give its folder with `-I DIR`"
-    raise error_at(wanted.span, f"there is no module `{name}`", "", *suggestion(name, near + library), advice)
+    raise Code.IMPORT.at(wanted.span, f"there is no module `{name}`", "", *suggestion(name, near + library), advice)
 
 
 def redefine(module: Module, defines: Mapping[str, str], strict: bool) -> None:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from pixyhw.core.errors import PixyError, Span, error_at
+from pixyhw.core.errors import Code, PixyError, Span
 from pixyhw.frontend.flatten.modules import LIBRARY
 from pixyhw.frontend.syntax import tree
 
@@ -15,7 +15,7 @@ def defined_twice(one: tree.Named, first: tree.Syntax) -> PixyError:
         advice = "only one process may emit a name: give each its own, and join them with `merge`"
     elif isinstance(one, tree.Emit) and isinstance(first, tree.Variable):
         advice = f"set a variable with `{one.name} := …`"
-    return PixyError(f"`{one.name}` is defined twice", labels, [advice])
+    return Code.DUPLICATE.error(f"`{one.name}` is defined twice", labels, [advice])
 
 
 def check_distinct(fields: Sequence[tree.Name]) -> None:
@@ -23,12 +23,12 @@ def check_distinct(fields: Sequence[tree.Name]) -> None:
     for field in fields:
         if (first := seen.setdefault(field.name, field)) is not field:
             labels = [(field.span, "named again here"), (first.span, "first named here")]
-            raise PixyError(f"two fields are named `{field.name}`", labels, ["rename one of them"])
+            raise Code.DUPLICATE.error(f"two fields are named `{field.name}`", labels, ["rename one of them"])
 
 
 def not_a_statement(use: tree.Name) -> PixyError:
     advice = "call it as a statement of its own, and let it set a variable"
-    return error_at(use.span, f"`{use.name}` is a procedure, which gives no value", "", advice)
+    return Code.MISMATCH.at(use.span, f"`{use.name}` is a procedure, which gives no value", "", advice)
 
 
 def defined_at(binding: tree.Syntax | str) -> list[tuple[Span, str]]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from pixyhw.core.errors import error_at
+from pixyhw.core.errors import Code
 from pixyhw.frontend.flatten.signatures import BUILTIN_CONSTANTS, positions
 from pixyhw.frontend.syntax import tree
 
@@ -28,14 +28,14 @@ def bound_names(scopes: Scopes, pattern: tree.Pattern, refutable: bool) -> list[
         scopes.check_type(pattern.type)
         bound = [pattern] if pattern.name != "_" else []
     elif not refutable:
-        raise error_at(pattern.span, "this pattern might not match", "", "use `case` to test a value")
+        raise Code.PATTERN.at(pattern.span, "this pattern might not match", "", "use `case` to test a value")
     elif isinstance(pattern, tree.NamePattern | tree.ConstructorPattern):
         bound = _capitalised(scopes, pattern)
     elif isinstance(pattern, tree.RangePattern):
         for end in (pattern.low, pattern.high):
             if isinstance(end, tree.NamePattern) and not is_constant(scopes.resolve(end, end.name, "name")):
                 advice = "compare with a stream in a guard, as in `x if x <= limit -> …`"
-                raise error_at(end.span, "the end of a range must be a constant", "", advice)
+                raise Code.NOT_CONSTANT.at(end.span, "the end of a range must be a constant", "", advice)
     elif isinstance(pattern, tree.EitherPattern):
         bound = _either(scopes, pattern)
     scopes.ascend()
@@ -47,7 +47,7 @@ def _capitalised(scopes: Scopes, pattern: tree.NamePattern | tree.ConstructorPat
     if not isinstance(found, tree.Variant):
         if isinstance(pattern, tree.ConstructorPattern) or not is_constant(found):
             advice = "a capitalised name in a pattern is a constructor or a constant"
-            raise error_at(pattern.span, f"`{pattern.name}` cannot be matched against", "", advice)
+            raise Code.PATTERN.at(pattern.span, f"`{pattern.name}` cannot be matched against", "", advice)
         return []
     parts, names = (pattern.fields, pattern.names) if isinstance(pattern, tree.ConstructorPattern) else ([], [])
     scopes.positions[pattern] = positions(pattern.span, found, names, may_omit=True)
@@ -63,5 +63,5 @@ def _either(scopes: Scopes, pattern: tree.EitherPattern) -> list[tree.Named]:
         for one in [*first, *names]:
             if [other.name for other in first].count(one.name) != [other.name for other in names].count(one.name):
                 advice = "bind it once on each side, or write `_`"
-                raise error_at(one.span, f"`{one.name}` is not bound on every side of `or`", "", advice)
+                raise Code.PATTERN.at(one.span, f"`{one.name}` is not bound on every side of `or`", "", advice)
     return first

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple, cast
 
-from pixyhw.core.errors import error_at
+from pixyhw.core.errors import Code
 from pixyhw.core.ir.interval import whole
 from pixyhw.core.ir.node import Origin
 from pixyhw.core.ir.operators import And, Equal, Less, Not
@@ -33,7 +33,9 @@ class Matcher:
         origin, meaning = self.context.origin(pattern), self.ev.scopes.meaning.get(pattern)
         if isinstance(pattern, tree.TuplePattern):
             if isinstance(value, int):
-                raise error_at(pattern.span, "this pattern needs a tuple", "the subject has a single value here")
+                raise Code.MISMATCH.at(
+                    pattern.span, "this pattern needs a tuple", "the subject has a single value here"
+                )
             length = len(pattern.items)
             if len(value) < length or (len(value) > length and not pattern.rest):
                 return False
@@ -56,7 +58,7 @@ class Matcher:
 
     def _single(self, pattern: tree.Pattern, value: Bundle) -> int:
         if isinstance(value, list):
-            raise error_at(
+            raise Code.MISMATCH.at(
                 pattern.span, "this pattern needs a single value", f"the subject has a tuple of {len(value)} here"
             )
         return value
@@ -64,7 +66,7 @@ class Matcher:
     def _equals(self, pattern: tree.Pattern, value: Bundle, wanted: Bundle) -> bool:
         if isinstance(wanted, list):
             if isinstance(value, int):
-                raise error_at(pattern.span, "this constant is a tuple", "the subject has a single value here")
+                raise Code.MISMATCH.at(pattern.span, "this constant is a tuple", "the subject has a single value here")
             return len(value) == len(wanted) and all([self._equals(pattern, a, b) for a, b in zip(value, wanted)])
         node = self._single(pattern, value)
         self.emit.unify(node, wanted, self.subject.span, pattern.span, "a pattern and its subject")
@@ -89,7 +91,7 @@ class Matcher:
         for part, span in ((node, self.subject.span), (low, pattern.low.span), (high, pattern.high.span)):
             emit.require(part, NUMBER, span, "a range")
         if emit.known.get(emit.strict(Less(high, low), origin, enable, BOOL)):
-            raise error_at(pattern.span, "this range is empty", "", "put the lower end first")
+            raise Code.PATTERN.at(pattern.span, "this range is empty", "", "put the lower end first")
         for outside in (Less(node, low), Less(high, node)):
             self.tests.append(emit.strict(Not(emit.strict(outside, origin, enable, BOOL)), origin, enable, BOOL))
 

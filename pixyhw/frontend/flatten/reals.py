@@ -9,7 +9,7 @@ from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pixyhw.core import limits
-from pixyhw.core.errors import PixyError, Span, error_at
+from pixyhw.core.errors import Code, PixyError, Span
 from pixyhw.core.ir.flat_nodes import Strict, When
 from pixyhw.core.ir.operators import Add, Div, Equal, Less, Mul, Neg, Shl, Shr, Sub
 from pixyhw.core.ir.types import BOOL, INT, Shape, spell
@@ -71,7 +71,7 @@ def as_number(emit: Emitter, node: int, use: Span) -> int:
         is_one_word = text.startswith("(") or " " not in text
         labels = [(real.span, f"this is {_shown(value)}"), *([(use, "used here")] if _is_apart(use, real.span) else [])]
         advice = f"give it a type, as in `{text if is_one_word else f'({text})'} as {type_}`"
-        raise PixyError(f"this real is not exact in {UNTYPED_FRACTION_BITS} fraction bits", labels, [advice])
+        raise Code.BAD_VALUE.error(f"this real is not exact in {UNTYPED_FRACTION_BITS} fraction bits", labels, [advice])
     return in_place_of(emit, emit.constant(value.numerator, fraction=value.denominator.bit_length() - 1), [node])
 
 
@@ -88,7 +88,7 @@ def at_type(emit: Emitter, node: int, shape: Shape, use: Span) -> int:
         labels = [(real.span, f"this is {_shown(real.trusted)}")]
         labels += [(use, "given the type here")] if _is_apart(use, real.span) else []
         advice = "give the type a sign" if raw < 0 and not shape.signed else "give the type more bits before its point"
-        raise PixyError(f"this real does not fit `{shape}`", labels, [*notes, advice])
+        raise Code.BAD_VALUE.error(f"this real does not fit `{shape}`", labels, [*notes, advice])
     return in_place_of(emit, emit.constant(raw, INT, shape, shape.fraction), [node])
 
 
@@ -118,7 +118,7 @@ def folded(emit: Emitter, node: Strict, span: Span) -> int | None:
         case Mul():
             value = a * b
         case Div() if not b:
-            raise error_at(span, "this divides a real by zero", "", "test the divisor with an `if`")
+            raise Code.BAD_VALUE.at(span, "this divides a real by zero", "", "test the divisor with an `if`")
         case Div():
             value = a / b
         case Shl() | Shr():
@@ -140,7 +140,7 @@ def _made(emit: Emitter, value: Fraction, is_exact: bool, span: Span) -> int:
 
 
 def _out_of_reach(span: Span) -> PixyError:
-    return error_at(span, f"this real is past the limit of {limits.WIDTH:,} bits", "", "scale what it is made of")
+    return Code.LIMIT.at(span, f"this real is past the limit of {limits.WIDTH:,} bits", "", "scale what it is made of")
 
 
 def rounded(name: str, real: Real) -> int:
@@ -175,7 +175,7 @@ def function(emit: Emitter, name: str, operands: Sequence[Real], span: Span) -> 
     if name == "pow" and operands[1].trusted.denominator == 1:
         y = operands[1].trusted
     if problem := _outside_domain(name, x, y):
-        raise error_at(span, f"`{name}` has no value here", problem)
+        raise Code.BAD_VALUE.at(span, f"`{name}` has no value here", problem)
     if (
         name == "pow"
         and x

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, cast
 
-from pixyhw.core.errors import error_at, suggestion
+from pixyhw.core.errors import Code, suggestion
 from pixyhw.core.ir.node import Origin
 from pixyhw.core.ir.operators import Equal, Or, Shl
 from pixyhw.core.ir.program import Bundle, leaves
@@ -101,7 +101,7 @@ def typed_subject(ev: Evaluator, subject: Value, expr: tree.FieldOf, context: Co
     """What is read from a `ram`, or comes round a loop, may not show its type yet. The field's name then tells it."""
     name, span, owners = expr.field.name, expr.subject.span, ev.scopes.field_owners[expr]
     if not isinstance(subject, int):
-        raise error_at(span, f"a tuple has no field `{name}`", "", "pick a part with `t[0]`")
+        raise Code.NO_FIELD.at(span, f"a tuple has no field `{name}`", "", "pick a part with `t[0]`")
     if ev.emit.kind(subject) is None and len(owners) == 1:
         ev.emit.require(subject, declarations.data_type(ev, owners[0], expr.span, context), span, f"`.{name}`")
     elif ev.emit.kind(subject) is None:
@@ -109,12 +109,12 @@ def typed_subject(ev: Evaluator, subject: Value, expr: tree.FieldOf, context: Co
     type_ = ev.emit.kind(subject)
     if type_ is None:
         advice = f"declare it, as in `p: {owners[0].name} = …`" if owners else f"no type here has a field `{name}`"
-        raise error_at(span, "the type of this value is not known here", "", advice)
+        raise Code.NEEDS_TYPE.at(span, "the type of this value is not known here", "", advice)
     if not isinstance(type_, DataType):
         advice = "name the fields of a type, as in `type Pixel = Pixel(r: u4, g: u4)`"
-        raise error_at(span, f"{describe(type_)} has no field `{name}`", "", advice)
+        raise Code.NO_FIELD.at(span, f"{describe(type_)} has no field `{name}`", "", advice)
     known = list(dict.fromkeys(one for made in type_.constructors for one in made.names if one))
     if name not in known:
         offer = "it has " + ", ".join(f"`{one}`" for one in known) if known else "take it apart with `case`"
-        raise error_at(expr.field.span, f"`{type_}` has no field `{name}`", "", *suggestion(name, known), offer)
+        raise Code.NO_FIELD.at(expr.field.span, f"`{type_}` has no field `{name}`", "", *suggestion(name, known), offer)
     return subject, type_

@@ -12,7 +12,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, assert_never
 
 from pixyhw.core import limits
-from pixyhw.core.errors import PixyError, Span, error_at
+from pixyhw.core.errors import Code, PixyError, Span
 from pixyhw.core.ir.flat_nodes import (
     Accepted,
     After,
@@ -177,7 +177,7 @@ class Scaling:
     def _settle(self, index: int, fraction: int, loop: int | None = None) -> None:
         if fraction > limits.WIDTH:
             message = f"this needs more than the limit of {limits.WIDTH:,} fraction bits"
-            raise error_at(self._span(index), message) if loop is None else untyped_loop(self._span(loop))
+            raise Code.LIMIT.at(self._span(index), message) if loop is None else untyped_loop(self._span(loop))
         if fraction:
             self.fractions[index] = fraction
 
@@ -244,4 +244,4 @@ class Scaling:
 
 def untyped_loop(span: Span) -> PixyError:
     advice = "declare a type on one of its streams, as in `y: s4.12 = …`"
-    return error_at(span, "a loop of fractions needs a declared type", "this is on the loop", advice)
+    return Code.NEEDS_TYPE.at(span, "a loop of fractions needs a declared type", "this is on the loop", advice)

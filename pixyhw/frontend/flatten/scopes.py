@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from pixyhw.core import limits
-from pixyhw.core.errors import PixyError, Span, error_at, suggestion
+from pixyhw.core.errors import Code, Span, suggestion
 from pixyhw.frontend.flatten import name_errors
 from pixyhw.frontend.flatten.effects import Effect, Effects
 from pixyhw.frontend.flatten.modules import Module
@@ -75,14 +75,18 @@ class Scopes:
                 operator = self._operators[-1].name
                 labels = [(span, f"used inside `{operator}`"), (found.span, "defined outside it")]
                 advice = f"pass `{name}` as an argument, or declare it `const` if it never changes"
-                raise PixyError(f"the operator `{operator}` cannot capture the stream `{name}`", labels, [advice])
+                raise Code.MISPLACED.error(
+                    f"the operator `{operator}` cannot capture the stream `{name}`", labels, [advice]
+                )
             return found
         if offers := self._imported.get((is_type, name)):
             own = {one: line for one, line in offers.items() if not one.span.source.is_library}
             offers = own or offers  # so the library can grow without breaking a program
             if len(offers) > 1:
                 labels = [(span, ""), *[(line.span, f"gives `{name}`") for line in offers.values()]]
-                raise PixyError(f"two imports give `{name}`", labels, ["remove one, or declare the name in this file"])
+                raise Code.DUPLICATE.error(
+                    f"two imports give `{name}`", labels, ["remove one, or declare the name in this file"]
+                )
             return next(iter(offers))
         if is_type:
             return name if _BUILTIN_TYPE.fullmatch(name) else None
@@ -102,7 +106,7 @@ class Scopes:
             if what.startswith("constructor") and not notes:
                 notes = ["a name that a pattern binds starts with a small letter"]
             notes = name_errors.library_advice(name) or notes or ["define it, or make it a parameter"]
-            raise error_at(use.span, f"unknown {what} `{name}`", "", *notes)
+            raise Code.UNKNOWN_NAME.at(use.span, f"unknown {what} `{name}`", "", *notes)
         self.meaning[use] = found
         return found
 
@@ -135,7 +139,7 @@ class Scopes:
             case tree.TypeDeclaration():
                 for variant in declaration.variants:
                     if not variant.name[0].isupper():
-                        raise error_at(variant.span, "a constructor's name starts with a capital letter")
+                        raise Code.SYNTAX.at(variant.span, "a constructor's name starts with a capital letter")
                     self.owner[variant] = declaration
                     name_errors.check_distinct([name for name in variant.names if name])
                     for field in variant.fields:
@@ -154,12 +158,12 @@ class Scopes:
                 self._test(declaration)
             case _:
                 word = "test" if isinstance(declaration, tree.Test) else "import"
-                raise error_at(declaration.span, f"`{word}` belongs at the top level of a file")
+                raise Code.MISPLACED.at(declaration.span, f"`{word}` belongs at the top level of a file")
 
     def _test(self, test: tree.Test) -> None:
         if (first := self.tests.setdefault(test.name, test)) is not test:
             labels = [(test.span, "defined again here"), (first.span, "first defined here")]
-            raise PixyError(f"two tests are named `{test.name}`", labels, ["rename one of them"])
+            raise Code.DUPLICATE.error(f"two tests are named `{test.name}`", labels, ["rename one of them"])
         self._in_test = True
         if test.steps:
             self.check_expr(test.steps)
@@ -205,7 +209,7 @@ class Scopes:
         self._depth += 1
         if self._depth > limits.NESTING:
             advice = "give some of its parts names"
-            raise error_at(span, f"this is nested past the limit of {limits.NESTING:,} levels", "", advice)
+            raise Code.LIMIT.at(span, f"this is nested past the limit of {limits.NESTING:,} levels", "", advice)
 
     def ascend(self) -> None:
         self._depth -= 1
@@ -222,7 +226,7 @@ class Scopes:
             if len(type_.sizes) != wanted:
                 advice = "write a size as in `u8`, `s4.12`, `uint(n)` or `sfix(i, f)`"
                 problem = ("takes no size", "needs a size", "needs two sizes")[wanted]
-                raise error_at(type_.span, f"`{type_.name}` {problem}", "", advice)
+                raise Code.MISMATCH.at(type_.span, f"`{type_.name}` {problem}", "", advice)
             if wanted == 2 or "." in type_.name:
                 self._note_fraction(type_)
             for size in type_.sizes:
@@ -312,7 +316,7 @@ class Scopes:
             raise name_errors.not_a_statement(use)
         if isinstance(found, tree.Operator | tree.VerilogModule) or found in BUILTIN_OPERATORS:
             advice = f"call it, with the `(` on the same line: `{use.name}(…)`"
-            raise error_at(use.span, f"`{use.name}` is an operator, not a value", "", advice)
+            raise Code.MISMATCH.at(use.span, f"`{use.name}` is an operator, not a value", "", advice)
         if isinstance(found, tree.Variant):
             positions(use.span, found, [])
         elif is_stream(found):
@@ -339,7 +343,7 @@ class Scopes:
         else:
             labels = [(call.callee.span, "called here"), *name_errors.defined_at(found)]
             advice = "if a tuple pattern starts here, put it on a new line or after a `;`"
-            raise PixyError(f"`{name}` is not an operator", labels, [advice])
+            raise Code.MISMATCH.error(f"`{name}` is not an operator", labels, [advice])
 
     def _spread(self, spread: tree.Call) -> None:
         inner = self.arguments(spread)[1]
@@ -349,7 +353,7 @@ class Scopes:
             self.effects.spread_calls.setdefault(callee, inner.span)
         elif callee != "spread" and not isinstance(callee, tree.VerilogModule):
             advice = "give the work a name, as in `work(a, b) = a * b`, and write `spread(n, work(a, b))`"
-            raise error_at(inner.span, "`spread` needs a call of an operator", "this is not one", advice)
+            raise Code.MISPLACED.at(inner.span, "`spread` needs a call of an operator", "this is not one", advice)
 
 
 def is_stream(binding: Binding) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pixyhw.core.errors import Label, PixyError, Span, count, error_at, suggestion
+from pixyhw.core.errors import Code, Label, PixyError, Span, count, suggestion
 from pixyhw.frontend.syntax import tree
 
 
@@ -52,12 +52,12 @@ def positions(use: Span, callee: Callee, names: Sequence[tree.Name | None], may_
     for at, name in enumerate(names):
         if name is None and any(names[:at]):
             advice = f"give this {signature.noun} its name too, or move it before the others"
-            raise error_at(use, f"those by position come before the {signature.noun}s by name", "", advice)
+            raise Code.ARGUMENTS.at(use, f"those by position come before the {signature.noun}s by name", "", advice)
         if name is None and at >= len(found):
             raise _wrong_count(use, callee, signature, len(names))
         place = at if name is None else _place(name, callee, signature)
         if name and found[place] is not None:
-            raise error_at(name.span, f"the {signature.noun} `{name.name}` is given twice", "", "remove one")
+            raise Code.ARGUMENTS.at(name.span, f"the {signature.noun} `{name.name}` is given twice", "", "remove one")
         found[place] = at
     missing = [at for at, given in enumerate(found) if given is None and at not in signature.optional]
     if missing and not any(names):
@@ -66,7 +66,7 @@ def positions(use: Span, callee: Callee, names: Sequence[tree.Name | None], may_
         wanted = signature.names[missing[0]]
         what = f"`{wanted}`" if wanted else f"number {missing[0] + 1}"
         message = f"`{_name(callee)}` needs its {signature.noun} {what}"
-        raise PixyError(message, [(use, ""), *_defined_at(callee)], _usage(callee, signature))
+        raise Code.ARGUMENTS.error(message, [(use, ""), *_defined_at(callee)], _usage(callee, signature))
     return found
 
 
@@ -76,7 +76,7 @@ def _place(name: tree.Name, callee: Callee, signature: Signature) -> int:
     known = [one for one in signature.names if one]
     offer = "it has " + ", ".join(f"`{one}`" for one in known) if known else "give them by position"
     message = f"`{_name(callee)}` has no {signature.noun} `{name.name}`"
-    raise PixyError(message, [(name.span, ""), *_defined_at(callee)], [*suggestion(name.name, known), offer])
+    raise Code.ARGUMENTS.error(message, [(name.span, ""), *_defined_at(callee)], [*suggestion(name.name, known), offer])
 
 
 def _name(callee: Callee) -> str:
@@ -99,4 +99,4 @@ def _wrong_count(use: Span, callee: Callee, signature: Signature, given: int) ->
     least = max([at + 1 for at in range(len(signature.names)) if at not in signature.optional], default=0)
     wanted = most if least == len(signature.names) else f"{least} to {most}"
     labels = [(use, f"given {given}"), *_defined_at(callee)]
-    return PixyError(f"`{_name(callee)}` takes {wanted}", labels, _usage(callee, signature))
+    return Code.ARGUMENTS.error(f"`{_name(callee)}` takes {wanted}", labels, _usage(callee, signature))

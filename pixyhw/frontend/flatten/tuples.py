@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from pixyhw.core import limits
-from pixyhw.core.errors import Span, count, error_at
+from pixyhw.core.errors import Code, Span, count
 from pixyhw.core.ir.flat_nodes import Narrow, Select
 from pixyhw.core.ir.interval import HUGE
 from pixyhw.core.ir.node import Origin
@@ -26,13 +26,13 @@ if TYPE_CHECKING:
 def items(shaped: Value, span: Span, user: str, *notes: str) -> list[Value]:
     if not isinstance(shaped, list):
         found = "`nil` has no length" if shaped is NIL else "this is a single value"
-        raise error_at(span, f"{user} needs a tuple", found, *notes)
+        raise Code.MISMATCH.at(span, f"{user} needs a tuple", found, *notes)
     return shaped
 
 
 def _checked(ev: Evaluator, made: list[Value], span: Span) -> list[Value]:
     if len(made) > limits.TUPLE_LENGTH:
-        raise error_at(span, f"this tuple is longer than the limit of {limits.TUPLE_LENGTH:,}")
+        raise Code.LIMIT.at(span, f"this tuple is longer than the limit of {limits.TUPLE_LENGTH:,}")
     ev.steps += len(made) // 64
     return made
 
@@ -101,7 +101,7 @@ def index(ev: Evaluator, expr: tree.Index, context: Context) -> Value:
             in_range(ev, position, len(subject), context.origin(expr.index), enable)
             return NIL
         message = f"this tuple has {count(len(subject), 'component')}"
-        raise error_at(
+        raise Code.BAD_VALUE.at(
             expr.index.span, message, f"this index is {min(emit.known[position], 10**30)}", "the first is `t[0]`"
         )
 
@@ -161,7 +161,7 @@ def bit_range(ev: Evaluator, expr: tree.Slice, context: Context) -> range:
     high = max(0, ev.integer(expr.high, context, "the end of a slice", -HUGE, limits.WIDTH))
     if high < low:
         advice = f"the low bit comes first, and the end is left out: `[{high}:{low + 1}]` is bits {high} to {low}"
-        raise error_at(expr.span, "this slice ends before it starts", "", advice)
+        raise Code.BAD_VALUE.at(expr.span, "this slice ends before it starts", "", advice)
     return range(low, high)
 
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
-from pixyhw.core.errors import PixyError, Span, count, error_at
+from pixyhw.core.errors import Code, PixyError, Span, count
 from pixyhw.core.ir.flat_nodes import Copy
 from pixyhw.core.ir.node import Origin
 from pixyhw.core.ir.program import ALWAYS, Bundle
@@ -83,7 +83,7 @@ class Values:
         if isinstance(value, list):
             found = f"this is a tuple of {len(value)}"
             advice = "pick a component with `t[0]`, or map over it with `(… for x in t)`"
-            raise error_at(span or origin.span, "a single value is needed here", found, advice)
+            raise Code.MISMATCH.at(span or origin.span, "a single value is needed here", found, advice)
         if isinstance(value, NilValue):
             return self.emit.nil(origin)
         if value.stand_in is None:
@@ -120,7 +120,7 @@ class Values:
     @staticmethod
     def shapeless(lazy: Lazy) -> PixyError:
         advice = "start the loop with a `fby` whose left side shows the shape, or declare its type"
-        return error_at(lazy.origin.span, "this needs its own value to tell what shape it has", "", advice)
+        return Code.LOOP.at(lazy.origin.span, "this needs its own value to tell what shape it has", "", advice)
 
     def once_shaped(self, value: Value, origin: Origin, then: Callable[[Value], Value]) -> Value:
         """Applies `then` to a value that is not open, now or as soon as it can."""
@@ -180,7 +180,9 @@ class Values:
                 return NIL
             if not isinstance(forced, list) or len(forced) != length:
                 found = f"one of {len(forced)}" if isinstance(forced, list) else "a single value"
-                raise error_at(origin.span, f"a tuple of {count(length, 'component')} is needed here", f"found {found}")
+                raise Code.MISMATCH.at(
+                    origin.span, f"a tuple of {count(length, 'component')} is needed here", f"found {found}"
+                )
             return forced[at]
 
         def deferred(at: int) -> Lazy:
@@ -196,7 +198,7 @@ class Values:
         budget[0] -= len(value)
         if budget[0] < 0:
             advice = "a tuple that holds itself has no end"
-            raise error_at(origin.span, "this tuple has more components than the limit allows", "", advice)
+            raise Code.LIMIT.at(origin.span, "this tuple has more components than the limit allows", "", advice)
         return [self.bundle(item, origin, budget, settle) for item in value]
 
     def run_jobs(self) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from pixyhw.core.errors import PixyError, error_at, suggestion
+from pixyhw.core.errors import Code, PixyError, suggestion
 from pixyhw.frontend.flatten.context import Context
 from pixyhw.frontend.imported.elaboration import ParameterValue, interface_of
 from pixyhw.frontend.imported.translation import Translated, translated
@@ -20,7 +20,9 @@ def as_node_call(
 ) -> tuple[tree.Operator, tree.Call]:
     """The module as these parameters make it, and a call that has only its inputs."""
     if context.static:
-        raise error_at(expr.span, "a constant cannot use a Verilog module", "", "declare a stream in its place")
+        raise Code.NOT_CONSTANT.at(
+            expr.span, "a constant cannot use a Verilog module", "", "declare a stream in its place"
+        )
     try:
         interface = interface_of(module, ev.files.may_run_tools)
         given = _by_name(module, expr, [*interface.parameters, *interface.inputs])
@@ -60,13 +62,13 @@ def _by_name(
     for written, argument in zip(expr.names, expr.arguments):
         if written is None:
             message = "the inputs and parameters of a Verilog module are given by name"
-            raise error_at(argument.span, message, "write `name = …`", offer)
+            raise Code.ARGUMENTS.at(argument.span, message, "write `name = …`", offer)
         name = written.name if written.name in known else written.name.removesuffix("_")
         if name not in known:
             message = f"`{module.name}` has no input or parameter `{written.name}`"
-            raise error_at(written.span, message, "", *suggestion(written.name, known), offer)
+            raise Code.ARGUMENTS.at(written.span, message, "", *suggestion(written.name, known), offer)
         if given.setdefault(name, (written, argument))[0] is not written:
-            raise error_at(written.span, f"the argument `{name}` is given twice", "", "remove one")
+            raise Code.ARGUMENTS.at(written.span, f"the argument `{name}` is given twice", "", "remove one")
     return given
 
 
@@ -79,7 +81,7 @@ def _value(ev: Evaluator, expr: tree.Expr, name: str, context: Context) -> Param
             return bytes(codes)
     elif value in ev.emit.known and not ev.emit.fraction(value):
         return ev.emit.known[value]
-    raise error_at(
+    raise Code.MISMATCH.at(
         expr.span, f"{what} must be a whole number, a boolean or text", "", "for a fraction, use `round` or `raw`"
     )
 
@@ -88,7 +90,9 @@ def _inputs(made: Translated, given: Mapping[str, tuple[tree.Name, tree.Expr]], 
     """An input that the module never reads may be left out."""
     if made.clock and made.clock in given:
         advice = "leave it out: each step of the call is one cycle of it"
-        raise error_at(given[made.clock][0].span, f"`{made.clock}` is the clock of `{made.node.name}`", "", advice)
+        raise Code.ARGUMENTS.at(
+            given[made.clock][0].span, f"`{made.clock}` is the clock of `{made.node.name}`", "", advice
+        )
     arguments = []
     for name, parameter in zip(made.inputs, made.node.parameters):
         assert isinstance(parameter.type, tree.NamedType)
@@ -96,6 +100,6 @@ def _inputs(made: Translated, given: Mapping[str, tuple[tree.Name, tree.Expr]], 
         if name not in given and name not in made.unread:
             labels = [(expr.span, ""), (parameter.span, "declared here")]
             advice = f"give it by name, as in `{name} = {str(zero).lower()}`"
-            raise PixyError(f"`{made.node.name}` needs its input `{name}`", labels, [advice])
+            raise Code.ARGUMENTS.error(f"`{made.node.name}` needs its input `{name}`", labels, [advice])
         arguments.append(given[name][1] if name in given else tree.Literal(expr.span, value=zero))
     return arguments

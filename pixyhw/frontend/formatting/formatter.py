@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from pixyhw.core.errors import ALLOW, PixyError, Source
+from pixyhw.core.errors import ALLOW, Code, PixyError, Source
 from pixyhw.core.limits import deep_recursion
 from pixyhw.frontend.formatting.layout import laid_out
 from pixyhw.frontend.formatting.style import Style
@@ -34,7 +34,7 @@ def _formatted_once(source: Source) -> str:
         if text == source.text or _has_content(Source(source.name, text), _content(declarations, comments)):
             return text
     notes = ["this is a fault of pixyhw, and the file is left as it is; a comment in an odd place may be the cause"]
-    raise PixyError(f"{source.name} cannot be formatted without changing its meaning", notes=notes)
+    raise Code.INTERNAL.error(f"{source.name} cannot be formatted without changing its meaning", notes=notes)
 
 
 def _content(declarations: Sequence[tree.Declaration], comments: Sequence[str]) -> object:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import count
 from typing import Any
 
-from pixyhw.core.errors import PixyError, Span
+from pixyhw.core.errors import Code, PixyError, Span
 from pixyhw.core.ir.order import components, is_cycle
 from pixyhw.frontend.imported.cells import MEMORY, REGISTER, Cell, Net
 from pixyhw.frontend.imported.elaboration import Elaborated
@@ -16,7 +16,7 @@ _ELSEWHERE = "put it beside the Pixy component in an Amaranth design: see `build
 
 
 def refusal(module: tree.VerilogModule, what: str, *labels: tuple[Span, str]) -> PixyError:
-    return PixyError(f"`{module.name}` cannot be imported: it has {what}", labels, [_ELSEWHERE])
+    return Code.VERILOG.error(f"`{module.name}` cannot be imported: it has {what}", labels, [_ELSEWHERE])
 
 
 class Circuit:

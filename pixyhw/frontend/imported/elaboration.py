@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple, TypeAlias
 
-from pixyhw.core.errors import PixyError, Span
+from pixyhw.core.errors import Code, PixyError, Span
 from pixyhw.core.external.work_folder import YOSYS, ToolFailed, WorkFolder, versions, work_folder
 from pixyhw.core.files import cache_folder, write_text
 from pixyhw.frontend.imported.memory_files import findings_on_files
@@ -69,6 +69,8 @@ _ELABORATE = (
 class NotElaborated(PixyError):
     """Yosys would have to run, and may not."""
 
+    code = Code.VERILOG
+
 
 class Interface(NamedTuple):
     parameters: Sequence[str]
@@ -93,7 +95,7 @@ def interface_of(module: tree.VerilogModule, may_run: bool) -> Interface:
     heads = json.loads(answer[_HEADS])
     if module.name not in heads:
         notes = ["it stands under an `ifdef that is off; put the `define in a file, and import that one first"]
-        raise PixyError(f"Yosys finds no module `{module.name}`", [(module.span, "")], notes)
+        raise Code.VERILOG.error(f"Yosys finds no module `{module.name}`", [(module.span, "")], notes)
     return Interface(*heads[module.name])
 
 
@@ -225,10 +227,12 @@ def _refusal(module: tree.VerilogModule, failure: ToolFailed) -> PixyError:
     files: VerilogFiles = module.design
     if "ERROR" not in failure.log:
         advice = "it was killed, perhaps for lack of memory; long loops in functions and `initial` blocks take most"
-        return PixyError(f"Yosys stopped before it had elaborated `{module.name}`", [(module.span, "")], [advice])
+        return Code.TOOL_FAILED.error(
+            f"Yosys stopped before it had elaborated `{module.name}`", [(module.span, "")], [advice]
+        )
     place, _, cause = failure.diagnostic.notes[0].rpartition("ERROR: ")
     span = files.span(place) or files.span(cause) or module.span
     notes = [files.with_real_names(cause)]
     if "open" in cause:
         notes.append("put that file beside the Verilog, or give its folder with `-I DIR`")
-    return PixyError(f"Yosys cannot read the Verilog of `{module.name}`", [(span, "")], notes)
+    return Code.VERILOG.error(f"Yosys cannot read the Verilog of `{module.name}`", [(span, "")], notes)

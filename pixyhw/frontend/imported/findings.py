@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from pixyhw.core.errors import Diagnostic, Span, count
+from pixyhw.core.errors import Code, Diagnostic, Span, count
 
 _SHOWN_PLACES = 3
 _KINDS = {  # by code: what follows the module's name, and the advice
@@ -59,5 +59,5 @@ def as_warnings(module: str, findings: Iterable[Finding]) -> list[Diagnostic]:
         if len(others) > 2 * _SHOWN_PLACES:
             others[2 * _SHOWN_PLACES :] = [f"and {count(len(others) - 2 * _SHOWN_PLACES, 'other place')}"]
         notes = ["\n".join(["also at", *others])] if others else []
-        warnings.append(Diagnostic("warning", f"`{module}` {message}", labels[:_SHOWN_PLACES], [*notes, advice], code))
+        warnings.append(Code(code).warning(f"`{module}` {message}", labels[:_SHOWN_PLACES], [*notes, advice]))
     return warnings

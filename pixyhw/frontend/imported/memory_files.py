@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from pixyhw.core.errors import PixyError, Source, Span, count
+from pixyhw.core.errors import Code, PixyError, Source, Span, count
 from pixyhw.frontend.imported.findings import Finding
 from pixyhw.frontend.imported.tokens import Change, in_one_line, outermost
 
@@ -121,10 +121,12 @@ def _check_words(data: Source, reading: _Reading) -> None:
         if not is_word:
             labels = [(Span(data, *found.span()), ""), (reading.call, "read here")]
             if token.startswith("/*"):
-                raise PixyError("this comment never ends", labels, ["close it with `*/`"])
+                raise Code.BAD_DATA.error("this comment never ends", labels, ["close it with `*/`"])
             if reading.radix == "b":
-                raise PixyError("this is not a binary word", labels, ["for hexadecimal words, use `$readmemh`"])
-            raise PixyError("this is not a hexadecimal word", labels, [advice_on_word(token)])
+                raise Code.BAD_DATA.error(
+                    "this is not a binary word", labels, ["for hexadecimal words, use `$readmemh`"]
+                )
+            raise Code.BAD_DATA.error("this is not a hexadecimal word", labels, [advice_on_word(token)])
 
 
 def _misfits(data: Source, reading: _Reading) -> Iterator[Finding]:

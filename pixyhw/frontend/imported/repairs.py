@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import combinations
 
-from pixyhw.core.errors import PixyError, Span
+from pixyhw.core.errors import Code, Span
 from pixyhw.frontend.imported.findings import Finding
 from pixyhw.frontend.imported.rtlil import Bit, Statement, Wires, modules_of
 from pixyhw.frontend.imported.sources import VerilogFiles
@@ -73,7 +73,7 @@ def _interleaved(
     if not is_clear:
         labels = [(readings[0][0], "this reads a file into it"), (assignments[0][0], "this sets a cell")]
         advice = "do both in one `initial` block, and not in a task or in one loop"
-        raise PixyError("cannot tell in which order a memory gets its first contents", labels, [advice])
+        raise Code.VERILOG.error("cannot tell in which order a memory gets its first contents", labels, [advice])
     return ordered + [assignment for _, assignment in assignments[earlier:]]
 
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from pixyhw.core.errors import Span, count, error_at, suggestion
+from pixyhw.core.errors import Code, Span, count, suggestion
 from pixyhw.frontend.imported.elaboration import Elaborated
 from pixyhw.frontend.imported.findings import Finding
 from pixyhw.frontend.imported.memory_files import findings_on_files
@@ -84,9 +84,11 @@ def _undeclared(
     if "." in name:
         if is_loose or setters & {"update", "connect"}:
             advice = "Yosys does not look into other modules: bring it out through a port"
-            raise error_at(span, f"`{name}` is not a name of this module", "", advice)
+            raise Code.VERILOG.at(span, f"`{name}` is not a name of this module", "", advice)
     elif is_loose or "update" in setters:
         known = [plain(wire.name) for wire in wires if wire.name[0] == "\\"]
-        raise error_at(span, f"`{name}` is not declared", "", *suggestion(name, known), "declare it, and drive it")
+        raise Code.VERILOG.at(
+            span, f"`{name}` is not declared", "", *suggestion(name, known), "declare it, and drive it"
+        )
     else:
         yield Finding("implicit-wire", span)

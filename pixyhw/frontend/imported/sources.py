@@ -10,7 +10,7 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 
 from pixyhw.core import limits
-from pixyhw.core.errors import PixyError, Source, Span, error_at, suggestion
+from pixyhw.core.errors import Code, PixyError, Source, Span, suggestion
 from pixyhw.core.files import read_text
 from pixyhw.frontend.imported.memory_files import plain_copies, second_readings
 from pixyhw.frontend.imported.rewording import rewordings, without_full_cases
@@ -189,7 +189,9 @@ class VerilogFiles:
         if is_read:
             self.read_in_turn.append(name)
         if len(self.sources) > limits.VERILOG_FILES:
-            raise error_at(Span(source, 0, 1), f"the Verilog has more than the limit of {limits.VERILOG_FILES:,} files")
+            raise Code.LIMIT.at(
+                Span(source, 0, 1), f"the Verilog has more than the limit of {limits.VERILOG_FILES:,} files"
+            )
         changes, copy_names = rewordings(source.code), {}
         for found in _NAMED_FILE.finditer(source.code):
             if copy := self._copy_of(found[2], (found[1] or "")[:1], path.parent):
@@ -241,7 +243,7 @@ def _changed(text: str, changes: Sequence[Change]) -> str:
 def _imported_file(line: tree.Import, folders: Sequence[Path]) -> Path:
     name, near = line.file or "", list[str]()
     if Path(name).suffix.lower() not in SUFFIXES:
-        raise error_at(line.span, f"`{name}` is not a Verilog file", "", "its name must end in `.v` or `.sv`")
+        raise Code.BAD_FILE.at(line.span, f"`{name}` is not a Verilog file", "", "its name must end in `.v` or `.sv`")
     try:
         for path in [folder / name for folder in folders]:
             if path.is_file():
@@ -250,4 +252,4 @@ def _imported_file(line: tree.Import, folders: Sequence[Path]) -> Path:
     except (OSError, ValueError):
         pass
     advice = "put it beside this file, or give its folder with `-I DIR`"
-    raise error_at(line.span, f"there is no file `{name}`", "", *suggestion(name, near), advice)
+    raise Code.BAD_FILE.at(line.span, f"there is no file `{name}`", "", *suggestion(name, near), advice)

@@ -6,7 +6,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from pixyhw.core import limits
-from pixyhw.core.errors import Diagnostic, Span, error_at
+from pixyhw.core.errors import Code, Diagnostic, Span
 from pixyhw.frontend.imported.cells import MEMORY, REGISTER, Cell, Net
 from pixyhw.frontend.imported.circuit import Circuit
 from pixyhw.frontend.imported.elaboration import ParameterValue, elaborate
@@ -68,7 +68,7 @@ class _Translation:
             for stream, span, is_typed, body in self._waiting
         ]
         if not outputs:
-            raise error_at(module.span, f"`{module.name}` has no outputs, so it would build nothing")
+            raise Code.VERILOG.at(module.span, f"`{module.name}` has no outputs, so it would build nothing")
         results = [self._output(name) for name in outputs]
         result = results[0] if len(results) == 1 else Writer(module.span).tuple_of(results)
         body = tree.Where(module.span, body=result, declarations=streams)
@@ -117,7 +117,7 @@ class _Translation:
         """The bits that share a write enable share a `ram`."""
         width, depth, address_bits = (cell.number(name) for name in ("WIDTH", "SIZE", "ABITS"))
         if depth > limits.MEMORY_DEPTH:
-            raise error_at(cell.span, f"this memory has more than the limit of {limits.MEMORY_DEPTH:,} cells")
+            raise Code.LIMIT.at(cell.span, f"this memory has more than the limit of {limits.MEMORY_DEPTH:,} cells")
         enables = cell.wires["WR_EN"] or ["0"] * width
         for port in range(cell.number("RD_PORTS")):
             address = cell.wires["RD_ADDR"][port * address_bits :][:address_bits]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pixyhw.core.errors import PixyError, count, error_at, suggestion
+from pixyhw.core.errors import Code, count, suggestion
 from pixyhw.frontend.imported.rtlil import Bit, Statement, Wires, modules_of, plain
 from pixyhw.frontend.imported.sources import VerilogFiles
 from pixyhw.frontend.syntax import tree
@@ -101,7 +101,7 @@ class Wiring:
             if isinstance(bit, tuple) and len(set(drivers)) > 1 and self._is_joined_to_live(bit):
                 span = module.design.span(self._wires.declared[bit[0]].src) or module.span
                 notes = ["set it in one place", *([_FILLED_TWICE] if bit[0].endswith("]") else [])]
-                raise error_at(span, f"`{plain(bit[0])}` has several drivers", "", *notes)
+                raise Code.VERILOG.at(span, f"`{plain(bit[0])}` has several drivers", "", *notes)
 
     def _is_joined_to_live(self, bit: Bit) -> bool:
         joined = [bit]
@@ -122,8 +122,8 @@ def refuse_unknown_ports(as_read: str, files: VerilogFiles) -> None:
             labels = [(span, "") for span in [files.span(cell.src)] if span]
             offer = f"`{name}` has " + ", ".join(f"`{one}`" for one in ports)
             if port.startswith("$"):  # given by its place
-                raise PixyError(f"`{name}` has only {count(len(ports), 'port')}", labels, [offer])
-            raise PixyError(f"`{name}` has no port `{port}`", labels, [*suggestion(port, ports), offer])
+                raise Code.VERILOG.error(f"`{name}` has only {count(len(ports), 'port')}", labels, [offer])
+            raise Code.VERILOG.error(f"`{name}` has no port `{port}`", labels, [*suggestion(port, ports), offer])
 
 
 def wiring_of(flattened: str) -> Wiring:

@@ -6,7 +6,7 @@ import re
 from typing import TYPE_CHECKING
 
 from pixyhw.core import limits
-from pixyhw.core.errors import Span, error_at
+from pixyhw.core.errors import Code, Span
 
 if TYPE_CHECKING:
     from fractions import Fraction
@@ -19,10 +19,10 @@ _ESCAPES = {"n": b"\n", "r": b"\r", "t": b"\t", "0": b"\0", "\\": b"\\", '"': b'
 def whole_number(written: str, span: Span) -> int:
     word = written.replace("_", "")
     if not _NUMBER.fullmatch(word):
-        raise error_at(span, "this is not a number", "", "numbers look like `42`, `1_000`, `0x2A` or `0b101010`")
+        raise Code.SYNTAX.at(span, "this is not a number", "", "numbers look like `42`, `1_000`, `0x2A` or `0b101010`")
     base = {"x": 16, "b": 2}.get(word[1:2].lower(), 10)
     if (base == 10 and len(word) > 4000) or (value := int(word, base)).bit_length() > limits.WIDTH:
-        raise error_at(span, f"this number is past the limit of 4,000 digits or {limits.WIDTH:,} bits")
+        raise Code.LIMIT.at(span, f"this number is past the limit of 4,000 digits or {limits.WIDTH:,} bits")
     return value
 
 
@@ -32,7 +32,7 @@ def real_number(written: str, span: Span) -> Fraction:
     word = written.replace("_", "")
     if not _REAL.fullmatch(word):
         advice = "reals look like `1.25` or `2e-3`, with at most three digits in the exponent"
-        raise error_at(span, "this is not a number", "", advice)
+        raise Code.SYNTAX.at(span, "this is not a number", "", advice)
     return Fraction(word)
 
 
@@ -46,11 +46,11 @@ def quoted_bytes(written: str, span: Span) -> bytes:
         elif piece[1] in _ESCAPES:
             value += _ESCAPES[piece[1]]
         else:
-            raise error_at(span, f"`{piece}` is not an escape", "", r"the escapes are \n \r \t \0 \\ \" and \xHH")
+            raise Code.SYNTAX.at(span, f"`{piece}` is not an escape", "", r"the escapes are \n \r \t \0 \\ \" and \xHH")
     return bytes(value)
 
 
 def character(written: str, span: Span) -> int:
     if len(found := quoted_bytes(written, span)) != 1:
-        raise error_at(span, "a character is one byte", f"this is {len(found)}", 'text goes in `"…"`')
+        raise Code.SYNTAX.at(span, "a character is one byte", f"this is {len(found)}", 'text goes in `"…"`')
     return found[0]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken
 
-from pixyhw.core.errors import PixyError, Source, Span, error_at
+from pixyhw.core.errors import Code, PixyError, Source, Span
 from pixyhw.core.files import cache_folder
 from pixyhw.frontend.syntax import tree
 from pixyhw.frontend.syntax.tokens import (
@@ -112,7 +112,7 @@ def _tokens(source: Source, masked: str | None = None) -> list[Token]:
         start = error.pos_in_stream or 0
         shown = f"`{error.char}`" if error.char.isprintable() else f"U+{ord(error.char):04X}"
         advice = _ADVICE.get(error.char, "remove it, or put it in a comment")
-        raise error_at(Span(source, start, start + 1), f"{shown} has no meaning here", "", advice) from None
+        raise Code.SYNTAX.at(Span(source, start, start + 1), f"{shown} has no meaning here", "", advice) from None
 
 
 def _run(source: Source, tokens: list[Token], start: str) -> object:
@@ -158,7 +158,7 @@ def _refusal(source: Source, tokens: list[Token], taken: int, expected: set[str]
         notes = ["a declaration is `name = …`, `name(parameters) = …` or `(a, b) = …`; `==` compares"]
     if not ended and tokens[taken].isalpha() and tokens[taken].type != "NAME" and "NAME" in expected:
         notes.append(f"{found} is a keyword, so it cannot be a name")
-    return PixyError(f"did not expect {found}", labels, notes)
+    return Code.SYNTAX.error(f"did not expect {found}", labels, notes)
 
 
 def _advice(before: Token, found: Token) -> list[str]:
@@ -181,7 +181,7 @@ def _statement_refusal(span: Span, before: Token, found: Token) -> PixyError:
         advice = "a longer pause is written `pause(n)`"
     elif found in ("assert", "assume", "const", "import") or found.type == "PROCESS":
         advice = "declare it beside the process, in the same block"
-    return error_at(span, f"did not expect `{found}` in a process", "", advice)
+    return Code.SYNTAX.at(span, f"did not expect `{found}` in a process", "", advice)
 
 
 def _missing_word(tokens: list[Token]) -> str:

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from pixyhw.core.errors import Span, error_at
+from pixyhw.core.errors import Code, Span
 from pixyhw.frontend.syntax import tree
 from pixyhw.frontend.syntax.parts import Parts, PartsReader, items_and_names, nodes_in
 
@@ -15,7 +15,7 @@ class _Block(NamedTuple):
         for item in self.items:
             if isinstance(item, tree.Variable | tree.Procedure):
                 advice = "move it up, to just inside `process {`"
-                raise error_at(item.span, f"`{item.name}` must be declared at the top of its process", "", advice)
+                raise Code.SYNTAX.at(item.span, f"`{item.name}` must be declared at the top of its process", "", advice)
         return self.items
 
 
@@ -39,7 +39,7 @@ class StatementBuilder(PartsReader):
         _, name, type_, *initial = parts
         if type_ is None or not initial:
             advice = f"write, for example, `var {name}: u8 = 0`"
-            raise error_at(self._span(name), "a variable needs a type and a first value", "", advice)
+            raise Code.SYNTAX.at(self._span(name), "a variable needs a type and a first value", "", advice)
         return tree.Variable(self._span(name), name=str(name), type=type_, initial=initial[-1])
 
     def procedure(self, parts: Parts) -> tree.Procedure:

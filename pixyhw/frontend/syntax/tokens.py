@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from lark import Token
 
 from pixyhw.core import limits
-from pixyhw.core.errors import Source, Span, error_at
+from pixyhw.core.errors import Code, Source, Span
 
 OPENERS = {"(": ")", "[": "]", "{": "}"}
 KEYWORDS: tuple[str, ...] = ("if", "then", "else", "case", "choose", "of", "where", "for", "const")
@@ -88,10 +88,10 @@ def _without_comments(source: Source, raw: Iterable[Token]) -> list[Token]:
             tokens.append(token)
             if len(tokens) > limits.TOKENS:
                 message = f"this file is longer than the limit of {limits.TOKENS:,} tokens"
-                raise error_at(span_of(source, token), message, "", "generate the repeated part with an operator")
+                raise Code.LIMIT.at(span_of(source, token), message, "", "generate the repeated part with an operator")
         elif token.startswith("{-") and not token[2:].endswith("-}"):
             start = span_of(source, token).start
-            raise error_at(Span(source, start, start + 2), "this comment never ends", "", "close it with `-}`")
+            raise Code.SYNTAX.at(Span(source, start, start + 2), "this comment never ends", "", "close it with `-}`")
     return tokens
 
 

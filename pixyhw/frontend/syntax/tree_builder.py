@@ -4,7 +4,7 @@ from typing import Any
 
 from lark import Token
 
-from pixyhw.core.errors import error_at
+from pixyhw.core.errors import Code
 from pixyhw.frontend.syntax import tree
 from pixyhw.frontend.syntax.literals import character, quoted_bytes, real_number, whole_number
 from pixyhw.frontend.syntax.parts import ByName, Parts, items_and_names, nodes_in
@@ -59,7 +59,7 @@ class TreeBuilder(StatementBuilder):
     def import_file(self, parts: Parts) -> tree.Import:
         if parts[1] != "verilog":
             advice = 'write `import verilog "core.v"`, or for a Pixy file, `import core`'
-            raise error_at(self._span(parts[1]), f"a file cannot be imported as `{parts[1]}`", "", advice)
+            raise Code.SYNTAX.at(self._span(parts[1]), f"a file cannot be imported as `{parts[1]}`", "", advice)
         span = self._span(parts[2])
         return tree.Import(span, path=["verilog"], file=quoted_bytes(parts[2], span).decode("utf-8", "replace"))
 
@@ -123,7 +123,7 @@ class TreeBuilder(StatementBuilder):
     def comparison(self, parts: Parts) -> tree.Binary:
         if len(parts) > 3:
             advice = "join two comparisons with `&&`, as in `a < b && b < c`"
-            raise error_at(self._span(parts[3]), "comparisons do not chain", "a second comparison", advice)
+            raise Code.SYNTAX.at(self._span(parts[3]), "comparisons do not chain", "a second comparison", advice)
         return self.binary(parts)
 
     def cast(self, parts: Parts) -> tree.Cast:
@@ -175,7 +175,7 @@ class TreeBuilder(StatementBuilder):
         subject, *arms = nodes_in(parts)
         mark = self._span(parts[0])
         if not arms:
-            raise error_at(mark, f"this `{parts[0]}` has no arms", "", "an arm is `pattern -> value`")
+            raise Code.SYNTAX.at(mark, f"this `{parts[0]}` has no arms", "", "an arm is `pattern -> value`")
         return tree.Case(self._whole(parts), ordered=parts[0] == "case", mark=mark, subject=subject, arms=arms)
 
     def comprehension(self, parts: Parts) -> tree.Comprehension:

@@ -5,7 +5,7 @@ from typing import Any
 
 from amaranth.build import ResourceError
 
-from pixyhw.core.errors import PixyError, UsageError
+from pixyhw.core.errors import Code, UsageError
 from pixyhw.core.external.work_folder import work_folder
 from pixyhw.core.limits import deep_recursion
 from pixyhw.core.rates import spell_rate
@@ -30,7 +30,7 @@ def build_design(top: Any, board: Board, folder: Path, name: str) -> dict[str, A
         with deep_recursion():
             elaborated: Elaborated = platform.prepare(WithIdlePins(top, board), _TOP)
     except ResourceError as error:
-        raise PixyError(str(error), notes=[f"`pixyhw boards {board.name}` lists its resources"]) from None
+        raise Code.TOOL_FAILED.error(str(error), notes=[f"`pixyhw boards {board.name}` lists its resources"]) from None
     with work_folder() as work:
         sources = []
         for at, (file, content) in enumerate(platform.extra_files.items()):
@@ -47,7 +47,7 @@ def build_design(top: Any, board: Board, folder: Path, name: str) -> dict[str, A
             notes = ["compile its components with a `freq` of that rate, or slow the clock"]
             notes.append("a clock whose rate is not known is held to the board's; `add_clock_constraint` states it")
             message = f"the logic on the clock `{net}` reaches {spell_rate(reached)}, not {spell_rate(wanted)}"
-            raise PixyError(message, notes=notes)
+            raise Code.TOOL_FAILED.error(message, notes=notes)
         checked = {"routed": check_routed(work, _TOP, board, elaborated.pins, routed.seed, None)}
         packed = family.flow.pack(work, routed.seed, outputs.MARK)
     unlimited = sorted(set(elaborated.pins.ports) & set(board.chip.sinking_pins(board.package)))

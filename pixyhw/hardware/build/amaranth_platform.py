@@ -11,7 +11,7 @@ from amaranth.hdl import Elaboratable, Fragment, Module
 from amaranth.lib import io
 
 from pixyhw.circuit.backend.component import with_free_collisions
-from pixyhw.core.errors import PixyError
+from pixyhw.core.errors import Code
 from pixyhw.targets.families import family_of
 from pixyhw.targets.interface.board import Board, Pin
 from pixyhw.targets.interface.pins import Attribute, Direction, PinPlan
@@ -66,16 +66,16 @@ def platform_for(board: Board) -> Any:
 def _check_placed(port: Any, name: str) -> None:
     if not all(hasattr(pin, "name") and hasattr(pin, "attrs") for pin in port.metadata):
         advice = "in place of a bare `IOPort`, add a `Resource` with `platform.add_resources`, and `request` it"
-        raise PixyError(f"the port `{name}` has no pin", notes=[advice])
+        raise Code.NO_PIN.error(f"the port `{name}` has no pin", notes=[advice])
 
 
 def _flash_clock(board: Board, buffer: Any) -> Any:
     pin, m = board.chip.flash_clock_pin(board.package), Module()
     is_plain = isinstance(buffer, io.Buffer) and isinstance(buffer.port, io.SingleEndedPort)
     if pin is None or not is_plain or len(buffer.port) > 1 or buffer.direction is not io.Direction.Output:
-        raise PixyError(f'pin {pin} is the flash\'s clock, which takes only an `io.Buffer("o", …)` of its own')
+        raise Code.BAD_PIN.error(f'pin {pin} is the flash\'s clock, which takes only an `io.Buffer("o", …)` of its own')
     if asked := [name for name in buffer.port.io.metadata[0].attrs if name not in (_RESOURCE, "IO_TYPE")]:
-        raise PixyError(f"pin {pin} is the flash's clock, so it cannot have `{asked[0]}`")
+        raise Code.BAD_PIN.error(f"pin {pin} is the flash's clock, so it cannot have `{asked[0]}`")
     pad = Pad(None, buffer.o ^ buffer.port.invert[0], buffer.oe)
     family_of(board.chip).primitives.add_pads(m, board, {pin: pad})
     return m

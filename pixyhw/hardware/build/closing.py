@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pixyhw.circuit.compilation import Compilation
 from pixyhw.circuit.options import Options
-from pixyhw.core.errors import PixyError
+from pixyhw.core.errors import Code, PixyError
 from pixyhw.core.external.work_folder import Progress, WorkFolder, work_folder
 from pixyhw.core.ir.node import Origin
 from pixyhw.core.rates import spell_rate
@@ -171,7 +171,7 @@ def _has_new_warnings(design: Compilation, before: Compilation) -> bool:
     """More latency can make an answer from outside late."""
 
     def messages(one: Compilation) -> set[str]:
-        return {warning.message for warning in one.warnings if warning.code != "slow"}
+        return {warning.message for warning in one.warnings if warning.code is not Code.SLOW}
 
     return not messages(design) <= messages(before)
 

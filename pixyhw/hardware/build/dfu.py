@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from pixyhw.core.errors import PixyError
+from pixyhw.core.errors import Code
 from pixyhw.targets.boards.board_file import board_files, load_board
 from pixyhw.targets.interface.board import Board
 from pixyhw.targets.interface.programmer import program_name
@@ -26,7 +26,7 @@ def aimed_at_board(board: Board, words: Sequence[str]) -> Sequence[str]:
     at = next((at for at, word in enumerate(words) if program_name(word) in _NAMES), None)
     if at is not None and not any(re.match("-d|--device", word) for word in words) and (device := _known_device(board)):
         return [*words[: at + 1], "-d", device, *words[at + 1 :]]
-    raise PixyError(
+    raise Code.PROGRAMMER.error(
         f"the `programmer` of {board.name} gives dfu-util no device, so it could overwrite the firmware of another",
         notes=['`dfu-util --list` shows the board\'s two numbers; add them in the board file, as in "-d", "1209:5bf0"'],
     )

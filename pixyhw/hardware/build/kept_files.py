@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from pixyhw.core.errors import PixyError
+from pixyhw.core.errors import Code
 from pixyhw.core.external.work_folder import WorkFolder
 from pixyhw.core.files import writing
 from pixyhw.hardware.build.outputs import MARK
@@ -35,7 +35,7 @@ def _ours(folder: Path) -> set[str]:
 
 def check_folder(folder: Path) -> None:
     if folder.exists() and not folder.is_dir():
-        raise PixyError(f"{folder} is a file, not a folder", notes=["give `--keep` another path"])
+        raise Code.OVERWRITE.error(f"{folder} is a file, not a folder", notes=["give `--keep` another path"])
 
 
 def keep(folder: Path, files: Mapping[str, bytes]) -> None:
@@ -43,7 +43,7 @@ def keep(folder: Path, files: Mapping[str, bytes]) -> None:
     for name in (*files, LIST):
         if name not in ours and ((folder / name).exists() or (folder / name).is_symlink()):
             notes = ["move it away, or give `--keep` another folder"]
-            raise PixyError(f"{folder / name} was not made by pixyhw", notes=notes)
+            raise Code.OVERWRITE.error(f"{folder / name} was not made by pixyhw", notes=notes)
 
     def write(name: str, data: bytes) -> None:
         with writing(folder / name, "wb") as file:

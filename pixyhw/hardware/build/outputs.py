@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from pixyhw.core.errors import PixyError
+from pixyhw.core.errors import Code
 from pixyhw.core.files import writing
 
 MARK = "made by pixyhw"
@@ -22,7 +22,7 @@ def _digest(data: bytes) -> str:
 
 def check_ours(folder: Path, names: Iterable[str]) -> None:
     if folder.exists() and not folder.is_dir():
-        raise PixyError(f"{folder} is a file, not a folder", notes=["give `-o` another path"])
+        raise Code.OVERWRITE.error(f"{folder} is a file, not a folder", notes=["give `-o` another path"])
     for name in (*names, REPORT):
         path = folder / name
         try:
@@ -31,10 +31,12 @@ def check_ours(folder: Path, names: Iterable[str]) -> None:
         except FileNotFoundError:
             continue
         except OSError as error:
-            raise PixyError(f"cannot write {path}: {error.strerror}") from None
+            raise Code.BAD_FILE.error(f"cannot write {path}: {error.strerror}") from None
         # A file of ours that was cut short is ours still.
         if MARK.encode() not in head and head and name not in _stored_report(folder).get("files", ()):
-            raise PixyError(f"{path} was not made by pixyhw", notes=["move it away, or build elsewhere with `-o DIR`"])
+            raise Code.OVERWRITE.error(
+                f"{path} was not made by pixyhw", notes=["move it away, or build elsewhere with `-o DIR`"]
+            )
 
 
 def _stored_report(folder: Path) -> dict[str, Any]:

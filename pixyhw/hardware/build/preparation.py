@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from pixyhw.circuit.compilation import Compilation
-from pixyhw.core.errors import PixyError
+from pixyhw.core.errors import Code
 from pixyhw.core.rates import DEFAULT_BAUD, spell_rate
 from pixyhw.hardware.shell.binding import bind
 from pixyhw.hardware.shell.cautions import BAUD_TOLERANCE
@@ -60,7 +60,7 @@ def prepare(design: Compilation, request: Request) -> Prepared:
             else f"reaches {spell_rate(family.clock_limits.fastest_pll_hz)} at most through the PLL, from"
         )
         notes = [f"it {limit} its {spell_rate(board.clock_hz)} clock"]
-        raise PixyError(f"{board.name} cannot make a clock of {spell_rate(freq or 0)}", notes=notes)
+        raise Code.CLOCK.error(f"{board.name} cannot make a clock of {spell_rate(freq or 0)}", notes=notes)
     clock = clock._replace(divider=clock.divider * design.options.divider)
     circuit = design.circuit(request.stalls)
     binding = bind(board, circuit.ports, request.pins, request.console, request.stored_pins)
@@ -76,10 +76,12 @@ def prepare(design: Compilation, request: Request) -> Prepared:
 def _pacing(request: Request, hz: float) -> Pacing:
     if request.step_hz and request.step_hz > hz:
         message = f"`--step-rate` {spell_rate(request.step_hz)} is faster than the clock, {spell_rate(hz)}"
-        raise PixyError(message, notes=["lower it, or raise the clock with `--freq`"])
+        raise Code.CLOCK.error(message, notes=["lower it, or raise the clock with `--freq`"])
     bit = round(hz / request.baud) if request.console else 0
     if request.console and (bit < 2 or abs(hz / bit / request.baud - 1) > BAUD_TOLERANCE):
-        raise PixyError(f"a clock of {spell_rate(hz)} cannot make {request.baud} baud", notes=["try `--baud 9600`"])
+        raise Code.CLOCK.error(
+            f"a clock of {spell_rate(hz)} cannot make {request.baud} baud", notes=["try `--baud 9600`"]
+        )
     return Pacing(round(hz / request.step_hz) if request.step_hz else 0, bit)
 
 

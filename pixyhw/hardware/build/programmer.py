@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from pixyhw.core.errors import PixyError
+from pixyhw.core.errors import Code, PixyError
 from pixyhw.hardware.build.destinations import Command, can_write, commands_for
 from pixyhw.hardware.build.dfu import aimed_at_board
 from pixyhw.targets.families import family_of
@@ -31,7 +31,9 @@ def program(board: Board, bitstream: Path, to: str | None = None) -> str:
     commands = commands_for(board, to)
     ready = f"the bitstream is ready in {bitstream}"
     if not commands:
-        raise PixyError(f"{board.name} names no programmer", notes=["add `programmer` to its board file", ready])
+        raise Code.PROGRAMMER.error(
+            f"{board.name} names no programmer", notes=["add `programmer` to its board file", ready]
+        )
     names = [command.words[0] for command in commands]
     for name, command in zip(names, commands):
         if found := shutil.which(name):
@@ -43,23 +45,25 @@ def program(board: Board, bitstream: Path, to: str | None = None) -> str:
             return _what_was_written(board, command)
     advice_for = {**_INSTALL, **family_of(board.chip).programmers}
     notes = [f"install {name}: {advice_for.get(name, 'it is named in the board file')}" for name in names]
-    raise PixyError(f"cannot program {board.name}: {' and '.join(names)} not found on PATH", notes=[*notes, ready])
+    raise Code.NO_TOOL.error(
+        f"cannot program {board.name}: {' and '.join(names)} not found on PATH", notes=[*notes, ready]
+    )
 
 
 def _run(found: str, words: Sequence[str], bitstream: Path) -> None:
     name, *arguments = words
     # `cp` to a serial port that is not there would make a file of that name.
     if missing := [word for word in arguments if word.startswith("/dev/") and not Path(word).exists()]:
-        raise PixyError(f"{missing[0]} is not there", notes=["plug the board in"])
+        raise Code.BAD_FILE.error(f"{missing[0]} is not there", notes=["plug the board in"])
     try:
         filled = [word.replace("{bitstream}", str(bitstream.resolve())) for word in arguments]
         with _raw_terminals(arguments):
             status = subprocess.run([found, *filled], stdout=sys.stderr.fileno()).returncode
     except OSError as error:
-        raise PixyError(f"cannot run {found}: {error.strerror}") from None
+        raise Code.PROGRAMMER.error(f"cannot run {found}: {error.strerror}") from None
     if status:
         advice = "check that the board is plugged in and that you may use its USB device"
-        raise PixyError(f"{name} failed with status {status}", notes=[advice])
+        raise Code.PROGRAMMER.error(f"{name} failed with status {status}", notes=[advice])
 
 
 def _what_was_written(board: Board, command: Command) -> str:
@@ -93,5 +97,5 @@ def _raw_terminals(words: Sequence[str]) -> Iterator[None]:
                     tty.setraw(port, termios.TCSANOW)
             except (OSError, termios.error) as error:
                 advice = "check that you may use it; on Debian, that takes the group `dialout`"
-                raise PixyError(f"cannot set up {path}: {error.args[-1]}", notes=[advice]) from None
+                raise Code.PROGRAMMER.error(f"cannot set up {path}: {error.args[-1]}", notes=[advice]) from None
         yield

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from pixyhw.circuit.compilation import Compilation
-from pixyhw.core.errors import Diagnostic, PixyError
+from pixyhw.core.errors import Code, Diagnostic, PixyError
 from pixyhw.core.external.work_folder import Progress, versions
 from pixyhw.core.ir.call_sites import CallSites
 from pixyhw.core.ir.node import Origin
@@ -95,7 +95,7 @@ def _missed_clock(prepared: Prepared, routed: Routed, path: list[Origin]) -> Pix
         notes.append(f"`--freq {_flag(slower.hz)}` would slow the clock enough; `CLOCK_HZ` tells the program its rate")
     sites = CallSites(design.program)
     labels = [(one.span, f"the slowest path, in `{sites.part(one).name}`") for one in path_lines(path)]
-    return PixyError(
+    return Code.SLOW.error(
         f"the design reaches {spell_rate(round(reached, -4))}, but its clock is {spell_rate(hz)}", labels, notes
     )
 

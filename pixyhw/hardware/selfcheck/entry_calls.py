@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from pixyhw.circuit.compilation import Compilation
-from pixyhw.core.errors import Diagnostic, PixyError
+from pixyhw.core.errors import Code, Diagnostic, PixyError
 from pixyhw.core.ir.flat_nodes import PortInput
 from pixyhw.core.ir.node import Signal
 from pixyhw.core.ir.program import Call, Port, Program
@@ -31,7 +31,7 @@ def trials_from_tests(design: Compilation, report: Callable[[Diagnostic], None])
             trials += _of_test(design, name) if len(trials) < _MOST_CALLS else ()
         except PixyError as error:
             message = f"the check of the build cannot run the test `{name}`: {error.diagnostic.message}"
-            report(Diagnostic("note", message))
+            report(Code.INFO.note(message))
     return trials[:_MOST_CALLS]
 
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from pixyhw.circuit.backend.ports import Terminal, Terminals
-from pixyhw.core.errors import Diagnostic, PixyError, UsageError, count, suggestion
+from pixyhw.core.errors import Code, Diagnostic, UsageError, count, suggestion
 from pixyhw.core.ir.netlist import ENABLE
 from pixyhw.hardware.shell.pin_files import PinFile
 from pixyhw.hardware.shell.pin_requests import (
@@ -83,7 +83,7 @@ def bind(
     binding = bind_named(board, ports, requests, console, stored)
     _check_inputs(board, ports, binding.wires)
     if console and binding.console is None:
-        raise PixyError(
+        raise Code.BAD_PIN.error(
             f"{board.name} has no UART for `--console`", notes=[f"give it a pin with `--pin {CONSOLE}=PIN`"]
         )
     binding = _with_unbound_outputs(board, ports, binding)
@@ -130,11 +130,11 @@ def bind_named(
             clocks += _clock_pins(board, request)
         elif console and request.port == CONSOLE:
             if len(request.pins) != 1 or request.bit or request.drive != Drive.PLAIN:
-                raise PixyError(f"{request.what}: `--console` takes one pin, which it always drives")
+                raise Code.BAD_PIN.error(f"{request.what}: `--console` takes one pin, which it always drives")
             console_pin = with_settings(request.pins[0], *file.settings(CONSOLE, 0), request)
         else:
             notes = [*suggestion(request.port, spellings), "its ports are " + ", ".join(sides)]
-            raise PixyError(f"{request.what}: the program has no port `{request.port}`", notes=notes)
+            raise Code.BAD_PORT.error(f"{request.what}: the program has no port `{request.port}`", notes=notes)
     binding = Binding(
         list(wires.values()),
         console_pin,
@@ -171,7 +171,9 @@ def _set_up(wire: Wire, lines: Sequence[PinLine], request: PinRequest) -> Wire:
     if not draining or not wire.is_output or wire.drive == Drive.OPEN_DRAIN:
         return wire
     if wire.drive != Drive.PLAIN:
-        raise PixyError(f"{request.what}: {draining.span} makes this pin an open drain", notes=["keep one of the two"])
+        raise Code.BAD_PIN.error(
+            f"{request.what}: {draining.span} makes this pin an open drain", notes=["keep one of the two"]
+        )
     return wire._replace(drive=Drive.OPEN_DRAIN)
 
 
@@ -182,7 +184,7 @@ def _bits_left_out(file: PinFile, wires: Sequence[Wire]) -> list[Diagnostic]:
         if missing:
             message = f"the file of pins leaves out {count(len(missing), 'bit')} of `{port.name}`"
             notes = [f"give bit {missing[0]} and any others a pin, or make the port narrower"]
-            warnings.append(Diagnostic("warning", message, (), notes))
+            warnings.append(Code.BAD_PIN.warning(message, (), notes))
     return warnings
 
 
@@ -191,29 +193,29 @@ def _wires(board: Board, port: Terminal, is_output: bool, request: PinRequest) -
     width, serial = port.shape.width, board.resources.get(CONSOLE)
     if not pins:
         if not is_output or bit is not None:
-            raise PixyError(f"{what}: only the whole of an output can have no pin")
+            raise Code.BAD_PIN.error(f"{what}: only the whole of an output can have no pin")
         return []
     if drive != Drive.PLAIN and not is_output:
         notes = [f"give `:{drive.value}` to an output; an input can then bind to the same pin with no such word"]
-        raise PixyError(f"{what}: `{port.name}` is an input", notes=notes)
+        raise Code.BAD_PIN.error(f"{what}: `{port.name}` is an input", notes=notes)
     if not is_output and (driving := [one.name for one in attributes if one.name in (DRIVE, SLEW)]):
-        raise PixyError(f"{what}: `{port.name}` is an input", notes=[f"only an output has a {driving[0]}"])
+        raise Code.BAD_PIN.error(f"{what}: `{port.name}` is an input", notes=[f"only an output has a {driving[0]}"])
     if drive == Drive.DOUBLE_RATE:
         if not board.chip.pads.double_rate:
             notes = ["its double-rate cells add cycles of their own; use them from Amaranth, as docs/python.md shows"]
-            raise PixyError(f"{what}: pixyhw has no double-rate pins for the {board.chip.name}", notes=notes)
+            raise Code.BAD_PIN.error(f"{what}: pixyhw has no double-rate pins for the {board.chip.name}", notes=notes)
         if bit is not None or width != 2 * len(pins):
             notes = ["the low half of its bits goes out in the first half of each cycle, and the rest in the second"]
             message = f"{what}: a double-rate port has two bits for each pin, not {width} for {len(pins)}"
-            raise PixyError(message, notes=notes)
+            raise Code.BAD_PIN.error(message, notes=notes)
         _check_plain_pads(board, request)
         return [Wire(port, at, True, pin, False, drive, at >= len(pins)) for at, pin in enumerate(pins * 2)]
     if bit is not None and (bit >= width or len(pins) > 1):
-        raise PixyError(f"{what}: give one pin to one of the bits 0 to {width - 1}")
+        raise Code.BAD_PIN.error(f"{what}: give one pin to one of the bits 0 to {width - 1}")
     if bit is None and width > len(pins):
         advice = f"declare it as `u{len(pins)}`" if len(pins) > 1 else "make it a `bool`, for example with `x[0]`"
         notes = [f"{advice}, or list a pin for each bit with `--pin {port.name}=PIN,PIN,…`"]
-        raise PixyError(f"{what} is too wide: it has {width} bits, for {count(len(pins), 'pin')}", notes=notes)
+        raise Code.BAD_PIN.error(f"{what} is too wide: it has {width} bits, for {count(len(pins), 'pin')}", notes=notes)
     return [
         Wire(port, at, is_output, pin, port.name == CONSOLE or serial == pin, drive)
         for at, pin in zip(range(width) if bit is None else [bit], pins)
@@ -222,9 +224,9 @@ def _wires(board: Board, port: Terminal, is_output: bool, request: PinRequest) -
 
 def _clock_pins(board: Board, request: PinRequest) -> list[Pin]:
     if request.bit is not None or request.drive != Drive.PLAIN:
-        raise PixyError(f"{request.what}: the clock takes only a pin, `:invert` and the pad's settings")
+        raise Code.BAD_PIN.error(f"{request.what}: the clock takes only a pin, `:invert` and the pad's settings")
     if any(pin.direction == "in" for pin in request.pins):
-        raise PixyError(f"{request.what}: on {board.name} that pin is an input", notes=["choose another"])
+        raise Code.BAD_PIN.error(f"{request.what}: on {board.name} that pin is an input", notes=["choose another"])
     _check_plain_pads(board, request)
     return [with_settings(pin, request) for pin in request.pins]
 
@@ -232,7 +234,7 @@ def _clock_pins(board: Board, request: PinRequest) -> list[Pin]:
 def _check_plain_pads(board: Board, request: PinRequest) -> None:
     if sinking := [pin for pin in request.pins if pin.number in board.chip.sinking_pins(board.package)]:
         message = f"{request.what}: pin {sinking[0].number} is for an LED, and can only pull low"
-        raise PixyError(message, notes=["choose another"])
+        raise Code.BAD_PIN.error(message, notes=["choose another"])
 
 
 def _check_directions(board: Board, places: Mapping[Wire, str]) -> None:
@@ -240,13 +242,13 @@ def _check_directions(board: Board, places: Mapping[Wire, str]) -> None:
     two_way = {wire.pin.number for wire in places if wire.drive.lets_go}
     for wire, what in places.items():
         if not wire.is_output and wire.pin.number == board.chip.flash_clock_pin(board.package):
-            raise PixyError(
+            raise Code.BAD_PIN.error(
                 f"{what}: pin {wire.pin.number} is the flash's clock, which a design can drive but not read"
             )
         if wire.pin.direction == ("in" if wire.is_output else "out") and wire.pin.number not in two_way:
             ours, theirs = ("an output", "an input") if wire.is_output else ("an input", "an output")
             message = f"{what}: the port is {ours}, but on {board.name} that pin is {theirs}"
-            raise PixyError(message, notes=["rename the port"])
+            raise Code.BAD_PORT.error(message, notes=["rename the port"])
 
 
 def _check_inputs(board: Board, ports: Terminals, wires: Sequence[Wire]) -> None:
@@ -265,7 +267,7 @@ def _check_inputs(board: Board, ports: Terminals, wires: Sequence[Wire]) -> None
             notes.append(
                 f"rename it, or give it a pin with `--pin {port.name}=PIN`; `pixyhw boards {board.name}` lists them"
             )
-            raise PixyError(f"{what} has no pin", notes=notes)
+            raise Code.NO_PIN.error(f"{what} has no pin", notes=notes)
 
 
 def _check_clashes(board: Board, binding: Binding) -> None:
@@ -285,7 +287,7 @@ def _check_clashes(board: Board, binding: Binding) -> None:
             notes = ["move one of them with `--pin`"]
             if number in read and any(wire.pin.number == number for wire in binding.outputs):
                 notes.append("or for a two-way pin, end the output's `--pin` with `:tristate` or `:opendrain`")
-            raise PixyError(f"{taken[number]} and {user} are both on pin {number}", notes=notes)
+            raise Code.BAD_PIN.error(f"{taken[number]} and {user} are both on pin {number}", notes=notes)
 
 
 def _with_unbound_outputs(board: Board, ports: Terminals, binding: Binding) -> Binding:
@@ -297,7 +299,7 @@ def _with_unbound_outputs(board: Board, ports: Terminals, binding: Binding) -> B
         leds = [pin for pin in named_pins(board, "led") if pin.number not in binding.pins] if idle else []
         if not leds and not console and not binding.clocks:
             cause = f", and {board.name} has no free LED" if idle else ""
-            raise PixyError(f"no output has a pin{cause}", notes=["use `--pin PORT=PIN`"])
+            raise Code.NO_PIN.error(f"no output has a pin{cause}", notes=["use `--pin PORT=PIN`"])
         shown = [Wire(idle[0], bit, True, pin) for bit, pin in enumerate(leds) if bit < idle[0].shape.width]
         if shown:
             notes.append(
@@ -310,7 +312,7 @@ def _with_unbound_outputs(board: Board, ports: Terminals, binding: Binding) -> B
             free = [name for name, pin in board.resources.items() if pin.number not in binding.pins]
             advice = [*[note for port in idle[:12] for note in suggestion(port.name, free)][:1]]
             advice.append(f"give one with `--pin {idle[0].name}=PIN`, or say so with `--pin {idle[0].name}={NO_PIN}`")
-            warnings.append(Diagnostic("warning", message, (), advice))
+            warnings.append(Code.NO_PIN.warning(message, (), advice))
         else:
             notes.append(message)
     return binding._replace(

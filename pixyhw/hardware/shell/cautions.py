@@ -1,6 +1,6 @@
 """What a binding may get wrong on the real board, though the bitstream is right."""
 
-from pixyhw.core.errors import Diagnostic
+from pixyhw.core.errors import Code, Diagnostic
 from pixyhw.hardware.shell.binding import CONSOLE, Binding
 from pixyhw.hardware.shell.pin_plan import plan_pins
 from pixyhw.hardware.shell.pin_requests import Drive
@@ -30,7 +30,7 @@ def _settings_with_no_pad(board: Board, binding: Binding) -> list[Diagnostic]:
             asked += [f"`{one.name}={one.value}`" for one in pin.attributes]
         if asked and (pin.number == flash_clock or pin.number in limited):
             way = "the flash's clock" if pin.number == flash_clock else "on the LED driver"
-            warnings.append(Diagnostic("warning", f"pin {pin.number} is {way}, so it cannot have {' or '.join(asked)}"))
+            warnings.append(Code.BAD_PIN.warning(f"pin {pin.number} is {way}, so it cannot have {' or '.join(asked)}"))
     return warnings
 
 
@@ -42,8 +42,8 @@ def _outputs_that_cannot_rise(board: Board, binding: Binding) -> list[Diagnostic
     if board.led_current_ma:
         notes.append(f"it sinks {board.led_current_ma} mA at most, and the board's own LED on that pin lights too")
     return [
-        Diagnostic(
-            "warning", f"`{label}` is on pin {pin.number}, which can only pull low and never drives high", (), notes
+        Code.BAD_PIN.warning(
+            f"`{label}` is on pin {pin.number}, which can only pull low and never drives high", (), notes
         )
         for label, pin in outputs
         if pin.number in board.chip.sinking_pins(board.package) and not (pin.invert and pin.direction == "out")
@@ -64,4 +64,4 @@ def _serial_lines_out_of_tune(board: Board, binding: Binding) -> list[Diagnostic
     advice = (
         f'use a crystal: a board file with `base = "{board.name}"` and `clock = {{ pin = …, mhz = … }}` names its pin'
     )
-    return [Diagnostic("warning", message, (), [advice])]
+    return [Code.BAD_PIN.warning(message, (), [advice])]

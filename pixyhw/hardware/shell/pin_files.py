@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
-from pixyhw.core.errors import Diagnostic, PixyError, error_at, warning_at
+from pixyhw.core.errors import Code, Diagnostic
 from pixyhw.core.rates import spell_rate
 from pixyhw.hardware.shell.pin_requests import CLOCK, PinRequest, with_settings
 from pixyhw.targets.boards.board_file import PACKAGE_PIN
@@ -74,10 +74,10 @@ class PinFile:
         if line.unbuilt or line.hz:
             what = f"`{line.unbuilt}` is not applied" if line.unbuilt else "this rate is not applied"
             advice = "a port is timed by the design's one clock, and its flip-flops are placed as docs/pins.md says"
-            self.warnings.append(warning_at(line.span, f"{what} to `{bit[0]}`", "", advice))
+            self.warnings.append(Code.PIN_FILE.warning_at(line.span, f"{what} to `{bit[0]}`", "", advice))
         if line.pin:
             if not (number := self._package_pin(line.pin)):
-                raise error_at(line.span, f"`{line.pin}` is not a pin of the {self._board.package} package")
+                raise Code.PIN_FILE.at(line.span, f"`{line.pin}` is not a pin of the {self._board.package} package")
             pin = Pin(number, negative=self._package_pin(line.negative) or line.negative)
             request = PinRequest(f"{line.span}: `{line.port}`", *bit, [pin])
             if not any(request[1:] == other[1:] for other in self.requests):
@@ -113,14 +113,14 @@ class PinFile:
             notes = [f"to run on that pin, build for a board file with {board_file}; otherwise remove this line"]
             if line.port.casefold() == CLOCK:
                 notes.append(f"`--pin {CLOCK}={number}` would drive the pin: it gives the clock out")
-                raise PixyError(message, [(line.span, "")], notes)
-            self.warnings.append(warning_at(line.span, message, "", *notes))
+                raise Code.PIN_FILE.error(message, [(line.span, "")], notes)
+            self.warnings.append(Code.PIN_FILE.warning_at(line.span, message, "", *notes))
         own = [line for line in lines if any(_matches(line.port, name) for name in names or [CLOCK])]
         for line in own:
             if line.hz and abs(line.hz / board.clock_hz - 1) > _SAME_RATE:
                 message = f"the clock of {board.name} is {spell_rate(board.clock_hz)}, not {spell_rate(line.hz)}"
                 advice = "`--freq` makes another rate of it; if your board's differs, give `clock` in a board file"
-                self.warnings.append(warning_at(line.span, message, "", advice))
+                self.warnings.append(Code.PIN_FILE.warning_at(line.span, message, "", advice))
         return with_settings(Pin(board.clock_pin or ""), *own)
 
 
@@ -130,4 +130,4 @@ def _overlap(one: Bit, other: Bit) -> bool:
 
 def _check_readable(line: PinLine) -> None:
     if line.fault:
-        raise error_at(line.span, line.fault[0], "", *line.fault[1:])
+        raise Code.PIN_FILE.at(line.span, line.fault[0], "", *line.fault[1:])

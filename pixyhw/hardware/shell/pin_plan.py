@@ -1,6 +1,6 @@
 """What a binding asks of each pin of the package."""
 
-from pixyhw.core.errors import PixyError
+from pixyhw.core.errors import Code
 from pixyhw.hardware.shell.binding import Binding
 from pixyhw.targets.interface.board import Board
 from pixyhw.targets.interface.pins import Attribute, Direction, PinPlan, port_name
@@ -23,7 +23,9 @@ def plan_pins(board: Board, binding: Binding) -> PinPlan:
         pins += [binding.clock_input] if binding.clock_input else []
     pulled_up, pulled_down = {pin.number for pin in pins if pin.pullup}, {pin.number for pin in pins if pin.pulldown}
     if both := sorted(pulled_up & pulled_down):
-        raise PixyError(f"one port pulls pin {both[0]} up, and another down", notes=["give both the same pull"])
+        raise Code.BAD_PIN.error(
+            f"one port pulls pin {both[0]} up, and another down", notes=["give both the same pull"]
+        )
     attributes: dict[str, list[Attribute]] = {}
     for pin in pins:
         earlier = attributes.setdefault(pin.number, [])
@@ -31,7 +33,9 @@ def plan_pins(board: Board, binding: Binding) -> PinPlan:
         insisted = {one.name: one for one in earlier if one.insists}
         for one in {one.name: one for one in pin.attributes}.values():
             if one.insists and insisted.get(one.name, one).value != one.value:
-                raise PixyError(f"{insisted[one.name].origin} and {one.origin} differ in the {one.name} of one pin")
+                raise Code.BAD_PIN.error(
+                    f"{insisted[one.name].origin} and {one.origin} differ in the {one.name} of one pin"
+                )
         attributes[pin.number] = sorted([*earlier, *pin.attributes], key=lambda one: bool(earlier) and one.insists)
     pairs = {pin.number: pin.negative for pin in pins if pin.negative}
     return PinPlan(ports, pulled_up, clocks, pulled_down, attributes, directions, pairs)

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from enum import Enum
 from typing import NamedTuple
 
-from pixyhw.core.errors import PixyError, UsageError, suggestion
+from pixyhw.core.errors import Code, UsageError, suggestion
 from pixyhw.targets.boards.board_file import PACKAGE_PIN
 from pixyhw.targets.interface.board import Board, Pin
 from pixyhw.targets.interface.pins import DRIVE, SLEW, STANDARD, Attribute, PinLine
@@ -85,12 +85,16 @@ def parse_request(board: Board, text: str, what: str) -> PinRequest:
     def one_of(rivals: Collection[str]) -> str:
         chosen = sorted({word for word in words if word.partition("=")[0] in rivals})
         if len(chosen) > 1:
-            raise PixyError(f"{what}: a pin cannot be both `:{chosen[0]}` and `:{chosen[1]}`", notes=["keep one"])
+            raise Code.BAD_PIN.error(
+                f"{what}: a pin cannot be both `:{chosen[0]}` and `:{chosen[1]}`", notes=["keep one"]
+            )
         return "".join(chosen)
 
     drive, pull = Drive(one_of(drives)), one_of(_PULLS)
     if pull == "pulldown" and not board.chip.pads.pull_downs:
-        raise PixyError(f"{what}: the {board.chip.name} has no pull-downs", notes=["use a resistor on the board"])
+        raise Code.BAD_PIN.error(
+            f"{what}: the {board.chip.name} has no pull-downs", notes=["use a resistor on the board"]
+        )
     values = {name: one_of([name]).partition("=")[2] for name in _WITH_A_VALUE} | {SLEW: one_of(_SLEWS)}
     attributes = tuple(Attribute(name, value, what) for name, value in values.items() if value)
     places = [] if match[3] == NO_PIN and NO_PIN not in board.resources else match[3].split(",")
@@ -103,11 +107,13 @@ def _check_words(words: Sequence[str], plain: Sequence[str], what: str) -> None:
     for word in words:
         name, _, value = word.partition("=")
         if name in _WITH_A_VALUE and not value:
-            raise PixyError(f"{what}: `:{name}` needs a value", notes=[f"as in `:{name}={_WITH_A_VALUE[name]}`"])
+            raise Code.BAD_PIN.error(
+                f"{what}: `:{name}` needs a value", notes=[f"as in `:{name}={_WITH_A_VALUE[name]}`"]
+            )
         if name not in _WITH_A_VALUE and word not in plain:
             known = ", ".join(f"`:{one}`" for one in [*plain, *[f"{one}=…" for one in _WITH_A_VALUE]])
             notes = [*suggestion(name, [*plain, *_WITH_A_VALUE]), f"there are {known}"]
-            raise PixyError(f"{what}: a pin cannot be `:{word}`", notes=notes)
+            raise Code.BAD_PIN.error(f"{what}: a pin cannot be `:{word}`", notes=notes)
 
 
 def pins_at(board: Board, place: str, what: str) -> list[Pin]:
@@ -122,8 +128,10 @@ def pins_at(board: Board, place: str, what: str) -> list[Pin]:
     if connector and (position is None or position in connector):
         return [Pin(number) for key, number in connector.items() if position in (None, key)]
     if connector:
-        raise PixyError(f"{what}: `{name}` has no signal pin {position}", notes=["it has " + ", ".join(connector)])
+        raise Code.BAD_PIN.error(
+            f"{what}: `{name}` has no signal pin {position}", notes=["it has " + ", ".join(connector)]
+        )
     if PACKAGE_PIN.fullmatch(place):
         return [Pin(place.upper())]
     notes = [*suggestion(place, [*board.resources, *board.connectors]), f"`pixyhw boards {board.name}` lists its pins"]
-    raise PixyError(f"{what}: {board.name} has nothing called `{place}`", notes=notes)
+    raise Code.BAD_PIN.error(f"{what}: {board.name} has nothing called `{place}`", notes=notes)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from pixyhw.circuit.backend.ports import Terminals
-from pixyhw.core.errors import PixyError, suggestion
+from pixyhw.core.errors import Code, PixyError, suggestion
 from pixyhw.hardware.shell.binding import Wire, bind_named
 from pixyhw.hardware.shell.pin_requests import Drive, StoredPin, pins_at
 from pixyhw.targets.interface.board import Board, Pin
@@ -47,7 +47,7 @@ class Lines:
         self.clock_hz, self._board = hz, board
         bound = bind_named(board, ports, requests, False, stored).wires if board else []
         if doubled := [wire for wire in bound if wire.drive == Drive.DOUBLE_RATE]:
-            raise PixyError(
+            raise Code.DEVICE.error(
                 f"a testbench has whole cycles, so `{doubled[0].terminal.name}` cannot be `:ddr` in it",
                 notes=["leave that port without a pin, and read both of its halves"],
             )
@@ -94,13 +94,15 @@ class Lines:
             return found
         ports = [name for name, pairs in self.by_port.items() if pairs[0][0].terminal.port]
         notes = [*suggestion(names[0], ports), f"name its port with `{role}=…`; the ports are " + ", ".join(ports)]
-        raise PixyError(f"the program has no port `{names[0]}` for a device's `{role}`", notes=notes)
+        raise Code.DEVICE.error(f"the program has no port `{names[0]}` for a device's `{role}`", notes=notes)
 
     def output(self, role: str, *names: str) -> Line:
         """A line that the circuit drives. The device's `on_change` follows it."""
         line = self._single(role, names)
         if line.writer is None:
-            raise PixyError(f"a device's `{role}` needs an output of the program, and `{line.name}` is an input")
+            raise Code.DEVICE.error(
+                f"a device's `{role}` needs an output of the program, and `{line.name}` is an input"
+            )
         if line not in self.watched:
             self.watched.append(line)
         if line.writer.drive.lets_go:  # a bus has its pull-up resistors
@@ -111,7 +113,9 @@ class Lines:
         """A line that the device drives. It rests high."""
         line = self._single(role, names)
         if line.reader is None:
-            raise PixyError(f"a device's `{role}` needs an input of the program, and `{line.name}` is an output")
+            raise Code.DEVICE.error(
+                f"a device's `{role}` needs an input of the program, and `{line.name}` is an output"
+            )
         line.rest = line.level = True
         self.fed.add(line)
         return line
@@ -120,7 +124,9 @@ class Lines:
         line = self._single(role, names)
         if line.writer is None or not line.writer.drive.lets_go:
             advice = f"with a board, give its output a pin as in `{role}=pmod0.1:opendrain`, and its input the same pin"
-            raise PixyError(f"a device's `{role}` needs a two-way pin, and `{line.name}` is not on one", notes=[advice])
+            raise Code.DEVICE.error(
+                f"a device's `{role}` needs a two-way pin, and `{line.name}` is not on one", notes=[advice]
+            )
         self.fed.add(line)
         return self.output(role, *names)
 
@@ -128,7 +134,7 @@ class Lines:
         """The bits that these outputs have in what the device's `on_cycles` is given."""
         lines = self.bus(role, *names)
         if any(line.writer is None for line in lines):
-            raise PixyError(f"a device's `{role}` needs an output of the program, and `{names[0]}` is an input")
+            raise Code.DEVICE.error(f"a device's `{role}` needs an output of the program, and `{names[0]}` is an input")
         self.recorded += lines
         return slice(len(self.recorded) - len(lines), len(self.recorded))
 
@@ -136,5 +142,7 @@ class Lines:
         lines = self.bus(role, *names)
         if len(lines) > 1:
             advice = f"name one of them, as in `{names[0]}[0]`"
-            raise PixyError(f"a device's `{role}` is one wire, and `{names[0]}` has {len(lines)} bits", notes=[advice])
+            raise Code.DEVICE.error(
+                f"a device's `{role}` is one wire, and `{names[0]}` has {len(lines)} bits", notes=[advice]
+            )
         return lines[0]

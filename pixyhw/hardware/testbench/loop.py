@@ -6,7 +6,7 @@ import numpy as np
 
 from pixyhw.circuit.backend.ports import Terminal
 from pixyhw.circuit.compilation import Compilation
-from pixyhw.core.errors import PixyError, UsageError
+from pixyhw.core.errors import Code, PixyError, UsageError
 from pixyhw.core.ir.node import Signal, Slot, slots
 from pixyhw.hardware.shell.pin_requests import Drive, StoredPin
 from pixyhw.hardware.testbench.device import NEVER, Device
@@ -121,7 +121,9 @@ class Loop:
         for line in self.lines.fed:
             if line.is_shorted:
                 message = f"in cycle {self.cycle:,}, `{line.name}` is driven high and low at once"
-                raise PixyError(message, notes=["let go of a two-way pin, with `nil`, before a device drives it"])
+                raise Code.DEVICE.error(
+                    message, notes=["let go of a two-way pin, with `nil`, before a device drives it"]
+                )
 
     def _react(self, row: int) -> bool:
         """Whether there was anything new."""
@@ -172,4 +174,4 @@ class Loop:
 
     def _unsteady(self) -> PixyError:
         message = f"in cycle {self.cycle:,}, an output and a device's answer keep changing each other"
-        return PixyError(message, notes=["put a `fby` on the way, or name a board, whose pins have flip-flops"])
+        return Code.LOOP.error(message, notes=["put a `fby` on the way, or name a board, whose pins have flip-flops"])

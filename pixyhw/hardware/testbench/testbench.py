@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from pixyhw.circuit.compilation import Compilation
-from pixyhw.core.errors import PixyError, suggestion
+from pixyhw.core.errors import Code, suggestion
 from pixyhw.core.ir.program import Port
 from pixyhw.core.ir.types import BOOL
 from pixyhw.hardware.testbench.device import Device
@@ -33,14 +33,14 @@ class Testbench:
 
     def __setitem__(self, name: str, value: Any) -> None:
         if name not in self._inputs:
-            raise PixyError(f"the program has no input `{name}`", notes=suggestion(name, self._inputs))
+            raise Code.BAD_PORT.error(f"the program has no input `{name}`", notes=suggestion(name, self._inputs))
         port = self._inputs[name]
         assert port.port
         self._loop.give_stream(port.slot.stream, raw_value(port.port, value, self._loop.cycle))
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._outputs:
-            raise PixyError(f"the program has no output `{name}`", notes=suggestion(name, self._outputs))
+            raise Code.BAD_PORT.error(f"the program has no output `{name}`", notes=suggestion(name, self._outputs))
         self._was_read, port = True, self._outputs[name]
         raw = self._loop.shown(port)
         return None if raw is None else python_value(port.port or Port(name, BOOL, False), raw)
@@ -58,5 +58,7 @@ class Testbench:
             if condition():
                 return
             if self._loop.cycle >= end:
-                raise PixyError(f"the condition was still false after {limit:,} cycles", notes=["raise `limit=`"])
+                raise Code.TIMEOUT.error(
+                    f"the condition was still false after {limit:,} cycles", notes=["raise `limit=`"]
+                )
             self._loop.advance(1 if self._was_read else end - self._loop.cycle)

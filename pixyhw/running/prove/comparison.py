@@ -13,7 +13,7 @@ from pixyhw.circuit.schedule.place_registers import stream_outputs
 from pixyhw.circuit.schedule.plain import plain_netlist
 from pixyhw.circuit.solvers import smt
 from pixyhw.circuit.solvers.z3_engine import Unrolling
-from pixyhw.core.errors import PixyError
+from pixyhw.core.errors import Code, PixyError
 from pixyhw.core.ir.builder import Builder
 from pixyhw.core.ir.flat_nodes import PortInput
 from pixyhw.core.ir.graph import Graph, Input
@@ -84,7 +84,7 @@ class _Pair:
             f"{name} has " + (", ".join(f"{port.name}: {port.type_name}" for port in ports) or "none")
             for name, ports in ((design.source.name, ours), (self.name, theirs))
         ]
-        return PixyError(f"the two programs have different {side}", notes=notes)
+        return Code.BAD_PORT.error(f"the two programs have different {side}", notes=notes)
 
     def lower(self) -> tuple[Lowering, Lowering]:
         """Both in one graph, reading the same inputs."""

@@ -13,7 +13,7 @@ from pixyhw.circuit.schedule.place_registers import Output
 from pixyhw.circuit.schedule.plain import AT_ONCE, plain_netlist
 from pixyhw.circuit.solvers import z3_engine
 from pixyhw.circuit.solvers.question import PROVEN
-from pixyhw.core.errors import Diagnostic, PixyError, Span, warning_at
+from pixyhw.core.errors import Code, Diagnostic, PixyError, Span
 from pixyhw.core.ir.operators import Or
 from pixyhw.core.ir.program import Program, Property, steps_ahead
 from pixyhw.core.limits import deep_recursion
@@ -87,7 +87,7 @@ def _labels(assumed: Sequence[Property]) -> list[tuple[Span, str]]:
 
 def _contradiction(assumed: Sequence[Property], step: int) -> PixyError:
     notes = ["every assertion would then hold for no reason; weaken or remove an assumption"]
-    return PixyError(
+    return Code.ASSUMPTION.error(
         f"the assumptions are contradictory: no input satisfies them at step {step}", _labels(assumed), notes
     )
 
@@ -95,7 +95,7 @@ def _contradiction(assumed: Sequence[Property], step: int) -> PixyError:
 def _unconfirmed(assumed: Sequence[Property], steps: int) -> Diagnostic:
     message = f"some input keeps to the assumptions for {max(steps, 0):,} steps; past that, time ran out"
     advice = "if none can for ever, a proof says nothing of the later steps; a longer `--timeout` looks further"
-    return Diagnostic("note", message, _labels(assumed), [advice])
+    return Code.ASSUMPTION.note(message, _labels(assumed), [advice])
 
 
 def idle_assertions(program: Program, results: Sequence[Result], deadline: float) -> list[Diagnostic]:
@@ -117,7 +117,14 @@ def idle_assertions(program: Program, results: Sequence[Result], deadline: float
     never_present = "`nil` is no failure, so this proves nothing; `assert ?e` says that `e` has a value"
     never_built = "it is in a definition that nothing uses, or a branch that is never taken: move it out of there"
     warnings = [
-        *[warning_at(span, "this assertion is always `nil`", "", never_present) for span in judged if not judged[span]],
-        *[warning_at(span, "this assertion is not checked", "", never_built) for span in program.unreached],
+        *[
+            Code.IDLE_ASSERT.warning_at(span, "this assertion is always `nil`", "", never_present)
+            for span in judged
+            if not judged[span]
+        ],
+        *[
+            Code.IDLE_ASSERT.warning_at(span, "this assertion is not checked", "", never_built)
+            for span in program.unreached
+        ],
     ]
-    return [warning._replace(code="idle-assert") for warning in warnings]
+    return warnings

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pixyhw.circuit.backend.ports import identifier
 from pixyhw.circuit.compilation import Compilation
-from pixyhw.core.errors import PixyError, Source, UsageError, count, not_allowed, suggestion
+from pixyhw.core.errors import Code, PixyError, Source, UsageError, count, not_allowed, suggestion
 from pixyhw.core.ir.program import Port
 from pixyhw.core.ir.types import DataType, Shape, fraction_of, shape_of
 from pixyhw.frontend.imported.elaboration import interface_of
@@ -30,7 +30,7 @@ def twin_of(design: Compilation, path: Path) -> Compilation:
     (line,) = parse(Source(str(path), heading))
     assert isinstance(line, tree.Import)
     if not path.is_file():
-        raise PixyError(f"cannot read {path}: there is no such file")
+        raise Code.BAD_FILE.error(f"cannot read {path}: there is no such file")
     module = _chosen(VerilogFiles([line], [Path(), *options.include]), line, options.top, path)
     known = interface_of(module, may_run=True).parameters
     parameters = {name: _number(name, text, module) for name, text in options.defines.items() if name in known}
@@ -74,7 +74,7 @@ def _chosen(files: VerilogFiles, line: tree.Import, top: str | None, path: Path)
     if len(outermost) != 1:
         found = "it has " + (", ".join(f"`{module.name}`" for module in outermost) or "no module")
         advice = f"name the file after the module, {_OTHER_WAY}"
-        raise PixyError(f"cannot tell which module of {path} to compare with", notes=[found, advice])
+        raise Code.VERILOG.error(f"cannot tell which module of {path} to compare with", notes=[found, advice])
     return outermost[0]
 
 
@@ -129,15 +129,15 @@ def _output(made: Translated, port: Port, wires: Mapping[str, str], taken: Colle
 
 def _other_width(name: str, ours: int, theirs: int, made: Translated) -> PixyError:
     message = f"`{name}` has {count(ours, 'bit')} in the program, but {theirs} in `{made.node.name}`"
-    return PixyError(message, [(made.node.span, "")], [f"give the two ports one width, {_OTHER_WAY}"])
+    return Code.BAD_PORT.error(message, [(made.node.span, "")], [f"give the two ports one width, {_OTHER_WAY}"])
 
 
 def _unpaired(message: str, name: str, known: Iterable[str], made: Translated) -> PixyError:
     notes = [*suggestion(name, known), f"give the two ports one name, {_OTHER_WAY}"]
-    return PixyError(message, [(made.node.span, "")], notes)
+    return Code.BAD_PORT.error(message, [(made.node.span, "")], notes)
 
 
 def _refuse_data_type(port: Port) -> None:
     if isinstance(port.type, DataType):
         advice = f"give it as numbers and booleans, {_OTHER_WAY}"
-        raise PixyError(f"`{port.name}` is a `{port.type}`, and Verilog has only bits", notes=[advice])
+        raise Code.BAD_PORT.error(f"`{port.name}` is a `{port.type}`, and Verilog has only bits", notes=[advice])

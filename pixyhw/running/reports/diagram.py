@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from pixyhw.circuit.compiler import Scheduled, ScheduledRegion
 from pixyhw.circuit.schedule.place_registers import cell_shapes
-from pixyhw.core.errors import PixyError
+from pixyhw.core.errors import Code
 from pixyhw.core.ir.graph import Delay, Graph, Input, Memory, Running, gaps
 from pixyhw.core.ir.node import Ahead, Const, Stage
 from pixyhw.core.ir.operators import Binary, Shl, Shr, Wrap
@@ -133,7 +133,7 @@ def _columns(boxes: Sequence[Box]) -> list[list[int]]:
 
 def to_svg(boxes: Sequence[Box]) -> str:
     if len(boxes) > _MOST_BOXES:
-        raise PixyError(
+        raise Code.LIMIT.error(
             f"{len(boxes):,} parts are too many to lay out", notes=["leave out `-o FILE.svg` to get Graphviz text"]
         )
     columns = _columns(boxes)

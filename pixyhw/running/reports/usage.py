@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from pixyhw.circuit.compilation import Compilation
 from pixyhw.circuit.passes.place_memories import blocks_used, suits_blocks
-from pixyhw.core.errors import Diagnostic, not_allowed
+from pixyhw.core.errors import Code, Diagnostic, not_allowed
 from pixyhw.core.ir.call_sites import CallSites
 from pixyhw.core.ir.graph import Memory, Product
 from pixyhw.core.ir.netlist import Array
@@ -76,7 +76,7 @@ def memory_warnings(design: Compilation) -> list[Diagnostic]:
                 what = "`ram`" if node.writes else "table"
                 message = f"this {what} of {depth * width:,} bits is built from logic cells"
                 notes = _why_in_logic(design, node, width)
-                warnings[origin] = Diagnostic("warning", message, [(origin.span, "")], notes, "memory")
+                warnings[origin] = Code.MEMORY.warning(message, [(origin.span, "")], notes)
     return not_allowed(warnings.values())
 
 
@@ -95,11 +95,9 @@ def _why_in_logic(design: Compilation, memory: Memory, width: int) -> list[str]:
 def overuse_warnings(design: Compilation) -> list[Diagnostic]:
     chip = design.options.chip
     return [
-        Diagnostic(
-            "warning",
+        Code.TOO_LARGE.warning(
             f"the design needs {resource.used:,} {resource.noun}, and the {chip.name} has {resource.available}",
             notes=[f"they go to {resource.users}"],
-            code="too-large",
         )
         for resource in (hard_blocks(design).values() if design.options.board else ())
         if resource.used > resource.available

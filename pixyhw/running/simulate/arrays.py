@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pixyhw.circuit.compilation import Compilation
-from pixyhw.core.errors import Diagnostic, PixyError, suggestion
+from pixyhw.core.errors import Code, Diagnostic, suggestion
 from pixyhw.core.ir.node import Signal
 from pixyhw.core.ir.program import Port
 from pixyhw.core.ir.types import BoolType, DataType, Shape, fraction_of, shape_of, spell
@@ -25,21 +25,23 @@ def simulate_arrays(
     names = [port.name for port in program.inputs]
     given = _by_name(inputs)
     for name in given.keys() - {*names, "step"}:
-        raise PixyError(f"the program has no input `{name}`", notes=suggestion(str(name), names))
+        raise Code.STIMULUS.error(f"the program has no input `{name}`", notes=suggestion(str(name), names))
     for port in program.inputs:
         if port.name not in given and not port.optional:
-            raise PixyError(f"the input `{port.name}` has no values", notes=[f"pass `{{'{port.name}': [...]}}`"])
+            raise Code.STIMULUS.error(
+                f"the input `{port.name}` has no values", notes=[f"pass `{{'{port.name}': [...]}}`"]
+            )
     varying = [port for port in program.inputs if not _is_single(given.get(port.name))]
     streams = [_input_columns(port, given[port.name]) for port in varying]
     lengths = {port.name: len(stream.data) for port, stream in zip(varying, streams)}
     if len(set(lengths.values())) > 1 or 0 in lengths.values():
-        raise PixyError(
+        raise Code.STIMULUS.error(
             "the inputs need one length, above zero",
             notes=[", ".join(f"{name} has {n}" for name, n in lengths.items())],
         )
     rows = max(lengths.values(), default=0)
     if (steps is None and not rows) or (steps is not None and steps < 0):
-        raise PixyError("say how long to run, with `steps=`")
+        raise Code.STIMULUS.error("say how long to run, with `steps=`")
     steps = rows if steps is None else steps
     fixed = {port: raw_value(port, given.get(port.name), 0) for port in program.inputs if port not in varying}
     stimulus = from_columns(varying, rows, streams).with_constants(program.inputs, fixed)
@@ -65,7 +67,7 @@ def _by_name(inputs: Any) -> dict[Any, Any]:
     fields = inputs.dtype.names if isinstance(inputs, np.ndarray) else None
     if not fields and not hasattr(inputs, "keys"):
         advice = "pass a mapping from each input's name to its values, as in `{'x': [1, 2, 3]}`"
-        raise PixyError(f"the inputs cannot be given as a {type(inputs).__name__}", notes=[advice])
+        raise Code.STIMULUS.error(f"the inputs cannot be given as a {type(inputs).__name__}", notes=[advice])
     return {name: _in_order(name, inputs[name]) for name in fields or inputs.keys()}
 
 
@@ -75,7 +77,7 @@ def _in_order(name: object, values: Any) -> Any:
         return [values[step] for step in range(len(values))]
     if isinstance(values, Mapping | Set):
         advice = "pass a list, or a mapping that has every step from 0"
-        raise PixyError(f"the input `{name}` does not give one value for each step in turn", notes=[advice])
+        raise Code.STIMULUS.error(f"the input `{name}` does not give one value for each step in turn", notes=[advice])
     if hasattr(values, "isna"):  # pandas has its own marks for a missing value
         return [None if missing else value for value, missing in zip(values, values.isna())]
     return values
@@ -94,7 +96,9 @@ def raw_value(port: Port, value: Any, step: int) -> int | None:
             return check_range(nearest(Fraction(*value.as_integer_ratio()), port.type.fraction), port.type)
         return read_cell("nil" if value is None or value is np.ma.masked else clean(str(value)), port)
     except BadCell as error:
-        raise PixyError(f"the input `{port.name}` at step {step}: {error.args[0]}", notes=error.args[1:]) from None
+        raise Code.STIMULUS.error(
+            f"the input `{port.name}` at step {step}: {error.args[0]}", notes=error.args[1:]
+        ) from None
 
 
 def _input_columns(port: Port, values: Any) -> Columns:

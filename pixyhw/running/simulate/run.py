@@ -17,7 +17,7 @@ from pixyhw.circuit.passes.cancel_lookahead import cancel_lookahead
 from pixyhw.circuit.passes.optimise import simplify
 from pixyhw.circuit.passes.simplify_control import simplify_control
 from pixyhw.circuit.schedule.place_registers import Output
-from pixyhw.core.errors import Diagnostic, PixyError, UsageError, warning_at
+from pixyhw.core.errors import Code, Diagnostic, PixyError, UsageError
 from pixyhw.core.ir.netlist import Netlist
 from pixyhw.core.ir.node import Signal, unpaired
 from pixyhw.core.ir.program import Program, Property, steps_ahead
@@ -50,6 +50,8 @@ _EVENTS = {
 
 class PropertyFailed(PixyError):
     """An `assert` or `assume` was false at `step`."""
+
+    code = Code.PROPERTY
 
     def __init__(self, claim: Property, step: int, values: Sequence[str]) -> None:
         what = "the input breaks an assumption" if claim.assumed else "assertion failed"
@@ -135,8 +137,8 @@ class Simulation:
             ):
                 watch = waiting.pop(at)
                 message, advice = _EVENTS[watch.kind]
-                warning = warning_at(watch.span, f"{message} at step {done + step}", "", advice)
-                if not (warning := warning._replace(code=watch.kind.value)).is_allowed:
+                warning = Code(watch.kind.value).warning_at(watch.span, f"{message} at step {done + step}", "", advice)
+                if not warning.is_allowed:
                     warn(warning)
             watched = probes._replace(streams=probes.streams[: self._probe_count]).between(done, done + stop)
             yield Slice(outputs.between(done, done + stop), watched)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pixyhw.core.errors import PixyError
+from pixyhw.core.errors import Code, PixyError
 from pixyhw.core.ir.program import Program, Property
 from pixyhw.running.engines.jit_engine import JitEngine
 from pixyhw.running.simulate.run import observer_of
@@ -49,4 +49,6 @@ def keep_assumptions(program: Program, inputs: RandomInputs, steps: int) -> None
 
 def _too_narrow(claim: Property, step: int) -> PixyError:
     advice = "give the input a narrower type, or work out a fitting value from it; `verify --test` needs no luck"
-    return PixyError(f"no random input was found that keeps an assumption at step {step}", [(claim.span, "")], [advice])
+    return Code.ASSUMPTION.error(
+        f"no random input was found that keeps an assumption at step {step}", [(claim.span, "")], [advice]
+    )

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from pixyhw.circuit.compilation import Compilation
-from pixyhw.core.errors import Diagnostic, PixyError, Span, count, not_allowed, warning_at
+from pixyhw.core.errors import Code, Diagnostic, PixyError, Span, count, not_allowed
 from pixyhw.core.files import writing
 from pixyhw.core.ir.program import Unbuilt, steps_ahead
 from pixyhw.core.ir.types import spell
@@ -29,7 +29,9 @@ def run_test(design: Compilation, seed: int, folder: Path, warn: Callable[[Diagn
     for warning in not_allowed(_never_built(one) for one in program.unbuilt):
         warn(warning)
     if not claims:
-        raise PixyError(f"the test `{name}` has no assertion", notes=["add a line such as `assert y < 100`"])
+        raise Code.IDLE_ASSERT.error(
+            f"the test `{name}` has no assertion", notes=["add a line such as `assert y < 100`"]
+        )
     inputs, steps = drawn_inputs(design, seed)
     judged: set[Span] = set()
     try:
@@ -44,9 +46,11 @@ def run_test(design: Compilation, seed: int, folder: Path, warn: Callable[[Diagn
     advice = "`nil` is no failure, so nothing was tested; run it for longer, or assert `?x` where a value is due"
     if not judged:
         labels = [(span, "always nil") for span in idle[:4]]
-        raise PixyError(f"no assertion had a value in {count(steps, 'step')}", labels, [advice, f"the seed was {seed}"])
-    unjudged = [warning_at(span, "this assertion never had a value", "", advice) for span in idle]
-    for warning in not_allowed(one._replace(code="idle-assert") for one in unjudged):
+        raise Code.IDLE_ASSERT.error(
+            f"no assertion had a value in {count(steps, 'step')}", labels, [advice, f"the seed was {seed}"]
+        )
+    unjudged = [Code.IDLE_ASSERT.warning_at(span, "this assertion never had a value", "", advice) for span in idle]
+    for warning in not_allowed(unjudged):
         if not warning.labels[0][0].source.is_library:
             warn(warning)
     return steps
@@ -70,7 +74,7 @@ def _never_built(assertion: Unbuilt) -> Diagnostic:
         "use that stream in a result or an assertion, as in `assert ?name`, or move the assertion out of there",
     ]
     which = " for this call" if assertion.unused_call else ""
-    return Diagnostic("warning", f"this assertion is not judged{which}", labels, notes, "idle-assert")
+    return Code.IDLE_ASSERT.warning(f"this assertion is not judged{which}", labels, notes)
 
 
 def _evidence(design: Compilation, stimulus: Stimulus, step: int, seed: int, folder: Path) -> list[str]:
@@ -84,7 +88,7 @@ def _evidence(design: Compilation, stimulus: Stimulus, step: int, seed: int, fol
     path = folder / f"{_stem(Path(source))}.{name[:80]}.vcd"
     try:
         if path.exists() and b"pixyhw" not in path.read_bytes()[:200]:
-            raise PixyError(f"{path} was not made by pixyhw")
+            raise Code.OVERWRITE.error(f"{path} was not made by pixyhw")
         _write_waveform(design, stimulus, step, path)
     except (PixyError, OSError) as error:
         return [*notes, f"there is no waveform: {str(error).removeprefix('error: ')}"]

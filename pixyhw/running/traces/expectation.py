@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pixyhw.core.errors import PixyError, count
+from pixyhw.core.errors import Code, count
 from pixyhw.core.ir.program import Port
 from pixyhw.core.ir.types import Shape, fraction_of, spell
 from pixyhw.running.traces.columns import Block, rows_of
@@ -38,7 +38,7 @@ class Expectation:
                 columns, ([line, step, *values] for line, step, values in table.rows(consecutive=False))
             )
         if not self._rows.rows:
-            raise PixyError(f"{path} has no rows to compare", notes=["make one with `sim --format csv`"])
+            raise Code.STIMULUS.error(f"{path} has no rows to compare", notes=["make one with `sim --format csv`"])
         self.steps = int(self._rows.block(self._rows.rows - 1, 1).streams[_STEP].data[0]) + 1
         self._done = 0
 
@@ -64,7 +64,7 @@ class Expectation:
                 for first, place, output in differing
                 if first == row and (port := self._ports[place - _VALUES])
             ]
-            raise PixyError(f"step {steps[row]} differs from {self._path}:{lines[row]}", notes=notes)
+            raise Code.DIFFERS.error(f"step {steps[row]} differs from {self._path}:{lines[row]}", notes=notes)
 
     def summary(self) -> str:
         names, left = ", ".join(port.name for port in self._ports), self._rows.rows - self._done

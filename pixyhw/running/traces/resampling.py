@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pixyhw.core.errors import Diagnostic, PixyError, UsageError
+from pixyhw.core.errors import Code, Diagnostic, UsageError
 from pixyhw.core.ir.program import Port
 from pixyhw.core.rates import parse_rate, spell_rate
 from pixyhw.running.traces.columns import Columns, rows_of
@@ -54,8 +54,10 @@ def check_clock_is_meant(
     edges = f"for a step at each rising edge of the signal, give `--resample {_EDGES_OF}clock`"
     if all(port.name.casefold() != "clock" for port in ports):
         cycles = f"for a step in each cycle of the program's clock, give `--resample {float(sampling.hz):.12g}Hz`"
-        raise PixyError(f"`--resample clock` is not clear, as {path} has a signal `clock`", notes=[edges, cycles])
-    report(Diagnostic("note", f"`--resample clock` means the program's clock of {rate}, not the input", notes=[edges]))
+        raise Code.STIMULUS.error(
+            f"`--resample clock` is not clear, as {path} has a signal `clock`", notes=[edges, cycles]
+        )
+    report(Code.STIMULUS.note(f"`--resample clock` means the program's clock of {rate}, not the input", notes=[edges]))
 
 
 def at_rate(ports: Sequence[Port], changes: Iterable[tuple[Fraction, Row]], hz: Fraction) -> Stimulus:
@@ -68,7 +70,7 @@ def at_rate(ports: Sequence[Port], changes: Iterable[tuple[Fraction, Row]], hz: 
             first = time if first is None else first
             starts.append(ceil((time - first) * hz))
             if starts[-1] > _MOST_STEPS:
-                raise PixyError(
+                raise Code.LIMIT.error(
                     "this recording has too many steps at that rate", notes=["give `--resample` a lower one"]
                 )
             yield row

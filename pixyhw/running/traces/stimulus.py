@@ -6,7 +6,7 @@ from tempfile import SpooledTemporaryFile
 
 import numpy as np
 
-from pixyhw.core.errors import PixyError
+from pixyhw.core.errors import Code
 from pixyhw.core.ir.node import Signal, paired, unpaired
 from pixyhw.core.ir.program import Port
 from pixyhw.core.ir.types import BIT, shape_of
@@ -80,7 +80,7 @@ def from_blocks(ports: Sequence[Port], blocks: Iterator[Block]) -> Stimulus:
         try:
             file.write(np.stack(words, axis=1).tobytes() if words else b"")
         except OSError as error:
-            raise PixyError(f"cannot keep the rows in a temporary file: {error.strerror}") from None
+            raise Code.BAD_FILE.error(f"cannot keep the rows in a temporary file: {error.strerror}") from None
         rows += block.length
 
     def read(start: int, stop: int) -> list[Columns]:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from pixyhw.core.errors import Diagnostic, PixyError, UsageError
+from pixyhw.core.errors import Code, Diagnostic, UsageError
 from pixyhw.core.files import seekable
 from pixyhw.core.ir.program import Port
 from pixyhw.core.ir.types import BOOL, width_of
@@ -45,7 +45,7 @@ def read_stimulus(path: Path, ports: Sequence[Port], resample: str | None, step_
             if table.short_row:
                 row, port = table.short_row
                 message = f"{path}:{row}: row {row} ends before the column of `{port.name}`, which is taken as `nil`"
-                report(Diagnostic("warning", message, notes=["write nil there, or remove the row if it is not a step"]))
+                report(Code.STIMULUS.warning(message, notes=["write nil there, or remove the row if it is not a step"]))
             return stimulus
 
 
@@ -56,7 +56,7 @@ def _at_edges_of(clock: str, table: Table, path: Path, ports: Sequence[Port]) ->
     stimulus = at_edges(ports, ((values[at], values[: len(ports)]) for _, _, values in table.rows()))
     if not stimulus.rows:
         advice = "give `--resample` another column, or a period such as `10ns`"
-        raise PixyError(f"{path}: `{clock}` never rises from 0 to 1, so there are no steps", notes=[advice])
+        raise Code.STIMULUS.error(f"{path}: `{clock}` never rises from 0 to 1, so there are no steps", notes=[advice])
     return stimulus
 
 
@@ -69,11 +69,11 @@ def _by_rows_or_times(
             check_clock_is_meant(path, ports, sampling, report)
         if len(times) > 1:
             message = f"{path} is resampled by its column `{times[0]}`, and not by `{times[1]}`"
-            report(Diagnostic("warning", message, notes=["start a column's name with # to have it passed over"]))
+            report(Code.STIMULUS.warning(message, notes=["start a column's name with # to have it passed over"]))
         return at_rate(ports, table.timed_rows(), sampling.hz)
     stimulus = from_rows(ports, (values for _, _, values in table.rows()))
     if times and stimulus.rows > 1:
         message = f"each row of {path} is taken as one step, whatever its `{times[0]}` says"
         advice = f"`--resample clock` follows the times, with a step for each cycle of {spell_rate(step_hz)}"
-        report(Diagnostic("note", message, notes=[advice]))
+        report(Code.STIMULUS.note(message, notes=[advice]))
     return stimulus

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from pixyhw.core import limits
-from pixyhw.core.errors import Diagnostic, PixyError, suggestion
+from pixyhw.core.errors import Code, Diagnostic, PixyError, suggestion
 from pixyhw.core.files import FALLBACK_ENCODING, detect_encoding, seekable
 from pixyhw.core.ir.program import Port
 from pixyhw.core.ir.types import BOOL, DataType, Shape
@@ -64,13 +64,15 @@ class Table:
             else:
                 message = f"{self._path}:{self._header.line}: `{port.name}` is read whatever `{name}` says"
                 advice = f"for a `nil`, make the input optional: `{port.name}: {port.type}?`"
-                report(Diagnostic("warning", message, notes=[advice]))
+                report(Code.STIMULUS.warning(message, notes=[advice]))
 
     def _lines(self) -> Iterator[str]:
         self._file.seek(0)
         while line := self._file.readline(limits.ROW_CHARACTERS + 1):
             if len(line) > limits.ROW_CHARACTERS:
-                raise PixyError(f"{self._path}: a row is longer than the limit of {limits.ROW_CHARACTERS:,} characters")
+                raise Code.LIMIT.error(
+                    f"{self._path}: a row is longer than the limit of {limits.ROW_CHARACTERS:,} characters"
+                )
             yield line
 
     def _find_header(self, ports: Sequence[Port], needs_all: bool) -> _Header:
@@ -88,7 +90,9 @@ class Table:
                 score = (named > 0 and not _COMMENT.match(line), named, "step" in found, any(names))
                 options.append((score, -number, len(names), delimiter == ",", delimiter, names))
         if not options or not max(options)[0][-1]:
-            raise PixyError(f"{self._path} is empty", notes=["its first row names the columns: " + _header_of(ports)])
+            raise Code.STIMULUS.error(
+                f"{self._path} is empty", notes=["its first row names the columns: " + _header_of(ports)]
+            )
         _, line_number, _, _, delimiter, names = max(options)
         header = _Header(-line_number, delimiter, names, {})
         exact = {port.name for port in ports}
@@ -102,11 +106,11 @@ class Table:
                 header.columns[at] = places[0]
             elif needs_all:
                 notes = [*suggestion(port.name, names), "the header should be " + _header_of(ports)]
-                raise PixyError(
+                raise Code.STIMULUS.error(
                     f"{self._path}:{header.line}: row {header.line} has no column `{port.name}`", notes=notes
                 )
         if not header.columns and (ports or "step" not in map(str.casefold, names)):
-            raise PixyError(
+            raise Code.STIMULUS.error(
                 f"{self._path}:{header.line}: no column belongs to this program",
                 notes=["the header should be " + _header_of(ports)],
             )
@@ -121,7 +125,7 @@ class Table:
 
     def _fault(self, row: int, column: int, header: _Header, cause: str, *fix: str) -> PixyError:
         name = f" (`{header.names[column]}`)" if column < len(header.names) and header.names[column] else ""
-        return PixyError(f"{self._path}:{row}: row {row}, column {column + 1}{name}: {cause}", notes=fix)
+        return Code.STIMULUS.error(f"{self._path}:{row}: row {row}, column {column + 1}{name}: {cause}", notes=fix)
 
     def _records(self) -> Iterator[tuple[int, list[str]]]:
         """Each row of data with its line number. Empty rows go, unless they could mean `nil`."""
@@ -144,7 +148,7 @@ class Table:
                         )
                     yield row, _rejoined(cells) if rejoin else cells
         except csv.Error as error:
-            raise PixyError(
+            raise Code.STIMULUS.error(
                 f"{self._path}:{header.line + reader.line_num}: {error}", notes=["check this row's quotes"]
             ) from None
 
@@ -171,7 +175,9 @@ class Table:
             if found := _SIGROK_RATE.fullmatch(line):
                 return Fraction(found[1]) * _PREFIXES[found[2]]
         advice = "name it `time`, for seconds, or with its unit, as in `time [us]`"
-        raise PixyError(f"{self._path}:{self._header.line}: there is no column of times to resample by", notes=[advice])
+        raise Code.STIMULUS.error(
+            f"{self._path}:{self._header.line}: there is no column of times to resample by", notes=[advice]
+        )
 
     def rows(self, consecutive: bool = True) -> Iterator[tuple[int, int, list[int | None]]]:
         """The line, the step and the values of each row. Steps must rise, and unless told otherwise, by one from 0."""
@@ -278,4 +284,6 @@ def open_table(
         try:
             yield Table(io.TextIOWrapper(raw, encoding, errors, newline=""), path, ports, needs_all)
         except UnicodeError:
-            raise PixyError(f"{path} is not valid {encoding.upper()}", notes=["save it as CSV in UTF-8"]) from None
+            raise Code.STIMULUS.error(
+                f"{path} is not valid {encoding.upper()}", notes=["save it as CSV in UTF-8"]
+            ) from None

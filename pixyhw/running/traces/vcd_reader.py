@@ -8,7 +8,7 @@ from math import ceil
 from pathlib import Path
 from typing import IO
 
-from pixyhw.core.errors import Diagnostic, PixyError
+from pixyhw.core.errors import Code, Diagnostic
 from pixyhw.core.files import detect_encoding
 from pixyhw.core.ir.program import Port
 from pixyhw.running.traces.cells import BadCell
@@ -35,7 +35,7 @@ def read_vcd(
     clock = signals.find(sampling.signal) if sampling and sampling.signal else _likely_clock(path, signals, ports)
     sampler = _Sampler(file, signals, ports, clock)
     if sampling is None:
-        report(Diagnostic("note", f"{path} is sampled at each rising edge of `{clock}`"))
+        report(Code.INFO.note(f"{path} is sampled at each rising edge of `{clock}`"))
     stimulus = from_rows(ports, sampler.rows_at_edges(clock))
     if not stimulus.rows:
         advice = "give `--resample` another signal, or a period such as `10ns`"
@@ -54,7 +54,7 @@ def _likely_clock(path: Path, signals: Signals, ports: Sequence[Port]) -> Signal
     if found:
         return signals.find(found[0][0])
     advice = "give `--resample` a clock signal's name, a period such as `10ns`, a rate, or `clock` for the program's"
-    raise PixyError(f"{path} has no signal `clk`, so it is not clear when its steps are", notes=[advice])
+    raise Code.STIMULUS.error(f"{path} has no signal `clk`, so it is not clear when its steps are", notes=[advice])
 
 
 class _Sampler:
@@ -116,7 +116,7 @@ class _Sampler:
         """A value that no step sees is passed over, and so may be undefined."""
         unit, moments = self._file.unit(), self._moments()
         if (start := next(moments, None)) is None:
-            raise PixyError(f"{self._file.path} has signals, but no values", notes=["record it again"])
+            raise Code.STIMULUS.error(f"{self._file.path} has signals, but no values", notes=["record it again"])
         first = time = start[0].time
         values, step = start[1], 0
         for moment, later_values in moments:

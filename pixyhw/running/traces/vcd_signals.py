@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from pixyhw.core import limits
-from pixyhw.core.errors import PixyError, suggestion
+from pixyhw.core.errors import Code, suggestion
 from pixyhw.running.traces.names import folded
 from pixyhw.running.traces.vcd_syntax import Variable, VcdFile
 from pixyhw.running.traces.vcd_writer import plain_name
@@ -70,7 +70,7 @@ class Signals:
         if not found:
             names = list(dict.fromkeys(one.name for one in self._whole))
             notes = [*suggestion(name, names), "its signals are " + (", ".join(names[:20]) or "none")]
-            raise PixyError(f"{self._file.path} has no signal `{name}`", notes=notes)
+            raise Code.STIMULUS.error(f"{self._file.path} has no signal `{name}`", notes=notes)
         signal, *others = [one for one in found if clock and one.scope == clock.scope] or found
         if others:
             raise self._file.fault(

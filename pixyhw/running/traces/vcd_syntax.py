@@ -7,7 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
-from pixyhw.core.errors import Diagnostic, PixyError
+from pixyhw.core.errors import Code, Diagnostic, PixyError
 from pixyhw.running.traces.times import NUMBER, SECONDS
 
 Time = int | Fraction
@@ -67,12 +67,12 @@ class VcdFile:
         self._read_header()
 
     def fault(self, line: int, cause: str, *fix: str) -> PixyError:
-        return PixyError(f"{self.path}:{line}: {cause}", notes=fix)
+        return Code.STIMULUS.error(f"{self.path}:{line}: {cause}", notes=fix)
 
     def warn_once(self, subject: object, line: int, cause: str, *fix: str) -> None:
         if subject not in self._warned:
             self._warned.add(subject)
-            self._report(Diagnostic("warning", f"{self.path}:{line}: {cause}", notes=fix))
+            self._report(Code.STIMULUS.warning(f"{self.path}:{line}: {cause}", notes=fix))
 
     def unit(self) -> Fraction:
         """In seconds. Only those who go by the times need it, so only they hear of its faults."""

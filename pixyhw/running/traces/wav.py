@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from pixyhw.core.errors import Diagnostic, PixyError, count
+from pixyhw.core.errors import Code, Diagnostic, count
 from pixyhw.core.ir.node import Signal
 from pixyhw.core.ir.program import Port
 from pixyhw.core.ir.types import BoolType, Scalar, Shape, fraction_of, shape_of
@@ -32,7 +32,9 @@ def read_sound(file: IO[bytes], path: Path, ports: Sequence[Port], report: Calla
     try:
         import soundfile
     except OSError:
-        raise PixyError("reading sound needs libsndfile", notes=["install it: `apt install libsndfile1`"]) from None
+        raise Code.NO_TOOL.error(
+            "reading sound needs libsndfile", notes=["install it: `apt install libsndfile1`"]
+        ) from None
     os.lseek(file.fileno(), 0, os.SEEK_SET)
     try:
         with soundfile.SoundFile(file.fileno(), closefd=False) as sound:
@@ -42,19 +44,21 @@ def read_sound(file: IO[bytes], path: Path, ports: Sequence[Port], report: Calla
                 if not fraction_of(port.type) and (bits is None or port.width < bits or not shape_of(port.type).signed):
                     kind = f"{bits}-bit" if bits else "floating-point"
                     message = f"the {kind} samples of {path} are scaled to fit `{port.name}: {port.type}`"
-                    report(Diagnostic("note", message))
+                    report(Code.INFO.note(message))
             stimulus = from_blocks(ports, _blocks(sound, path, bits, ports))
             # A program that writes to a pipe cannot know the length, and gives the largest that there is.
             if (promised := _CUT_SHORT.search(sound.extra_info)) and int(promised[1]) < 0x7FFF0000:
                 message = (
                     f"{path} is cut short: it ends after {count(stimulus.rows, 'sample')}, and its header gives more"
                 )
-                report(Diagnostic("warning", message, notes=["those that it has are used; save or copy it again"]))
+                report(Code.STIMULUS.warning(message, notes=["those that it has are used; save or copy it again"]))
             stimulus.sample_rate = sound.samplerate or None
             return stimulus
     except soundfile.LibsndfileError as error:
         cause = error.error_string.rstrip(".")
-        raise PixyError(f"{path} cannot be read as a WAV file: {cause}", notes=["save it as 16-bit PCM"]) from None
+        raise Code.STIMULUS.error(
+            f"{path} cannot be read as a WAV file: {cause}", notes=["save it as 16-bit PCM"]
+        ) from None
 
 
 def _check_channels(path: Path, channels: int, ports: Sequence[Port]) -> None:
@@ -64,7 +68,9 @@ def _check_channels(path: Path, channels: int, ports: Sequence[Port]) -> None:
             f"the inputs are {inputs}",
             "each channel feeds one number; fix any other input with `--set NAME=VALUE`",
         ]
-        raise PixyError(f"{path} has {count(channels, 'channel')}, which do not match the inputs", notes=notes)
+        raise Code.STIMULUS.error(
+            f"{path} has {count(channels, 'channel')}, which do not match the inputs", notes=notes
+        )
 
 
 def _sounding(type_: Scalar) -> Shape:
@@ -76,7 +82,7 @@ def _sounding(type_: Scalar) -> Shape:
 def _blocks(sound: Any, path: Path, file_bits: int | None, ports: Sequence[Port]) -> Iterator[Block]:
     while len(samples := sound.read(_FRAMES_AT_ONCE, "int32" if file_bits else "float64", always_2d=True)):
         if np.isnan(samples).any():
-            raise PixyError(f"{path} has a sample that is not a number", notes=["save it as 16-bit PCM"])
+            raise Code.STIMULUS.error(f"{path} has a sample that is not a number", notes=["save it as 16-bit PCM"])
         streams = []
         for channel, port in zip(samples.T, ports):
             shape = _sounding(port.type)
@@ -106,7 +112,7 @@ class WavWriter:
         numbers = [at for at, port in enumerate(outputs) if isinstance(port.type, Shape)]
         self._channels = numbers or [at for at, port in enumerate(outputs) if isinstance(port.type, BoolType)]
         if not 0 < len(self._channels) <= 64:
-            raise PixyError("`--wav` needs from 1 to 64 outputs that are numbers or booleans")
+            raise Code.BAD_PORT.error("`--wav` needs from 1 to 64 outputs that are numbers or booleans")
         self._shapes = [_sounding(outputs[at].type) for at in self._channels]
         self._last = [0] * len(self._channels)
         self._bytes = 0
@@ -124,7 +130,7 @@ class WavWriter:
         data = np.stack(channels, axis=1).astype(np.int16).tobytes()
         self._bytes += len(data)
         if self._bytes > _MOST_BYTES:
-            raise PixyError("a WAV file cannot hold more than 4 GiB", notes=["run fewer steps"])
+            raise Code.LIMIT.error("a WAV file cannot hold more than 4 GiB", notes=["run fewer steps"])
         self._sound.writeframesraw(data)
 
     def close(self) -> None:

@@ -2,7 +2,7 @@
 
 from math import floor, log10
 
-from pixyhw.core.errors import Diagnostic
+from pixyhw.core.errors import Code, Diagnostic
 from pixyhw.core.rates import spell_rate
 from pixyhw.targets.families import family_of
 from pixyhw.targets.interface.board import Board, ClockPlan
@@ -39,7 +39,7 @@ def clock_warnings(board: Board | None, wanted: float | None) -> list[Diagnostic
     notes.append(
         f"`CLOCK_HZ` is the rate that is made; ask for it with `--freq {spell_rate(plan.hz).replace(' ', '')}`"
     )
-    return [Diagnostic("warning", message, notes=notes, code="clock-rate")]
+    return [Code.CLOCK_RATE.warning(message, notes=notes)]
 
 
 def _error(plan: ClockPlan, wanted: float) -> float:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from pixyhw.core.errors import Diagnostic, PixyError, Source
+from pixyhw.core.errors import Code, Diagnostic, Source
 from pixyhw.targets.interface.board import Board, Pll
 from pixyhw.targets.interface.chip import Chip
 from pixyhw.targets.interface.pins import PinLine, PinPlan
@@ -44,7 +44,7 @@ class Family(ABC):
 
     def read_pins(self, source: Source) -> Iterable[PinLine]:
         """From the family's usual file of pin constraints."""
-        raise PixyError(f"{source.name} cannot be read for this chip", notes=["give the pins with `--pin`"])
+        raise Code.PIN_FILE.error(f"{source.name} cannot be read for this chip", notes=["give the pins with `--pin`"])
 
     def pin_at_site(self, board: Board, site: str) -> str | None:
         """The package's pin, where such a file can name a pad by its place on the die."""

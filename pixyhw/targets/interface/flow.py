@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
-from pixyhw.core.errors import PixyError
+from pixyhw.core.errors import Code, PixyError
 from pixyhw.core.external.work_folder import Tool, WorkFolder
 from pixyhw.core.ir.node import Slot
 from pixyhw.core.ir.types import Shape
@@ -65,6 +65,8 @@ class BlockContents(Protocol):
 
 class DoesNotFit(PixyError):
     """`lacking` has the fields of `Usage` that are too large."""
+
+    code = Code.TOO_LARGE
 
     def __init__(self, message: str, lacking: Sequence[str]) -> None:
         super().__init__(message)

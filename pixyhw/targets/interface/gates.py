@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from pixyhw.core.errors import PixyError
+from pixyhw.core.errors import Code, PixyError
 from pixyhw.core.ir.netlist import Cell, Cells, Operation, Resize, Shift
 from pixyhw.core.ir.node import Const
 from pixyhw.core.ir.operators import And, Mux, Not, Or, Xor
@@ -14,6 +14,8 @@ LOW, HIGH = 0, 1  # the first two cells
 
 class WrongCircuit(PixyError):
     """The tools' result is not the program's circuit."""
+
+    code = Code.INTERNAL
 
     def __init__(self, message: str, *findings: str) -> None:
         blame = "this is a fault of pixyhw or of the tools that it runs, not of your program; please report it"

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, NamedTuple
 
 from pixyhw.core import limits
-from pixyhw.core.errors import PixyError, error_at
+from pixyhw.core.errors import Code, PixyError
 from pixyhw.core.ir.flat_nodes import Copy
 from pixyhw.core.ir.operators import Add, Equal, Table
 from pixyhw.core.ir.types import BIT, BOOL, Shape, shape_for
@@ -80,7 +80,7 @@ def _too_long_to_copy(loop: tree.For, length: int) -> PixyError:
     message = f"this `for` needs a copy of its body for each turn, past the limit of {limits.TUPLE_LENGTH:,}"
     advice = "a loop has one body if every turn passes a `pause`, and its variable need not be a constant"
     typed = "a variable that meets a real must be one: give the real a type, as in `0.75 as u0.2`"
-    return error_at(loop.over.span, message, f"{length:,} turns", advice, typed)
+    return Code.LIMIT.at(loop.over.span, message, f"{length:,} turns", advice, typed)
 
 
 def _part(builder: Builder, loop: tree.For, turns: _Turns, at: int) -> Term:

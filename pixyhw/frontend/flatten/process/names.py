@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, assert_never
 
-from pixyhw.core.errors import PixyError, error_at
+from pixyhw.core.errors import Code
 from pixyhw.core.ir.order import components, is_cycle
 from pixyhw.frontend.syntax import tree
 
@@ -69,7 +69,7 @@ class ProcessNames:
             case tree.Break():
                 if not in_loop:
                     advice = "it leaves a `loop`, `while` or `for` around it, and never a procedure"
-                    raise error_at(statement.span, "this `break` is not in a loop", "", advice)
+                    raise Code.MISPLACED.at(statement.span, "this `break` is not in a loop", "", advice)
             case tree.Invoke():
                 self._check_callee(statement)
                 self._exprs(*statement.arguments)
@@ -90,13 +90,13 @@ class ProcessNames:
         elif found in self._process.emitted:
             advice = f"write `emit {target.name} = …`"
         labels = [(target.span, ""), *([] if isinstance(found, str) else [(found.span, "defined here")])]
-        raise PixyError(f"`{target.name}` is not a variable of this process", labels, [advice])
+        raise Code.MISPLACED.error(f"`{target.name}` is not a variable of this process", labels, [advice])
 
     def _check_callee(self, call: tree.Invoke) -> None:
         found = self._scopes.resolve(call.callee, call.callee.name, "procedure")
         if not isinstance(found, tree.Procedure):
             advice = "only a `proc` is called as a statement; use a value with `:=` or `emit`"
-            raise error_at(call.callee.span, f"`{call.callee.name}` is not a procedure", "", advice)
+            raise Code.MISMATCH.at(call.callee.span, f"`{call.callee.name}` is not a procedure", "", advice)
         self._scopes.match_arguments(call, found)
 
     def _refuse_recursion(self) -> None:
@@ -119,4 +119,4 @@ class ProcessNames:
                 first = min(component)
                 call = next(call for callee, call in calls[first].items() if callee in component)
                 message = f"the procedure `{procedures[first].name}` calls itself"
-                raise error_at(call.span, message, "through this call", "hardware has no stack: use a loop")
+                raise Code.LOOP.at(call.span, message, "through this call", "hardware has no stack: use a loop")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, assert_never, cast
 
-from pixyhw.core.errors import PixyError, error_at
+from pixyhw.core.errors import Code, PixyError
 from pixyhw.core.ir.flat_nodes import Merge
 from pixyhw.core.ir.types import BOOL, Scalar
 from pixyhw.frontend.flatten import declarations
@@ -82,7 +82,7 @@ class Builder:
         notes = ["time passes only at a `pause`: put one on every way round, such as at the end of the body"]
         if any(isinstance(statement, tree.Await) for statement in tree.all_statements(loop.body)):
             notes.append("an `await` does not count, since it takes no time when its condition is true already")
-        return error_at(loop.span, f"this `{loop.span.text}` can go round in no time", "", *notes)
+        return Code.LOOP.at(loop.span, f"this `{loop.span.text}` can go round in no time", "", *notes)
 
     def block(self, block: list[tree.Statement], scope: Scope, after: Point) -> Point:
         for statement in reversed(block):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
-from pixyhw.core.errors import error_at
+from pixyhw.core.errors import Code
 from pixyhw.frontend.flatten import declarations
 from pixyhw.frontend.flatten.context import PROCESS_CONTROL, Context
 from pixyhw.frontend.flatten.process.advance import advance_hidden_work
@@ -54,7 +54,7 @@ class _Process:
         ev, context, origin = self._ev, self._context, self._context.origin(self._process)
         if self._is_building:
             advice = "the tuple of a `for` cannot take its length from what its own process emits"
-            raise error_at(origin.span, "this process needs its own streams to tell what form it has", "", advice)
+            raise Code.LOOP.at(origin.span, "this process needs its own streams to tell what form it has", "", advice)
         self._is_building = True
         start = advance_hidden_work(control_graph(ev, self._process, self._variables, context))
         machine = Machine(ev, start, context, origin)

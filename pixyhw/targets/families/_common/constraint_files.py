@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
-from pixyhw.core.errors import PixyError, Source, Span, error_at, suggestion
+from pixyhw.core.errors import Code, PixyError, Source, Span, suggestion
 from pixyhw.targets.interface.board import Board
 from pixyhw.targets.interface.pins import Attribute, PinLine
 
@@ -25,7 +25,9 @@ class Statement(NamedTuple):
 
 
 def no_such_package(board: Board, known: list[str]) -> PixyError:
-    return PixyError(f"the {board.chip.name} has no package {board.package}", notes=["it has " + ", ".join(known)])
+    return Code.SETTINGS.error(
+        f"the {board.chip.name} has no package {board.package}", notes=["it has " + ", ".join(known)]
+    )
 
 
 def statements(
@@ -38,11 +40,11 @@ def statements(
         verb, *rest = words = _WORD.findall(found[0])
         if verb.upper() not in verbs:
             notes = [*suggestion(verb, verbs), f"write it as in `{example}`"]
-            raise error_at(span, "this is not a constraint on a pin", "", *notes)
+            raise Code.PIN_FILE.at(span, "this is not a constraint on a pin", "", *notes)
         if any(word.upper() in about_pins for word in rest):
-            raise error_at(span, "this constraint runs on into the next", "", "end it with `;`")
+            raise Code.PIN_FILE.at(span, "this constraint runs on into the next", "", "end it with `;`")
         if '"' in rest or re.search("[“”‘’]", found[0]):
-            raise error_at(span, 'a name here needs a plain `"` at each end', "", f"write it as in `{example}`")
+            raise Code.PIN_FILE.at(span, 'a name here needs a plain `"` at each end', "", f"write it as in `{example}`")
         yield Statement(span, [word.strip('"').strip() for word in words])
 
 

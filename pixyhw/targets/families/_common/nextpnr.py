@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from math import inf
 from typing import Any, NamedTuple
 
-from pixyhw.core.errors import PixyError
+from pixyhw.core.errors import Code, PixyError
 from pixyhw.core.external.work_folder import Tool, ToolFailed, WorkFolder
 from pixyhw.targets.interface.board import Board, ClockPlan
 from pixyhw.targets.interface.flow import ClockTiming, DoesNotFit, Routed, Usage
@@ -54,7 +54,9 @@ class Router(NamedTuple):
         except ToolFailed as failure:
             raise self._explained(failure, board) from None
         except (ValueError, KeyError):
-            raise PixyError("nextpnr left no report that can be read", notes=["the disk may be full"]) from None
+            raise Code.TOOL_FAILED.error(
+                "nextpnr left no report that can be read", notes=["the disk may be full"]
+            ) from None
 
     def _explained(self, failure: ToolFailed, board: Board) -> PixyError:
         chip = board.chip.name
@@ -75,7 +77,7 @@ class Router(NamedTuple):
             return no_such_pin(board, missing[1])
         if "PLL" in str(failure):
             advice = 'move any input off the PLL\'s own pin; in a board file, check `pll`: "pad", "core" or "none"'
-            return PixyError("the PLL cannot be placed", notes=[*failure.diagnostic.notes, advice])
+            return Code.CLOCK.error("the PLL cannot be placed", notes=[*failure.diagnostic.notes, advice])
         return failure
 
 
@@ -83,12 +85,12 @@ def check_hold_times(log: str) -> None:
     """The flag that lets nextpnr miss a clock rate also makes these mere warnings, and no slower clock cures them."""
     if broken := re.search(r"Hold/min time violation for clock '(?:\w+edge )?(.*)'", log):
         message = f"the clock `{broken[1]}` reaches its flip-flops so far apart that a hold time is broken"
-        raise PixyError(message, notes=["take it from a clock pin or a PLL, or put it through a global buffer"])
+        raise Code.CLOCK.error(message, notes=["take it from a clock pin or a PLL, or put it through a global buffer"])
 
 
 def no_such_pin(board: Board, pin: str) -> PixyError:
     advice = f"`pixyhw boards {board.name}` lists its pins"
-    return PixyError(f"the {board.package} package has no I/O pin {pin}", notes=[advice])
+    return Code.BAD_PIN.error(f"the {board.package} package has no I/O pin {pin}", notes=[advice])
 
 
 def counts_of(report: Mapping[str, Any]) -> dict[str, int]:

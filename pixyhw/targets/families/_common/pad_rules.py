@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from typing import ClassVar
 
-from pixyhw.core.errors import Diagnostic, PixyError, suggestion
+from pixyhw.core.errors import Code, Diagnostic, suggestion
 from pixyhw.targets.families._common.nextpnr import no_such_pin
 from pixyhw.targets.interface.board import USUAL_VOLTS, Board
 from pixyhw.targets.interface.pins import STANDARD, Attribute, Direction, PinPlan
@@ -70,8 +70,8 @@ class PadRules(ABC):
     def _report(self, pin: str, attribute: Attribute, why: Unbuildable) -> None:
         message = f"{attribute.origin}: `{attribute.name}={attribute.value}` cannot be built on pin {pin}: {why.cause}"
         if attribute.insists or why.is_vital:
-            raise PixyError(message, notes=why.advice)
-        self.warnings.append(Diagnostic("warning", message, (), ["the pin is built without it", *why.advice]))
+            raise Code.BAD_PIN.error(message, notes=why.advice)
+        self.warnings.append(Code.BAD_PIN.warning(message, (), ["the pin is built without it", *why.advice]))
 
 
 class BankedPadRules(PadRules):

@@ -5,7 +5,7 @@ from typing import Any
 
 from amaranth.hdl import ClockSignal, Const, Instance, Signal
 
-from pixyhw.core.errors import PixyError
+from pixyhw.core.errors import Code
 from pixyhw.targets.families._common.products import registered_product
 from pixyhw.targets.families.ecp5.devices import PAD_PREFIX
 from pixyhw.targets.families.ecp5.pins import without_registers
@@ -62,7 +62,9 @@ def add_pads(m: Any, board: Board, pads: Mapping[str, Pad]) -> None:
     plain = {*without_registers(board), flash_clock}
     for pin, pad in pads.items():
         if pin in plain and pad.second_half is not None:
-            raise PixyError(f"pin {pin} of the {board.chip.name} cannot give out a clock", notes=["choose another"])
+            raise Code.BAD_PIN.error(
+                f"pin {pin} of the {board.chip.name} cannot give out a clock", notes=["choose another"]
+            )
         _add_pad(m, PAD_PREFIX + pin, pad, has_registers=pin not in plain, is_flash_clock=pin == flash_clock)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from pixyhw.core.errors import PixyError
+from pixyhw.core.errors import Code
 from pixyhw.targets.families._common.pad_rules import BankedPadRules, Settings, Unbuildable, check_choice
 from pixyhw.targets.families.gowin import devices
 from pixyhw.targets.families.gowin.pinout import fuses, is_true_lvds, sites
@@ -57,7 +57,9 @@ class Pads(BankedPadRules):
         if plan.pairs and not plan.has_own_buffers:
             pins = " and ".join(next(iter(plan.pairs.items())))
             notes = ["use it from Amaranth, as docs/python.md shows"]
-            raise PixyError(f"pins {pins} are a pair, which a port cannot have on the {board.chip.name}", notes=notes)
+            raise Code.BAD_PIN.error(
+                f"pins {pins} are a pair, which a port cannot have on the {board.chip.name}", notes=notes
+            )
         super().__init__(board, plan, banks(board))
 
     def usual(self, pin: str) -> Settings:
@@ -122,7 +124,9 @@ def constraints(board: Board, pins: PinPlan) -> Mapping[str, str]:
         port, settings = pins.ports[pin], " ".join(f"{name}={value}" for name, value in attributes.items())
         if _JTAG.intersection(pinout[pin].uses):
             notes = ["a bitstream that takes it cannot be replaced in the usual way; choose another"]
-            raise PixyError(f"pin {pin} is one of those that the {board.chip.name} is programmed through", notes=notes)
+            raise Code.BAD_PIN.error(
+                f"pin {pin} is one of those that the {board.chip.name} is programmed through", notes=notes
+            )
         uses.update(pinout[pin].uses)
         lines += [f'IO_LOC "{port}" {pin};', f'IO_PORT "{port}" {settings};']
     clocks = [

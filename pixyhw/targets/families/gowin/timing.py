@@ -8,7 +8,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from pixyhw.core.errors import PixyError
+from pixyhw.core.errors import Code
 from pixyhw.targets.families._common.sdf_timing import Clocked, Delays, SlowestPath
 from pixyhw.targets.families.gowin.devices import series
 from pixyhw.targets.interface.chip import Chip
@@ -26,7 +26,7 @@ def slowest_paths(sdf: str, routed: Mapping[str, Any], chip: Chip) -> dict[str, 
     if (skew := delays.clock_skew()) > _MOST_SKEW_PS:
         notes = ["in Amaranth, put it through a `BUFG`"]
         message = f"a clock is not on the chip's clock network: it reaches its flip-flops {skew / 1000:.1f} ns apart"
-        raise PixyError(message, notes=notes)
+        raise Code.CLOCK.error(message, notes=notes)
     for pin in delays.untimed_inputs():
         kind = delays.kind(pin)
         if kind.startswith(("LUT", "MULT")):

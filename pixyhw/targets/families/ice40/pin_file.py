@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from pixyhw.core.errors import Source, Span, error_at, suggestion
+from pixyhw.core.errors import Code, Source, Span, suggestion
 from pixyhw.targets.interface.pins import Attribute, PinLine
 
 _ATTRIBUTES = {"-pullup_resistor": "PULLUP_RESISTOR", "-io_std": "IO_STANDARD"}
@@ -25,7 +25,7 @@ def read_pcf(source: Source) -> Iterator[PinLine]:
             yield from [PinLine(span, port, unbuilt=command) for port in words[:1]]
         else:
             notes = [*suggestion(command, ["set_io"]), "write `set_io PORT PIN`"]
-            raise error_at(span, f"a file of pins has no command `{command}`", "", *notes)
+            raise Code.PIN_FILE.at(span, f"a file of pins has no command `{command}`", "", *notes)
 
 
 def _rate(span: Span, words: Sequence[str]) -> PinLine:

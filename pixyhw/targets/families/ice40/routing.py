@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from math import inf
 from typing import Any
 
-from pixyhw.core.errors import PixyError
+from pixyhw.core.errors import Code
 from pixyhw.core.external.work_folder import WorkFolder
 from pixyhw.targets.families._common.nextpnr import (
     Resource,
@@ -44,7 +44,7 @@ def _read(work: WorkFolder, seed: int, board: Board, clock: ClockPlan | None) ->
     counts = counts_of(report)
     used = Usage(**{part.usage: counts.get(name, 0) for name, part in _RESOURCES.items() if part.usage})
     if any("PACKER" in name for name in report["fmax"]):
-        raise PixyError(
+        raise Code.TOOL_FAILED.error(
             "a path through a DSP block was not timed, so the clock rate is unknown", notes=["this is a bug in pixyhw"]
         )
     clocks, dsp_nets = _clocks(work, seed, board, report, used)
