@@ -1,21 +1,25 @@
 # Each target sets up .venv by itself. Only Python 3.11 or later is needed.
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest -n auto --dist worksteal -q -ra
 
-.PHONY: demo test test-toolchain soak lint boards bench clean
+.PHONY: demo test test-slow test-toolchain soak lint boards bench clean
 
 demo: .venv/installed
 	$(BIN)/pixyhw sim examples/fibonacci.px --steps 12 --wave
 	$(BIN)/pixyhw synth examples/blink.px --board icebreaker
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n auto --dist worksteal -q -ra
+	$(PYTEST)
+
+test-slow: .venv/installed-dev
+	$(PYTEST) -m "slow and not toolchain"
 
 test-toolchain: .venv/installed-dev
-	$(BIN)/pytest -n auto --dist worksteal -q -ra -m toolchain
+	$(PYTEST) -m toolchain
 
 soak: .venv/installed-dev
-	SOAK=20 $(BIN)/pytest -n auto --dist worksteal -q -ra -m "hypothesis and not toolchain"
+	SOAK=20 $(PYTEST) --timeout 7200 -m "hypothesis and not toolchain"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

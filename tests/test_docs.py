@@ -31,7 +31,14 @@ def save_files(cli, page):
             cli.write(named[1], text)
 
 
-@each_page
+def marks(page):
+    code = "".join(blocks(page, "(?:console|sh|pixy|python)"))
+    runs_tools = re.search(r"pixyhw synth|--synthesised|--engine netlist|--equivalent \S+\.v|import verilog", code)
+    return [pytest.mark.toolchain] if runs_tools else []
+
+
+@pytest.mark.shared_cache
+@pytest.mark.parametrize("page", [pytest.param(page, id=page.name, marks=marks(page)) for page in PAGES])
 def test_the_programs_and_commands(cli, page):
     save_files(cli, page)
     for session in blocks(page, "console"):

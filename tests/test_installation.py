@@ -9,6 +9,8 @@ import pytest
 from tests.support.command import EXAMPLES, ROOT, environment
 from tests.support.running import needs
 
+pytestmark = pytest.mark.toolchain
+
 
 @needs("git")
 @pytest.mark.parametrize("way", ["wheel", "git"])

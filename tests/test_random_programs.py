@@ -101,6 +101,7 @@ def test_verilog_agrees_from_power_up_and_after_a_reset(rng):
     ], text
 
 
+@pytest.mark.toolchain
 @for_random_seeds(3)
 def test_the_synthesised_netlist_agrees(rng):
     text = draw_program(rng, features=("next", "ram", "long"), size=3)

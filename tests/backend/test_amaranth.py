@@ -75,6 +75,7 @@ def test_the_stream_loses_and_repeats_nothing(freq, eagerness):
     assert eagerness != (1, 1) or len(cycles) == 100 + design.latency + 1
 
 
+@pytest.mark.toolchain
 def test_a_written_block_ram_gets_no_second_bypass():
     """Only its own registers may hold the written data."""
     design = compile_text("main(w: u8?, d: u16, r: u8) = ram(256, w, d, r)")

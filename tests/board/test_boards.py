@@ -40,6 +40,7 @@ def test_a_board_file_of_format_1_opens_whole():
     assert (board.programmer, board.openfpgaloader) == (["iceprog", "{bitstream}"], "ice40_generic")
 
 
+@pytest.mark.toolchain
 def test_a_custom_board_builds(installed):
     installed.write("my.toml", 'base = "icestick"\n[pins]\nkey = { pin = "78", pullup = true }\n'.encode("utf-16"))
     installed.run(

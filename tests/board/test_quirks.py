@@ -25,6 +25,7 @@ def held(board, text=BLINK, pins=()):
     return prepare(compile_text(text, board=load_board(board)), Request(Path(), pins)).shell.binding.held
 
 
+@pytest.mark.toolchain
 @needs("icebox_explain")
 def test_a_fomu_bitstream_starts_and_spares_its_led(installed):
     installed.run("synth", EXAMPLES / "blink.px", "--board", "fomu_pvt", "-o", "out")
@@ -70,6 +71,7 @@ def test_a_board_file_of_format_1_gets_the_quirks_of_its_platform(tmp_path, name
     assert load_board(str(tmp_path / f"{name}.toml")) == load_board(name)
 
 
+@pytest.mark.toolchain
 def test_an_inexact_clock_is_timed_at_its_fastest(installed):
     text = "main() = led0 where { n: u42 = 0 fby n + 3; led0 = n[41] }"
     words = ["synth", installed.write("a.px", text), "--board"]

@@ -11,6 +11,8 @@ from tests.support.boards import boards_with_an_led
 from tests.support.command import EXAMPLES
 from tests.support.serial_line import decode_line
 
+pytestmark = pytest.mark.toolchain
+
 TWO_CLOCKS = runpy.run_path(EXAMPLES / "python/two_clocks.py")
 
 
@@ -56,7 +58,6 @@ class Lamp(Elaboratable):
 BLINK = "main() = n[22] where { n: u23 = 0 fby n + 1 }"
 
 
-@pytest.mark.toolchain
 @pytest.mark.parametrize("board", boards_with_an_led()[::3])
 def test_boards_of_many_kinds(tmp_path, board):
     report = pixyhw.build_amaranth(Lamp(BLINK, board), board=board, folder=tmp_path, name="lamp")

@@ -11,6 +11,8 @@ from tests.support.bitstreams import needs_decoder, run_bitstream
 from tests.support.command import EXAMPLES
 from tests.support.serial_line import decode_line, encode_line
 
+pytestmark = pytest.mark.toolchain
+
 
 def synth(folder, source, *words, board="icebreaker", **options):
     path = source if not isinstance(source, str) else folder.write("a.px", source)
@@ -61,7 +63,6 @@ def test_the_console_prints_what_sim_prints(installed):
 
 
 @needs_decoder
-@pytest.mark.toolchain
 def test_the_console_prints_fractions(installed):
     synth(installed, "main() = (x, x * 0.375) where { x: s2.3 = -2 fby x + 0.875 }", "--console", "--baud", 3_000_000)
     line = run_bitstream(installed.path / "out/a.bin", 5000)["uart_tx"]
@@ -70,9 +71,7 @@ def test_the_console_prints_fractions(installed):
 
 
 @needs_decoder
-@pytest.mark.parametrize(
-    ("depth", "width", "step"), [(600, 7, 1), pytest.param(200, 6, 2, marks=pytest.mark.toolchain)]
-)
+@pytest.mark.parametrize(("depth", "width", "step"), [(600, 7, 1), (200, 6, 2)])
 def test_first_contents_arrive_whole_and_follow_their_file(installed, depth, width, step):
     """Each cell is shown and then overwritten. With a step of 2, one bit is 0 in all that a cell ever holds."""
     text = f"""main() = (y, shows) where {{
@@ -139,7 +138,6 @@ def test_a_design_that_does_not_fit(installed):
         ("upduino_v3", "fibonacci"),
     ],
 )
-@pytest.mark.toolchain
 def test_one_board_of_each_chip(installed, board, example):
     report = synth(installed, EXAMPLES / f"{example}.px", board=board)
     assert report["fmax_mhz"] >= report["clock_mhz"]

@@ -36,6 +36,7 @@ def built(first_build, installed):
     return installed
 
 
+@pytest.mark.toolchain
 def test_an_unchanged_build_runs_no_tool_and_a_damaged_one_is_made_again(built):
     before = contents(built)
     assert set(before) == {"é b;$(x).bin", "é b;$(x).asc", "report.json", "notes.txt"}
@@ -47,6 +48,7 @@ def test_an_unchanged_build_runs_no_tool_and_a_damaged_one_is_made_again(built):
     assert contents(built) == before
 
 
+@pytest.mark.toolchain
 def test_a_failure_leaves_the_last_build_and_says_so(built):
     before = contents(built)
     built.write(SYNTH[1], "main() = 1 +")
@@ -56,6 +58,7 @@ def test_a_failure_leaves_the_last_build_and_says_so(built):
     assert contents(built) == before
 
 
+@pytest.mark.toolchain
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interruption(built, number):
     before = contents(built)
@@ -67,6 +70,7 @@ def test_an_interruption(built, number):
     assert (contents(built), os.listdir(built.path / "scratch")) == (before, [])
 
 
+@pytest.mark.toolchain
 @pytest.mark.parametrize("room", [1000, 100_000, 400_000])
 def test_a_full_disk(built, room):
     before = contents(built)
@@ -91,6 +95,7 @@ def test_a_file_that_is_not_ours_is_not_replaced(installed):
     assert contents(installed) == {"report.json": b'{"thesis": 1}'}
 
 
+@pytest.mark.toolchain
 def test_programming(built):
     assert "apt install fpga-icestorm" in built.run(*SYNTH, "--program", status=1).stderr
     bitstream = str(built.path.resolve() / "my build/é b;$(x).bin")

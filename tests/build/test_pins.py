@@ -9,6 +9,8 @@ from pixyhw.targets.families.ice40 import flow, primitives
 from tests.support.bitstreams import decode, needs_decoder, run_among
 from tests.support.command import EXAMPLES
 
+pytestmark = pytest.mark.toolchain
+
 # Answers a read at the falling edge, with a byte made of the address. It sleeps until it is woken, if ASLEEP.
 FLASH = """
     reg asleep = ASLEEP, out = 1'bz; reg [31:0] head; reg [7:0] data; integer n = 0;
@@ -73,7 +75,6 @@ def read_from_flash(cli, asleep=False):
 
 @needs_decoder
 @pytest.mark.parametrize("led", ["led0 = true", PIPELINE], ids=["alone", "beside a pipeline"])
-@pytest.mark.toolchain
 def test_the_flash_is_read_with_its_clock_at_half_the_chips(cli, led):
     said, report = built(cli, IMPORTS + IN_ONE_GO.format(led=led))
     assert "warning" not in said and report["pin_delay"] == report["latency"] + 3
@@ -87,17 +88,12 @@ def test_the_flash_is_read_with_its_clock_at_half_the_chips(cli, led):
     [
         ("led0 = true", 1, "", [], False),
         (PIPELINE, 1, ", delay = PIN_DELAY", [], True),
-        *[
-            pytest.param(*case, marks=pytest.mark.toolchain)
-            for case in [
-                ("led0 = true", 1, ", delay = PIN_DELAY", [], True),
-                ("led0 = true", 1, ", delay = PIN_DELAY", ["--latency", 9], True),
-                ("led0 = true", 4, "", [], True),
-                ("led0 = true", 3, "", [], False),
-                (PIPELINE, 4, "", [], False),
-                (PIPELINE, 5, "", ["--latency", 1], True),
-            ]
-        ],
+        ("led0 = true", 1, ", delay = PIN_DELAY", [], True),
+        ("led0 = true", 1, ", delay = PIN_DELAY", ["--latency", 9], True),
+        ("led0 = true", 4, "", [], True),
+        ("led0 = true", 3, "", [], False),
+        (PIPELINE, 4, "", [], False),
+        (PIPELINE, 5, "", ["--latency", 1], True),
     ],
 )
 def test_a_reader_draws_a_warning_just_if_it_misreads(cli, led, half, delay, words, works):

@@ -18,7 +18,7 @@ from tests.support.random_parts import draw_parts, draw_table, sweep
 from tests.support.random_programs import compile_text, draw_program, for_random_seeds, random_rows
 from tests.support.running import icarus, needs, simulate
 
-toolchain = pytest.mark.toolchain
+pytestmark = pytest.mark.toolchain
 
 
 def drawn_on_leds(rng):
@@ -43,13 +43,11 @@ def test_odd_shapes_as_netlists(rng):
     check_netlist(rng)
 
 
-@toolchain
 @for_random_seeds(9)
 def test_more_odd_shapes_as_netlists(rng):
     check_netlist(rng)
 
 
-@toolchain
 @for_random_seeds(20)
 def test_random_programs_as_netlists(rng):
     text = draw_program(rng, features=("next", "ram", "long"), size=3)
@@ -58,7 +56,6 @@ def test_random_programs_as_netlists(rng):
     assert simulate(design, rows, "netlist") == simulate(design, rows), text
 
 
-@toolchain
 @needs_decoder
 @for_random_seeds(2)
 def test_odd_shapes_as_decoded_bitstreams(tmp_path_factory, rng):
@@ -70,7 +67,6 @@ def test_odd_shapes_as_decoded_bitstreams(tmp_path_factory, rng):
     assert bytes(value for (value,) in simulate(compile_text(text), [[]] * 2100)) in shown, text
 
 
-@toolchain
 @for_random_seeds(7)
 def test_a_right_build_passes_its_own_check(tmp_path_factory, rng):
     folder = Folder(tmp_path_factory.mktemp("build"))
@@ -91,7 +87,6 @@ def test_a_right_build_passes_its_own_check(tmp_path_factory, rng):
     assert json.loads(folder.read("out/report.json"))["checked"]["from_power_up"]["steps"] > 1000
 
 
-@toolchain
 @pytest.mark.parametrize("path", sorted(EXAMPLES.rglob("*.px")), ids=lambda path: path.stem)
 @for_random_seeds(1)
 def test_every_example_as_a_netlist(path, rng):
@@ -121,7 +116,6 @@ def test_what_users_synthesise_themselves_has_whole_tables(route, rng):
     assert printed == [str(value) for value in design.simulate({"a": range(2100)}, engine="reference")["out"]]
 
 
-@toolchain
 @needs("iverilog", "vvp")
 @for_random_seeds(4)
 def test_our_cell_models_agree_with_those_of_yosys(rng):
@@ -155,7 +149,7 @@ DSP_TIMING = """main() = led0 where {
     [
         pytest.param(DSP_TIMING, "icebreaker", "up5k", id="dsp"),
         *[
-            pytest.param((EXAMPLES / f"{name}.px").read_text(), board, device, id=name, marks=toolchain)
+            pytest.param((EXAMPLES / f"{name}.px").read_text(), board, device, id=name)
             for name, board, device in [
                 ("primes", "icebreaker", "up5k"),
                 ("uart_echo", "icebreaker", "up5k"),

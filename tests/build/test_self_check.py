@@ -15,6 +15,8 @@ from pixyhw.targets.families.ice40.packed_memory import PackedMemory
 from pixyhw.targets.families.ice40.tools import ICEPACK
 from tests.support.command import EXAMPLES
 
+pytestmark = pytest.mark.toolchain
+
 TABLE = "main() = led where { i: u8 = 0 fby i + 1; v = (k * 37 % 512 for k in range(256))[i]; led: u5 = v xor v >> 4 }"
 SYNTH = ["synth", "a.px", "--board", "icestick", "-o", "out"]
 
@@ -127,7 +129,6 @@ test opens for 60 {
 KEYS = ["--pin=button0=78", "--pin=key_0=79", "--pin=key_1=80"]
 
 
-@pytest.mark.toolchain
 def test_a_stimulus_and_a_test_reach_what_random_inputs_do_not(cli):
     def ran(text, *words):
         cli.write("a.px", text)

@@ -39,6 +39,7 @@ USES = {
 }
 
 
+@pytest.mark.toolchain
 @pytest.mark.parametrize("use", USES)
 def test_each_use_after_synthesis(use):
     """The cell model spoils whatever is read in a cycle that writes."""
@@ -64,6 +65,7 @@ def test_random_sizes_keep_their_meaning_through_stalls_and_resets(rng):
     assert found[0] == simulate(design, runs[0]) and found == run_verilog(compile_text(text, board=BOARD), runs)
 
 
+@pytest.mark.toolchain
 def test_a_build_clears_its_spram_and_is_refused_if_it_does_not(cli, monkeypatch):
     synth = ["synth", cli.write("a.px", BIG), "--board", "icebreaker", "-o", "out"]
     assert "1 of 4 SPRAMs" in cli.run(*synth).stdout
@@ -72,6 +74,7 @@ def test_a_build_clears_its_spram_and_is_refused_if_it_does_not(cli, monkeypatch
     assert "differs from the program" in cli.run(*synth, status=1).stderr
 
 
+@pytest.mark.toolchain
 @needs("iverilog")
 def test_an_embedded_component_clears_its_own():
     """On Yosys's model, whose cells start undefined."""
@@ -92,6 +95,7 @@ def test_an_embedded_component_clears_its_own():
     assert icarus(files, "-g2012", "-DNO_ICE40_DEFAULT_ASSIGNMENTS", "-s", "bench").split()[:4] == ["0", "0", "6", "6"]
 
 
+@pytest.mark.toolchain
 def test_the_frame_buffers_pixels_from_its_synthesised_netlist():
     source, pixels = (
         EXAMPLES / "frame_buffer/frame_buffer.px",

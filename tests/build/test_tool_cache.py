@@ -2,8 +2,12 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
+
 from pixyhw.core.external.work_folder import work_folder
 from pixyhw.targets.families.ice40.tools import ICEPACK
+
+pytestmark = pytest.mark.toolchain
 
 
 def test_first_runs_at_once_and_a_damaged_cache(tmp_path, monkeypatch):

@@ -10,8 +10,13 @@ from pathlib import Path
 
 import pytest
 
+
+def marks(case):
+    return [pytest.mark.toolchain] if re.search(r"(?m)^--- \S+\.s?v$", case) else []
+
+
 CASES = [
-    pytest.param(path, case, id=f"{path.stem}: " + " ".join(case.split("\n")[0:3:2])[4:70])
+    pytest.param(path, case, id=f"{path.stem}: " + " ".join(case.split("\n")[0:3:2])[4:70], marks=marks(case))
     for path in sorted(Path(__file__).with_name("messages").glob("*.txt"))
     for case in re.split(r"(?m)^(?==== )", path.read_text(encoding="utf-8"))[1:]
 ]

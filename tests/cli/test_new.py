@@ -2,9 +2,12 @@
 
 import re
 
+import pytest
+
 from pixyhw.targets.boards.board_file import board_files
 
 
+@pytest.mark.toolchain
 def test_a_new_project_does_all_that_it_says(cli, monkeypatch):
     said = cli.run("new", "my blinky", "--board", "icestick").stdout
     monkeypatch.chdir("my blinky")

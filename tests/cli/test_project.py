@@ -27,6 +27,7 @@ def pins_of(cli, *words):
     return json.loads(cli.read("out/report.json"))["pins"]
 
 
+@pytest.mark.toolchain
 def test_a_project_of_format_1_builds_alone_and_flags_override_it(cli):
     cli.write("a.px", PROGRAM)
     cli.write("pixyhw.toml", FORMAT_1)
@@ -45,6 +46,7 @@ def test_a_project_of_format_1_builds_alone_and_flags_override_it(cli):
     assert bus(cli.write("b.px", PROGRAM), "--set=key=1") == "1", "the project is another program's"
 
 
+@pytest.mark.toolchain
 def test_saved_flags_give_the_same_build(cli, monkeypatch):
     flags = ["--board=icebreaker", "--freq=25.175MHz", "--step-rate=4Hz", "-DN=1 + 1", "-I", "lib", "--pcf", "my.pcf"]
     cli.write("lib/x.px", "")
@@ -69,6 +71,7 @@ set_io -nowarn P1B10 28
 """
 
 
+@pytest.mark.toolchain
 @pytest.mark.parametrize("encoded", [PCF.encode(), PCF.replace("\n", "\r\n").encode("utf-16")])
 def test_a_file_of_pins(cli, encoded):
     words = [cli.write("a.px", PROGRAM), "--board=icebreaker", "--pcf", cli.write("a.pcf", encoded), "--pin=lamp=37"]

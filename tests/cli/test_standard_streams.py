@@ -3,6 +3,8 @@
 import os
 import subprocess
 
+import pytest
+
 from tests.support.command import COMMAND, environment
 
 LED = "main() = led0 where { led0 = false fby !led0 }"
@@ -18,6 +20,7 @@ def with_dead_pipe(folder, *words, stream="stdout"):
     return done.returncode
 
 
+@pytest.mark.toolchain
 def test_only_rows_end_quietly_on_a_closed_pipe(installed):
     installed.write("a.px", LED)
     installed.write("false.px", "main(x: u8) = x where { assert x != 7 }")

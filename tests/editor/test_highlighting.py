@@ -46,12 +46,15 @@ def test_the_extensions_grammar_has_every_keyword():
     assert set(KEYWORDS) <= set(words.split("|"))
 
 
-@pytest.mark.toolchain
+def node_version():
+    printed = subprocess.check_output(["node", "--version"], text=True) if shutil.which("node") else "v0"
+    return int(printed[1:].partition(".")[0])
+
+
+@pytest.mark.slow
 @needs("node", "npm")
+@pytest.mark.skipif(node_version() < 20, reason="needs Node 20 or later")
 def test_the_extension_passes_its_tests_and_packages(tmp_path):
-    version = subprocess.run(["node", "--version"], capture_output=True, text=True).stdout
-    if int(version[1:].partition(".")[0]) < 20:
-        pytest.skip("needs Node 20 or later")
     folder = shutil.copytree(
         ROOT / "editors/vscode", tmp_path / "vscode", ignore=shutil.ignore_patterns("node_modules")
     )

@@ -14,7 +14,7 @@ from tests.support.random_programs import for_random_seeds
 from tests.support.random_verilog import Module, Wire, draw_module
 from tests.support.running import needs, simulate
 
-pytestmark = needs("iverilog")
+pytestmark = [pytest.mark.toolchain, needs("iverilog")]
 BASELINES = sorted((ROOT / "bench").glob("*.v"))
 
 
@@ -37,7 +37,6 @@ def test_random_modules(rng):
     assert_agrees(module, module.random_rows(rng, 60))
 
 
-@pytest.mark.toolchain
 @for_random_seeds(2)
 def test_random_modules_after_synthesis(rng):
     module = draw_module(rng)

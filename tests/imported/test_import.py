@@ -8,6 +8,8 @@ import pixyhw
 from pixyhw.frontend.imported import elaboration
 from tests.support.command import ROOT
 
+pytestmark = pytest.mark.toolchain
+
 COUNTER = """module counter #(parameter WIDTH = 4) (input clk, input rst_n, input up, output reg [WIDTH-1:0] n = 1);
   always @(posedge clk or negedge rst_n) if (!rst_n) n <= 2; else if (up) n <= n + 1;
 endmodule

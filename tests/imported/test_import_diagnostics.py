@@ -10,6 +10,8 @@ from pixyhw.core.errors import PixyError
 from pixyhw.core.external.work_folder import YOSYS, ToolFailed, WorkFolder
 from pixyhw.frontend.imported import elaboration
 
+pytestmark = pytest.mark.toolchain
+
 LEAF = "module leaf(input [3:0] i, output [3:0] o); reg [3:0] inner = 1; assign o = i + 1; endmodule\n"
 ROM = "reg [3:0] m [0:3]; assign y = m[a[1:0]];\n"
 FILES = {

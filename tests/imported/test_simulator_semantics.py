@@ -9,7 +9,7 @@ from pixyhw.circuit.options import Options
 from tests.support.random_verilog import Module, Wire
 from tests.support.running import needs, simulate
 
-pytestmark = needs("iverilog")
+pytestmark = [pytest.mark.toolchain, needs("iverilog")]
 ROM = "reg [7:0] m [0:7]; integer i; assign y = m[a[2:0]];"
 FILL = "for (i = 0; i < 8; i = i + 1) m[i] = 8'hEE;"
 FILES = {

@@ -320,11 +320,13 @@ def test_the_solver_stops_at_its_limits_and_at_a_signal(monkeypatch):
     assert solver.Solver().possible(hard_question(), time.monotonic() + 1e5) is None
 
 
+@pytest.mark.toolchain
 @pytest.mark.parametrize("body", ["n where { n: u12 = 5 fby n + x }", "(k * 37 % 512 for k in range(256))[x]"])
 def test_the_synthesised_cells_are_proven_equal(cli, body):
     assert verdicts(cli, f"main(x: u8) = {body}", "--synthesised", "--timeout", 300) == ["proven"]
 
 
+@pytest.mark.toolchain
 def test_synthesised_catches_a_register_that_ignores_its_reset(cli, monkeypatch):
     def without_reset(module):
         flop = next(cell for cell in module["cells"].values() if cell["type"] == "SB_DFFSR")

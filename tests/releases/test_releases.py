@@ -7,14 +7,16 @@ import pytest
 
 from tests.releases import facts
 
+pytestmark = pytest.mark.shared_cache
+
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/flags.txt"))
 each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 # How the traces that were kept beside the examples were made.
 TRACE_FLAGS = {"blink": ["-D", "HALF=3"], "button_counter": ["-D", "SETTLE=2"]}
-
+TIERS = {facts.json_keys: pytest.mark.toolchain, facts.projects: pytest.mark.toolchain, facts.ports: pytest.mark.slow}
 
 FACT_FILES = [
-    pytest.param(release, kind, id=f"{release.name}-{kind.__name__}")
+    pytest.param(release, kind, id=f"{release.name}-{kind.__name__}", marks=TIERS.get(kind, ()))
     for release in RELEASES
     for kind in facts.KINDS
     if (release.name, kind) != ("0.1.0", facts.projects)  # which had none

@@ -2,6 +2,8 @@
 
 from unittest.mock import patch
 
+import pytest
+
 from pixyhw.circuit.spread import search
 from pixyhw.circuit.spread.decompose import prepared
 from pixyhw.circuit.spread.plan import plan_within
@@ -86,6 +88,7 @@ def test_its_verilog_agrees_from_power_up_and_after_a_reset(rng):
     ], text
 
 
+@pytest.mark.toolchain
 @for_random_seeds(3)
 def test_its_synthesised_netlist_agrees(rng):
     text, steps, design = draw_machine(rng)
