@@ -77,11 +77,13 @@ class Code(StrEnum):
 
     # In a program
     SYNTAX = "syntax"
+    CHARACTER = "bad-character"
     IMPORT = "bad-import"
     UNKNOWN_NAME = "unknown-name"
     NO_FIELD = "no-field"
     DUPLICATE = "duplicate"
     MISMATCH = "type-mismatch"
+    NIL_TUPLE = "nil-tuple"
     NEEDS_TYPE = "needs-type"
     NOT_CONSTANT = "not-constant"
     BAD_VALUE = "bad-value"

@@ -38,7 +38,7 @@ class ToolFailed(PixyError):
         lines = [line.strip() for line in log.splitlines() if line.strip()]
         errors = [line for line in lines if "ERROR" in line] or lines[-3:] or [f"it ended with status {status}"]
         super().__init__(f"{tool.name} failed", notes=errors[:5])
-        self.log = log
+        self.log, self.errors = log, errors[:5]
 
 
 def package_folder(package: str, extra: str = "") -> Path:

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 def items(shaped: Value, span: Span, user: str, *notes: str) -> list[Value]:
     if not isinstance(shaped, list):
         found = "`nil` has no length" if shaped is NIL else "this is a single value"
-        raise Code.MISMATCH.at(span, f"{user} needs a tuple", found, *notes)
+        raise (Code.NIL_TUPLE if shaped is NIL else Code.MISMATCH).at(span, f"{user} needs a tuple", found, *notes)
     return shaped
 
 

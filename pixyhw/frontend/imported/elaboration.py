@@ -230,7 +230,7 @@ def _refusal(module: tree.VerilogModule, failure: ToolFailed) -> PixyError:
         return Code.TOOL_FAILED.error(
             f"Yosys stopped before it had elaborated `{module.name}`", [(module.span, "")], [advice]
         )
-    place, _, cause = failure.diagnostic.notes[0].rpartition("ERROR: ")
+    place, _, cause = failure.errors[0].rpartition("ERROR: ")
     span = files.span(place) or files.span(cause) or module.span
     notes = [files.with_real_names(cause)]
     if "open" in cause:

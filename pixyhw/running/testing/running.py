@@ -91,7 +91,7 @@ def _evidence(design: Compilation, stimulus: Stimulus, step: int, seed: int, fol
             raise Code.OVERWRITE.error(f"{path} was not made by pixyhw")
         _write_waveform(design, stimulus, step, path)
     except (PixyError, OSError) as error:
-        return [*notes, f"there is no waveform: {str(error).removeprefix('error: ')}"]
+        return [*notes, f"there is no waveform: {error.diagnostic.message if isinstance(error, PixyError) else error}"]
     return [*notes, f"the waveform is in {path}"]
 
 

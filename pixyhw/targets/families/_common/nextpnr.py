@@ -75,9 +75,9 @@ class Router(NamedTuple):
                 return DoesNotFit(message, [part.usage])
         if missing := re.search(r"does not have a pin named '(\w+)'", failure.log):
             return no_such_pin(board, missing[1])
-        if "PLL" in str(failure):
+        if any("PLL" in line for line in failure.errors):
             advice = 'move any input off the PLL\'s own pin; in a board file, check `pll`: "pad", "core" or "none"'
-            return Code.CLOCK.error("the PLL cannot be placed", notes=[*failure.diagnostic.notes, advice])
+            return Code.CLOCK.error("the PLL cannot be placed", notes=[*failure.errors, advice])
         return failure
 
 
