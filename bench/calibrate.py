@@ -21,16 +21,17 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from pixyhw.circuit.compilation import Compilation
+from pixyhw.circuit.cost.estimates import slowest_path
+from pixyhw.circuit.cost.model import CostModel
+from pixyhw.circuit.cost.timing import Timing
 from pixyhw.circuit.options import Options
-from pixyhw.circuit.schedule.estimates import slowest_path
-from pixyhw.circuit.schedule.timing import Timing
 from pixyhw.core.errors import Source
 from pixyhw.core.external.work_folder import work_folder
 from pixyhw.hardware.build.routing import SEEDS
 from pixyhw.targets import families
 from pixyhw.targets.boards.board_file import load_board
 from pixyhw.targets.interface.board import ClockPlan
-from pixyhw.targets.interface.delay_model import DelayModel
+from pixyhw.targets.interface.delay_model import NOMINAL, DelayModel
 from pixyhw.targets.interface.flow import DESIGN_FILE
 from pixyhw.targets.interface.pins import PinPlan
 
@@ -52,8 +53,6 @@ SERIES = {
     "gw2a": Series("tang_nano_20k", (65, 280), 0.8, 2.3),
 }
 SHARE_COVERED = 0.9  # of the designs, whose routed rate the margin makes the model no better than
-# Where each fit starts: the HX's delays as nextpnr reports them.
-NOMINAL = DelayModel(0.65, 0.45, 0.75, 0.2, 1.0, 1.3, 0.15, 0.6, 0.9, 0.15, 2.4, 1.4, 0.08, 1.0)
 
 
 def expression(rng: random.Random, depth: int, width: int) -> str:
@@ -136,7 +135,8 @@ def measure(design: Compilation, until_met: bool) -> list[float]:
 
 def estimate(design: Compilation, model: DelayModel) -> float:
     offsets = design.scheduled.regions[0].schedule.offsets
-    return slowest_path(Timing(design.scheduled.regions[0].graph, model, offsets), offsets)[0]
+    costs = CostModel.of(design.options.chip).with_delays(model)
+    return slowest_path(Timing(design.scheduled.regions[0].graph, costs, offsets), offsets)[0]
 
 
 def carry_per_bit(family: str) -> float:

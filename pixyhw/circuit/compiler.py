@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from pixyhw.circuit.backend.ports import Terminals, terminals
 from pixyhw.circuit.checks.deadlines import missed_deadlines
 from pixyhw.circuit.checks.never_starts import left_side_is_nil
+from pixyhw.circuit.cost.model import CostModel
 from pixyhw.circuit.linking import link, may_start_late
 from pixyhw.circuit.lower.lowering import Lowering
 from pixyhw.circuit.options import Options
@@ -133,7 +134,7 @@ def schedule_region(program: Program, options: Options, least_latency: int = 0) 
     # A product in a DSP block is not worth making an answer late, in a program that does not allow for that.
     dsps_add_latency = bool(hz) or wanted is not None or program.reads_pin_delay or not program.deadlines
     resources = Resources(
-        chip.lut_inputs, chip.block_rams, dsps, dsps_add_latency=dsps_add_latency, most_latency=wanted
+        CostModel.of(chip), chip.block_rams, dsps, dsps_add_latency=dsps_add_latency, most_latency=wanted
     )
     least_latency = max(least_latency, wanted or 0, program.least_latency if options.unroll == 1 else 0)
     with deep_recursion():
@@ -165,7 +166,7 @@ def _lowered(program: Program, resources: Resources, options: Options) -> tuple[
     from pixyhw.circuit.spread.recipe import Means
 
     hz = options.target_hz or options.fastest_hz
-    means = Means(resources.block_rams, resources.dsps, options.chip.delays, hz, is_pipelined=bool(options.target_hz))
+    means = Means(resources.block_rams, resources.dsps, resources.costs, hz, is_pipelined=bool(options.target_hz))
     return lower_with_machines(program, resources, means)
 
 
@@ -182,9 +183,9 @@ def _schedule(
     if hz := options.target_hz:
         from pixyhw.circuit.schedule.for_rate import schedule_for_rate
 
-        graph, schedule, warnings = schedule_for_rate(graph, resources, options.chip.delays, hz)
+        graph, schedule, warnings = schedule_for_rate(graph, resources, hz)
     else:
-        (graph, schedule), warnings = schedule_unpipelined(graph, resources, options.chip.delays), []
+        (graph, schedule), warnings = schedule_unpipelined(graph, resources), []
     return graph, schedule._replace(latency=max(schedule.latency, least_latency)), warnings
 
 

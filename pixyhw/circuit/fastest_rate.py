@@ -3,9 +3,10 @@
 from collections.abc import Callable
 
 from pixyhw.circuit.compiler import Scheduled
+from pixyhw.circuit.cost.estimates import slowest_path
+from pixyhw.circuit.cost.model import CostModel
+from pixyhw.circuit.cost.timing import Timing
 from pixyhw.circuit.options import Options
-from pixyhw.circuit.schedule.estimates import slowest_path
-from pixyhw.circuit.schedule.timing import Timing
 from pixyhw.core.errors import Code, PixyError
 from pixyhw.targets.boards.clocks import rate_at_most
 
@@ -16,8 +17,8 @@ _WITHOUT_AN_ESTIMATE = 0.85
 
 def fastest_rate(options: Options, schedule: Callable[[Options], Scheduled]) -> float:
     """From a rate that hardly any logic meets, down to what each schedule's slowest path allows, until one meets it."""
-    model = options.chip.delays.stretched(options.chip.delays.margin)
-    hz = model.rate(model.adder + model.fanout + _SHORTEST_CHAIN * model.carry)
+    costs = CostModel.of(options.chip).with_margin()
+    hz = costs.delay.rate(costs.delay.adder(_SHORTEST_CHAIN) + costs.delay.fanout(2))
     for _ in range(_MOST_TRIES):
         hz = rate_at_most(options.board, hz)
         try:
@@ -32,5 +33,5 @@ def fastest_rate(options: Options, schedule: Callable[[Options], Scheduled]) -> 
         hz *= 0.99
         for region in scheduled.regions:
             offsets = region.schedule.offsets
-            hz = min(hz, slowest_path(Timing(region.graph, model, offsets), offsets)[0])
+            hz = min(hz, slowest_path(Timing(region.graph, costs, offsets), offsets)[0])
     return rate_at_most(options.board, hz)

@@ -4,13 +4,14 @@ from functools import partial
 from unittest.mock import patch
 
 from pixyhw.circuit import compiler
+from pixyhw.circuit.cost.delay import Carries
+from pixyhw.circuit.cost.model import CostModel
 from pixyhw.circuit.passes import optimise
 from pixyhw.circuit.passes.cancel_lookahead import cancel_lookahead
 from pixyhw.circuit.passes.guard_writes import guard_writes
 from pixyhw.circuit.passes.narrow_ranges import narrow_ranges
 from pixyhw.circuit.passes.optimise import Resources, hardware_passes
 from pixyhw.circuit.passes.simplify_control import simplify_control
-from pixyhw.circuit.passes.split_carries import Carries
 from pixyhw.circuit.passes.use_sprams import banks_of, use_sprams
 from pixyhw.circuit.schedule.fewest_registers import fewest_registers
 from pixyhw.circuit.schedule.fill_blocks import fill_blocks
@@ -36,10 +37,10 @@ def switched_off(name):
 
 def with_every_pass(chip):
     return Resources(
-        chip.lut_inputs,
+        CostModel.of(chip),
         chip.block_rams,
         chip.dsps,
-        Carries(6, 6),
+        Carries(6, 6, 24),
         invert_early=True,
         compare_early=True,
         both_outcomes=True,
@@ -69,7 +70,7 @@ def schedule_passes(timing, hz):
     """Schedule to schedule, from the earliest onwards."""
 
     def pipeline(moves_loops):
-        return Pipeline(timing, timing.model.budget(hz), moves_loops)
+        return Pipeline(timing, timing.costs.delay.budget(hz), moves_loops)
 
     return {
         "pipeline": lambda _: with_least_latency(timing.graph, pipeline(False).offsets),

@@ -10,11 +10,12 @@ import pytest
 
 import pixyhw.circuit.passes
 import pixyhw.circuit.schedule
+from pixyhw.circuit.cost.delay import Carries
+from pixyhw.circuit.cost.model import CostModel
+from pixyhw.circuit.cost.timing import Timing
 from pixyhw.circuit.lower.lowering import lower
 from pixyhw.circuit.passes.optimise import for_hardware, simplify
-from pixyhw.circuit.passes.split_carries import Carries
 from pixyhw.circuit.schedule.place_registers import place_registers, stream_outputs
-from pixyhw.circuit.schedule.timing import Timing
 from pixyhw.core.ir.graph import Graph
 from pixyhw.core.ir.netlist import Cells, Netlist
 from pixyhw.core.ir.offsets import earliest
@@ -88,8 +89,8 @@ def before_and_after(name, passes, form):
 def test_a_pass_on_the_graph(name, rng):
     trial = Trial(name, rng)
     resources = EVERYTHING._replace(
-        lut_inputs=rng.choice([4, 4, 6]),
-        longest_carries=Carries(rng.randint(6, 12), rng.randint(6, 10)),
+        costs=CostModel.of(CHIP._replace(lut_inputs=rng.choice([4, 4, 6]))),
+        longest_carries=Carries(added := rng.randint(6, 12), rng.randint(6, 10), 4 * added),
         rows_per_chain=rng.randint(1, 4),
         negate_products=rng.random() < 0.5,
         most_latency=rng.choice([None] * 7 + [0]),
@@ -120,7 +121,7 @@ def test_a_pass_on_memories(name, rng):
 @reaching_its_subject(least=5, of=16)
 def test_a_pass_on_the_schedule(name, rng):
     trial = Trial(name, rng)
-    timing = Timing(for_hardware(simplify(trial.lowered), EVERYTHING._replace(longest_carries=None)), CHIP.delays)
+    timing = Timing(for_hardware(simplify(trial.lowered), EVERYTHING._replace(longest_carries=None)), EVERYTHING.costs)
     passes = listing.schedule_passes(timing, hz=rng.uniform(45e6, 75e6))
     if name == "delays_late" and rng.random() < 0.8:
         del passes["fewest_registers"]  # as in a large graph; otherwise there is seldom a register left to move

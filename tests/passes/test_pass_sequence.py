@@ -1,9 +1,10 @@
 """The passes keep the streams of programs that were not drawn for any one of them, and of a few rare graphs."""
 
+from pixyhw.circuit.cost.delay import Carries
+from pixyhw.circuit.cost.model import CostModel
 from pixyhw.circuit.lower.lowering import lower
 from pixyhw.circuit.passes.expose_inverters import expose_inverters
 from pixyhw.circuit.passes.optimise import Resources
-from pixyhw.circuit.passes.split_carries import Carries
 from pixyhw.circuit.passes.unroll import unroll
 from pixyhw.core.ir.builder import Builder
 from pixyhw.core.ir.interval import between
@@ -34,7 +35,7 @@ def test_the_passes_one_after_another(rng):
     assert as_streams(design.program, expected) == simulate(design, rows, steps=24), text
     chip = all_chips()["iCE40UP5K"]
     blocks, dsps = rng.choice([NO_BLOCK_RAMS, chip.block_rams]), rng.choice([NO_DSPS, chip.dsps])
-    resources = Resources(chip.lut_inputs, blocks, dsps, rng.choice([None, Carries(6, 6)]), rng.randint(1, 4))
+    resources = Resources(CostModel.of(chip), blocks, dsps, rng.choice([None, Carries(6, 6, 24)]), rng.randint(1, 4))
     resources = resources._replace(negate_products=rng.random() < 0.5, invert_early=rng.random() < 0.5)
     resources = resources._replace(compare_early=rng.random() < 0.7, both_outcomes=rng.random() < 0.5)
     for name, step in listing.graph_passes(resources).items():

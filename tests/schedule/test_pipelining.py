@@ -1,8 +1,9 @@
 import pytest
 
-from pixyhw.circuit.schedule.estimates import estimated_cells, slowest_path
+from pixyhw.circuit.cost.estimates import estimated_cells, slowest_path
+from pixyhw.circuit.cost.model import CostModel
+from pixyhw.circuit.cost.timing import Timing
 from pixyhw.circuit.schedule.pipeline import Pipeline
-from pixyhw.circuit.schedule.timing import Timing
 from pixyhw.core.ir.netlist import Register
 from pixyhw.core.ir.offsets import Schedule
 from pixyhw.targets.boards.board_file import load_board
@@ -13,7 +14,7 @@ HX8K = load_board("ice40_hx8k_b_evn")
 
 
 def timing(design, offsets=()):
-    return Timing(design.scheduled.regions[0].graph, design.options.chip.delays, offsets)
+    return Timing(design.scheduled.regions[0].graph, CostModel.of(design.options.chip), offsets)
 
 
 @reaching_its_subject(least=2, of=25)
@@ -37,7 +38,7 @@ def test_a_higher_rate_takes_more_stages():
 def test_the_solver_saves_registers():
     design = compile_text((ROOT / "bench" / "fir.px").read_text(), freq=150e6, board=HX8K)
     found = timing(design)
-    earliest = Schedule(Pipeline(found, found.model.budget(150e6)).offsets, design.latency)
+    earliest = Schedule(Pipeline(found, found.costs.delay.budget(150e6)).offsets, design.latency)
     assert sum(estimated_cells(found, design.scheduled.regions[0].schedule)) < sum(estimated_cells(found, earliest))
 
 

@@ -2,11 +2,13 @@
 
 from itertools import islice
 
+from pixyhw.circuit.cost.area import AreaEstimator
 from pixyhw.core.ir.builder import Builder
 from pixyhw.core.ir.operators import Add, Mul, Shl, Sub
 
 _REUSED = 48  # how many known multiples are tried as building blocks
 _SEARCHED_BITS = 96
+_WAITING = 0.3  # words that wait in registers, for each level of adders
 
 
 def split_odd(number: int) -> tuple[int, int]:
@@ -21,8 +23,8 @@ def weight(number: int) -> int:
 
 
 class ConstantProducts:
-    def __init__(self, build: Builder) -> None:
-        self._build = build
+    def __init__(self, build: Builder, area: AreaEstimator) -> None:
+        self._build, self._figures = build, area.figures
         self._multiples: dict[int, dict[int, tuple[int, int]]] = {}  # signal -> odd factor -> (node, adders deep)
 
     def times(self, signal: int, factor: int) -> int:
@@ -41,7 +43,7 @@ class ConstantProducts:
 
     def _terms(self, known: dict[int, tuple[int, int]], odd: int) -> tuple[int, int]:
         """Two numbers that sum to `odd`, and whose own multiples are as cheap to make as can be found."""
-        bits = odd.bit_length()
+        bits, figures = odd.bit_length(), self._figures
         halves = _halves(odd)
         if bits > _SEARCHED_BITS:
             return halves
@@ -60,7 +62,8 @@ class ConstantProducts:
             adders = sum(weight(part) - 1 for part in odds if part not in known)
             depth = max(known[part][1] if part in known else (weight(part) - 1).bit_length() for part in odds)
             # A subtraction needs a row of inverters as well, and each level deeper needs more registers to wait.
-            return adders + 0.9 * (min(terms) < 0) + 0.3 * depth, sum(odds)
+            inverters, waiting = figures.tapped_inverter * (min(terms) < 0), figures.flip_flop * _WAITING * depth
+            return figures.adder * adders + inverters + waiting, sum(odds)
 
         def makes_progress(term: int) -> bool:
             return term != 0 and ((part := split_odd(abs(term))[0]) in known or weight(part) < weight(odd))

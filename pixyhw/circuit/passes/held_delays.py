@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from pixyhw.circuit.cost.packing import loaded_by
 from pixyhw.core.ir.graph import Delay, Graph
 from pixyhw.core.ir.operators import Mux
 from pixyhw.core.ir.rewrite import Rewrite
@@ -29,9 +30,6 @@ def as_held_delay(graph: Graph, users: list[list[int]], index: int) -> HeldDelay
     if not isinstance(node, Delay) or node.initial is None:
         return None
     inner = graph.nodes[node.a]
-    if isinstance(inner, Mux) and index in inner.arms and len(users[node.a]) == 1:
-        loads = inner.b == index
-        return HeldDelay(
-            index, inner.a if loads else inner.b, node.initial, Enable(inner.select, loads), (index, node.a)
-        )
+    if isinstance(inner, Mux) and (source := loaded_by(graph, users, node.a)) is not None:
+        return HeldDelay(index, source, node.initial, Enable(inner.select, inner.b == index), (index, node.a))
     return HeldDelay(index, node.a, node.initial, None, (index,))

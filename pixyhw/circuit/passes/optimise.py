@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+from pixyhw.circuit.cost.delay import Carries
+from pixyhw.circuit.cost.model import NO_CHIP, CostModel
 from pixyhw.circuit.passes.absorb_masks import absorb_masks
 from pixyhw.circuit.passes.cancel_lookahead import cancel_lookahead
 from pixyhw.circuit.passes.cheapen_comparisons import cheapen_comparisons
@@ -25,7 +27,7 @@ from pixyhw.circuit.passes.share_arms import share_arms
 from pixyhw.circuit.passes.side_by_side import both_outcomes, skip_chains
 from pixyhw.circuit.passes.simplify_control import simplify_control
 from pixyhw.circuit.passes.spare_inverters import spare_inverters
-from pixyhw.circuit.passes.split_carries import Carries, split_carries
+from pixyhw.circuit.passes.split_carries import split_carries
 from pixyhw.circuit.passes.store_delay_lines import store_delay_lines
 from pixyhw.circuit.passes.use_dsps import use_dsps
 from pixyhw.core.ir.graph import Graph
@@ -37,7 +39,7 @@ Pass = Callable[[Graph], Graph]
 class Resources(NamedTuple):
     """What a circuit may use. It is pipelined if there is a limit on carries."""
 
-    lut_inputs: int
+    costs: CostModel
     block_rams: BlockRams
     dsps: Dsps
     longest_carries: Carries | None = None
@@ -51,7 +53,7 @@ class Resources(NamedTuple):
 
 
 # For a circuit that is never built.
-LOGIC_ALONE = Resources(4, NO_BLOCK_RAMS, NO_DSPS)
+LOGIC_ALONE = Resources(NO_CHIP, NO_BLOCK_RAMS, NO_DSPS)
 
 
 def simplify(graph: Graph) -> Graph:
@@ -69,11 +71,11 @@ def hardware_passes(resources: Resources) -> list[Pass]:
         find_rotations,
         drop_inner_choices,
         merge_twins,
-        share_arms,
+        partial(share_arms, costs=resources.costs),
         skip_chains,
         *([early_comparisons] if resources.compare_early else []),
         *([both_outcomes] if resources.both_outcomes else []),
-        partial(restructure_sums, negate_products=resources.negate_products),
+        partial(restructure_sums, costs=resources.costs, negate_products=resources.negate_products),
         share_adders,
         absorb_masks,
         partial(place_memories, blocks=resources.block_rams, most_latency=resources.most_latency),
@@ -82,10 +84,10 @@ def hardware_passes(resources: Resources) -> list[Pass]:
             use_dsps, dsps=resources.dsps, most_latency=resources.most_latency if resources.dsps_add_latency else 0
         ),
         partial(expand_arrays, rows_per_chain=resources.rows_per_chain),
-        partial(cheapen_comparisons, lut_inputs=resources.lut_inputs),
+        partial(cheapen_comparisons, lut_inputs=resources.costs.lut_inputs),
     ]
     if resources.invert_early:
-        passes.append(partial(expose_inverters, lut_inputs=resources.lut_inputs))
+        passes.append(partial(expose_inverters, lut_inputs=resources.costs.lut_inputs))
     passes += [spare_inverters, separate_signs]
     if resources.longest_carries:
         passes.append(partial(split_carries, longest=resources.longest_carries))

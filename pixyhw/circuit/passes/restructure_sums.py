@@ -4,8 +4,11 @@ import heapq
 from collections import Counter
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
+from pixyhw.circuit.cost.area import AreaEstimator
+from pixyhw.circuit.cost.model import CostModel
+from pixyhw.circuit.cost.sized import sized
 from pixyhw.circuit.passes.bit_counts import with_bits_counted
 from pixyhw.circuit.passes.constant_products import ConstantProducts, split_odd
 from pixyhw.circuit.passes.held_delays import Enable, HeldDelay, as_held_delay
@@ -16,8 +19,6 @@ from pixyhw.core.ir.operators import Add, Mul, Neg, Or, Shl, Sub
 from pixyhw.core.ir.order import postorder
 from pixyhw.core.ir.rewrite import Rewrite
 
-_ADDER: TypeAlias = Add | Sub | Neg
-
 
 class _Tap(NamedTuple):
     """A node as a delayed copy of `base`. `initials` is its own initial value, then those further back."""
@@ -27,17 +28,17 @@ class _Tap(NamedTuple):
     initials: tuple[int, ...]
 
 
-def restructure_sums(graph: Graph, negate_products: bool = False) -> Graph:
-    return _Sums(graph, negate_products).result() if graph.has(Add, Sub, Mul) else graph
+def restructure_sums(graph: Graph, costs: CostModel, negate_products: bool = False) -> Graph:
+    return _Sums(graph, costs.area, negate_products).result() if graph.has(Add, Sub, Mul) else graph
 
 
 class _Sums:
-    def __init__(self, graph: Graph, negate_products: bool) -> None:
-        self.negate_products = negate_products
+    def __init__(self, graph: Graph, area: AreaEstimator, negate_products: bool) -> None:
+        self.area, self.negate_products = area, negate_products
         self.graph, self.users, self.loops = graph, graph.users(), graph.loops()
         self.build = Rewrite(graph)
         self._factors = partial(linear_parts, graph.nodes)
-        self.products = ConstantProducts(self.build)
+        self.products = ConstantProducts(self.build, area)
 
     def result(self) -> Graph:
         return self.build.run(self._rule)
@@ -179,7 +180,7 @@ class _Sums:
             if position:
                 total = build.held(total, enable, initials[position])
         leaves = {build.new(index): terms[index] for index in taps}
-        direct = self._cells(self._sum(leaves, 0), set(leaves)) + length * build.width(base)
+        direct = self._cells(self._sum(leaves, 0), set(leaves)) + self.area.register(length * build.width(base))
         return total if len(leaves) == len(taps) and self._cells(total, {base, enable}) < direct else None
 
     def _plus_product(self, total: int, base: int, coefficient: int) -> int:
@@ -195,17 +196,19 @@ class _Sums:
         term = build.with_const(Shl, product, zeros)
         return build.make(Sub(total, term) if subtracts else Add(total, term))
 
-    def _cells(self, root: int, given: set[int]) -> int:
-        build, cells = self.build, 0
+    def _cells(self, root: int, given: set[int]) -> float:
+        build, cells = self.build, 0.0
         for index in postorder([root], build.args, given):
-            node = build.nodes[index]
-            if isinstance(node, _ADDER):
-                cells += build.width(index) * (3 if isinstance(node, Sub) else 2) // 2
-            elif isinstance(node, Delay) and not any(
-                isinstance(build.nodes[arg], _ADDER) for arg in self._stored(node)
-            ):
-                cells += build.width(index)
+            cells += self._adder_cells(index)
+            if isinstance(delay := build.nodes[index], Delay):
+                cells += self.area.register(build.width(index), max(map(self._adder_cells, self._stored(delay))))
         return cells
+
+    def _adder_cells(self, index: int) -> float:
+        node, ranges = self.build.nodes[index], self.build.ranges
+        if not isinstance(node, Add | Sub | Neg):
+            return 0
+        return self.area.cells(sized(node, ranges[index], [ranges[arg] for arg in node.args]))
 
     def _stored(self, delay: Delay) -> Sequence[int]:
         """What a delay takes in, seen through its enable."""

@@ -4,11 +4,14 @@ The arms are laid over each other from their results backwards. Where they part,
 is read elsewhere too, a multiplexer chooses.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from heapq import heappop, heappush
 from itertools import combinations
 from typing import NamedTuple, TypeAlias
 
+from pixyhw.circuit.cost.area import AreaEstimator
+from pixyhw.circuit.cost.model import CostModel
+from pixyhw.circuit.cost.sized import sized_node
 from pixyhw.circuit.passes.choices import Choices
 from pixyhw.core.ir.graph import Graph, GraphNode
 from pixyhw.core.ir.interval import hull
@@ -28,39 +31,31 @@ class _Overlay(NamedTuple):
     saved: float
 
 
-def share_arms(graph: Graph) -> Graph:
+def share_arms(graph: Graph, costs: CostModel) -> Graph:
     for _ in range(_MOST_ROUNDS):
-        if sum(_cells(graph, index) >= _WORTH_IT for index in range(len(graph.nodes))) < 2 or not graph.has(Mux):
+        heavy = _heavy_operators(graph, costs.area) if graph.has(Mux) else {}
+        if sum(cells >= _WORTH_IT for cells in heavy.values()) < 2:
             break
-        sharing = _Sharing(graph)
+        sharing = _Sharing(graph, costs.area, heavy)
         if not sharing.found:
             break
         graph = sharing.result()
     return graph
 
 
-def _cells(graph: Graph, index: int) -> float:
-    """Of the operators that can be worth a multiplexer."""
-    node = graph.nodes[index]
-    if not isinstance(node, Add | Sub | Less | Mul | Div | Mod | Shl | Shr | Table):
-        return 0
-    a, b = graph.ranges[node.args[0]].shape.width, graph.ranges[node.args[-1]].shape.width
-    if isinstance(node, Table):
-        return graph.ranges[index].shape.width * len(node.values) / 10
-    if graph.constant(node.b) is not None:
-        return 0 if isinstance(node, Shl | Shr | Less) else a
-    if isinstance(node, Shl | Shr):
-        return a * b
-    return a * b if isinstance(node, Mul | Div | Mod) else max(a, b) * (1 if isinstance(node, Add) else 2)
+def _heavy_operators(graph: Graph, area: AreaEstimator) -> dict[int, float]:
+    """The cells of those that can be worth a multiplexer."""
+    kinds = (Add, Sub, Less, Mul, Div, Mod, Shl, Shr, Table)
+    return {at: area.cells(sized_node(graph, at)) for at, node in enumerate(graph.nodes) if isinstance(node, kinds)}
 
 
 class _Sharing:
-    def __init__(self, graph: Graph) -> None:
-        self.graph, self.choices = graph, Choices(graph)
+    def __init__(self, graph: Graph, area: AreaEstimator, heavy: Mapping[int, float]) -> None:
+        self.graph, self.area, self.choices = graph, area, Choices(graph)
         self.found: dict[int, tuple[Pair, _Overlay]] = {}
         for root, muxes in self.choices.by_root.items():
             arms = {arm: cone for arm in self.choices.private_arms(muxes) if (cone := self._cone(arm))}
-            costly = [arm for arm, cone in arms.items() if sum(_cells(graph, at) for at in cone) >= _WORTH_IT]
+            costly = [arm for arm, cone in arms.items() if sum(heavy.get(at, 0) for at in cone) >= _WORTH_IT]
             pairs = [(a, b) for a, b in combinations(costly[:_MOST_ARMS], 2) if a not in arms[b] and b not in arms[a]]
             overlays = [((a, b), self._overlay((a, b), arms[a], arms[b])) for a, b in pairs]
             for pair, overlay in sorted(overlays, key=lambda one: -one[1].saved):
@@ -107,16 +102,14 @@ class _Sharing:
         return _Overlay(parts, saved + self._mux_cells(top))
 
     def _saved(self, index: int) -> float:
-        node, width = self.graph.nodes[index], self.graph.ranges[index].shape.width
-        is_logic = isinstance(node, Mux) or (isinstance(node, Binary) and self.graph.constant(node.b) is None)
-        return _cells(self.graph, index) or width * is_logic / 2
+        return self.area.cells(sized_node(self.graph, index))
 
     def _mux_cells(self, pair: Pair) -> float:
         graph = self.graph
         bare = {node.a if isinstance(node := graph.nodes[at], Wrap) else at for at in pair}
         if len(bare) == 1 or all(isinstance(graph.nodes[at], Const) for at in pair):
-            return 1
-        return max(graph.ranges[at].shape.width for at in pair)
+            return self.area.mux(1)
+        return self.area.mux(max(graph.ranges[at].shape.width for at in pair))
 
     def _part(self, pair: Pair, first: set[int], second: set[int]) -> tuple[GraphNode, Sequence[Pair]] | None:
         graph, (a, b) = self.graph, pair

@@ -6,8 +6,9 @@ chain. Joined after every sum, they would make each sum a cycle later than the l
 
 from collections.abc import Sequence
 from math import ceil
-from typing import NamedTuple
 
+from pixyhw.circuit.cost.delay import Carries
+from pixyhw.circuit.cost.sized import sized_node
 from pixyhw.circuit.passes.sum_chains import sum_chains
 from pixyhw.core.ir.demanded_bits import demanded_bits
 from pixyhw.core.ir.graph import Delay, Graph, GraphNode
@@ -16,13 +17,6 @@ from pixyhw.core.ir.operator_ranges import right_shift_range
 from pixyhw.core.ir.operators import Add, And, Equal, Invert, Less, Mux, Neg, Or, Shl, Shr, Sub, Wrap
 from pixyhw.core.ir.rewrite import Rewrite
 from pixyhw.core.ir.types import Shape
-
-
-class Carries(NamedTuple):
-    """The widest addition, and the widest subtraction, that fit in a cycle."""
-
-    added: int
-    subtracted: int
 
 
 def split_carries(graph: Graph, longest: Carries) -> Graph:
@@ -56,9 +50,8 @@ class _Splitting:
         if not isinstance(node, Add | Sub | Neg | Less | Equal) or index in self._loops:
             return False
         if isinstance(node, Add):
-            masks = [mask for arg in node.args if (mask := self._graph.ranges[arg].mask)]
-            return width - max([(mask & -mask).bit_length() - 1 for mask in masks], default=0) > longest.added
-        return width > (4 * longest.added if isinstance(node, Equal) else longest.subtracted)
+            return width - sized_node(self._graph, index).passed_bits > longest.added
+        return width > (longest.compared if isinstance(node, Equal) else longest.subtracted)
 
     def _places(self, width: int) -> range:
         return range(0, width, ceil(width / max(2, ceil(width / (self._longest.added - 2)))))

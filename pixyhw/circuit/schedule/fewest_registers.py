@@ -7,15 +7,14 @@ constraints are too many to list; those that an answer breaks are added, and the
 from collections.abc import Sequence
 from math import inf
 
+from pixyhw.circuit.cost.delay import HIGH
 from pixyhw.circuit.schedule.pipeline import SLACK, Pipeline
-from pixyhw.circuit.schedule.timing import HIGH
 from pixyhw.core.ir.graph import cycles_taken
 from pixyhw.core.ir.node import Leaf
 from pixyhw.core.ir.offsets import unbuffered
 
 _LARGEST_GRAPH = 8000
 _MOST_ROUNDS = 200
-_SHARED_CELL = 0.95  # how much of a register is free when it sits in the cell of the LUT that feeds it
 _EARLINESS = 1e-4  # breaks ties
 # Past a limit the earliest schedule is kept. The size of the graph bounds the memory, and the count of iterations,
 # which is the same on every machine, is reached long before the time.
@@ -32,7 +31,7 @@ Row = tuple[int, int, float]  # later - earlier ≥ gap
 
 def fewest_registers(pipeline: Pipeline, latency: int) -> Sequence[int]:
     """Offsets with the same latency and limits. Loops keep their own registers where they are."""
-    graph, timing = pipeline.graph, pipeline.timing
+    graph, packing, area = pipeline.graph, pipeline.timing.packing, pipeline.timing.costs.area
     count = len(graph.nodes)
     if not latency or count > _LARGEST_GRAPH:
         return pipeline.offsets
@@ -41,10 +40,11 @@ def fewest_registers(pipeline: Pipeline, latency: int) -> Sequence[int]:
     costs = [_EARLINESS] * count + [0.0] * (2 * count + 1)
     rows: list[Row] = []
     for index in range(count):
-        bits = 0 if graph.constant(index) is not None else timing.live_bits(index)
-        shared = 0 if timing.is_wiring(index) or cycles_taken(graph.nodes[index]) else _SHARED_CELL * bits
-        costs[index] += shared - bits
-        costs[last + index], costs[first + index] = bits, -shared
+        bits = 0 if graph.constant(index) is not None else packing.words[index].live_bits
+        register = area.register(bits)
+        shared = 0 if packing.is_wiring[index] or cycles_taken(graph.nodes[index]) else area.figures.packed * register
+        costs[index] += shared - register
+        costs[last + index], costs[first + index] = register, -shared
         rows += [(last + index, index, 0), (index, first + index, -1)]
     reads = [(index, source, gap) for index in range(count) for source, gap in pipeline.gaps[index]]
     for user, source, gap in reads + [(end, output, 0) for output in graph.outputs]:

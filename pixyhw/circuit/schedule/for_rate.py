@@ -3,19 +3,19 @@
 from math import floor, log10
 from typing import Any, NamedTuple
 
+from pixyhw.circuit.cost.delay import HIGH
+from pixyhw.circuit.cost.estimates import estimated_cells
+from pixyhw.circuit.cost.model import CostModel
+from pixyhw.circuit.cost.timing import Timing
 from pixyhw.circuit.passes.optimise import Resources, for_hardware
-from pixyhw.circuit.passes.split_carries import Carries
-from pixyhw.circuit.schedule.estimates import estimated_cells
 from pixyhw.circuit.schedule.fewest_registers import fewest_registers
 from pixyhw.circuit.schedule.pipeline import Bottleneck, Pipeline
-from pixyhw.circuit.schedule.timing import HIGH, Timing
 from pixyhw.core.errors import Code, Diagnostic
 from pixyhw.core.ir.graph import Delay, Graph, gaps
 from pixyhw.core.ir.node import one_per_line
 from pixyhw.core.ir.offsets import Schedule, waits, with_least_latency
 from pixyhw.core.ir.operators import Less, Mul, Sub
 from pixyhw.core.rates import spell_rate
-from pixyhw.targets.interface.delay_model import DelayModel
 
 _CHAIN_LENGTHS = (1, 3, 4, 8)
 _LARGEST_SEARCHED = 1200
@@ -31,7 +31,7 @@ class Attempt(NamedTuple):
     schedule: Schedule
     cells: float
     worst: Bottleneck | None
-    model: DelayModel
+    costs: CostModel
 
     @property
     def cycles_over(self) -> int:
@@ -42,41 +42,34 @@ class Attempt(NamedTuple):
         return self.cycles_over, round(self.worst.time, 1) if self.worst else 0, self.cells
 
 
-def schedule_for_rate(
-    graph: Graph, resources: Resources, typical: DelayModel, hz: float
-) -> tuple[Graph, Schedule, list[Diagnostic]]:
+def schedule_for_rate(graph: Graph, resources: Resources, hz: float) -> tuple[Graph, Schedule, list[Diagnostic]]:
     """Takes a simplified graph. Arithmetic is tried in several shapes, and the smallest that is fast enough wins."""
-    model = typical.stretched(typical.margin)
-    best = _smallest(graph, resources, model, hz)
+    costs = resources.costs.with_margin()
+    best = _smallest(graph, resources, costs, hz)
     is_pipelined = best.schedule.latency or any(best.schedule.offsets)
     if not best.worst and is_pipelined and len(best.graph.nodes) <= _LARGEST_SEARCHED:
         # Near a chip's limit the safety margin can double a circuit. Trying more placements is the better buy then.
-        bold = _smallest(graph, resources, typical, hz)
+        bold = _smallest(graph, resources, resources.costs, hz)
         is_worth_it = bold.cycles_over < best.cycles_over or best.cells > _PRICE_OF_SAFETY * bold.cells
         best = bold if not bold.worst and bold.cycles_over <= best.cycles_over and is_worth_it else best
-    return best.graph, best.schedule, [_out_of_reach(best.graph, best.worst, best.model, hz)] if best.worst else []
+    return best.graph, best.schedule, [_out_of_reach(best.graph, best.worst, best.costs, hz)] if best.worst else []
 
 
-def first_attempt(graph: Graph, resources: Resources, typical: DelayModel, hz: float) -> Attempt:
+def first_attempt(graph: Graph, resources: Resources, hz: float) -> Attempt:
     """Enough to compare two graphs by."""
-    model = typical.stretched(typical.margin)
-    return _attempt(graph, resources._replace(longest_carries=_longest_carries(model, hz)), model, hz)
+    costs = resources.costs.with_margin()
+    return _attempt(graph, resources._replace(longest_carries=costs.delay.longest_carries(hz)), costs, hz)
 
 
-def _longest_carries(model: DelayModel, hz: float) -> Carries:
-    room = model.budget(hz) - model.adder - model.fanout
-    return Carries(max(6, 1 + int(room / model.carry)), max(6, 1 + int((room - model.inverter) / model.carry)))
-
-
-def _smallest(graph: Graph, resources: Resources, model: DelayModel, hz: float) -> Attempt:
-    resources = resources._replace(longest_carries=_longest_carries(model, hz))
-    best = _attempt(graph, resources, model, hz)
+def _smallest(graph: Graph, resources: Resources, costs: CostModel, hz: float) -> Attempt:
+    resources = resources._replace(longest_carries=costs.delay.longest_carries(hz))
+    best = _attempt(graph, resources, costs, hz)
     if best.worst and not best.worst.is_loop:  # a large design's longer wires leave less time for each carry
-        shorter = resources._replace(longest_carries=_longest_carries(model, 1.25 * hz))
-        best = min(best, _attempt(graph, shorter, model, hz), key=Attempt.rank)
+        shorter = resources._replace(longest_carries=costs.delay.longest_carries(1.25 * hz))
+        best = min(best, _attempt(graph, shorter, costs, hz), key=Attempt.rank)
     for remedy in _FOR_SLOW_LOOPS:
         if best.worst and best.worst.is_loop:
-            best = min(best, _attempt(graph, best.resources._replace(**remedy), model, hz), key=Attempt.rank)
+            best = min(best, _attempt(graph, best.resources._replace(**remedy), costs, hz), key=Attempt.rank)
     if len(best.graph.nodes) <= _LARGEST_SEARCHED:
         multiplies = any(isinstance(node, Mul) and graph.constant(node.b) is None for node in graph.nodes)
         variants: list[dict[str, Any]] = [{"rows_per_chain": rows} for rows in _CHAIN_LENGTHS if multiplies]
@@ -85,15 +78,15 @@ def _smallest(graph: Graph, resources: Resources, model: DelayModel, hz: float) 
         if best.graph.has(Sub, Less):
             variants.append({"invert_early": True})
         for variant in variants:
-            best = min(best, _attempt(graph, best.resources._replace(**variant), model, hz), key=Attempt.rank)
+            best = min(best, _attempt(graph, best.resources._replace(**variant), costs, hz), key=Attempt.rank)
     return best
 
 
-def _attempt(graph: Graph, resources: Resources, model: DelayModel, hz: float) -> Attempt:
+def _attempt(graph: Graph, resources: Resources, costs: CostModel, hz: float) -> Attempt:
     graph, offsets = for_hardware(graph, resources), list[int]()
     for final in (False, True):  # the first schedule only tells the second the fan-outs
-        timing = Timing(graph, model, offsets)
-        pipeline = Pipeline(timing, max(0.0, timing.model.budget(hz)), moves_loops=final)
+        timing = Timing(graph, costs, offsets)
+        pipeline = Pipeline(timing, max(0.0, timing.costs.delay.budget(hz)), moves_loops=final)
         offsets = pipeline.offsets
     latency = with_least_latency(timing.graph, pipeline.offsets).latency
     schedule = _with_delays_late(timing, Schedule(fewest_registers(pipeline, latency), latency))
@@ -106,7 +99,7 @@ def _attempt(graph: Graph, resources: Resources, model: DelayModel, hz: float) -
         schedule,
         sum(estimated_cells(timing, schedule)),
         max(pipeline.bottlenecks, default=None),
-        timing.model,
+        timing.costs,
     )
 
 
@@ -133,14 +126,14 @@ def _better_read_from_registers(timing: Timing, schedule: Schedule, hz: float) -
     taps = waits(graph, schedule)
     if not outputs or any(max(taps[output]) <= latency - offsets[output] for output in outputs):
         return False
-    arrivals, loops, tight = timing.arrivals(offsets), graph.loops(), _TIGHT * timing.model.budget(hz)
+    arrivals, loops, tight = timing.arrivals(offsets), graph.loops(), _TIGHT * timing.costs.delay.budget(hz)
     return any(offsets[at] == latency and at in loops and arrivals[at][HIGH].time > tight for at in outputs)
 
 
-def _out_of_reach(graph: Graph, worst: Bottleneck, model: DelayModel, hz: float) -> Diagnostic:
+def _out_of_reach(graph: Graph, worst: Bottleneck, costs: CostModel, hz: float) -> Diagnostic:
     origins = one_per_line(origin for index in worst.nodes if (origin := graph.origins[index]))
     labels = [(span, f"in `{stream}`") for span, stream in origins[:_SHOWN_LINES]]
-    rate = model.rate(worst.time)
+    rate = costs.delay.rate(worst.time)
     allowed = spell_rate(rate - rate % 10 ** (floor(log10(rate)) - 2))  # three digits, and never rounded up to `hz`
     if worst.is_loop:
         message = f"a feedback loop allows about {allowed}, not {spell_rate(hz)}"

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 
-from pixyhw.circuit.schedule.timing import HIGH, Arrivals, Timing
+from pixyhw.circuit.cost.delay import HIGH
+from pixyhw.circuit.cost.timing import Arrivals, Timing
 from pixyhw.core.ir.graph import Delay, gaps
 from pixyhw.core.ir.order import components, is_cycle
 

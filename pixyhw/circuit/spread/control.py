@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
+from pixyhw.circuit.cost.area import AreaEstimator
 from pixyhw.circuit.lower.timers import Timer, first_reaches, timer
-from pixyhw.circuit.spread.prices import BLOCK_CELLS
 from pixyhw.core.ir.builder import Builder
 from pixyhw.core.ir.graph import Memory, Storage
 from pixyhw.core.ir.interval import EITHER, whole
@@ -14,7 +14,6 @@ from pixyhw.core.ir.types import Shape, shape_for
 from pixyhw.targets.interface.chip import BlockRams
 
 Entries: TypeAlias = Mapping[int, int]  # by step
-_LUT_ROWS = 16
 _WORTH_AN_ADDER = 8  # entries
 
 
@@ -64,7 +63,7 @@ class Control:
         self._fields.append(_Field(dict(entries), shape, build.forward(whole(shape))))
         return self._fields[-1].signal
 
-    def finish(self, blocks: BlockRams) -> int:
+    def finish(self, blocks: BlockRams, area: AreaEstimator) -> int:
         """Builds the fields. Returns how many block RAMs they take."""
         build, tables = self._build, []
         for field in self._fields:
@@ -72,7 +71,7 @@ class Control:
                 tables.append((field, _filled([field.entries.get(row + 1) for row in range(self._rows)])))
             else:
                 build.connect(field.signal, build.delay(counted, None))
-        stored = self._worth_block_ram(tables, blocks)
+        stored = self._worth_block_ram(tables, blocks, area)
         words, place = [0] * self._rows, 0
         places = {}
         for field, rows in stored:
@@ -99,16 +98,16 @@ class Control:
         return None
 
     def _worth_block_ram(
-        self, tables: Sequence[tuple[_Field, list[int]]], blocks: BlockRams
+        self, tables: Sequence[tuple[_Field, list[int]]], blocks: BlockRams, area: AreaEstimator
     ) -> list[tuple[_Field, list[int]]]:
-        cells = {field.signal: table_cells(rows, field.shape.width) for field, rows in tables}
+        cells = {field.signal: area.table(rows, field.shape.width) for field, rows in tables}
         tables = sorted(tables, key=lambda table: -cells[table[0].signal] / table[0].shape.width)
-        best, most_saved = [], 0
+        best, most_saved = [], 0.0
         for allowed in range(1, min(blocks.available, blocks.needed(self._rows, _width(tables))) + 1):
             chosen: list[tuple[_Field, list[int]]] = []
             for table in tables:
                 chosen += [table] if blocks.needed(self._rows, _width([*chosen, table])) <= allowed else []
-            if (saved := sum(cells[field.signal] for field, _ in chosen) - allowed * BLOCK_CELLS) > most_saved:
+            if (saved := sum(cells[field.signal] for field, _ in chosen) - area.hard_blocks(allowed)) > most_saved:
                 best, most_saved = chosen, saved
         return best
 
@@ -125,22 +124,3 @@ def _filled(rows: Sequence[int | None]) -> list[int]:
     if all(a is None or b is None or a == b for a, b in zip(low, high)):
         return _filled([b if a is None else a for a, b in zip(low, high)]) * 2
     return _filled(low) + _filled(high)
-
-
-def table_cells(rows: Sequence[int], width: int) -> int:
-    """Roughly the LUTs of a table in logic: one for each distinct part that is not constant."""
-    parts: set[tuple[int, ...]] = set()
-
-    def add(column: tuple[int, ...]) -> None:
-        low, high = column[: len(column) // 2], column[len(column) // 2 :]
-        if len(set(column)) == 1 or column in parts:
-            return
-        if low != high:
-            parts.add(column)
-        if low == high or len(column) > _LUT_ROWS:
-            add(low)
-            add(high)
-
-    for bit in range(width):
-        add(tuple([row >> bit & 1 for row in rows]))
-    return len(parts)

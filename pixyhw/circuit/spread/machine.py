@@ -81,7 +81,7 @@ class _Machine:
                 self._results[unit].take(port(build, self._control, feeds), self._control)
         build.origin = self._origin
         results = [self._at_the_end(result) for result in plan.job.results]
-        return Built(results, self._control.finish(plan.spare_blocks))
+        return Built(results, self._control.finish(plan.spare_blocks, plan.area))
 
     def _own_feed(self, task: Task, step: int) -> Feed:
         if isinstance(task.action, Move):

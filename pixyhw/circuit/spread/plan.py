@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from pixyhw.circuit.cost.area import AreaEstimator
 from pixyhw.circuit.spread.banks import blocks_of, place_lines
 from pixyhw.circuit.spread.decompose import decompose
 from pixyhw.circuit.spread.preload import preload
@@ -27,6 +28,7 @@ class Plan(NamedTuple):
     last: int  # the step at which the results are there
     spare_blocks: BlockRams
     dsp_bits: int
+    area: AreaEstimator
 
 
 def plan_within(graph: Graph, sites: CallSites, recipe: Recipe, means: Means, steps: int) -> Plan | None:
@@ -36,7 +38,7 @@ def plan_within(graph: Graph, sites: CallSites, recipe: Recipe, means: Means, st
         job, products = decompose(graph, recipe._replace(rounds=rounds))
         if len(job.tasks) > _MOST_TASKS:
             return None
-        longest = max(products, share_repeats(job, recipe._replace(rounds=rounds), sites))
+        longest = max(products, share_repeats(job, recipe._replace(rounds=rounds), sites, means.costs.area))
         plan = _plan(job, recipe, means)
         if plan.last <= steps:
             return plan
@@ -53,6 +55,6 @@ def _plan(job: Job, recipe: Recipe, means: Means) -> Plan:
     units = assign_units(job, recipe, means)
     if recipe.preloads:
         preload(job, units)
-    steps, last = timetable(job, units, recipe.time_share * means.delays.budget(means.hz), recipe.starts_early)
+    steps, last = timetable(job, units, recipe.time_share * means.costs.delay.budget(means.hz), recipe.starts_early)
     spare = blocks._replace(available=blocks.available - sum(blocks_of(bank, blocks) for bank in banks))
-    return Plan(job, units, banks, steps, last, spare, means.dsps.bits)
+    return Plan(job, units, banks, steps, last, spare, means.dsps.bits, means.costs.area)

@@ -3,8 +3,8 @@
 from enum import Enum, auto
 from typing import NamedTuple
 
+from pixyhw.circuit.cost.model import CostModel
 from pixyhw.targets.interface.chip import BlockRams, Dsps
-from pixyhw.targets.interface.delay_model import DelayModel
 
 WHOLE = 1 << 20  # as a number of bits for each step: all of them
 
@@ -38,6 +38,6 @@ class Means(NamedTuple):
 
     block_rams: BlockRams
     dsps: Dsps
-    delays: DelayModel
+    costs: CostModel
     hz: float
     is_pipelined: bool

@@ -6,7 +6,7 @@ from dataclasses import replace
 from math import ceil
 from typing import TypeAlias, TypeVar
 
-from pixyhw.circuit.spread import prices
+from pixyhw.circuit.cost.area import AreaEstimator
 from pixyhw.circuit.spread.recipe import Likeness, Recipe
 from pixyhw.circuit.spread.tasks import Job, Operand, Tap, Task
 from pixyhw.core.errors import Span
@@ -19,7 +19,6 @@ Kins: TypeAlias = dict[Hashable, list[Task]]
 CallSites: TypeAlias = Mapping[str, tuple[Span, ...]]  # for each call, where it and those around it are written
 _FEWEST_ROUNDS = 3
 _REFINEMENTS = 12
-_CONTROL_CELLS = 2  # for each unit
 
 
 def kins_of(tasks: Iterable[Task]) -> Kins:
@@ -47,7 +46,7 @@ def usual_source(tasks: Sequence[Task], port: int) -> Hashable:
     )
 
 
-def share_repeats(job: Job, recipe: Recipe, sites: CallSites) -> int:
+def share_repeats(job: Job, recipe: Recipe, sites: CallSites, area: AreaEstimator) -> int:
     """Returns the most tasks that one kin had before it was dealt out to several units."""
     _first_kins(job, recipe.likeness)
     if recipe.likeness is Likeness.CALLS:
@@ -65,7 +64,7 @@ def share_repeats(job: Job, recipe: Recipe, sites: CallSites) -> int:
     for loop in _loops(kins_of(job.tasks)):
         rounds = max(map(len, loop.values()))
         lanes = 1 if any(map(_has_lanes, loop)) and rounds <= 2 * recipe.rounds else ceil(rounds / recipe.rounds)
-        pays = lanes < rounds and _gain(loop, lanes, recipe, read_at_once) > 0
+        pays = lanes < rounds and _gain(loop, lanes, recipe, read_at_once, area) > 0
         longest = max(longest, rounds if pays else 1)
         for kin, tasks in loop.items():
             for at, task in enumerate(tasks):
@@ -225,7 +224,7 @@ def _loops(kins: Kins) -> list[Kins]:
     ]
 
 
-def _gain(loop: Kins, lanes: int, recipe: Recipe, read_at_once: Container[Task]) -> float:
+def _gain(loop: Kins, lanes: int, recipe: Recipe, read_at_once: Container[Task], area: AreaEstimator) -> float:
     """The cells that sharing saves, less those of the multiplexers and the registers that it needs."""
 
     def way_in(operand: Operand) -> Hashable:
@@ -236,11 +235,11 @@ def _gain(loop: Kins, lanes: int, recipe: Recipe, read_at_once: Container[Task])
 
     gain, ports = 0.0, set()
     for tasks in loop.values():
-        sizes = list(map(prices.cells, tasks))
-        gain += sum(sizes) - lanes * (max(sizes) + _CONTROL_CELLS)
-        gain -= sum(task.width for task in [task for task in tasks if task in read_at_once][lanes:])
+        sizes = [area.cells(task.sized) for task in tasks]
+        gain += sum(sizes) - lanes * (max(sizes) + area.figures.control_signal)
+        gain -= area.register(sum([task.width for task in tasks if task in read_at_once][lanes:]))
         for operands in zip(*[task.operands for task in tasks]):
             if (ways := tuple(map(way_in, operands))) not in ports:
                 ports.add(ways)
-                gain -= prices.MUX_CELLS * max(0, len(set(ways)) - lanes) * max(operand.width for operand in operands)
+                gain -= area.tree(max(0, len(set(ways)) - lanes) * max(operand.width for operand in operands))
     return gain

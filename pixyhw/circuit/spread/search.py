@@ -5,25 +5,23 @@ from dataclasses import replace
 from math import inf
 from typing import NamedTuple
 
+from pixyhw.circuit.cost.estimates import estimated_cells
+from pixyhw.circuit.cost.timing import Timing
 from pixyhw.circuit.lower.timers import Timer
 from pixyhw.circuit.passes.optimise import Resources, for_hardware, simplify
 from pixyhw.circuit.passes.place_memories import blocks_used
-from pixyhw.circuit.schedule.estimates import estimated_cells, luts
-from pixyhw.circuit.schedule.timing import Timing
-from pixyhw.circuit.spread import prices
 from pixyhw.circuit.spread.bodies import Body
-from pixyhw.circuit.spread.control import table_cells
 from pixyhw.circuit.spread.decompose import has_choices_of_signs, prepared
 from pixyhw.circuit.spread.machine import build_machine
 from pixyhw.circuit.spread.plan import Plan, plan_within
 from pixyhw.circuit.spread.recipe import WHOLE, Likeness, Means, Recipe
 from pixyhw.circuit.spread.reductions import trees
 from pixyhw.core.ir.builder import Builder
-from pixyhw.core.ir.graph import Delay, Graph, GraphNode, Memory, Product, Ram
+from pixyhw.core.ir.graph import Delay, Graph, GraphNode, Product, Ram
 from pixyhw.core.ir.interval import EITHER, whole
 from pixyhw.core.ir.node import Slot
 from pixyhw.core.ir.offsets import earliest
-from pixyhw.core.ir.operators import Div, Invert, Mod, Mul, Mux, Shl, Shr
+from pixyhw.core.ir.operators import Div, Mod, Mul, Shl, Shr
 from pixyhw.core.ir.rewrite import Rewrite
 from pixyhw.core.ir.types import Shape, shape_for
 
@@ -33,15 +31,10 @@ _START, _STEP, _BUSY, _DUE = (Slot(-at) for at in range(2, 6))
 
 
 class Size(NamedTuple):
-    cells: float
+    price: float  # in cells, with those that the hard blocks have to save
     blocks: int
     dsps: int
     slowest: float  # the time of a path that misses the clock, or 0
-
-    @property
-    def price(self) -> float:
-        dsps = prices.FIRST_DSP_CELLS + prices.DSP_CELLS * (self.dsps - 1) if self.dsps else 0
-        return self.cells + prices.BLOCK_CELLS * self.blocks + dsps
 
     def rank(self) -> tuple[float, float]:
         return round(self.slowest), self.price
@@ -132,25 +125,11 @@ def _size(graph: Graph, resources: Resources, means: Means) -> Size:
     if means.is_pipelined:
         from pixyhw.circuit.schedule.for_rate import first_attempt
 
-        attempt = first_attempt(graph, resources, means.delays, means.hz)
+        attempt = first_attempt(graph, resources, means.hz)
         graph, schedule, slowest = attempt.graph, attempt.schedule, attempt.worst.time if attempt.worst else 0
     else:
         graph = for_hardware(graph, resources)
         schedule = earliest(graph)
-    timing = Timing(graph, means.delays)
-    cells = sum(estimated_cells(timing, schedule))
-    cells -= sum(_overcounted(timing, index) for index in range(len(graph.nodes)))
-    dsps = sum(isinstance(node, Product) for node in graph.nodes)
-    return Size(cells, blocks_used(graph, means.block_rams), dsps, slowest)
-
-
-def _overcounted(timing: Timing, index: int) -> float:
-    """What the general estimate has too much of, for the nodes that machines have many of."""
-    graph = timing.graph
-    node = graph.nodes[index]
-    if isinstance(node, Memory) and not node.writes and not node.storage.registered:
-        return luts(timing, index) - table_cells(node.storage.contents, timing.widths[index])
-    if not isinstance(node, Mux) or timing.is_wiring(index):
-        return 0
-    is_a_flip = graph.nodes[node.a] == Invert(node.b) or graph.nodes[node.b] == Invert(node.a)
-    return timing.live_bits(index) if is_a_flip else 0
+    cells = sum(estimated_cells(Timing(graph, means.costs), schedule))
+    blocks, dsps = blocks_used(graph, means.block_rams), sum(isinstance(node, Product) for node in graph.nodes)
+    return Size(cells + means.costs.area.hard_blocks(blocks, dsps), blocks, dsps, slowest)

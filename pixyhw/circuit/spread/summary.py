@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pixyhw.circuit.spread import prices
 from pixyhw.circuit.spread.plan import Plan
 from pixyhw.circuit.spread.tasks import Action, AddOrSubtract, Load, Store, Task
 from pixyhw.core.errors import Span
@@ -39,7 +38,7 @@ def summarise(span: Span, steps: int, plan: Plan, control_blocks: int) -> Summar
 
 def _is_work(task: Task) -> bool:
     is_decided = isinstance(task.action, Mux) and not task.operands[0].values.step
-    return bool(prices.cells(task)) and not is_decided
+    return not task.sized.is_wiring and not is_decided
 
 
 def _noun(action: Action) -> str:

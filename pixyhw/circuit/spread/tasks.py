@@ -10,10 +10,11 @@ from dataclasses import dataclass, field
 from functools import reduce
 from typing import NamedTuple, TypeAlias
 
+from pixyhw.circuit.cost.sized import Sized, sized
 from pixyhw.core.ir.graph import Input, Ram
 from pixyhw.core.ir.interval import Range, exactly, hull
 from pixyhw.core.ir.node import Const, Origin
-from pixyhw.core.ir.operators import Operator, Shl, Shr, Wrap
+from pixyhw.core.ir.operators import Add, Operator, Shl, Shr, Sub, Wrap
 from pixyhw.core.ir.types import Shape
 
 Wiring: TypeAlias = tuple[int | Shape, ...]  # in order: shifts, to the left if positive, and wraps
@@ -122,6 +123,18 @@ class Task:
     @property
     def width(self) -> int:
         return self.values.shape.width
+
+    @property
+    def sized(self) -> Sized:
+        return sized_action(self.action, self.values, [operand.values for operand in self.operands])
+
+
+def sized_action(action: Action, result: Range, operands: Sequence[Range]) -> Sized:
+    """As the cost model knows it. What only moves values about is wiring."""
+    if isinstance(action, AddOrSubtract):
+        never_subtracts = operands[2] == exactly(0)
+        return sized(Add(0, 0) if never_subtracts else Sub(0, 0), result, operands[:2])
+    return sized(Wrap(0, result.shape) if isinstance(action, Tap | Load | Store | Move) else action, result, operands)
 
 
 class Job:

@@ -5,15 +5,16 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from math import ceil, log2
+from functools import reduce
+from math import ceil
 
 from pixyhw.circuit.passes.place_memories import suits_blocks
 from pixyhw.circuit.passes.use_dsps import Tile, tiles_for
-from pixyhw.circuit.spread import prices
 from pixyhw.circuit.spread.recipe import Means, Recipe
 from pixyhw.circuit.spread.repeats import usual_source
-from pixyhw.circuit.spread.tasks import Action, Job, Load, Operand, Task, shape_of_all
+from pixyhw.circuit.spread.tasks import Action, Job, Load, Operand, Task, shape_of_all, sized_action
 from pixyhw.core.ir.graph import Ram
+from pixyhw.core.ir.interval import hull
 from pixyhw.core.ir.operators import Mul, Table
 from pixyhw.core.ir.order import components, is_cycle
 from pixyhw.core.ir.types import Shape
@@ -65,29 +66,30 @@ def assign_units(job: Job, recipe: Recipe, means: Means) -> dict[Task, Unit]:
     for unit in sorted(dict.fromkeys(units.values()), key=lambda unit: -len(unit.tasks)):
         if unit.is_shared:
             unit.feeders = [by_kin.get(usual_source(unit.tasks, port)) for port in range(len(unit.ports))]
-        _time(unit, means, recipe.time_share * means.delays.budget(means.hz), dsps)
+        _time(unit, means, recipe.time_share * means.costs.delay.budget(means.hz), dsps)
         dsps -= len(unit.dsp_tiles)
     _cut_loops(job, list(by_kin.values()))
     return units
 
 
 def _time(unit: Unit, means: Means, budget: float, dsps: int) -> None:
-    model, action, shape = means.delays, unit.action, unit.shape
-    widths = [shape_of_all(operand.values for operand in port).width for port in unit.ports]
+    delay, action, shape = means.costs.delay, unit.action, unit.shape
+    ports = [reduce(hull, [operand.values for operand in port]) for port in unit.ports]
+    widths = [values.shape.width for values in ports]
     ways = [len({(one.task.kin or one.task, one.wiring) for one in port if one.values.step}) for port in unit.ports]
-    unit.time_in = model.compare * max(0, log2(max([1, *ways])) - 1)
+    unit.time_in = delay.wide_mux(max([1, *ways]))
     if isinstance(action, Mul):
         unit.dsp_tiles = tiles_for(widths[0], widths[1], shape.width, means.dsps.bits)[:dsps] if dsps else []
     if unit.dsp_tiles:
-        unit.latency, unit.time_out = _DSP_CYCLES, model.dsp
+        unit.latency, unit.time_out = _DSP_CYCLES, delay.figures.dsp
         if max(widths) > means.dsps.bits:
-            unit.time_out += model.adder + model.carry * shape.width
+            unit.time_out += delay.adder(shape.width)
     elif isinstance(action, Load | Ram) or (
         isinstance(action, Table) and suits_blocks(len(action.values), shape.width, 0)
     ):
-        unit.latency, unit.time_out = 1, model.block + model.compare
-    elif not all(map(prices.is_wiring, unit.tasks)):
-        unit.time_in += prices.delay(action, shape.width, widths, model)
+        unit.latency, unit.time_out = 1, delay.figures.block + delay.luts(1)
+    else:
+        unit.time_in += delay.longest(sized_action(action, reduce(hull, [task.values for task in unit.tasks]), ports))
     if means.is_pipelined and unit.time_in > budget > 0 and not unit.latency:
         # The pipeliner moves these registers into the logic.
         unit.latency, unit.is_registered = ceil(unit.time_in / budget) - 1, True

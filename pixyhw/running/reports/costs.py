@@ -1,12 +1,13 @@
-"""Which streams take the most logic, and which lines the slowest path crosses, by the delay model's estimate."""
+"""Which streams take the most logic, and which lines the slowest path crosses, by the cost model's estimate."""
 
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
 from pixyhw.circuit.compiler import Scheduled
-from pixyhw.circuit.schedule.estimates import estimated_cells, slowest_path
-from pixyhw.circuit.schedule.timing import Timing
+from pixyhw.circuit.cost.estimates import estimated_cells, slowest_path
+from pixyhw.circuit.cost.model import CostModel
+from pixyhw.circuit.cost.timing import Timing
 from pixyhw.core.ir.call_sites import CallSites, Part
 from pixyhw.core.ir.node import Origin, one_per_line
 from pixyhw.core.ir.program import Program
@@ -19,7 +20,7 @@ class Estimates:
     def __init__(self, scheduled: Scheduled) -> None:
         self._program = scheduled.program
         self._regions = [
-            (Timing(region.graph, scheduled.chip.delays, region.schedule.offsets), region.schedule)
+            (Timing(region.graph, CostModel.of(scheduled.chip), region.schedule.offsets), region.schedule)
             for region in scheduled.regions
         ]
 
@@ -44,7 +45,7 @@ class Estimates:
     def slowest_path(self) -> tuple[float, list[dict[str, str]]]:
         paths = [(slowest_path(timing, schedule.offsets), timing) for timing, schedule in self._regions]
         (hz, nodes), timing = min(paths, key=lambda path: path[0])
-        origins = [timing.graph.origins[index] for index in nodes if not timing.is_wiring(index)]
+        origins = [timing.graph.origins[index] for index in nodes if not timing.packing.is_wiring[index]]
         return hz, describe_path(filter(None, origins), self._program)
 
 

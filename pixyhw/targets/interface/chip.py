@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from math import ceil
 from typing import NamedTuple
 
+from pixyhw.targets.interface.area_model import AreaModel
 from pixyhw.targets.interface.delay_model import DelayModel
 
 
@@ -92,6 +93,7 @@ class Chip(NamedTuple):
     pads: PadKinds = PadKinds()
     speed: str = ""  # its grade, where the tools tell them apart
     start_cycles: int = 0  # of reset, for flip-flops that are let go at no particular point of a cycle
+    areas: AreaModel = AreaModel()
 
     def flash_clock_pin(self, package: str) -> str | None:
         return self.pads.flash_clocks.get(package.upper())

@@ -29,12 +29,9 @@ class DelayModel(NamedTuple):
         """With longer wires. A carry chain has its own, which are always the same."""
         return self._replace(**{name: factor * getattr(self, name) for name in _ROUTED})
 
-    def budget(self, hz: float) -> float:
-        """The time for logic in one cycle."""
-        return 1e9 / hz - self.base
 
-    def rate(self, logic: float) -> float:
-        return 1e9 / (logic + self.base)
+# Where each fit starts: an iCE40 HX's delays as nextpnr reports them.
+NOMINAL = DelayModel(0.65, 0.45, 0.75, 0.2, 1.0, 1.3, 0.15, 0.6, 0.9, 0.15, 2.4, 1.4, 0.08, 1.0)
 
 
 def read_models(path: Path) -> dict[str, DelayModel]:

@@ -1,0 +1,24 @@
+"""How much of a chip its logic takes."""
+
+from typing import NamedTuple
+
+
+class AreaModel(NamedTuple):
+    """Logic cells, for each bit unless said. What follows from the size of a LUT is left to the estimator."""
+
+    flip_flop: float = 1
+    packed: float = 0.95  # the share of a flip-flop that is free when it sits in the cell of the LUT that feeds it
+    adder: float = 1
+    inverter: float = 0.5  # before a subtraction, on average, since the LUT before it often takes it in
+    tapped_inverter: float = 0.9  # of a value that is also read as it is, which rules that out
+    less: float = 2
+    mux: float = 1
+    tree: float = 2.1  # in a tree of LUTs that takes two inputs for each bit, times a LUT's inputs less one
+    product: float = 1.5  # for each pair of bits of the two operands, and of a division's
+    constant_product: float = 0.5
+    distributed_ram: float = 1.5  # the least for each bit of its word
+    control_signal: float = 2  # for all of one signal that steers a shared unit
+    # What a whole hard block has to save, to be worth using.
+    block_ram: float = 24
+    first_dsp: float = 30
+    further_dsp: float = 100
