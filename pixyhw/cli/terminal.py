@@ -1,7 +1,6 @@
 """Standard error: progress, notes, warnings and errors, in colour where that is wanted."""
 
 import os
-import re
 import sys
 import time
 from collections.abc import Iterable
@@ -32,13 +31,8 @@ class Terminal:
         _write(f"{text}\n")
 
     def report(self, diagnostic: Diagnostic) -> None:
-        text = str(diagnostic)
-        if self._colour:
-            code = _COLOURS[diagnostic.severity]
-            text = re.sub(r"(?m)^( +\| *)(\^+.*)$", rf"\1\033[{code}m\2\033[0m", text)
-            text = re.sub(r"^(\w+:)(.*)", rf"\033[{code}m\1\033[0;1m\2\033[0m", text)
         self._warnings += diagnostic.severity == "warning"
-        self.say(text)
+        self.say(diagnostic.rendered(_COLOURS[diagnostic.severity] if self._colour else ""))
 
     def note(self, message: str) -> None:
         self.report(Code.INFO.note(message))

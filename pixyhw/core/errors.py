@@ -179,6 +179,17 @@ class Code(StrEnum):
         return Diagnostic("note", self, message, tuple(labels), tuple(notes))
 
 
+class Fix(str):
+    """A note that an editor can carry out: put `new` for `old` in the place at fault, or import `module`."""
+
+    old = new = module = ""
+
+    def __new__(cls, note: str, old: str = "", new: str = "", module: str = "") -> "Fix":
+        fix = super().__new__(cls, note)
+        fix.old, fix.new, fix.module = old, new, module
+        return fix
+
+
 class Diagnostic(NamedTuple):
     """An error or a warning. The first label is the place at fault; the notes give the fix."""
 
@@ -187,6 +198,7 @@ class Diagnostic(NamedTuple):
     message: str
     labels: Sequence[Label] = ()
     notes: Sequence[str] = ()
+    name: str | None = None  # the one at fault, for an error in the use of a name
 
     @property
     def can_be_allowed(self) -> bool:
@@ -208,24 +220,33 @@ class Diagnostic(NamedTuple):
         }
 
     def __str__(self) -> str:
+        return self.rendered()
+
+    def rendered(self, colour: str = "") -> str:
+        """`colour` is a terminal's code, for the severity and the marks under the place at fault."""
+        accent, bold, plain = (f"\033[{colour}m", "\033[0;1m", "\033[0m") if colour else ("", "", "")
         gutter = " " * max([len(str(span.line)) + 1 for span, _ in self.labels], default=1)
-        lines = [f"{self.severity}: {self.message}"]
+        lines = [f"{accent}{self.severity}:{bold} {_printable(self.message)}{plain}"]
         files: dict[Source, dict[int, list[tuple[Span, str, str]]]] = {}
         for index, (span, text) in enumerate(dict.fromkeys(self.labels)):
             files.setdefault(span.source, {}).setdefault(span.line, []).append((span, text, "-" if index else "^"))
         for source, marked in files.items():
-            lines += [f"{gutter}--> {next(iter(marked.values()))[0][0]}", f"{gutter} |"]
+            lines += [_printable(f"{gutter}--> {next(iter(marked.values()))[0][0]}"), f"{gutter} |"]
             for number in sorted(marked):
-                shown, *marks = _excerpt(source, number, marked[number])
-                lines.append(f"{number:>{len(gutter)}} | {shown}".rstrip())
-                lines += [f"{gutter} | {mark}".rstrip() for mark in marks]
-        lines += [f"{gutter} = " + note.replace("\n", f"\n{gutter}   ") for note in self.notes]
+                shown, *marks = _excerpt(source, number, marked[number], accent, plain)
+                lines.append(_printable(f"{number:>{len(gutter)}} | {shown}".rstrip()))
+                lines += [f"{gutter} | {mark}" for mark in marks]
+        lines += [f"{gutter} = " + _printable(note).replace("\n", f"\n{gutter}   ") for note in self.notes]
         if self.can_be_allowed:
             lines.append(f"{gutter} = if this is meant, end the line with `-- allow {self.code}`")
-        return "\n".join("".join(c if c.isprintable() or c == "\n" else " " for c in line) for line in lines)
+        return "\n".join(lines)
 
 
-def _excerpt(source: Source, number: int, labels: list[tuple[Span, str, str]]) -> list[str]:
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+
+
+def _excerpt(source: Source, number: int, labels: list[tuple[Span, str, str]], accent: str, plain: str) -> list[str]:
     """One line of source, cut to fit a terminal, and a row of marks under it for each label."""
     line = source.lines[number - 1]
     first = source.locate(labels[0][0].start)[1] - 1
@@ -237,7 +258,8 @@ def _excerpt(source: Source, number: int, labels: list[tuple[Span, str, str]]) -
         column = source.locate(span.start)[1] - 1 - skipped
         if 0 <= column <= len(shown):
             length = max(1, min(span.end - span.start, len(shown) - column))
-            rows.append(f"{' ' * (column + len(lead))}{mark * length} {text}")
+            marks = _printable(f"{mark * length} {text}".rstrip())
+            rows.append(" " * (column + len(lead)) + (accent + marks + plain if mark == "^" else marks))
     return rows
 
 
@@ -257,11 +279,29 @@ class PixyError(Exception):
     def __str__(self) -> str:
         return str(self.diagnostic)
 
+    def about(self, name: str | None) -> "PixyError":
+        """Says which name is at fault, unless that is known."""
+        self.diagnostic = self.diagnostic._replace(name=self.diagnostic.name or name)
+        return self
+
 
 class UsageError(PixyError):
     """Options that make no sense, whatever the program."""
 
     code = Code.USAGE
+
+
+class Sink:
+    """Takes the errors of the stages that can go on after one. Unless it `goes_on`, the first is raised."""
+
+    def __init__(self, goes_on: bool = False) -> None:
+        self._goes_on, self.diagnostics = goes_on, list[Diagnostic]()
+
+    def report(self, error: PixyError) -> None:
+        if not self._goes_on:
+            raise error
+        if error.diagnostic not in self.diagnostics:
+            self.diagnostics.append(error.diagnostic)
 
 
 def not_allowed(warnings: Iterable[Diagnostic]) -> list[Diagnostic]:
@@ -273,7 +313,8 @@ def suggestion(name: str, known: Iterable[str]) -> list[str]:
     from difflib import get_close_matches
 
     folded = {other.casefold(): other for other in known if other != name}
-    return [f"did you mean `{folded[match]}`?" for match in get_close_matches(name.casefold(), folded, n=1)]
+    near = [folded[match] for match in get_close_matches(name.casefold(), folded, n=1)]
+    return [Fix(f"did you mean `{other}`?", name, other) for other in near]
 
 
 def count(number: int, noun: str) -> str:

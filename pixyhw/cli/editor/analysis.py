@@ -1,12 +1,11 @@
 """What can be known of a file at once: its tree, its imports, what each name means, and the errors in those."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
 
 from pixyhw.cli.editor.recovery import ANY_NAME, Parsed, parse_despite_errors
-from pixyhw.core.errors import LIBRARY_PREFIX, Diagnostic, PixyError, Source, Span
+from pixyhw.core.errors import LIBRARY_PREFIX, Code, Diagnostic, PixyError, Sink, Source, Span
 from pixyhw.core.limits import deep_recursion
 from pixyhw.frontend.flatten.modules import LIBRARY, Module, Reader, load
 from pixyhw.frontend.flatten.scopes import Scopes
@@ -30,14 +29,14 @@ class Analysis(Reader):
 
     def __init__(self, path: Path, texts: Texts, include: Sequence[Path], shares_trees: bool = True) -> None:
         self.path, self._texts, self._shares_trees = path, texts, shares_trees
-        self.errors: list[Diagnostic] = []
+        self._sink = Sink(goes_on=True)
         self.lost: set[str] = set()
         self.has_gaps = False  # whether some text did not parse, or some import failed
-        self.faulty: list[tree.Syntax] = []  # the expressions whose names make no sense
         self.source = Source(str(path), self.text(path))
         with deep_recursion():
             self.modules = load(self.source, path, include, self)
-            self.scopes = _TolerantScopes(self.modules, self._note)
+            self.scopes = Scopes(self.modules, self._sink)
+        self.errors = [error for error in self._sink.diagnostics if not self.is_an_echo(error)]
 
     @property
     def module(self) -> Module:
@@ -48,64 +47,20 @@ class Analysis(Reader):
 
     def declarations(self, source: Source) -> list[tree.Declaration]:
         parsed = _parsed(source.name, source.text) if self._shares_trees else parse_despite_errors(source)
-        self.errors += parsed.errors
+        self._sink.diagnostics += parsed.errors
         self.lost |= parsed.lost
         self.has_gaps |= bool(parsed.errors)
         return parsed.declarations
 
     def failed(self, line: tree.Import, error: PixyError) -> None:
-        self.errors.append(error.diagnostic._replace(labels=error.diagnostic.labels or [(line.span, "")]))
+        error.diagnostic = error.diagnostic._replace(labels=error.diagnostic.labels or [(line.span, "")])
+        self._sink.report(error)
         self.lost.add(ANY_NAME)
         self.has_gaps = True
 
     def is_here(self, span: Span) -> bool:
         return span.source.name == self.source.name
 
-    def _note(self, error: PixyError, at: tree.Syntax | None) -> None:
+    def is_an_echo(self, error: Diagnostic) -> bool:
         """A name that an error elsewhere has taken away is no second error."""
-        self.faulty += [at] if isinstance(at, tree.Expr) else []
-        _, name, *_ = [*error.diagnostic.message.split("`"), ""]
-        is_lost = name in self.lost or (ANY_NAME in self.lost and error.diagnostic.message.startswith("unknown"))
-        if not is_lost and error.diagnostic not in self.errors:
-            self.errors.append(error.diagnostic)
-
-
-class _TolerantScopes(Scopes):
-    """Goes on after an error."""
-
-    def __init__(self, modules: Sequence[Module], note: Callable[[PixyError, tree.Syntax | None], None]) -> None:
-        self._note = note
-        with self._going_on():
-            super().__init__(modules)
-
-    @contextmanager
-    def _going_on(self, at: tree.Syntax | None = None) -> Iterator[None]:
-        try:
-            yield
-        except PixyError as error:
-            self._note(error, at)
-
-    def _defined_twice(self, one: tree.Named, first: tree.Syntax) -> None:
-        with self._going_on():
-            super()._defined_twice(one, first)
-
-    def _declaration(self, declaration: tree.Declaration) -> None:
-        with self._going_on():
-            super()._declaration(declaration)
-
-    def _name(self, use: tree.Name) -> None:
-        with self._going_on(use):
-            super()._name(use)
-
-    def _call(self, call: tree.Call) -> None:
-        with self._going_on(call):
-            super()._call(call)
-
-    def check_type(self, type_: tree.TypeExpr | None) -> None:
-        with self._going_on():
-            super().check_type(type_)
-
-    def check_pattern(self, pattern: tree.Pattern, refutable: bool) -> list[tree.Named]:
-        with self._going_on():
-            return super().check_pattern(pattern, refutable)
-        return [name for name in tree.pattern_names(pattern) if not name.name[0].isupper()]
+        return error.name in self.lost or (ANY_NAME in self.lost and error.code is Code.UNKNOWN_NAME)

@@ -9,7 +9,7 @@ from pixyhw.circuit.options import Options
 from pixyhw.cli.editor.analysis import Analysis
 from pixyhw.cli.editor.facts import Facts, facts_of
 from pixyhw.cli.editor.findings import Report, finding
-from pixyhw.core.errors import Diagnostic, PixyError, Span, not_allowed
+from pixyhw.core.errors import Code, Diagnostic, PixyError, Span, not_allowed
 from pixyhw.core.ir.program import Program
 from pixyhw.frontend.flatten.entry import NoEntry
 from pixyhw.frontend.imported.elaboration import NotElaborated
@@ -33,7 +33,7 @@ class Compiling:
 
     def reports(self) -> Iterator[Report]:
         """One for each error, and then one each with the warnings, the ranges and the schedule."""
-        for expr in self._analysis.faulty:
+        for expr in self._analysis.scopes.faulty:
             self._replace(expr)
         programs = []
         for options in self._entries():
@@ -94,13 +94,13 @@ class Compiling:
     def _go_past(self, error: Diagnostic) -> None:
         spans = [span for span, _ in error.labels if span.source.is_pixy and not span.source.is_library]
         is_an_echo = any(_holds(span, other) for span in spans[:1] for other in self._stand_ins)
-        is_an_echo |= bool(self._stand_ins) and "nil" in str(error._replace(labels=()))
-        is_an_echo |= bool(self._analysis.lost or self._analysis.errors) and error.message.startswith("unknown")
+        is_an_echo |= bool(self._stand_ins) and error.code is Code.NIL_TUPLE
+        is_an_echo |= error.code is Code.UNKNOWN_NAME or self._analysis.is_an_echo(error)  # the analysis has judged it
         if not is_an_echo:
             self._found.append(error)
         around = [one for one in self._parents if isinstance(one, tree.Expr) and spans and _holds(one.span, spans[0])]
         around = [one for one in around if one.span not in self._stand_ins and not self._is_a_label(one)]
-        self._is_stuck |= not around or len(self._stand_ins) > len(self._analysis.faulty) + _MOST_ERRORS
+        self._is_stuck |= not around or len(self._stand_ins) > len(self._analysis.scopes.faulty) + _MOST_ERRORS
         if around:
             self._replace(min(around, key=lambda one: one.span.end - one.span.start))
 

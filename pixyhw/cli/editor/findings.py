@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from pixyhw.cli.editor.analysis import Analysis, path_of
 from pixyhw.cli.editor.facts import Facts
-from pixyhw.core.errors import Diagnostic, Span
+from pixyhw.core.errors import Code, Diagnostic, Fix, Span
 
 Place = tuple[str, int, int, str]  # a file, a line and a column from 0, and a label
 
@@ -14,8 +14,10 @@ class Finding(NamedTuple):
     end: int
     severity: str
     message: str
-    code: str
+    code: Code
     related: tuple[Place, ...]
+    fixes: tuple[Fix, ...]
+    can_be_allowed: bool
 
 
 class Report(NamedTuple):
@@ -31,8 +33,9 @@ def finding(analysis: Analysis, diagnostic: Diagnostic) -> Finding:
     """One that is all in other files goes on the import that leads there."""
     labels, message = list(diagnostic.labels), diagnostic.message
     span, label = next((one for one in labels if analysis.is_here(one[0])), (None, ""))
+    fixes = tuple(note for note in diagnostic.notes if isinstance(note, Fix))
     if labels and not analysis.is_here(labels[0][0]):
-        message = f"{labels[0][0]}: {message}"
+        message, fixes = f"{labels[0][0]}: {message}", ()
     related = tuple(
         (str(path_of(other.source)), other.line - 1, other.source.locate(other.start)[1] - 1, text or "here")
         for other, text in labels
@@ -40,9 +43,8 @@ def finding(analysis: Analysis, diagnostic: Diagnostic) -> Finding:
     )
     span = span or _import_of(analysis, diagnostic)
     text = "\n".join([f"{message}: {label}" if label else message, *diagnostic.notes])
-    end = min(span.end, len(analysis.source.text))
-    code = diagnostic.code.value if diagnostic.can_be_allowed else ""
-    return Finding(min(span.start, end), end, diagnostic.severity, text, code, related)
+    start, end = (min(at, len(analysis.source.text)) for at in (span.start, span.end))
+    return Finding(start, end, diagnostic.severity, text, diagnostic.code, related, fixes, diagnostic.can_be_allowed)
 
 
 def _import_of(analysis: Analysis, diagnostic: Diagnostic) -> Span:

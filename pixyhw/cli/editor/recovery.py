@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from math import inf
 from typing import NamedTuple
 
-from pixyhw.core.errors import Diagnostic, PixyError, Source
+from pixyhw.core.errors import Code, Diagnostic, PixyError, Source
 from pixyhw.frontend.syntax import tree
 from pixyhw.frontend.syntax.parser import parse
 
@@ -69,7 +69,7 @@ def _best_guess(source: Source, masked: str, lines: list[str], error: PixyError)
         for part in parts:
             text = _without(source, masked, part)
             guesses.append(_Guess(part, text, _attempt(source, text)))
-            if guesses[-1].reach == inf or error.diagnostic.message.endswith("has no meaning here"):
+            if guesses[-1].reach == inf or error.code is Code.CHARACTER:
                 return guesses[-1]
         if guesses and max(guess.reach for guess in guesses) > _line_of(error):
             break

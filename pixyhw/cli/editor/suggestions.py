@@ -20,7 +20,6 @@ from pixyhw.frontend.syntax.parser import parse
 from pixyhw.frontend.syntax.tokens import KEYWORDS, SOFT_KEYWORDS
 
 _TYPES = ("bool", "int", "u8", "u16", "u32", "s8", "s16", "s32", "uint", "sint", "ufix", "sfix")
-_MISTAKEN = {"&": "and", "|": "or", "^": "xor", "#": "--", "=": "==", "−": "-", "–": "-", "“": '"', "’": "'"}
 
 
 class Edit(NamedTuple):
@@ -112,17 +111,17 @@ def signature(symbols: Symbols, position: int) -> tuple[Description, int] | None
 
 def fixes(source: Source, found: Finding) -> Iterator[tuple[str, Edit]]:
     """What the diagnostic's notes offer."""
-    start, end, _, message, code, _ = found
-    marked = source.text[start:end]
-    for name in re.findall(r"did you mean `([^`]+)`\?", message):
-        if wrong := re.search(rf"{NAME}(?:\.{NAME})*", marked) if marked[:1] != '"' else re.search(r'[^"]+', marked):
-            yield f"Change to `{name}`", Edit(start + wrong.start(), start + wrong.end(), name)
-    for module in re.findall(r"add `import ([\w.]+)`", message):
-        yield f"Add `import {module}`", _import_edit(source.text, module)
-    if (meant := _MISTAKEN.get(marked)) and f"`{meant}`" in message:
-        is_word = meant.isalpha() and not source.text[start - 1 : start].isspace()
-        yield f"Change to `{meant}`", Edit(start, end, f" {meant} " if is_word else meant)
-    if code:
+    start, code = found.start, found.code
+    for fix in found.fixes:
+        if fix.module:
+            yield f"Add `import {fix.module}`", _import_edit(source.text, fix.module)
+        elif wrong := re.search(rf"(?<!\w){re.escape(fix.old)}(?!\w)", source.text[start : found.end]):
+            low, high = start + wrong.start(), start + wrong.end()
+            needs_room = (
+                fix.new.isalpha() and not re.search(r"\w", fix.old) and not source.text[low - 1 : low].isspace()
+            )
+            yield f"Change to `{fix.new}`", Edit(low, high, f" {fix.new} " if needs_room else fix.new)
+    if found.can_be_allowed:
         line = source.locate(start)[0] - 1
         line_end, allowed = source.line_starts[line] + len(source.lines[line]), ALLOW.search(source.lines[line])
         at = source.line_starts[line] + allowed.end() if allowed else line_end

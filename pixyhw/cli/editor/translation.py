@@ -70,7 +70,7 @@ class Translator:
             self.range(Span(source, found.start, found.end)),
             found.message,
             _SEVERITIES.get(found.severity, types.DiagnosticSeverity.Information),
-            code=found.code or None,
+            code=found.code.value,
             source="pixyhw",
             related_information=related or None,
         )

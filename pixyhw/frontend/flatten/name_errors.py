@@ -1,9 +1,9 @@
 """The wording of errors in names."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from pixyhw.core.errors import Code, PixyError, Span
+from pixyhw.core.errors import Code, Fix, PixyError, Span, suggestion
 from pixyhw.frontend.flatten.modules import LIBRARY
 from pixyhw.frontend.syntax import tree
 
@@ -35,7 +35,20 @@ def defined_at(binding: tree.Syntax | str) -> list[tuple[Span, str]]:
     return [] if isinstance(binding, str) else [(binding.span, "defined here")]
 
 
-def library_advice(name: str) -> list[str]:
+def unknown(use: Span, name: str, what: str, known: Iterable[str], advice: str) -> PixyError:
     declares = re.compile(rf"^(?:(?:node )?{re.escape(name)}\(|const {re.escape(name)}\b)", re.MULTILINE)
     found = [path.stem for path in sorted(LIBRARY.glob("*.px")) if declares.search(path.read_text(encoding="utf-8"))]
-    return [f"the library has it: add `import std.{module}`" for module in found]
+    imports = [Fix(f"the library has it: add `import std.{stem}`", module=f"std.{stem}") for stem in found]
+    notes = imports or suggestion(name, known) or [advice]
+    return Code.UNKNOWN_NAME.at(use, f"unknown {what} `{name}`", "", *notes).about(name)
+
+
+def captured(use: Span, name: str, stream: tree.Syntax, operator: str) -> PixyError:
+    labels = [(use, f"used inside `{operator}`"), (stream.span, "defined outside it")]
+    advice = f"pass `{name}` as an argument, or declare it `const` if it never changes"
+    return Code.MISPLACED.error(f"the operator `{operator}` cannot capture the stream `{name}`", labels, [advice])
+
+
+def imported_twice(use: Span, name: str, imports: Iterable[tree.Import]) -> PixyError:
+    labels = [(use, ""), *[(line.span, f"gives `{name}`") for line in imports]]
+    return Code.DUPLICATE.error(f"two imports give `{name}`", labels, ["remove one, or declare the name in this file"])

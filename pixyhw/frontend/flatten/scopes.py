@@ -1,15 +1,16 @@
 """Ties every name to its declaration, in used and unused code alike."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 from pixyhw.core import limits
-from pixyhw.core.errors import Code, Span, suggestion
+from pixyhw.core.errors import Code, PixyError, Sink, Span
 from pixyhw.frontend.flatten import name_errors
 from pixyhw.frontend.flatten.effects import Effect, Effects
 from pixyhw.frontend.flatten.modules import Module
-from pixyhw.frontend.flatten.pattern_names import bound_names, is_constant
 from pixyhw.frontend.flatten.signatures import BUILTIN_CONSTANTS, BUILTIN_OPERATORS, Callee, positions
+from pixyhw.frontend.flatten.visible_names import Key, VisibleNames, key_of
 from pixyhw.frontend.syntax import tree
 
 # A declaration, or the name of something built in.
@@ -22,7 +23,7 @@ _SIZES = {"uint": 1, "sint": 1, "ufix": 2, "sfix": 2}
 class Scopes:
     """What each use of a name means, and what each operator does beside giving a value."""
 
-    def __init__(self, modules: Sequence[Module]) -> None:
+    def __init__(self, modules: Sequence[Module], sink: Sink | None = None) -> None:
         self.meaning: dict[tree.Syntax, Binding] = {}
         self.owner: dict[tree.Variant, tree.TypeDeclaration] = {}
         self.mentions: dict[tree.Syntax, list[tree.Name]] = {}  # the streams in each property and index
@@ -33,80 +34,69 @@ class Scopes:
         self.field_owners: dict[tree.FieldOf, list[tree.TypeDeclaration]] = {}  # the types in scope with that field
         self.tests: dict[str, tree.Test] = {}  # of the last module
         self.has_fractions = False  # whether the user's own files write a real, or a type with a point
-        self.effects = Effects()
-        self._visible: dict[tuple[bool, str], list[tuple[tree.Syntax, int]]] = {}
-        self._imported: dict[tuple[bool, str], dict[tree.Syntax, tree.Import]] = {}
+        self.faulty: list[tree.Expr] = []  # the names and calls that make no sense, if the sink goes on after them
+        self.effects, self._sink = Effects(), sink or Sink()
+        self._visible = VisibleNames()
         self._operators: list[tree.Operator] = []
         self._mentioned: list[tree.Name] = []
         self._depth, self._in_test = 0, False
         for module in modules:
-            self._imported, self.tests = {}, {}
+            self._visible.imported, self.tests = {}, {}
             for line, imported in module.imports.items():
                 for declared in declared_in(imported.declarations):
                     if not is_stream(declared):
-                        self._imported.setdefault(_key(declared), {})[declared] = line
+                        self._visible.imported.setdefault(key_of(declared), {})[declared] = line
             self._block([one for one in module.declarations if not isinstance(one, tree.Import)], None)
-        self.effects.follow_calls()
+        with self.going_on():
+            self.effects.follow_calls()
+
+    @contextmanager
+    def going_on(self, name: str | None = None, expr: tree.Expr | None = None) -> Iterator[None]:
+        """An error in the block goes to the sink, as one about `name`. What the block has opened is then closed."""
+        depth, opened, operators = self._depth, len(self._visible.opened), len(self._operators)
+        try:
+            yield
+        except PixyError as error:
+            self._sink.report(error.about(name))
+            self.faulty += [expr] if expr else []
+            self._depth, self._operators = depth, self._operators[:operators]
+            self._visible.close_last(len(self._visible.opened) - opened)
 
     def add_generated(self, operator: tree.Operator) -> None:
         """One that is made while the program is flattened, and uses nothing but what is built in."""
-        self._imported = {}
+        self._visible.imported = {}
         self._declaration(operator)
 
     def open(self, declared: Sequence[tree.Named]) -> None:
-        seen: dict[tuple[bool, str], tree.Syntax] = {}
+        seen: dict[Key, tree.Syntax] = {}
         for one in declared:
-            if (key := _key(one)) in seen:
-                self._defined_twice(one, seen[key])
+            if (key := key_of(one)) in seen:
+                self._sink.report(name_errors.defined_twice(one, seen[key]))
             seen[key] = one
-            self._visible.setdefault(key, []).append((one, len(self._operators)))
+            self._visible.open(one, len(self._operators))
 
-    def _defined_twice(self, one: tree.Named, first: tree.Syntax) -> None:
-        raise name_errors.defined_twice(one, first)
+    def close(self, declared: Sequence[tree.Named]) -> None:
+        self._visible.close_last(len(declared))
 
-    def close(self, declared: Iterable[tree.Named]) -> None:
-        for one in declared:
-            self._visible[_key(one)].pop()
-
-    def _find(self, name: str, span: Span, is_type: bool = False) -> Binding | None:
-        if stack := self._visible.get((is_type, name)):
-            found, level = stack[-1]
+    def _find(self, name: str, span: Span, is_type: bool) -> Binding | None:
+        found, level = self._visible.find((is_type, name), span)
+        if found:
             if level < len(self._operators) and is_stream(found):
-                operator = self._operators[-1].name
-                labels = [(span, f"used inside `{operator}`"), (found.span, "defined outside it")]
-                advice = f"pass `{name}` as an argument, or declare it `const` if it never changes"
-                raise Code.MISPLACED.error(
-                    f"the operator `{operator}` cannot capture the stream `{name}`", labels, [advice]
-                )
+                raise name_errors.captured(span, name, found, self._operators[-1].name)
             return found
-        if offers := self._imported.get((is_type, name)):
-            own = {one: line for one, line in offers.items() if not one.span.source.is_library}
-            offers = own or offers  # so the library can grow without breaking a program
-            if len(offers) > 1:
-                labels = [(span, ""), *[(line.span, f"gives `{name}`") for line in offers.values()]]
-                raise Code.DUPLICATE.error(
-                    f"two imports give `{name}`", labels, ["remove one, or declare the name in this file"]
-                )
-            return next(iter(offers))
         if is_type:
             return name if _BUILTIN_TYPE.fullmatch(name) else None
         return name if name in BUILTIN_OPERATORS or name in BUILTIN_CONSTANTS else None
 
-    def resolve(self, use: tree.Syntax, name: str, what: str) -> Binding:
-        is_type = what == "type"
+    def resolve(
+        self, use: tree.Syntax, name: str, what: str, advice: str = "define it, or make it a parameter"
+    ) -> Binding:
+        is_type = isinstance(use, tree.NamedType)
         found = self._find(name, use.span, is_type)
         if found is None:
-            known = [key[1] for key, there in (self._imported | self._visible).items() if there and key[0] == is_type]
+            known = self._visible.names(is_type)
             known += ["bool", "int"] if is_type else [*BUILTIN_OPERATORS, *BUILTIN_CONSTANTS, "true", "false", "nil"]
-            notes = suggestion(name, known)
-            if is_type and not notes:
-                notes = [
-                    "the types are bool, int, u8, s16, s4.12 and so on, uint(n), sfix(i, f), tuples and declared types"
-                ]
-            if what.startswith("constructor") and not notes:
-                notes = ["a name that a pattern binds starts with a small letter"]
-            notes = name_errors.library_advice(name) or notes or ["define it, or make it a parameter"]
-            raise Code.UNKNOWN_NAME.at(use.span, f"unknown {what} `{name}`", "", *notes)
+            raise name_errors.unknown(use.span, name, what, known, advice)
         self.meaning[use] = found
         return found
 
@@ -114,7 +104,8 @@ class Scopes:
         declared = declared_in(declarations)
         self.open(declared)
         for one in declarations:
-            self._declaration(one)
+            with self.going_on():
+                self._declaration(one)
         if body:
             self.check_expr(body)
         self.close(declared)
@@ -221,34 +212,91 @@ class Scopes:
                 self.check_type(item)
             self.ascend()
         elif isinstance(type_, tree.NamedType):
-            found = self.resolve(type_, type_.name, "type")
-            wanted = _SIZES.get(found, 0) if isinstance(found, str) else 0
-            if len(type_.sizes) != wanted:
-                advice = "write a size as in `u8`, `s4.12`, `uint(n)` or `sfix(i, f)`"
-                problem = ("takes no size", "needs a size", "needs two sizes")[wanted]
-                raise Code.MISMATCH.at(type_.span, f"`{type_.name}` {problem}", "", advice)
-            if wanted == 2 or "." in type_.name:
-                self._note_fraction(type_)
-            for size in type_.sizes:
-                self.check_expr(size)
+            with self.going_on(type_.name):
+                self._named_type(type_)
+
+    def _named_type(self, type_: tree.NamedType) -> None:
+        advice = "the types are bool, int, u8, s16, s4.12 and so on, uint(n), sfix(i, f), tuples and declared types"
+        found = self.resolve(type_, type_.name, "type", advice)
+        wanted = _SIZES.get(found, 0) if isinstance(found, str) else 0
+        if len(type_.sizes) != wanted:
+            advice = "write a size as in `u8`, `s4.12`, `uint(n)` or `sfix(i, f)`"
+            problem = ("takes no size", "needs a size", "needs two sizes")[wanted]
+            raise Code.MISMATCH.at(type_.span, f"`{type_.name}` {problem}", "", advice)
+        if wanted == 2 or "." in type_.name:
+            self._note_fraction(type_)
+        for size in type_.sizes:
+            self.check_expr(size)
 
     def _note_fraction(self, syntax: tree.Syntax) -> None:
         self.has_fractions |= not syntax.span.source.is_library
 
     def check_pattern(self, pattern: tree.Pattern, refutable: bool) -> list[tree.Named]:
-        """Checks a pattern and returns the names that it binds."""
-        return bound_names(self, pattern, refutable)
+        """Checks a pattern and returns the names that it binds, or after an error those that it seems to."""
+        with self.going_on():
+            return self._pattern(pattern, refutable)
+        return [name for name in tree.pattern_names(pattern) if not name.name[0].isupper()]
+
+    def _pattern(self, pattern: tree.Pattern, refutable: bool) -> list[tree.Named]:
+        self.descend(pattern.span)
+        bound: list[tree.Named] = []
+        if isinstance(pattern, tree.TuplePattern):
+            for part in [*pattern.items, pattern.rest] if pattern.rest else pattern.items:
+                bound += self._pattern(part, refutable)
+        elif isinstance(pattern, tree.NamePattern) and not (refutable and pattern.name[0].isupper()):
+            self.check_type(pattern.type)
+            bound = [pattern] if pattern.name != "_" else []
+        elif not refutable:
+            raise Code.PATTERN.at(pattern.span, "this pattern might not match", "", "use `case` to test a value")
+        elif isinstance(pattern, tree.NamePattern | tree.ConstructorPattern):
+            bound = self._capitalised(pattern)
+        elif isinstance(pattern, tree.RangePattern):
+            for end in (pattern.low, pattern.high):
+                if isinstance(end, tree.NamePattern) and not is_constant(self.resolve(end, end.name, "name")):
+                    advice = "compare with a stream in a guard, as in `x if x <= limit -> …`"
+                    raise Code.NOT_CONSTANT.at(end.span, "the end of a range must be a constant", "", advice)
+        elif isinstance(pattern, tree.EitherPattern):
+            bound = self._either(pattern)
+        self.ascend()
+        return bound
+
+    def _capitalised(self, pattern: tree.NamePattern | tree.ConstructorPattern) -> list[tree.Named]:
+        advice = "a name that a pattern binds starts with a small letter"
+        found = self.resolve(pattern, pattern.name, "constructor or constant", advice)
+        if not isinstance(found, tree.Variant):
+            if isinstance(pattern, tree.ConstructorPattern) or not is_constant(found):
+                advice = "a capitalised name in a pattern is a constructor or a constant"
+                raise Code.PATTERN.at(pattern.span, f"`{pattern.name}` cannot be matched against", "", advice).about(
+                    pattern.name
+                )
+            return []
+        parts, names = (pattern.fields, pattern.names) if isinstance(pattern, tree.ConstructorPattern) else ([], [])
+        self.positions[pattern] = positions(pattern.span, found, names, may_omit=True)
+        for field, at in zip(found.fields, self.positions[pattern]):
+            if at is not None:
+                self.field_types[parts[at]] = field
+        return [name for part in parts for name in self._pattern(part, refutable=True)]
+
+    def _either(self, pattern: tree.EitherPattern) -> list[tree.Named]:
+        first, *others = [self._pattern(option, refutable=True) for option in pattern.options]
+        for names in others:
+            for one in [*first, *names]:
+                if [other.name for other in first].count(one.name) != [other.name for other in names].count(one.name):
+                    advice = "bind it once on each side, or write `_`"
+                    raise Code.PATTERN.at(one.span, f"`{one.name}` is not bound on every side of `or`", "", advice)
+        return first
 
     def check_expr(self, expr: tree.Expr) -> None:
         self.descend(expr.span)
         parts: Sequence[tree.Expr | None] = ()
         match expr:
             case tree.Name():
-                self._name(expr)
+                with self.going_on(expr.name, expr):
+                    self._name(expr)
             case tree.Literal() if not isinstance(expr.value, int):
                 self._note_fraction(expr)
             case tree.FieldOf():
-                self.field_owners[expr] = self._types_with(expr.field.name)
+                self.field_owners[expr] = self._visible.types_with(expr.field.name)
                 parts = (expr.subject,)
             case tree.Binary():
                 parts = (expr.left, expr.right)
@@ -262,7 +310,8 @@ class Scopes:
             case tree.If():
                 parts = (expr.condition, expr.then, expr.otherwise)
             case tree.Call():
-                self._call(expr)
+                with self.going_on(expr.callee.name, expr):
+                    self._call(expr)
                 parts = expr.arguments
             case tree.Cast():
                 self.check_type(expr.type)
@@ -289,16 +338,6 @@ class Scopes:
             if part:
                 self.check_expr(part)
         self.ascend()
-
-    def _types_with(self, field: str) -> list[tree.TypeDeclaration]:
-        visible = [stack[-1][0] for (is_type, _), stack in self._visible.items() if is_type and stack]
-        visible += [one for (is_type, _), offers in self._imported.items() if is_type for one in offers]
-        return [
-            one
-            for one in visible
-            if isinstance(one, tree.TypeDeclaration)
-            if any(name and name.name == field for variant in one.variants for name in variant.names)
-        ]
 
     def _arm(self, arm: tree.Arm) -> None:
         self.effects.use(arm, arm.span)
@@ -356,14 +395,16 @@ class Scopes:
             raise Code.MISPLACED.at(inner.span, "`spread` needs a call of an operator", "this is not one", advice)
 
 
+def is_constant(binding: Binding) -> bool:
+    if isinstance(binding, tree.Parameter):
+        return binding.constant
+    return isinstance(binding, tree.Constant) or binding in BUILTIN_CONSTANTS
+
+
 def is_stream(binding: Binding) -> bool:
     return isinstance(
         binding, tree.Stream | tree.NamePattern | tree.Parameter | tree.Variable | tree.Emit
     ) and not is_constant(binding)
-
-
-def _key(declared: tree.Named) -> tuple[bool, str]:
-    return isinstance(declared, tree.TypeDeclaration), declared.name
 
 
 def declared_in(declarations: Iterable[tree.Declaration]) -> list[tree.Named]:

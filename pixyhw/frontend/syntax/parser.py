@@ -8,7 +8,7 @@ from pathlib import Path
 
 from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken
 
-from pixyhw.core.errors import Code, PixyError, Source, Span
+from pixyhw.core.errors import Code, Fix, PixyError, Source, Span
 from pixyhw.core.files import cache_folder
 from pixyhw.frontend.syntax import tree
 from pixyhw.frontend.syntax.tokens import (
@@ -24,20 +24,23 @@ from pixyhw.frontend.syntax.tree_builder import TreeBuilder
 _BUILDER = TreeBuilder()
 _ONE_AT_A_TIME = threading.Lock()  # the builder holds the source being parsed
 _may_cache = True
+_MISTAKEN = [
+    Fix("`|` belongs to tuples and types: write `or` for bits, or `||` for a condition", "|", "or"),
+    Fix("write `and` for bits, or `&&` for a condition", "&", "and"),
+    Fix("write `xor`", "^", "xor"),
+    Fix("a comment starts with `--`", "#", "--"),
+    Fix("to compare two values, write `==`", "=", "=="),
+    Fix("write a plain `-`", "−", "-"),
+    Fix("write a plain `-`, or `--` for a comment", "–", "-"),
+    Fix('write a plain `"`', "“", '"'),
+    Fix("write a plain `'`", "’", "'"),
+]
 _ADVICE = {
-    "|": "`|` belongs to tuples and types: write `or` for bits, or `||` for a condition",
-    "&": "write `and` for bits, or `&&` for a condition",
-    "^": "write `xor`",
-    "#": "a comment starts with `--`",
+    **{fix.old: fix for fix in _MISTAKEN},
     '"': "text ends on the line where it starts",
-    "=": "to compare two values, write `==`",
     ".": "a real has digits on both sides of its point, as in `0.5` and `2.0`",
     "..": "`a..b` is a pattern of `case`; in a condition, write `a <= x && x <= b`",
     "?": "only an input of the entry operator has a type that ends in `?`",
-    "−": "write a plain `-`",
-    "–": "write a plain `-`, or `--` for a comment",
-    "“": 'write a plain `"`',
-    "’": "write a plain `'`",
     "'": "a character is closed on its line, as in `'a'`",
     ":=": "`:=` sets a variable in a `process`; elsewhere, define a stream with `=`",
 }
@@ -112,7 +115,7 @@ def _tokens(source: Source, masked: str | None = None) -> list[Token]:
         start = error.pos_in_stream or 0
         shown = f"`{error.char}`" if error.char.isprintable() else f"U+{ord(error.char):04X}"
         advice = _ADVICE.get(error.char, "remove it, or put it in a comment")
-        raise Code.SYNTAX.at(Span(source, start, start + 1), f"{shown} has no meaning here", "", advice) from None
+        raise Code.CHARACTER.at(Span(source, start, start + 1), f"{shown} has no meaning here", "", advice) from None
 
 
 def _run(source: Source, tokens: list[Token], start: str) -> object:
@@ -136,6 +139,7 @@ def _refusal(source: Source, tokens: list[Token], taken: int, expected: set[str]
     found = "the end of the file" if ended else f"`{tokens[taken]}`"
     bracket = innermost_open(tokens[:taken])
     expected.discard("COMMENT")
+    is_left_open = ended
     if "NIL" in expected:
         wanted = "an expression"
     elif bracket and opens_statements(tokens, bracket) and not ended:
@@ -144,18 +148,18 @@ def _refusal(source: Source, tokens: list[Token], taken: int, expected: set[str]
         wanted = "a name"
     elif expected == {"NAME", "LPAR"}:
         wanted = "a type"
-    else:
-        wanted = _missing_word(tokens[:taken]) or " or ".join(word for key, word in _WANTED.items() if key in expected)
-        if (len(expected) > 6 or not wanted) and not _missing_word(tokens[:taken]):
-            wanted = f"`{OPENERS[bracket]}`" if bracket else "an operator or the next declaration"
-    labels = [(span, f"expected {wanted}" if wanted else "")]
-    if bracket and (ended or wanted == f"`{OPENERS[bracket]}`"):
+    elif not (wanted := _missing_word(tokens[:taken])):
+        wanted = " or ".join(word for key, word in _WANTED.items() if key in expected)
+        if len(expected) > 6 or not wanted:
+            wanted, is_left_open = f"`{OPENERS[bracket]}`" if bracket else "an operator or the next declaration", True
+    labels = [(span, f"expected {wanted}")]
+    if bracket and is_left_open:
         labels.append((span_of(source, bracket), f"this `{bracket}` is still open"))
     elif not ended and taken and tokens[taken - 1].line != tokens[taken].line:
         labels.append((span_of(source, tokens[taken - 1]), "after this"))
     notes = [] if ended else _advice(tokens[taken - 1], tokens[taken])
     if not ended and tokens[taken] == "=" and taken and tokens[taken - 1].type != "NAME":
-        notes = ["a declaration is `name = …`, `name(parameters) = …` or `(a, b) = …`; `==` compares"]
+        notes = [Fix("a declaration is `name = …`, `name(parameters) = …` or `(a, b) = …`; `==` compares", "=", "==")]
     if not ended and tokens[taken].isalpha() and tokens[taken].type != "NAME" and "NAME" in expected:
         notes.append(f"{found} is a keyword, so it cannot be a name")
     return Code.SYNTAX.error(f"did not expect {found}", labels, notes)
@@ -175,6 +179,7 @@ def _statement_refusal(span: Span, before: Token, found: Token) -> PixyError:
     )
     if found == "=" and before.type == "NAME":
         advice = f"write `{before} := …` for a variable, `emit {before} = …` for a stream, or `==` to compare"
+        advice = Fix(advice, "=", "==")
     elif found == "then":
         advice = "an `if` statement has braces, as in `if c { … } else { … }`"
     elif before.type == "PAUSE":
