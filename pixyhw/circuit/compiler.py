@@ -163,11 +163,11 @@ def _lowered(program: Program, resources: Resources, options: Options) -> tuple[
     if options.unroll > 1 or not any(isinstance(program.nodes[index], Accepted) for index in program.order):
         return Lowering(program), ()
     from pixyhw.circuit.spread.fold import lower_with_machines
-    from pixyhw.circuit.spread.recipe import Means
+    from pixyhw.circuit.spread.strategy import Budget
 
     hz = options.target_hz or options.fastest_hz
-    means = Means(resources.block_rams, resources.dsps, resources.costs, hz, is_pipelined=bool(options.target_hz))
-    return lower_with_machines(program, resources, means)
+    budget = Budget(resources.block_rams, resources.dsps, resources.costs, hz, is_pipelined=bool(options.target_hz))
+    return lower_with_machines(program, resources, budget)
 
 
 def _needs_sprams(graph: Graph, options: Options) -> bool:

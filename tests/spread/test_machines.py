@@ -1,4 +1,4 @@
-"""A machine gives the streams that the interpreter does, whatever its recipe."""
+"""A machine gives the streams that the interpreter does, whatever its strategy."""
 
 from unittest.mock import patch
 
@@ -7,19 +7,19 @@ import pytest
 from pixyhw.circuit.spread import search
 from pixyhw.circuit.spread.decompose import prepared
 from pixyhw.circuit.spread.plan import plan_within
-from pixyhw.circuit.spread.recipe import WHOLE, Likeness, Recipe
+from pixyhw.circuit.spread.strategy import WHOLE, Matching, Strategy
 from pixyhw.targets.boards.board_file import load_board
 from tests.spread.random_calls import draw_spread
 from tests.support.random_programs import compile_text, for_random_seeds, random_rows, reaching_its_subject
 from tests.support.running import needs, run_verilog, simulate
 
 
-def random_recipe(rng):
+def random_strategy(rng):
     flags = ("state_in_memory", "preloads", "starts_early", "serial_division", "serial_shifts")
     flags += ("lowest_digit_first", "takes_signs", "makes_chains")
-    return Recipe(
+    return Strategy(
         digit_bits=rng.choice([WHOLE, WHOLE, 15, 8, 4, 3, 2, 1, 1, None]),
-        likeness=rng.choice(list(Likeness)),
+        matching=rng.choice(list(Matching)),
         time_share=rng.choice([0.1, 0.4, 0.85, 5]),
         **{flag: rng.random() < 0.7 for flag in flags},
     )
@@ -28,9 +28,9 @@ def random_recipe(rng):
 def with_any_machine(text, rng):
     """Most random calls are too small to gain by a machine, so here each gets one regardless."""
 
-    def any_plan(body, steps, resources, means):
+    def any_plan(body, steps, resources, budget):
         graph = prepared(body.graph)
-        plans = (plan_within(graph, body.sites, random_recipe(rng), means, steps) for _ in range(3))
+        plans = (plan_within(graph, body.sites, random_strategy(rng), budget, steps) for _ in range(3))
         return search.Choice(next(filter(None, plans), None), search.Size(0, 0, 0, 0))
 
     board = rng.choice([None, "icebreaker", "icebreaker", "icestick"])

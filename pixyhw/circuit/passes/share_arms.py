@@ -81,15 +81,15 @@ class _Sharing:
     def _overlay(self, top: Pair, first: set[int], second: set[int]) -> _Overlay:
         graph, parts = self.graph, dict[Pair, tuple[GraphNode, Sequence[Pair]]]()
         seen, waiting, saved = {top}, [top], 0.0
-        partners: dict[int, int] = {}
+        matches: dict[int, int] = {}
         while waiting:
             pair = a, b = waiting.pop()
             part = self._part(pair, first, second) if a != b else None
-            is_taken = partners.get(a, b) != b or partners.get(b, a) != a
+            is_taken = matches.get(a, b) != b or matches.get(b, a) != a
             if part and (isinstance(part[0], Wrap) or not is_taken):
                 parts[pair] = part
                 if not isinstance(part[0], Wrap):
-                    partners |= {a: b, b: a}
+                    matches |= {a: b, b: a}
                     saved += min(self._saved(a), self._saved(b))
                 waiting += [one for one in part[1] if one not in seen]
                 seen.update(part[1])
@@ -98,7 +98,7 @@ class _Sharing:
         # A node that one part has merged, and another still needs as it was, is built twice.
         unmerged = [at for pair in seen if pair not in parts and pair[0] != pair[1] for at in pair]
         kept = postorder(unmerged, lambda at: graph.args(at) if at in first or at in second else ())
-        saved -= sum(self._saved(at) for at in kept if at in partners)
+        saved -= sum(self._saved(at) for at in kept if at in matches)
         return _Overlay(parts, saved + self._mux_cells(top))
 
     def _saved(self, index: int) -> float:

@@ -117,7 +117,7 @@ def _width(tables: Sequence[tuple[_Field, list[int]]]) -> int:
 
 
 def _filled(rows: Sequence[int | None]) -> list[int]:
-    """Gives the rows that do not matter values that make halves of the table equal, and so its logic small."""
+    """Assigns the don't-cares so that halves of the table are equal, which makes its logic small."""
     if len(rows) == 1:
         return [rows[0] or 0]
     low, high = rows[: len(rows) // 2], rows[len(rows) // 2 :]

@@ -1,4 +1,4 @@
-"""Turns the graph of a call into tasks. Constant shifts and wraps become wiring, and delays become lines."""
+"""Turns the graph of a call into its data flow. Constant shifts and wraps become wiring, and delays delay lines."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -11,9 +11,10 @@ from pixyhw.circuit.passes.expand_arrays import floor_division
 from pixyhw.circuit.passes.find_rotations import find_rotations
 from pixyhw.circuit.passes.relate_ranges import relate_ranges
 from pixyhw.circuit.spread import serial
-from pixyhw.circuit.spread.recipe import Recipe
+from pixyhw.circuit.spread.operations import Dataflow, DelayLine, Operand, Store, Tap
+from pixyhw.circuit.spread.sharing_classes import Adder
+from pixyhw.circuit.spread.strategy import Strategy
 from pixyhw.circuit.spread.sums import SumsOfProducts, Term, added
-from pixyhw.circuit.spread.tasks import Job, Line, Operand, Store, Tap
 from pixyhw.core.ir.graph import OUTPUT, Delay, Graph, GraphNode, Input, Memory, Product, Ram, Running
 from pixyhw.core.ir.linear_bounds import Terms, linear_parts
 from pixyhw.core.ir.node import Ahead, Const, Stage
@@ -55,38 +56,38 @@ def has_choices_of_signs(graph: Graph) -> bool:
     return any(_choice_of_signs(graph, index) for index in range(len(graph.nodes)))
 
 
-def decompose(graph: Graph, recipe: Recipe) -> tuple[Job, int]:
-    """The job, and how many products or parts of products it has."""
-    first = _Decomposition(graph, recipe, 1)
-    lanes = ceil(first.sums.partial_count / recipe.rounds)
-    return (first if lanes <= 1 else _Decomposition(graph, recipe, lanes)).job, first.sums.partial_count
+def decompose(graph: Graph, strategy: Strategy) -> tuple[Dataflow, int]:
+    """The data flow, and how many products or parts of products it has."""
+    first = _Decomposition(graph, strategy, 1)
+    lanes = ceil(first.sums.partial_count / strategy.rounds)
+    return (first if lanes <= 1 else _Decomposition(graph, strategy, lanes)).dataflow, first.sums.partial_count
 
 
 class _Decomposition:
-    def __init__(self, graph: Graph, recipe: Recipe, lanes: int) -> None:
-        self._graph, self._users, self._recipe = graph, graph.users(), recipe
-        self.job = job = Job()
-        self.sums = SumsOfProducts(job, recipe, lanes)
-        self._takes_signs = recipe.takes_signs and lanes == 1
+    def __init__(self, graph: Graph, strategy: Strategy, lanes: int) -> None:
+        self._graph, self._users, self._strategy = graph, graph.users(), strategy
+        self.dataflow = dataflow = Dataflow()
+        self.sums = SumsOfProducts(dataflow, strategy, lanes)
+        self._takes_signs = strategy.takes_signs and lanes == 1
         self._operands: dict[int, Operand] = {}
         self._divisions: dict[tuple[int, int], tuple[Operand, Operand]] = {}
-        self._lines_from: dict[int, list[Line]] = {}
+        self._lines_from: dict[int, list[DelayLine]] = {}
         self._find_lines()
         for index, node in enumerate(graph.nodes):
-            job.origin = graph.origins[index]
+            dataflow.origin = graph.origins[index]
             if index not in self._operands:
                 self._operands[index] = self._operand(index, node)
             for line in self._lines_from.get(index, ()):
-                job.origin = line.origin
-                job.add(Store(line), [self._operands[index]], graph.ranges[index])
-        job.results = [self._operands[output] for output in graph.outputs]
+                dataflow.origin = line.origin
+                dataflow.add(Store(line), [self._operands[index]], graph.ranges[index])
+        dataflow.results = [self._operands[output] for output in graph.outputs]
         for index, node in enumerate(graph.nodes):
             if isinstance(node, Ram):
-                job.writes[self._operands[index].task] = [self._operands[part] for part in node.args[1:]]
-        job.drop_unused()
+                dataflow.writes[self._operands[index].source] = [self._operands[part] for part in node.args[1:]]
+        dataflow.drop_unused()
 
     def _find_lines(self) -> None:
-        graph, job = self._graph, self.job
+        graph, dataflow = self._graph, self.dataflow
         delays = {index: node for index, node in enumerate(graph.nodes) if isinstance(node, Delay)}
         following: dict[int, int] = {}
         for index, delay in delays.items():
@@ -95,23 +96,23 @@ class _Decomposition:
         continuing = set(following.values())
         # Those that are left after the lines' heads stand in rings.
         for head in [*[index for index in delays if index not in continuing], *delays]:
-            line, tap = Line(delays[head].initial or 0, graph.origins[head]), head
+            line, tap = DelayLine(delays[head].initial or 0, graph.origins[head]), head
             while tap in delays and tap not in self._operands:
-                job.origin = graph.origins[tap]
-                self._operands[tap] = job.add(Tap(line, line.depth + 1), [], graph.ranges[tap])
-                line.taps.append(self._operands[tap].task)
+                dataflow.origin = graph.origins[tap]
+                self._operands[tap] = dataflow.add(Tap(line, line.depth + 1), [], graph.ranges[tap])
+                line.taps.append(self._operands[tap].source)
                 tap = following.get(tap, OUTPUT)
             if line.taps:
                 self._lines_from.setdefault(delays[head].a, []).append(line)
 
     def _operand(self, index: int, node: GraphNode) -> Operand:
-        graph, job, recipe = self._graph, self.job, self._recipe
+        graph, dataflow, strategy = self._graph, self.dataflow, self._strategy
         given = [self._operands[arg] for arg in node.same_step_args]
-        if recipe.digit_bits and not self._is_part_of_a_sum(index) and (total := self._as_a_loop(index)):
+        if strategy.digit_bits and not self._is_part_of_a_sum(index) and (total := self._as_a_loop(index)):
             return total
         match node:
             case Const():
-                return job.const(node.value)
+                return dataflow.const(node.value)
             case Stage():
                 return given[0]
             case Wrap():
@@ -123,16 +124,16 @@ class _Decomposition:
                 rounds = most if isinstance(node, Shl) else min(most, given[0].width)
                 if graph.constant(node.b) is not None:
                     return given[0].then(direction * most)
-                if recipe.serial_shifts and rounds <= _LONGEST_SHIFT:
-                    return self._narrowed(serial.shifted(job, given[0], given[1], direction, rounds), index)
-            case Div() | Mod() if recipe.serial_division:
+                if strategy.serial_shifts and rounds <= _LONGEST_SHIFT:
+                    return self._narrowed(serial.shifted(dataflow, given[0], given[1], direction, rounds), index)
+            case Div() | Mod() if strategy.serial_division:
                 if (node.a, node.b) not in self._divisions:
                     dividend, divisor = [self._narrowed(self._operands[arg], arg) for arg in node.args]
-                    self._divisions[node.a, node.b] = serial.divided(job, dividend, divisor)
+                    self._divisions[node.a, node.b] = serial.divided(dataflow, dividend, divisor)
                 quotient, remainder = self._divisions[node.a, node.b]
                 return self._narrowed(quotient if isinstance(node, Div) else remainder, index)
         assert not isinstance(node, Delay | Ahead | Memory | Product | Running)
-        return job.add(
+        return dataflow.add(
             node if isinstance(node, Input) else node.with_args([0] * len(node.args)), given, graph.ranges[index]
         )
 
@@ -165,7 +166,7 @@ class _Decomposition:
                 return True
 
     def _as_a_loop(self, root: int) -> Operand | None:
-        graph, job = self._graph, self.job
+        graph, dataflow = self._graph, self.dataflow
         if not isinstance(graph.nodes[root], Add | Sub | Neg | Mul | Shl):
             return None
         products, plain, constant = self._terms(root)
@@ -174,14 +175,14 @@ class _Decomposition:
             widest = max([self._operands[at].width for at in scaled] + [term.value.width for term in products])
             inside = [at for at in plain if self._operands[at].width <= widest]
             terms = products + [self._term(at, None, plain.pop(at)) for at in inside]
-            total, kins = self.sums.total(terms, constant), [("extra", at) for at in range(len(plain))]
+            total, adders = self.sums.total(terms, constant), [Adder("wide term", at) for at in range(len(plain))]
         elif self._are_alike(plain):
-            total, kins = job.const(constant), [("sum", root)] * len(plain)
+            total, adders = dataflow.const(constant), [Adder("plain sum", root)] * len(plain)
         else:
             return None
-        for (at, coefficient), kin in zip(plain.items(), kins):
+        for (at, coefficient), adder in zip(plain.items(), adders):
             value, _, signed, negated = self._term(at, None, coefficient)
-            total = added(job, total, value.then(split_odd(signed)[1]), signed < 0, kin, negated)
+            total = added(dataflow, total, value.then(split_odd(signed)[1]), signed < 0, adder, negated)
         return self._narrowed(total, root)
 
     def _term(self, value: int, factor: int | None, coefficient: int) -> Term:
@@ -212,6 +213,6 @@ class _Decomposition:
         return products, {index: coefficient for index, coefficient in plain.items() if coefficient}, constant
 
     def _are_alike(self, terms: Terms) -> bool:
-        tasks = [self._operands[index].task for index in terms]
-        kinds = Counter((type(task.action), task.origin and task.origin.span) for task in tasks)
+        ops = [self._operands[index].source for index in terms]
+        kinds = Counter((type(op.action), op.origin and op.origin.span) for op in ops)
         return bool(kinds) and max(kinds.values()) >= max(_FEWEST_ALIKE, len(terms) - 1)

@@ -1,4 +1,4 @@
-"""Lowers a program with a machine in place of each spread call that gains by one."""
+"""Folding: lowers a program with a machine in place of each spread call that gains by one."""
 
 from pixyhw.circuit.lower.lowering import Lowering, lower, sometimes_nil
 from pixyhw.circuit.passes.optimise import Resources, simplify
@@ -6,8 +6,8 @@ from pixyhw.circuit.passes.place_memories import blocks_wanted
 from pixyhw.circuit.spread.bodies import Body, SpreadCall, body_of, spread_calls
 from pixyhw.circuit.spread.machine import build_machine
 from pixyhw.circuit.spread.plan import Plan
-from pixyhw.circuit.spread.recipe import Means
 from pixyhw.circuit.spread.search import smallest
+from pixyhw.circuit.spread.strategy import Budget
 from pixyhw.circuit.spread.summary import Summary, summarise
 from pixyhw.core.ir.graph import Ram
 from pixyhw.core.ir.interval import EITHER, whole
@@ -17,19 +17,19 @@ from pixyhw.core.ir.program import Program
 _WIDEST = 1024  # between calls a unit may shift by more than its operand ever asks for
 
 
-def lower_with_machines(program: Program, resources: Resources, means: Means) -> tuple[Lowering, list[Summary]]:
+def lower_with_machines(program: Program, resources: Resources, budget: Budget) -> tuple[Lowering, list[Summary]]:
     may_be_nil = sometimes_nil(program)
-    blocks, dsps = means.block_rams, means.dsps
-    blocks = blocks._replace(available=max(0, blocks.available - _blocks_for_memories(program, means)))
+    blocks, dsps = budget.block_rams, budget.dsps
+    blocks = blocks._replace(available=max(0, blocks.available - _blocks_for_memories(program, budget)))
     plans: list[tuple[SpreadCall, Body, Plan]] = []
     summaries = []
     for call in spread_calls(program):
         if any(call.accepted in outer.inside for outer, _, _ in plans):
-            continue  # its registers and logic are tasks of that machine
+            continue  # its registers and logic are operations of that machine
         body, plan = body_of(program, call, may_be_nil), None
-        if _suits_a_machine(call, body, means):
+        if _suits_a_machine(call, body, budget):
             own = blocks._replace(available=blocks.available + sum(blocks_wanted(body.graph, blocks).values()))
-            left = means._replace(block_rams=blocks, dsps=dsps)
+            left = budget._replace(block_rams=blocks, dsps=dsps)
             allowed = resources._replace(block_rams=own, dsps=dsps, most_latency=None, dsps_add_latency=True)
             plan, size = smallest(body, call.gate.steps, allowed, left)
             blocks = blocks._replace(available=max(0, min(blocks.available, own.available - size.blocks)))
@@ -44,14 +44,14 @@ def lower_with_machines(program: Program, resources: Resources, means: Means) ->
     return lowering, sorted(summaries, key=lambda summary: (summary.span.source.name, summary.span.start))
 
 
-def _blocks_for_memories(program: Program, means: Means) -> int:
+def _blocks_for_memories(program: Program, budget: Budget) -> int:
     """One that is too large for them all will go to SPRAM."""
-    wanted = blocks_wanted(simplify(lower(program)), means.block_rams).values()
-    return sum(blocks for blocks in wanted if blocks <= means.block_rams.available)
+    wanted = blocks_wanted(simplify(lower(program)), budget.block_rams).values()
+    return sum(blocks for blocks in wanted if blocks <= budget.block_rams.available)
 
 
-def _suits_a_machine(call: SpreadCall, body: Body, means: Means) -> bool:
-    graph, blocks = body.graph, means.block_rams
+def _suits_a_machine(call: SpreadCall, body: Body, budget: Budget) -> bool:
+    graph, blocks = body.graph, budget.block_rams
     if call.gate.steps == 1 or max(values.shape.width for values in graph.ranges) > _WIDEST:
         return False
     # A restart would drop the writes that are still to be made, and only a plain call's `ram` can go to SPRAM.

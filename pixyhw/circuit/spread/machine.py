@@ -1,4 +1,4 @@
-"""Builds a plan as part of a graph: its units, their multiplexers and registers, and the control that steers them.
+"""Builds a plan as a data path of units, multiplexers and registers, with the control that steers it.
 
 Between calls the units work on whatever their ports show, so every signal is wrapped to its shape.
 """
@@ -11,12 +11,22 @@ from pixyhw.circuit.lower.timers import Timer
 from pixyhw.circuit.passes.constant_products import split_odd
 from pixyhw.circuit.passes.use_dsps import in_dsps
 from pixyhw.circuit.spread.control import Control
+from pixyhw.circuit.spread.operations import (
+    AddOrSubtract,
+    DelayLine,
+    Load,
+    Move,
+    Operand,
+    Operation,
+    Store,
+    Tap,
+    shape_of_all,
+)
 from pixyhw.circuit.spread.plan import Plan
-from pixyhw.circuit.spread.ports import Feed, port
+from pixyhw.circuit.spread.ports import MuxInput, port
 from pixyhw.circuit.spread.rings import Rings
+from pixyhw.circuit.spread.scheduling import latency
 from pixyhw.circuit.spread.storage import Register, Results
-from pixyhw.circuit.spread.tasks import AddOrSubtract, Line, Load, Move, Operand, Store, Tap, Task, shape_of_all
-from pixyhw.circuit.spread.timetable import latency
 from pixyhw.circuit.spread.units import Unit
 from pixyhw.core.ir.builder import Builder
 from pixyhw.core.ir.graph import Input, Ram
@@ -45,25 +55,25 @@ class _Machine:
         self._units = list(dict.fromkeys(plan.units.values()))
         self._outputs: dict[Unit, int] = {}
         self._held_arguments: dict[int, int] = {}
-        self._line_inputs: dict[Line, tuple[int, int]] = {}
-        self._taps: dict[Task, int] = {}
-        self._made: dict[Unit, dict[int, Task]] = {}  # the results that are stored, by step
+        self._line_inputs: dict[DelayLine, tuple[int, int]] = {}
+        self._taps: dict[Operation, int] = {}
+        self._made: dict[Unit, dict[int, Operation]] = {}  # the results that are stored, by step
         self._results = self._storage()
 
-    def _shows_at(self, task: Task) -> int:
-        return self._plan.steps[task] + latency(task, self._plan.units[task])
+    def _shows_at(self, op: Operation) -> int:
+        return self._plan.steps[op] + latency(op, self._plan.units[op])
 
     def _storage(self) -> dict[Unit, Results]:
         plan, reads = self._plan, dict[Unit, dict[int, list[int]]]()
-        uses = [(one.task, plan.steps[task]) for task in plan.steps for one in task.operands]
-        for task, step in [*uses, *[(operand.task, plan.last) for operand in plan.job.finals]]:
-            if not task.is_given and not isinstance(task.action, Store) and step > self._shows_at(task):
-                reads.setdefault(plan.units[task], {}).setdefault(self._shows_at(task), []).append(step)
-                self._made.setdefault(plan.units[task], {})[self._shows_at(task)] = task
+        uses = [(one.source, plan.steps[op]) for op in plan.steps for one in op.operands]
+        for op, step in [*uses, *[(operand.source, plan.last) for operand in plan.dataflow.sinks]]:
+            if not op.is_leaf and not isinstance(op.action, Store) and step > self._shows_at(op):
+                reads.setdefault(plan.units[op], {}).setdefault(self._shows_at(op), []).append(step)
+                self._made.setdefault(plan.units[op], {})[self._shows_at(op)] = op
         results = {}
         for unit, own in reads.items():
-            self._build.origin = unit.tasks[0].origin
-            results[unit] = Results(self._build, shape_of_all(task.values for task in self._made[unit].values()), own)
+            self._build.origin = unit.operations[0].origin
+            results[unit] = Results(self._build, shape_of_all(op.values for op in self._made[unit].values()), own)
         return results
 
     def built(self) -> Built:
@@ -71,39 +81,39 @@ class _Machine:
         pipelined = [unit for unit in self._units if unit.latency]
         self._outputs = {unit: build.forward(whole(unit.shape)) for unit in pipelined}
         for unit in self._units:
-            build.origin = unit.tasks[0].origin
+            build.origin = unit.operations[0].origin
             if isinstance(unit.action, Store) and unit.action.bank is None:
-                self._store_in_registers(unit.tasks[0], unit.action.line)
+                self._store_in_registers(unit.operations[0], unit.action.line)
             elif unit.latency:
                 build.connect(self._outputs[unit], self._work(unit))
             if unit in self._results:
-                feeds = {step: self._own_feed(task, step) for step, task in self._made[unit].items()}
-                self._results[unit].take(port(build, self._control, feeds), self._control)
+                inputs = {step: self._own_input(op, step) for step, op in self._made[unit].items()}
+                self._results[unit].take(port(build, self._control, inputs), self._control)
         build.origin = self._origin
-        results = [self._at_the_end(result) for result in plan.job.results]
+        results = [self._at_the_end(result) for result in plan.dataflow.results]
         return Built(results, self._control.finish(plan.spare_blocks, plan.area))
 
-    def _own_feed(self, task: Task, step: int) -> Feed:
-        if isinstance(task.action, Move):
-            return self._feed(task.operands[0], step)
-        return Feed(self._output(self._plan.units[task]), (), task.values)
+    def _own_input(self, op: Operation, step: int) -> MuxInput:
+        if isinstance(op.action, Move):
+            return self._input(op.operands[0], step)
+        return MuxInput(self._output(self._plan.units[op]), (), op.values)
 
-    def _feed(self, operand: Operand, step: int) -> Feed:
-        task, action = operand.task, operand.task.action
+    def _input(self, operand: Operand, step: int) -> MuxInput:
+        op, action = operand.source, operand.source.action
         if isinstance(action, Const):
             signal = self._build.const(action.value)
         elif isinstance(action, Input):
             signal = self._argument(action.slot.stream, step)
         elif isinstance(action, Tap):
-            signal = self._tap(action.line, task)
-        elif step == self._shows_at(task):
-            signal = self._output(self._plan.units[task])
+            signal = self._tap(action.line, op)
+        elif step == self._shows_at(op):
+            signal = self._output(self._plan.units[op])
         else:
-            signal = self._results[self._plan.units[task]].value(self._shows_at(task), step)
-        return Feed(signal, operand.wiring, task.values)
+            signal = self._results[self._plan.units[op]].value(self._shows_at(op), step)
+        return MuxInput(signal, operand.wiring, op.values)
 
     def _at_the_end(self, operand: Operand) -> int:
-        return port(self._build, self._control, {self._plan.last: self._feed(operand, self._plan.last)})
+        return port(self._build, self._control, {self._plan.last: self._input(operand, self._plan.last)})
 
     def _argument(self, number: int, step: int) -> int:
         build, given = self._build, self._arguments[number]
@@ -114,7 +124,7 @@ class _Machine:
             self._held_arguments[number], build.origin = register.value, origin
         return self._held_arguments[number] if step else given
 
-    def _tap(self, line: Line, tap: Task) -> int:
+    def _tap(self, line: DelayLine, tap: Operation) -> int:
         if line not in self._line_inputs:
             build = self._build
             origin, build.origin = build.origin, line.origin
@@ -125,24 +135,24 @@ class _Machine:
             build.origin = origin
         return self._taps[tap]
 
-    def _store_in_registers(self, store: Task, line: Line) -> None:
+    def _store_in_registers(self, store: Operation, line: DelayLine) -> None:
         build, step = self._build, self._plan.steps[store]
         self._tap(line, line.taps[0])
         value, enable = self._line_inputs[line]
-        stored = port(build, self._control, {step: self._feed(store.operands[0], step)})
+        stored = port(build, self._control, {step: self._input(store.operands[0], step)})
         build.connect(value, build.wrap(stored, build.ranges[value].shape))
         build.connect(enable, self._is_due if step == self._plan.last else self._control.at([step]))
 
     def _output(self, unit: Unit) -> int:
         if unit not in self._outputs:
-            origin, self._build.origin = self._build.origin, unit.tasks[0].origin
+            origin, self._build.origin = self._build.origin, unit.operations[0].origin
             self._outputs[unit], self._build.origin = self._work(unit), origin
         return self._outputs[unit]
 
     def _ports(self, unit: Unit) -> list[int]:
-        steps = [self._plan.steps[task] for task in unit.tasks]
-        feeds = [{step: self._feed(operand, step) for step, operand in zip(steps, own)} for own in unit.ports]
-        return [port(self._build, self._control, own) for own in feeds]
+        steps = [self._plan.steps[op] for op in unit.operations]
+        inputs = [{step: self._input(operand, step) for step, operand in zip(steps, own)} for own in unit.ports]
+        return [port(self._build, self._control, own) for own in inputs]
 
     def _work(self, unit: Unit) -> int:
         build, given = self._build, self._ports(unit)
@@ -160,7 +170,9 @@ class _Machine:
             case AddOrSubtract():
                 result = self._add_or_subtract(*given)
             case Ram():
-                writes = write_ports([self._at_the_end(part) for part in self._plan.job.writes[unit.tasks[0]]])
+                writes = write_ports(
+                    [self._at_the_end(part) for part in self._plan.dataflow.writes[unit.operations[0]]]
+                )
                 writes = tuple([one._replace(enable=build.all(one.enable, self._is_due)) for one in writes])
                 address = self._inside(given[0], action.depth)
                 result = build.make(
@@ -196,6 +208,6 @@ class _Machine:
     def _loaded(self, unit: Unit, first: Load) -> int:
         steps = self._plan.steps
         writer = next(one for one in self._units if isinstance(one.action, Store) and one.action.bank is first.bank)
-        loads = {steps[task]: task.action for task in unit.tasks if isinstance(task.action, Load)}
-        stores = {steps[task]: task.action.line for task in writer.tasks if isinstance(task.action, Store)}
+        loads = {steps[op]: op.action for op in unit.operations if isinstance(op.action, Load)}
+        stores = {steps[op]: op.action.line for op in writer.operations if isinstance(op.action, Store)}
         return self._rings.read(first.bank, loads, stores, self._ports(writer)[0])

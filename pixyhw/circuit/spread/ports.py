@@ -6,14 +6,14 @@ from math import gcd
 from typing import NamedTuple
 
 from pixyhw.circuit.spread.control import Control
-from pixyhw.circuit.spread.tasks import Wiring, shape_of_all, wired_range
+from pixyhw.circuit.spread.operations import Wiring, shape_of_all, wired_range
 from pixyhw.core.ir.builder import Builder
 from pixyhw.core.ir.interval import Range
 from pixyhw.core.ir.operators import Shl, Shr
 from pixyhw.core.ir.types import Shape
 
 
-class Feed(NamedTuple):
+class MuxInput(NamedTuple):
     """A signal on its way to a port. `values` are those that it has in the step when the port takes it."""
 
     signal: int
@@ -37,41 +37,41 @@ def wired(build: Builder, signal: int, wiring: Wiring) -> int:
     return signal
 
 
-def port(build: Builder, control: Control, feeds: Mapping[int, Feed]) -> int:
+def port(build: Builder, control: Control, inputs: Mapping[int, MuxInput]) -> int:
     """`feeds` go by step."""
-    shape = shape_of_all(feed.wired_values for feed in feeds.values())
-    if len(feeds) == 1:
-        (feed,) = feeds.values()
-        return build.wrap(wired(build, feed.signal, feed.wiring), shape)
+    shape = shape_of_all(mux_input.wired_values for mux_input in inputs.values())
+    if len(inputs) == 1:
+        (mux_input,) = inputs.values()
+        return build.wrap(wired(build, mux_input.signal, mux_input.wiring), shape)
     constants: dict[int, int] = {}
-    by_signal: dict[int, dict[int, Feed]] = {}
-    for step, feed in feeds.items():
-        if step and build.value(feed.signal) is not None:
-            constants[step] = feed.wired_values.low
+    by_signal: dict[int, dict[int, MuxInput]] = {}
+    for step, mux_input in inputs.items():
+        if step and build.value(mux_input.signal) is not None:
+            constants[step] = mux_input.wired_values.low
         elif step:
-            by_signal.setdefault(feed.signal, {})[step] = feed
+            by_signal.setdefault(mux_input.signal, {})[step] = mux_input
     ways = [way for signal, own in by_signal.items() for way in _ways(build, control, signal, own)]
     ways.sort(key=lambda way: -len(way[1]))
     chosen = _tree(build, control, [(build.wrap(signal, shape), steps) for signal, steps in ways]) if ways else None
     if constants:  # last, where a flip-flop's own reset may do the choosing
         constant = control.field(constants)
-        is_constant = control.field({step: int(step in constants) for step in feeds if step})
+        is_constant = control.field({step: int(step in constants) for step in inputs if step})
         chosen = constant if chosen is None else build.mux(is_constant, constant, chosen)
     assert chosen is not None
-    if not ways and 0 not in feeds:
+    if not ways and 0 not in inputs:
         return chosen  # unwrapped, so that a negated field can become a subtraction
-    if 0 in feeds:
-        chosen = build.mux(control.start, wired(build, feeds[0].signal, feeds[0].wiring), chosen)
+    if 0 in inputs:
+        chosen = build.mux(control.start, wired(build, inputs[0].signal, inputs[0].wiring), chosen)
     return build.wrap(chosen, shape)
 
 
-def _ways(build: Builder, control: Control, signal: int, feeds: Mapping[int, Feed]) -> list[tuple[int, list[int]]]:
+def _ways(build: Builder, control: Control, signal: int, inputs: Mapping[int, MuxInput]) -> list[tuple[int, list[int]]]:
     """The forms in which a port takes one signal, each with its steps. Many shifts of it become one shifter."""
-    common = [wiring for wiring, _ in Counter(feed.wiring for feed in feeds.values()).most_common(3)]
+    common = [wiring for wiring, _ in Counter(mux_input.wiring for mux_input in inputs.values()).most_common(3)]
     amounts: dict[Wiring, dict[int, int]] = {}
-    for step, feed in feeds.items():
-        needed = _needed(feed.wiring, feed.values)
-        wiring = next((other for other in common if _needed(other, feed.values) == needed), feed.wiring)
+    for step, mux_input in inputs.items():
+        needed = _needed(mux_input.wiring, mux_input.values)
+        wiring = next((other for other in common if _needed(other, mux_input.values) == needed), mux_input.wiring)
         amount, rest = (wiring[0], wiring[1:]) if wiring and isinstance(wiring[0], int) else (0, wiring)
         amounts.setdefault(rest, {})[step] = amount
     ways = []

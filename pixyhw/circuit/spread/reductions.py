@@ -1,4 +1,4 @@
-"""Makes a chain of each tree of maxima, of minima or of one bitwise operator, since a chain rolls up into a loop."""
+"""Reassociation: makes a chain of each tree of maxima, minima or one bitwise operator, since a chain can be rolled."""
 
 from typing import NamedTuple, TypeAlias
 

@@ -1,4 +1,4 @@
-"""The block RAMs of a machine's banks.
+"""Ring buffers: the block RAMs of a machine's banks.
 
 Every address is counted from a base that moves on by one with each call, so a value becomes a call older with no copy.
 A reset cannot clear the cells. Instead, what lies further back than the calls so far reads as its line's initial value.
@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from pixyhw.circuit.lower.timers import Timer, first_reaches
 from pixyhw.circuit.spread.banks import rows_of
 from pixyhw.circuit.spread.control import Control
-from pixyhw.circuit.spread.tasks import Bank, Line, Load
+from pixyhw.circuit.spread.operations import Bank, DelayLine, Load
 from pixyhw.core.ir.builder import Builder
 from pixyhw.core.ir.graph import Memory, Storage
 from pixyhw.core.ir.interval import whole
@@ -28,7 +28,7 @@ class Rings:
         is_round = build.all(moves, first_reaches(build, self._base, shape.high))
         self._is_full = build.held(build.true, is_round, 0, timing.restart)
 
-    def read(self, bank: Bank, loads: Mapping[int, Load], stores: Mapping[int, Line], data: int) -> int:
+    def read(self, bank: Bank, loads: Mapping[int, Load], stores: Mapping[int, DelayLine], data: int) -> int:
         """What each load finds, a step after it. Both go by step."""
         build, control, rows = self._build, self._control, rows_of(bank)
         places, free = {}, 0

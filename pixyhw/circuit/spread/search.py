@@ -1,4 +1,4 @@
-"""Tries recipes for one call, and keeps the smallest machine, if any is smaller than the call's plain circuit."""
+"""Design-space exploration by coordinate descent: the smallest machine for a call, if any beats its plain circuit."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -14,8 +14,8 @@ from pixyhw.circuit.spread.bodies import Body
 from pixyhw.circuit.spread.decompose import has_choices_of_signs, prepared
 from pixyhw.circuit.spread.machine import build_machine
 from pixyhw.circuit.spread.plan import Plan, plan_within
-from pixyhw.circuit.spread.recipe import WHOLE, Likeness, Means, Recipe
 from pixyhw.circuit.spread.reductions import trees
+from pixyhw.circuit.spread.strategy import WHOLE, Budget, Matching, Strategy
 from pixyhw.core.ir.builder import Builder
 from pixyhw.core.ir.graph import Delay, Graph, GraphNode, Product, Ram
 from pixyhw.core.ir.interval import EITHER, whole
@@ -45,51 +45,53 @@ class Choice(NamedTuple):
     size: Size
 
 
-def smallest(body: Body, steps: int, resources: Resources, means: Means) -> Choice:
+def smallest(body: Body, steps: int, resources: Resources, budget: Budget) -> Choice:
     graph = prepared(body.graph)
-    tried: dict[Recipe, Choice | None] = {}
+    tried: dict[Strategy, Choice | None] = {}
 
-    def attempt(recipe: Recipe) -> Choice | None:
-        if recipe not in tried:
-            plan = plan_within(graph, body.sites, recipe, means, steps)
-            tried[recipe] = plan and Choice(plan, _size(_alone(plan, body.shapes, steps), resources, means))
-        return tried[recipe]
+    def attempt(strategy: Strategy) -> Choice | None:
+        if strategy not in tried:
+            plan = plan_within(graph, body.sites, strategy, budget, steps)
+            tried[strategy] = plan and Choice(plan, _size(_alone(plan, body.shapes, steps), resources, budget))
+        return tried[strategy]
 
-    def rank(recipe: Recipe) -> tuple[float, float]:
-        choice = attempt(recipe)
+    def rank(strategy: Strategy) -> tuple[float, float]:
+        choice = attempt(strategy)
         return choice.size.rank() if choice else (inf, inf)
 
-    recipe = Recipe()
-    for options in _options(graph, means):
-        recipe = min([recipe, *options(recipe)], key=rank)
-    best, plain = attempt(recipe), _size(_plain(body.graph), resources, means)
+    strategy = Strategy()
+    for options in _options(graph, budget):
+        strategy = min([strategy, *options(strategy)], key=rank)
+    best, plain = attempt(strategy), _size(_plain(body.graph), resources, budget)
     if best and best.size.rank() < (round(plain.slowest), _MARGIN * plain.price):
         return best
     return Choice(None, plain)
 
 
-def _options(graph: Graph, means: Means) -> Iterator[Callable[[Recipe], list[Recipe]]]:
+def _options(graph: Graph, budget: Budget) -> Iterator[Callable[[Strategy], list[Strategy]]]:
     """One choice after another is varied, with the best so far for the rest."""
     if trees(graph):
-        yield lambda recipe: [recipe._replace(makes_chains=True)]
+        yield lambda strategy: [strategy._replace(makes_chains=True)]
     if graph.has(Mul):
-        widths = (means.dsps.bits - 1, *_DIGITS) if means.dsps.available else _DIGITS
-        yield lambda recipe: [recipe._replace(digit_bits=bits) for bits in widths]
-        yield lambda recipe: [recipe._replace(lowest_digit_first=True)]
+        widths = (budget.dsps.bits - 1, *_DIGITS) if budget.dsps.available else _DIGITS
+        yield lambda strategy: [strategy._replace(digit_bits=bits) for bits in widths]
+        yield lambda strategy: [strategy._replace(lowest_digit_first=True)]
     if has_choices_of_signs(graph):
-        yield lambda recipe: [recipe._replace(takes_signs=True)]
-    yield lambda recipe: [recipe._replace(likeness=likeness) for likeness in Likeness]
-    yield lambda recipe: [recipe._replace(digit_bits=None)] if recipe.digit_bits == WHOLE or graph.has(Mul) else []
+        yield lambda strategy: [strategy._replace(takes_signs=True)]
+    yield lambda strategy: [strategy._replace(matching=matching) for matching in Matching]
+    yield (
+        lambda strategy: [strategy._replace(digit_bits=None)] if strategy.digit_bits == WHOLE or graph.has(Mul) else []
+    )
     if graph.has(Delay):
-        yield lambda recipe: [recipe._replace(state_in_memory=False)]
+        yield lambda strategy: [strategy._replace(state_in_memory=False)]
     if graph.has(Div, Mod):
-        yield lambda recipe: [recipe._replace(serial_division=False)]
+        yield lambda strategy: [strategy._replace(serial_division=False)]
     if any(isinstance(node, Shl | Shr) and graph.constant(node.b) is None for node in graph.nodes):
-        yield lambda recipe: [recipe._replace(serial_shifts=True)]
-    yield lambda recipe: [recipe._replace(preloads=False)]
-    yield lambda recipe: [recipe._replace(starts_early=True)]
-    yield lambda recipe: [
-        recipe._replace(time_share=share) for share in ((0.6, 0.4, 1.2) if means.is_pipelined else (1.2,))
+        yield lambda strategy: [strategy._replace(serial_shifts=True)]
+    yield lambda strategy: [strategy._replace(preloads=False)]
+    yield lambda strategy: [strategy._replace(starts_early=True)]
+    yield lambda strategy: [
+        strategy._replace(time_share=share) for share in ((0.6, 0.4, 1.2) if budget.is_pipelined else (1.2,))
     ]
 
 
@@ -120,16 +122,16 @@ def _plain(body: Graph) -> Graph:
     return build.finish([build.held(build.new(output), start, 0) for output in body.outputs])
 
 
-def _size(graph: Graph, resources: Resources, means: Means) -> Size:
+def _size(graph: Graph, resources: Resources, budget: Budget) -> Size:
     slowest = 0.0
-    if means.is_pipelined:
+    if budget.is_pipelined:
         from pixyhw.circuit.schedule.for_rate import first_attempt
 
-        attempt = first_attempt(graph, resources, means.hz)
+        attempt = first_attempt(graph, resources, budget.hz)
         graph, schedule, slowest = attempt.graph, attempt.schedule, attempt.worst.time if attempt.worst else 0
     else:
         graph = for_hardware(graph, resources)
         schedule = earliest(graph)
-    cells = sum(estimated_cells(Timing(graph, means.costs), schedule))
-    blocks, dsps = blocks_used(graph, means.block_rams), sum(isinstance(node, Product) for node in graph.nodes)
-    return Size(cells + means.costs.area.hard_blocks(blocks, dsps), blocks, dsps, slowest)
+    cells = sum(estimated_cells(Timing(graph, budget.costs), schedule))
+    blocks, dsps = blocks_used(graph, budget.block_rams), sum(isinstance(node, Product) for node in graph.nodes)
+    return Size(cells + budget.costs.area.hard_blocks(blocks, dsps), blocks, dsps, slowest)

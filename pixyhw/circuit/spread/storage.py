@@ -1,4 +1,4 @@
-"""The registers that keep a unit's results until they are read."""
+"""Register allocation: the registers that keep a unit's results until they are read."""
 
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
@@ -25,7 +25,7 @@ class Register:
 
 
 @dataclass
-class _Keeper:
+class _HoldingRegister:
     register: Register
     steps: list[int]
     free_from: int
@@ -46,14 +46,14 @@ class Results:
             key=lambda length: length + _OWN_REGISTER * sum(place >= length for place in places.values()),
         )
         self._queue = [Register(build, shape) for _ in range(length)]
-        self._keepers: list[_Keeper] = []
+        self._holders: list[_HoldingRegister] = []
         self._kept: dict[int, Register] = {}
         for made in [made for made in self.steps if places[made] >= length]:
-            keeper = next((keeper for keeper in self._keepers if keeper.free_from <= made), None)
-            if keeper is None:
-                self._keepers.append(keeper := _Keeper(Register(build, shape), [], 0))
-            keeper.steps.append(made)
-            keeper.free_from, self._kept[made] = max(reads[made]), keeper.register
+            holder = next((holder for holder in self._holders if holder.free_from <= made), None)
+            if holder is None:
+                self._holders.append(holder := _HoldingRegister(Register(build, shape), [], 0))
+            holder.steps.append(made)
+            holder.free_from, self._kept[made] = max(reads[made]), holder.register
 
     def _place(self, made: int, read: int) -> int:
         """How many results have come in between."""
@@ -64,8 +64,8 @@ class Results:
         return (self._queue[place] if place < len(self._queue) else self._kept[made]).value
 
     def take(self, source: int, control: Control) -> None:
-        for keeper in self._keepers:
-            keeper.register.load(source, control.at(keeper.steps))
+        for holder in self._holders:
+            holder.register.load(source, control.at(holder.steps))
         moves = control.at(self.steps)
         for register in self._queue:
             register.load(source, moves)

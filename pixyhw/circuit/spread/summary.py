@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from pixyhw.circuit.spread.operations import Action, AddOrSubtract, Load, Operation, Store
 from pixyhw.circuit.spread.plan import Plan
-from pixyhw.circuit.spread.tasks import Action, AddOrSubtract, Load, Store, Task
 from pixyhw.core.errors import Span
 from pixyhw.core.ir.operators import Add, Equal, Less, Mul, Mux, Neg, Shl, Shr, Sub, Table
 
@@ -28,17 +28,17 @@ class Summary(NamedTuple):
 def summarise(span: Span, steps: int, plan: Plan, control_blocks: int) -> Summary:
     operations, units = Counter[str](), Counter[str]()
     for unit in dict.fromkeys(plan.units.values()):
-        if unit.is_shared and not isinstance(unit.action, Load | Store) and any(map(_is_work, unit.tasks)):
-            operations[_noun(unit.action)] += len(unit.tasks)
+        if unit.is_shared and not isinstance(unit.action, Load | Store) and any(map(_is_work, unit.operations)):
+            operations[_noun(unit.action)] += len(unit.operations)
             units[_noun(unit.action)] += 1
     shared = [Shared(noun, count, units[noun]) for noun, count in operations.most_common()]
     words = sum(line.depth for line in {line for bank in plan.banks for line in bank.lines})
     return Summary(span, steps, plan.last, shared, words, control_blocks > 0)
 
 
-def _is_work(task: Task) -> bool:
-    is_decided = isinstance(task.action, Mux) and not task.operands[0].values.step
-    return not task.sized.is_wiring and not is_decided
+def _is_work(op: Operation) -> bool:
+    is_decided = isinstance(op.action, Mux) and not op.operands[0].values.step
+    return not op.sized.is_wiring and not is_decided
 
 
 def _noun(action: Action) -> str:

@@ -1,21 +1,22 @@
-"""Writes a sum of products as a loop that adds to one total, taking its multipliers whole or a few bits at a time.
+"""Digit-serial multiply-accumulate: a sum of products as one loop, with each factor whole or a few bits at a time.
 
 If the digits come highest first, the total is shifted up between their places, as in Horner's rule. If they come lowest
 first it is shifted down, so the adder spans only its top, and low bits that nothing reads are never built.
 """
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from pixyhw.circuit.passes.constant_products import split_odd
-from pixyhw.circuit.spread.recipe import Recipe
-from pixyhw.circuit.spread.tasks import AddOrSubtract, Job, Operand, Tap
+from pixyhw.circuit.spread.operations import AddOrSubtract, Dataflow, Operand, Tap
+from pixyhw.circuit.spread.sharing_classes import Adder, MultiplierLane, SignOf
+from pixyhw.circuit.spread.strategy import Strategy
 from pixyhw.core.ir.interval import hull
 from pixyhw.core.ir.operators import Add, Mul, Mux, Sub, Xor
 from pixyhw.core.ir.types import BIT, Shape
 
-_TOTAL = "total"
+_ACCUMULATOR = Adder("accumulator")
 
 
 class Term(NamedTuple):
@@ -48,14 +49,14 @@ class _Signed(NamedTuple):
 class SumsOfProducts:
     """All the sums of a call go through the same `lanes` multipliers, one sum after another."""
 
-    def __init__(self, job: Job, recipe: Recipe, lanes: int) -> None:
-        self._job, self._digit_bits, self._lanes = job, recipe.digit_bits or 1, lanes
-        self._lowest_first = recipe.lowest_digit_first
+    def __init__(self, dataflow: Dataflow, strategy: Strategy, lanes: int) -> None:
+        self._dataflow, self._digit_bits, self._lanes = dataflow, strategy.digit_bits or 1, lanes
+        self._lowest_first = strategy.lowest_digit_first
         self._lone_products = 0
         self.partial_count = 0
 
     def total(self, terms: Sequence[Term], constant: int) -> Operand:
-        job = self._job
+        dataflow = self._dataflow
         common = min(split_odd(term.coefficient)[1] for term in terms)
         terms = sorted(terms, key=_when_ready)
         partials = [partial for term in terms for partial in self._partials(term, term.coefficient >> common)]
@@ -69,10 +70,10 @@ class SumsOfProducts:
             start = constant >> first if constant % (1 << first) == 0 else 0
             lowest = common + min(partial.place for partial in partials)
             total, constant = self._accumulated(partials, start).then(lowest), constant - (start << first)
-        return job.apply(Add(0, 0), [total, job.const(constant)], "bias") if constant else total
+        return dataflow.apply(Add(0, 0), [total, dataflow.const(constant)], Adder("bias")) if constant else total
 
     def _partials(self, term: Term, coefficient: int) -> Iterator[_Partial]:
-        job, bits, (value, factor, _, negated) = self._job, self._digit_bits, term
+        dataflow, bits, (value, factor, _, negated) = self._dataflow, self._digit_bits, term
         if factor:
             if _when_ready(Term(factor, None, 1))[0] < _when_ready(term)[0] or bits < value.width < factor.width:
                 value, factor = factor, value
@@ -81,16 +82,16 @@ class SumsOfProducts:
         else:
             for number, place in _digits_of_constant(coefficient, bits):
                 is_negative = bits == 1 and number < 0
-                yield _Partial(value, job.const(-number if is_negative else number), place, is_negative, negated)
+                yield _Partial(value, dataflow.const(-number if is_negative else number), place, is_negative, negated)
 
     def _product(self, partial: _Partial, lane: int) -> Operand:
-        job = self._job
+        dataflow = self._dataflow
         if self._digit_bits == 1:
-            return job.apply(Mux(0, 0, 0), [partial.digit, partial.value, job.const(0)], ("product", lane))
-        return job.apply(Mul(0, 0), [partial.value, partial.digit], ("product", lane))
+            return dataflow.apply(Mux(0, 0, 0), [partial.digit, partial.value, dataflow.const(0)], MultiplierLane(lane))
+        return dataflow.apply(Mul(0, 0), [partial.value, partial.digit], MultiplierLane(lane))
 
     def _accumulated(self, partials: Sequence[_Partial], start: int) -> Operand:
-        job, lanes, rows = self._job, self._lanes, []
+        dataflow, lanes, rows = self._dataflow, self._lanes, []
         for _, group in groupby(partials, key=lambda partial: partial.place):
             alike = list(group)
             rows += [alike[at : at + lanes] for at in range(0, len(alike), lanes)]
@@ -99,13 +100,13 @@ class SumsOfProducts:
         moves = [before[0].place - row[0].place for before, row in pairwise(rows)]
         # The start may as well be moved like the rest, if that loses nothing.
         first_move = moves[0] if moves and (self._lowest_first or not start) else 0
-        total = job.const(start << lift + max(0, -first_move))
+        total = dataflow.const(start << lift + max(0, -first_move))
         for row, move in zip(rows, [first_move, *moves]):
-            idle = _Partial(job.const(0), job.const(0), 0, False)
+            idle = _Partial(dataflow.const(0), dataflow.const(0), 0, False)
             padded = [*row, *[idle] * (lanes - len(row))]
             products = [_Signed(self._product(one, lane), one.is_negative) for lane, one in enumerate(padded)]
             term, is_negative = self._tree(products)
-            total = added(job, total.then(move), term.then(lift), is_negative, _TOTAL, row[0].negated)
+            total = added(dataflow, total.then(move), term.then(lift), is_negative, _ACCUMULATOR, row[0].negated)
         return total
 
     def _tree(self, parts: Sequence[_Signed], position: int = 1) -> _Signed:
@@ -113,23 +114,25 @@ class SumsOfProducts:
             return parts[0]
         half = len(parts) // 2
         a, b = self._tree(parts[:half], 2 * position), self._tree(parts[half:], 2 * position + 1)
-        total = added(self._job, a.value, b.value, a.is_negative != b.is_negative, ("tree", position))
+        total = added(self._dataflow, a.value, b.value, a.is_negative != b.is_negative, Adder("tree", position))
         return _Signed(total, a.is_negative)
 
 
 def added(
-    job: Job, total: Operand, term: Operand, is_negative: bool, kin: Hashable, negated: Operand | None = None
+    dataflow: Dataflow, total: Operand, term: Operand, is_negative: bool, adder: Adder, negated: Operand | None = None
 ) -> Operand:
     plus, minus = [kind(0, 0).range([total.values, term.values]) for kind in (Add, Sub)]
     if negated is None:
-        return job.add(AddOrSubtract(), [total, term, job.const(is_negative)], minus if is_negative else plus, kin)
-    subtracts = job.apply(Xor(0, 0), [negated, job.const(is_negative)], ("sign", kin))
-    return job.add(AddOrSubtract(), [total, term, subtracts], hull(plus, minus), kin)
+        return dataflow.add(
+            AddOrSubtract(), [total, term, dataflow.const(is_negative)], minus if is_negative else plus, adder
+        )
+    subtracts = dataflow.apply(Xor(0, 0), [negated, dataflow.const(is_negative)], SignOf(adder))
+    return dataflow.add(AddOrSubtract(), [total, term, subtracts], hull(plus, minus), adder)
 
 
 def _when_ready(term: Term) -> tuple[int, int]:
     """State comes first, oldest first, since what is new may still be on its way."""
-    action = term.value.task.action
+    action = term.value.source.action
     return (0, -action.depth) if isinstance(action, Tap) else (1, 0)
 
 

@@ -1,16 +1,18 @@
-"""A call's work as tasks, each to be done once. Unlike a graph's nodes they are never merged or simplified.
+"""A call's data-flow graph, whose operations are each done once for a call.
 
-That keeps the rounds of a loop alike, down to a product by 1 or a shift by 0.
+Unlike a graph's nodes they are never merged or simplified. That keeps the rounds of a loop alike, down to a product
+by 1 or a shift by 0.
 """
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import NamedTuple, TypeAlias
 
 from pixyhw.circuit.cost.sized import Sized, sized
+from pixyhw.circuit.spread.sharing_classes import MemoryPort, SharingClass
 from pixyhw.core.ir.graph import Input, Ram
 from pixyhw.core.ir.interval import Range, exactly, hull
 from pixyhw.core.ir.node import Const, Origin
@@ -21,19 +23,19 @@ Wiring: TypeAlias = tuple[int | Shape, ...]  # in order: shifts, to the left if 
 
 
 class Operand(NamedTuple):
-    task: Task
+    source: Operation
     wiring: Wiring = ()
 
     @property
     def values(self) -> Range:
-        return reduce(wired_range, self.wiring, self.task.values)
+        return reduce(wired_range, self.wiring, self.source.values)
 
     @property
     def width(self) -> int:
         return self.values.shape.width
 
     def then(self, *wires: int | Shape) -> Operand:
-        return Operand(self.task, (*self.wiring, *[wire for wire in wires if wire != 0]))
+        return Operand(self.source, (*self.wiring, *[wire for wire in wires if wire != 0]))
 
 
 def wired_range(values: Range, wire: int | Shape) -> Range:
@@ -47,12 +49,12 @@ def shape_of_all(ranges: Iterable[Range]) -> Shape:
 
 
 @dataclass(eq=False)
-class Line:
+class DelayLine:
     """A value, and what it was in the `depth` calls before."""
 
     initial: int
     origin: Origin | None
-    taps: list[Task] = field(default_factory=list)
+    taps: list[Operation] = field(default_factory=list)
 
     @property
     def depth(self) -> int:
@@ -63,14 +65,16 @@ class Line:
 class Bank:
     """A block RAM that holds lines. Each has a cell for its present value, and one for each call before."""
 
-    lines: list[Line]
+    lines: list[DelayLine]
+    read_port: MemoryPort = field(default_factory=MemoryPort)
+    write_port: MemoryPort = field(default_factory=MemoryPort)
 
 
 @dataclass(frozen=True)
 class Tap:
     """A line's value of `depth` calls ago, from its own registers."""
 
-    line: Line
+    line: DelayLine
     depth: int
 
 
@@ -79,7 +83,7 @@ class Load:
     """The same from a bank. At depth 0 its operand is the `Store` that it has to wait for."""
 
     bank: Bank
-    line: Line
+    line: DelayLine
     depth: int
 
 
@@ -87,7 +91,7 @@ class Load:
 class Store:
     """Gives a line its present value, in a bank or else in its own registers."""
 
-    line: Line
+    line: DelayLine
     bank: Bank | None = None
 
 
@@ -101,23 +105,23 @@ class AddOrSubtract:
     """The first operand plus the second, or minus it if the third is true."""
 
 
-# An operator's or a `ram`'s own operands mean nothing here. A `ram`'s task reads it.
+# An operator's or a `ram`'s own operands mean nothing here. A `ram`'s operation reads it.
 Action: TypeAlias = Const | Input | Tap | Operator | AddOrSubtract | Ram | Load | Store | Move
 
 
 @dataclass(eq=False)
-class Task:
-    """Tasks of one `kin` may share a unit."""
+class Operation:
+    """Operations of one `sharing_class` may share a unit."""
 
     action: Action
     operands: list[Operand]
     values: Range
     origin: Origin | None = None
-    kin: Hashable = None
-    is_rolled: bool = False  # its kin is a part of a loop that the compiler wrote, and is not to be split
+    sharing_class: SharingClass | None = None
+    is_rolled: bool = False  # it is a part of a loop that the compiler wrote, so its class is not to be split
 
     @property
-    def is_given(self) -> bool:
+    def is_leaf(self) -> bool:
         return isinstance(self.action, Const | Input | Tap)
 
     @property
@@ -137,42 +141,48 @@ def sized_action(action: Action, result: Range, operands: Sequence[Range]) -> Si
     return sized(Wrap(0, result.shape) if isinstance(action, Tap | Load | Store | Move) else action, result, operands)
 
 
-class Job:
-    """`tasks` has each after its operands. The results and the writes of each `ram` are taken when the call is due."""
+class Dataflow:
+    """`operations` is in topological order. The results and each `ram`'s writes are taken when the call is due."""
 
     def __init__(self) -> None:
-        self.tasks: list[Task] = []
+        self.operations: list[Operation] = []
         self.results: list[Operand] = []
-        self.writes: dict[Task, list[Operand]] = {}
+        self.writes: dict[Operation, list[Operand]] = {}
         self.origin: Origin | None = None
-        self._constants: dict[int, Task] = {}
+        self._constants: dict[int, Operation] = {}
 
     @property
-    def finals(self) -> list[Operand]:
+    def sinks(self) -> list[Operand]:
         return [*self.results, *[part for parts in self.writes.values() for part in parts]]
 
-    def add(self, action: Action, operands: Sequence[Operand], values: Range, kin: Hashable = None) -> Operand:
-        self.tasks.append(Task(action, list(operands), values, self.origin, kin, is_rolled=kin is not None))
-        return Operand(self.tasks[-1])
+    def add(
+        self, action: Action, operands: Sequence[Operand], values: Range, sharing_class: SharingClass | None = None
+    ) -> Operand:
+        self.operations.append(
+            Operation(action, list(operands), values, self.origin, sharing_class, is_rolled=sharing_class is not None)
+        )
+        return Operand(self.operations[-1])
 
-    def apply(self, operator: Operator, operands: Sequence[Operand], kin: Hashable = None) -> Operand:
-        return self.add(operator, operands, operator.range([operand.values for operand in operands]), kin)
+    def apply(
+        self, operator: Operator, operands: Sequence[Operand], sharing_class: SharingClass | None = None
+    ) -> Operand:
+        return self.add(operator, operands, operator.range([operand.values for operand in operands]), sharing_class)
 
     def const(self, value: int) -> Operand:
         if value not in self._constants:
-            self._constants[value] = Task(Const(value), [], exactly(value))
+            self._constants[value] = Operation(Const(value), [], exactly(value))
         return Operand(self._constants[value])
 
-    def users(self) -> dict[Task, list[Task]]:
-        found: dict[Task, list[Task]] = {task: [] for task in self.tasks}
-        for task in self.tasks:
-            for operand in task.operands:
-                found.setdefault(operand.task, []).append(task)
+    def users(self) -> dict[Operation, list[Operation]]:
+        found: dict[Operation, list[Operation]] = {op: [] for op in self.operations}
+        for op in self.operations:
+            for operand in op.operands:
+                found.setdefault(operand.source, []).append(op)
         return found
 
     def drop_unused(self) -> None:
-        used = {operand.task for operand in self.finals}
-        for task in reversed(self.tasks):
-            if task in used or isinstance(task.action, Store):
-                used |= {task, *[operand.task for operand in task.operands]}
-        self.tasks = [task for task in self.tasks if task in used]
+        used = {operand.source for operand in self.sinks}
+        for op in reversed(self.operations):
+            if op in used or isinstance(op.action, Store):
+                used |= {op, *[operand.source for operand in op.operands]}
+        self.operations = [op for op in self.operations if op in used]
