@@ -81,7 +81,7 @@ def _results(arguments: Namespace, design: Compilation, terminal: Terminal, dead
     terminal.warn(design.warnings if arguments.compiled or arguments.synthesised else design.program_warnings)
     with deep_recursion():
         wanted, others = _claims(arguments, design, terminal)
-        sides = comparison.side_by_side(design, others[0]) if others else [Lowering(design.program)]
+        sides = comparison.on_shared_inputs(design, others[0]) if others else [Lowering(design.program)]
     terminal.warn(check_assumptions(sides, time.monotonic() + arguments.timeout / 10))
     results = settle(design.program, wanted, deadline, terminal.say)
     if not (others or arguments.compiled or arguments.synthesised):

@@ -5,7 +5,7 @@ from functools import cache
 
 import pytest
 
-from pixyhw.circuit.solvers import delay_lines, partners, signal_by_signal, z3_engine
+from pixyhw.circuit.solvers import candidates, delay_lines, signal_by_signal, z3_engine
 from pixyhw.circuit.solvers.algebra import Algebra, constant
 from pixyhw.circuit.solvers.question import Splice
 from pixyhw.core.ir.interval import whole
@@ -42,7 +42,7 @@ def depth_of_proof(text):
 
 
 def outputs(netlist, frames):
-    values = partners._run(netlist, frames).values
+    values = candidates._run(netlist, frames).values
     return [
         [data if is_there else None for data, is_there in zip(values[stream], values[present])]
         for stream, present in netlist.output_streams
@@ -123,7 +123,7 @@ def test_each_polynomial_has_the_value_of_its_operation(rng):
 @for_random_seeds(8)
 def test_a_circuit_with_one_cell_changed_is_not_proven(rng):
     sides = sides_of(text := rng.choice(PIPELINES[1:]))
-    frames = partners._stimulus(sides.circuit.input_shapes() | sides.plain.input_shapes(), 0, 400)
+    frames = candidates._stimulus(sides.circuit.input_shapes() | sides.plain.input_shapes(), 0, 400)
     while True:
         cells = list(sides.circuit.cells)
         at = rng.choice([at for at, cell in enumerate(cells) if isinstance(cell.op, Add | Const)])
@@ -154,8 +154,8 @@ def test_a_ring_gives_what_its_line_does(rng):
     plain = sides_of(f"import std.timing\nmain(x: s5{optional}) = {taps}[{length}]").plain
     rings = delay_lines.with_rings(plain, {length})
     assert sum(isinstance(cell.op, Array) for cell in rings.cells) == 1
-    frames = partners._stimulus(plain.input_shapes(), rng.randrange(4), 100)
-    seen = [[partners._run(one, frames).values[output] for output in one.outputs] for one in (plain, rings)]
+    frames = candidates._stimulus(plain.input_shapes(), rng.randrange(4), 100)
+    seen = [[candidates._run(one, frames).values[output] for output in one.outputs] for one in (plain, rings)]
     assert seen[0] == seen[1]
 
 
@@ -169,7 +169,7 @@ def test_a_ring_with_another_start_or_length_is_not_proven(wrong):
     right, other = [f"import std.timing\nmain(x: u8?) = {line}" for line in ("delay(40, x)", wrong)]
     mixed = sides_of(right)._replace(circuit=sides_of(other).circuit)
     assert any(isinstance(cell.op, Array) for cell in mixed.circuit.cells)
-    assert_is_refused(mixed, right, partners._stimulus(mixed.plain.input_shapes(), 1, 100))
+    assert_is_refused(mixed, right, candidates._stimulus(mixed.plain.input_shapes(), 1, 100))
 
 
 FILTER = "import std.filter\nmain(x: s12{}): s12 = fir(windowed_sinc(12, 5000, 48_000), x)"

@@ -1,4 +1,4 @@
-"""Leaves out the cycles in which an optional input is nil, where those change nothing.
+"""Stutter removal: leaves out the cycles in which an optional input is nil, where those change nothing.
 
 Any run then passes through the states of the same run without them. Induction needs that: it could never look back as
 far as a filter's oldest sample if any number of idle cycles might lie between.

@@ -1,4 +1,4 @@
-"""Finds facts about a netlist's registers that make induction strong enough: ranges, and which registers are equal.
+"""Inductive invariants of a netlist's registers, which strengthen k-induction: ranges, and which ones are equal.
 
 As in van Eijk's method, all are guessed, and those that one cycle can break are dropped until none is left to drop.
 """

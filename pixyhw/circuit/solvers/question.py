@@ -28,7 +28,7 @@ def slot_name(slot: Slot) -> str:
 
 
 class Splice:
-    """Joins netlists that share their inputs, and adds cells to them."""
+    """Builds a miter or a product machine: joins netlists that share their inputs, and adds cells to them."""
 
     def __init__(self) -> None:
         self.cells = Cells()
@@ -75,8 +75,8 @@ class Splice:
         self.cells.replace(before, Register(by_now, self._true, resets=True))
         return self.cells.add(Not(by_now))
 
-    def question(self, bad: int, excuses: Sequence[int], latency: int) -> Netlist:
-        """Can `bad` be true in a run in which none of the excuses has been?"""
-        if possible := [bit for bit in excuses if self.cells[bit].op != Const(0)]:
+    def question(self, bad: int, violations: Sequence[int], latency: int) -> Netlist:
+        """Can `bad` be true in a run in which no assumption's bit in `violations` has been?"""
+        if possible := [bit for bit in violations if self.cells[bit].op != Const(0)]:
             bad = self.cells.add(And(bad, self.never_yet(possible)))
         return self.cells.netlist([bad], latency)

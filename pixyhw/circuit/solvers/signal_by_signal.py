@@ -1,8 +1,8 @@
-"""Proves a circuit equal to a program's plain netlist one signal at a time, by induction.
+"""Signal correspondence: proves a circuit equal to a program's plain netlist one signal at a time, by induction.
 
-Each signal that has a partner is a lemma: once it is proven, the partner takes its place, so that every later question
-reaches back only as far as the last lemmas, however many passes lie between the two netlists. Algebra answers those
-about arithmetic, and Z3 the rest. As in van Eijk's method, a guess that fails is dropped, and the proof starts again.
+Each candidate equivalence is a lemma. Once it is proven, one signal stands for both, so a later question
+reaches back only as far as the last lemmas, however many passes lie between the netlists. Algebra answers those about
+arithmetic, and Z3 the rest. As in van Eijk's method, a candidate that fails is dropped, and the proof starts again.
 """
 
 import time
@@ -15,10 +15,10 @@ import z3
 
 from pixyhw.circuit.solvers import smt
 from pixyhw.circuit.solvers.algebra import Algebra, Polynomial, Value, agree_in, constant
+from pixyhw.circuit.solvers.candidates import Candidate, Candidates, find_candidates
 from pixyhw.circuit.solvers.delay_lines import ring_lengths, with_rings
 from pixyhw.circuit.solvers.idle_cycles import without_idle_cycles
 from pixyhw.circuit.solvers.invariants import Invariants, find_invariants
-from pixyhw.circuit.solvers.partners import Partner, Partners, find_partners
 from pixyhw.circuit.solvers.question import PROVEN, UNDECIDED, Answer
 from pixyhw.circuit.solvers.solver import Solver
 from pixyhw.core.ir.graph import Input
@@ -30,7 +30,7 @@ from pixyhw.core.ir.types import BIT, Shape
 
 _LARGEST = 4000
 _DEEPEST = 300
-_GLANCE_EFFORT, _LEMMA_EFFORT, _OUTPUT_EFFORT = 100_000, 2_000_000, 20_000_000
+_LOCAL_EFFORT, _LEMMA_EFFORT, _OUTPUT_EFFORT = 100_000, 2_000_000, 20_000_000
 
 
 class Sides(NamedTuple):
@@ -68,7 +68,7 @@ def check(sides: Sides, deadline: float, deepest: int = _DEEPEST) -> Answer:
         return Answer(UNDECIDED)
     sides = Sides(*without_idle_cycles(sides, deadline))
     settled = sides.circuit.latency + 2
-    guessed = find_partners(sides.circuit, sides.plain, settled)
+    guessed = find_candidates(sides.circuit, sides.plain, settled)
     invariants = [find_invariants(netlist, (3 * time.monotonic() + deadline) / 4) for netlist in sides]
     depths = list(takewhile(lambda depth: depth <= deepest, (settled + 1 << doubled for doubled in count())))
     # A filter needs as many cycles as it has taps, and then only algebra. At smaller depths Z3 would try in vain.
@@ -82,34 +82,34 @@ def check(sides: Sides, deadline: float, deepest: int = _DEEPEST) -> Answer:
 
 
 def _holds(
-    sides: Sides, guessed: Partners, invariants: list[Invariants], settled: int, how: _Try, deadline: float
+    sides: Sides, guessed: Candidates, invariants: list[Invariants], settled: int, how: _Try, deadline: float
 ) -> bool:
-    """Only a round in which no partner is dropped counts, as the others have assumed what they could not prove."""
-    partners = Partners(dict(guessed.cells), dict(guessed.memories))
+    """Only a round in which no candidate is dropped counts, as the others have assumed what they could not prove."""
+    candidates = Candidates(dict(guessed.cells), dict(guessed.memories))
     while True:
-        number = partners.number
-        holds = _Run(sides, partners, deadline, how.is_thorough).steps_on(how.depth, invariants)
-        if holds and number == partners.number:
-            holds = _Run(sides, partners, deadline).starts_well(settled, how.depth)
-        if number == partners.number:
+        number = candidates.number
+        holds = _Run(sides, candidates, deadline, how.is_thorough).inductive_step(how.depth, invariants)
+        if holds and number == candidates.number:
+            holds = _Run(sides, candidates, deadline).base_case(settled, how.depth)
+        if number == candidates.number:
             return holds
 
 
 class _Run:
-    """Both netlists over some cycles. A partner that fails is taken out of `partners`."""
+    """Both netlists over some cycles. A candidate that fails is taken out of `candidates`."""
 
-    def __init__(self, sides: Sides, partners: Partners, deadline: float, is_thorough: bool = True) -> None:
-        self.sides, self.partners, self.is_thorough, self.deadline = sides, partners, is_thorough, deadline
+    def __init__(self, sides: Sides, candidates: Candidates, deadline: float, is_thorough: bool = True) -> None:
+        self.sides, self.candidates, self.is_thorough, self.deadline = sides, candidates, is_thorough, deadline
         self.algebra = Algebra()
         self.facts: list[smt.Term] = []
         self.plain: list[_Frame] = []
         self._terms: dict[Polynomial, _Signal] = {}
-        self._settled: dict[int, smt.Term] = {}  # the terms of the partners that have been used, by Z3's number
+        self._settled: dict[int, smt.Term] = {}  # the terms of the candidates that have been used, by Z3's number
         self._reads: list[smt.Term] = []  # kept, since Z3 gives the number of a freed term to another
         self._has_arrays = any(isinstance(cell.op, Array) and cell.op.writes for side in sides for cell in side.cells)
 
-    def starts_well(self, settled: int, depth: int) -> bool:
-        """From power-up, the outputs agree throughout, and the partners for `depth` cycles once they have settled."""
+    def base_case(self, settled: int, depth: int) -> bool:
+        """From power-up, the outputs agree throughout, and the candidates for `depth` cycles once they have settled."""
         ours, theirs = [self._at_power_up(netlist) for netlist in self.sides]
         for cycle in range(settled + depth):
             theirs = self._plain_cycle(theirs)
@@ -118,8 +118,8 @@ class _Run:
                 return False
         return True
 
-    def steps_on(self, depth: int, invariants: list[Invariants]) -> bool:
-        """From any state, `depth` cycles in which the partners hold lead to another, whose outputs agree."""
+    def inductive_step(self, depth: int, invariants: list[Invariants]) -> bool:
+        """From any state, `depth` cycles in which the candidates hold lead to another, whose outputs agree."""
         ours, theirs = states = [self._any_state(netlist, side) for side, netlist in enumerate(self.sides)]
         for state, known in zip(states, invariants):
             self.facts.append(known.of({at: one.term for at, one in state.registers.items()} | state.memories))
@@ -172,7 +172,7 @@ class _Run:
         return following
 
     def _cycle(self, netlist: Netlist, state: _State, cycle: int, lemmas: str) -> tuple[_Frame, _State]:
-        """`lemmas` says whether to "prove" the partners, to "assume" them, or to leave them aside."""
+        """`lemmas` says whether to "prove" the candidates, to "assume" them, or to leave them aside."""
         if time.monotonic() > self.deadline:
             raise TimeoutError
         frame = _Frame([], self._with_memory_lemmas(state.memories, cycle, lemmas))
@@ -192,7 +192,7 @@ class _Run:
                     signal = self._signal(self.algebra.unknown(term.get_id(), whole(shape)), term, shape)
                 case _:
                     signal = self._apply(op, [signals[arg] for arg in op.args], shape)
-            if lemmas and index in self.partners.cells:
+            if lemmas and index in self.candidates.cells:
                 signal = self._with_lemmas(index, signal, cycle, lemmas)
             signals.append(signal)
         return frame, self._following(netlist, frame)
@@ -212,25 +212,25 @@ class _Run:
                     following.memories[index] = z3.If(enable.term == 1, new, old)
         return following
 
-    def _partner(self, partner: Partner, cycle: int, shape: Shape) -> _Signal:
-        if partner.cell is None:
-            return self._constant(partner.value, shape)
-        signal = self.plain[cycle - partner.lag].signals[partner.cell]
-        return self._apply(Invert(0), [signal], shape) if partner.is_inverted else self._resized(signal, shape)
+    def _candidate(self, candidate: Candidate, cycle: int, shape: Shape) -> _Signal:
+        if candidate.cell is None:
+            return self._constant(candidate.value, shape)
+        signal = self.plain[cycle - candidate.lag].signals[candidate.cell]
+        return self._apply(Invert(0), [signal], shape) if candidate.is_inverted else self._resized(signal, shape)
 
     def _with_lemmas(self, index: int, own: _Signal, cycle: int, lemmas: str) -> _Signal:
-        """The first partner that holds takes the signal's place."""
+        """The first candidate that holds takes the signal's place."""
         standing = []
-        for partner in [one for one in self.partners.cells[index] if one.lag <= cycle]:
-            theirs = self._partner(partner, cycle, own.shape)
+        for candidate in [one for one in self.candidates.cells[index] if one.lag <= cycle]:
+            theirs = self._candidate(candidate, cycle, own.shape)
             if not agree_in(own.shape, own.value, theirs.value):
                 if lemmas == "prove" and not self._never(own.term != theirs.term, _LEMMA_EFFORT):
-                    self.partners.cells[index] = [one for one in self.partners.cells[index] if one != partner]
+                    self.candidates.cells[index] = [one for one in self.candidates.cells[index] if one != candidate]
                     continue
                 self.facts.append(own.term == theirs.term)
             standing.append(theirs)
-            if partner.cell is not None:
-                term = self.plain[cycle - partner.lag].signals[partner.cell].term
+            if candidate.cell is not None:
+                term = self.plain[cycle - candidate.lag].signals[candidate.cell].term
                 self._settled[term.get_id()] = term
         if not standing:
             return own
@@ -239,13 +239,13 @@ class _Run:
 
     def _with_memory_lemmas(self, memories: Mapping[int, smt.Term], cycle: int, lemmas: str) -> dict[int, smt.Term]:
         found = dict(memories)
-        for index, (other, lag, _, _) in list(self.partners.memories.items()) if lemmas else ():
+        for index, (other, lag, _, _) in list(self.candidates.memories.items()) if lemmas else ():
             if other is not None and lag <= cycle:
                 theirs = self.plain[cycle - lag].memories[other]
                 if lemmas == "assume" or self._never(found[index] != theirs, _OUTPUT_EFFORT):
                     found[index] = theirs
                 else:
-                    del self.partners.memories[index]
+                    del self.candidates.memories[index]
         return found
 
     def _outputs_agree(self, frame: _Frame) -> bool:
@@ -260,9 +260,9 @@ class _Run:
     def _never(self, fact: smt.Term, effort: int) -> bool:
         if z3.is_false(z3.simplify(fact)):
             return True
-        # Mostly it does not matter how the partners came by their values, nor what else is known.
+        # Mostly it does not matter how the candidates came by their values, nor what else is known.
         unknowns = [(term, z3.FreshConst(term.sort())) for term in self._settled.values() if term.num_args()]
-        questions: list[tuple[smt.Term, list[smt.Term], int]] = [(z3.substitute(fact, *unknowns), [], _GLANCE_EFFORT)]
+        questions: list[tuple[smt.Term, list[smt.Term], int]] = [(z3.substitute(fact, *unknowns), [], _LOCAL_EFFORT)]
         if self.is_thorough:
             questions += [(fact, [], effort), *([(fact, self.facts, effort)] if self.facts else [])]
         for question, facts, allowed in questions:

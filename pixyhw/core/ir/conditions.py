@@ -1,4 +1,4 @@
-"""What a condition says about the numbers in it, and the range of an expression where that holds."""
+"""Branch refinement: what a condition says of the numbers in it, and an expression's range where it holds."""
 
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias

@@ -51,7 +51,7 @@ from pixyhw.core.ir.types import INT
 
 _BOUNDING = (Mux, If, Less, Equal, Mod, And, Or)
 _Holding: TypeAlias = Passing | Delay | Late | Ahead | Wrap
-_PATIENT_JUMPS = 12
+_WIDENINGS_TO_THRESHOLDS = 12
 _WORK_BEFORE_GIVING_UP = 40_000
 
 
@@ -138,26 +138,26 @@ class RangeAnalysis:
         return hull(held, whole(INT)) if index in self.may_wrap else held
 
     def _solve_loop(self, component: list[int]) -> None:
-        """Grows the ranges until they hold still, then shrinks them again where a jump went too far."""
+        """Widening with thresholds up to a fixed point, then narrowing, since widening can go too far."""
         order = within_step(component, lambda node: self.nodes[node].same_step_args)
         position = {node: at for at, node in enumerate(order)}
         heads = {node for node in order if any(position.get(arg, -1) >= position[node] for arg in self._args(node))}
-        bounds = self._likely_bounds(position)
+        bounds = self._thresholds(position)
         growths: Counter[int] = Counter()
-        patience = max(10, _WORK_BEFORE_GIVING_UP // len(order))
+        rounds_left = max(10, _WORK_BEFORE_GIVING_UP // len(order))
         ranges, growing = self.ranges, True
         while growing:
-            growing, patience = False, patience - 1
+            growing, rounds_left = False, rounds_left - 1
             for node in order:
                 new = self._transfer(node)
                 if node in heads:
                     old = ranges.get(node)
                     ceiling = self._ceiling(node)
-                    new = join(old, meet(new, ceiling) if patience > 0 else ceiling)
+                    new = join(old, meet(new, ceiling) if rounds_left > 0 else ceiling)
                     if new != old:
                         growing = True
                         growths[node] += 1
-                        # Two plain rounds after each jump let a counter creep up to its exact limit.
+                        # Two plain rounds after each widening let a counter creep up to its exact limit.
                         if old and new and growths[node] % 3 == 0:
                             new = join(new, meet(_widen(old, new, bounds, growths[node] // 3), ceiling))
                 elif new and not ranges.get(node):  # a head that is empty so far, as a `spread` is, waits for this
@@ -172,7 +172,7 @@ class RangeAnalysis:
                 break
 
     def _bound_circulation(self, members: dict[int, int]) -> None:
-        """A cycle that only holds and chooses values has none but those that enter it. Plain shrinking misses this."""
+        """A cycle that only holds and chooses values has none but those that enter it. Narrowing misses this."""
 
         def passed_on(index: int) -> Sequence[int]:
             return _passed_on(self.nodes[index])
@@ -189,7 +189,7 @@ class RangeAnalysis:
                 for index in cycle:
                     self.ranges[index] = meet(self.ranges[index], bound)
 
-    def _likely_bounds(self, members: dict[int, int]) -> list[int]:
+    def _thresholds(self, members: dict[int, int]) -> list[int]:
         """The numbers from outside a loop that it compares with, chooses or wraps at."""
         bounds = set()
         for member in members:
@@ -221,11 +221,11 @@ def _union(ranges: Iterable[Range | None]) -> Range | None:
     return result
 
 
-def _widen(old: Range, new: Range, bounds: list[int], jumps: int) -> Range:
-    """Moves each growing end to just short of the next likely bound."""
-    if jumps > _PATIENT_JUMPS + 2:
+def _widen(old: Range, new: Range, bounds: list[int], widenings: int) -> Range:
+    """Moves each growing end to just short of the next threshold."""
+    if widenings > _WIDENINGS_TO_THRESHOLDS + 2:
         return ANYTHING
-    if jumps > _PATIENT_JUMPS:
+    if widenings > _WIDENINGS_TO_THRESHOLDS:
         bounds = bounds[:1] + bounds[-1:]
     low, high, step, mask = new
     if high > old.high:

@@ -1,4 +1,4 @@
-"""Gives a state machine a netlist for each of its states, without the logic that the state leaves idle."""
+"""Partial evaluation: a netlist for each state of a state machine, without the logic that the state leaves idle."""
 
 from collections import Counter
 from typing import NamedTuple

@@ -90,8 +90,8 @@ def pose(sides: Sequence[Lowering], bad: int, ahead: int, seconds: float) -> Pos
         late = build.all(bad, build.no(broken_by_now))
     graph = with_checked_facts(build.finish([late] if is_unconditional else [late, malformed]), seconds)
     netlist, splice = plain_netlist(graph, [Output()] if is_unconditional else [Output(), AT_ONCE]), Splice()
-    failed, *excuses = splice.include(netlist)
-    return Posed(splice.question(failed, excuses, netlist.latency), graph if is_unconditional else None)
+    failed, *violations = splice.include(netlist)
+    return Posed(splice.question(failed, violations, netlist.latency), graph if is_unconditional else None)
 
 
 def _about(program: Program, nodes: Sequence[int], bad: Callable[[Lowering], int]) -> Callable[[float], Posed]:

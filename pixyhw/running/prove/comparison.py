@@ -103,7 +103,7 @@ class _Pair:
         return [[row[at] for at in self.inputs] for row in rows]
 
 
-def side_by_side(design: Compilation, other: Compilation) -> Sequence[Lowering]:
+def on_shared_inputs(design: Compilation, other: Compilation) -> Sequence[Lowering]:
     return _Pair(design, other, may_omit=True).lower()
 
 

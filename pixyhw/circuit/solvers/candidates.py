@@ -1,4 +1,7 @@
-"""Guesses, from random runs, which cell of a program's plain netlist each cell of its circuit repeats, and how late."""
+"""Candidate equivalences by random simulation: which cell of a plain netlist each cell of a circuit repeats, how late.
+
+Passes keep no record of what became of a signal, and a proof that trusted such a record would not check them.
+"""
 
 import random
 from typing import NamedTuple
@@ -14,7 +17,7 @@ _MOST_GUESSES = 3
 _MOST_FOR_A_FLAG = 24  # a flag that stays the same in these short runs could be any of many
 
 
-class Partner(NamedTuple):
+class Candidate(NamedTuple):
     """A cell is `cell` of `lag` cycles ago, perhaps inverted, in its own shape. With no `cell`, it is `value`."""
 
     cell: int | None
@@ -23,9 +26,9 @@ class Partner(NamedTuple):
     value: int = 0
 
 
-class Partners(NamedTuple):
-    cells: dict[int, list[Partner]]  # the likeliest first
-    memories: dict[int, Partner]
+class Candidates(NamedTuple):
+    cells: dict[int, list[Candidate]]  # the likeliest first
+    memories: dict[int, Candidate]
 
     @property
     def number(self) -> int:
@@ -91,7 +94,7 @@ def _run(netlist: Netlist, frames: list[dict[Slot, int]]) -> _Run:
     return run
 
 
-def find_partners(circuit: Netlist, plain: Netlist, settled: int) -> Partners:
+def find_candidates(circuit: Netlist, plain: Netlist, settled: int) -> Candidates:
     """They are to hold from cycle `settled` on, which is also the longest lag."""
     shapes = circuit.input_shapes() | plain.input_shapes()
     stimuli = [_stimulus(shapes, seed, settled + _CYCLES) for seed in range(_RUNS)]
@@ -106,30 +109,30 @@ def find_partners(circuit: Netlist, plain: Netlist, settled: int) -> Partners:
         for index in range(len(plain.cells)):
             values = window([run.values[index] for run in theirs], lag)
             by_lowest_bit.setdefault(_lowest_bits(values), []).append((index, lag, values))
-    found = Partners({}, {})
+    found = Candidates({}, {})
     for index, cell in enumerate(circuit.cells):
         values = window([run.values[index] for run in ours], 0)
         is_steady = len(set(values)) == 1
         if isinstance(cell.op, Const | Input | Resize | Shift) or (is_steady and not cell.is_clocked):
             continue
-        partners = [
-            Partner(other, lag, is_inverted)
+        candidates = [
+            Candidate(other, lag, is_inverted)
             for other, lag, seen in by_lowest_bit.get(_lowest_bits(values), ())
             for is_inverted in [bool(seen[0] - values[0] & 1)]
             if not is_steady or _could_repeat(cell, plain.cells[other])
             if all(cell.shape.wrap(~value if is_inverted else value) == own for value, own in zip(seen, values))
         ]
-        partners.sort(key=lambda one: (plain.cells[one.cell or 0].origin != cell.origin, one.is_inverted))
+        candidates.sort(key=lambda one: (plain.cells[one.cell or 0].origin != cell.origin, one.is_inverted))
         if is_steady:
-            found.cells[index] = [Partner(None, value=values[0]), *partners[:_MOST_FOR_A_FLAG]]
-        elif partners:
-            found.cells[index] = partners[:_MOST_GUESSES]
+            found.cells[index] = [Candidate(None, value=values[0]), *candidates[:_MOST_FOR_A_FLAG]]
+        elif candidates:
+            found.cells[index] = candidates[:_MOST_GUESSES]
     for index in ours[0].contents:
         own = window([run.contents[index] for run in ours], 0)
         for other in theirs[0].contents:
             for lag in range(settled + 1) if _are_alike(circuit, index, plain, other) else ():
                 if own == window([run.contents[other] for run in theirs], lag):
-                    found.memories.setdefault(index, Partner(other, lag))
+                    found.memories.setdefault(index, Candidate(other, lag))
     return found
 
 
