@@ -6,16 +6,19 @@ boolean or of a declared type may have any value of its type.
 
 import time
 from collections.abc import Sequence
+from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 import z3
 
+from pixyhw.circuit.checks.arm_index import ArmIndex
 from pixyhw.circuit.lower.encodings import well_formed
 from pixyhw.circuit.lower.lowering import Lowering, sometimes_nil
 from pixyhw.circuit.passes.optimise import simplify
 from pixyhw.circuit.solvers import smt
 from pixyhw.circuit.solvers.solver import Solver
-from pixyhw.core.errors import Code, Diagnostic, PixyError, Span
+from pixyhw.core.errors import Code, Diagnostic, Span
 from pixyhw.core.ir.flat_nodes import FlatNode, Narrow, Passing, PortInput
 from pixyhw.core.ir.interval import ANYTHING, EITHER, FALSE, whole
 from pixyhw.core.ir.node import Const, Signal, slots
@@ -29,6 +32,8 @@ _NEAR = 400  # nodes looked at behind the tests; past them, values count as unkn
 _EFFORT = 20_000_000
 _SECONDS = 30.0  # for one question; the effort runs out first unless the solver does not count some of its work
 _SPARE_BITS = 64
+_FEW_OVERLAPS = 8
+_ARMS_TO_A_SOLVER = 32  # a solver's every answer takes time for all that it has ever been asked
 
 
 def check_cases(program: Program, specification: bool) -> list[Diagnostic]:
@@ -38,7 +43,7 @@ def check_cases(program: Program, specification: bool) -> list[Diagnostic]:
     nil_guards = _guards_that_may_be_nil(program, may_be_nil)
     left_nil: dict[Span, Diagnostic] = {}
     for check in program.cases:
-        unproven = [arm for arm in check.arms if not reached.get(arm.span)] if check.all_arms_count else []
+        unproven = {arm for arm in check.arms if check.all_arms_count and not reached.get(arm.span)}
         if check.ordered and not unproven and any(arm.taken == ALWAYS for arm in check.arms):
             continue
         question = _Question(program, check, may_be_nil)
@@ -110,18 +115,26 @@ class _Question:
         formed = [well_formed(build, lowering[node].data, program.types[node]) for node in self.unknown]
         bits = [build.all(*formed), *[build.all(*lowering[node]) for node in tests]]
         graph = build.finish([*bits, *[lowering[node].data for node in shown]])
-        self.solver = Solver(effort=_EFFORT)
+        self._facts: list[Any] = []
 
         def variable(index: int) -> Any:
             term = z3.BitVec(f"v{index}", graph.ranges[index].shape.width)
-            self.solver.add(smt.within(term, graph.ranges[index]))
+            self._facts.append(smt.within(term, graph.ranges[index]))
             return term
 
         terms = smt.step_terms(graph, variable)
         formed_term, self.live, *arms = [terms[output] == 1 for output in graph.outputs[: len(bits)]]
-        self.solver.add(formed_term)
+        self._facts.append(formed_term)
+        self.solver = self._new_solver()
+        self._for_few: dict[int, Solver] = {}
+        self._index = ArmIndex(graph, graph.outputs[2 : len(bits) : 2])
         self.taken, self.decided = arms[0::2], arms[1::2]
         self.shown = {node: (terms[at], graph.ranges[at].shape) for node, at in zip(shown, graph.outputs[len(bits) :])}
+
+    def _new_solver(self) -> Solver:
+        solver = Solver(effort=_EFFORT)
+        solver.add(*self._facts)
+        return solver
 
     def _one_step(self, subject: list[int], tests: list[int], may_be_nil: set[int]) -> tuple[Lowering, list[int]]:
         """Lowers the tests with new inputs in place of state, of far nodes and of the subject's enumerated parts."""
@@ -226,9 +239,17 @@ class _Question:
                 message, [(arm.span, "matches") for arm in both[:2]], [*self._circumstances(model), advice]
             )
 
+    @cached_property
+    def _any_up_to(self) -> list[Any]:
+        return list(accumulate(self.taken, z3.Or))
+
     def can_take(self, at: int) -> bool:
-        before = self.taken[:at] if self.check.ordered else []
-        try:
-            return self._witness(self.taken[at], *[z3.Not(taken) for taken in before]) is not None
-        except PixyError:
-            return True
+        """True also if that is too hard to tell."""
+        overlapping = self._index.overlapping_before(at, _FEW_OVERLAPS) if self.check.ordered else []
+        if overlapping is None:
+            solver, before = self.solver, [self._any_up_to[at - 1]]
+        else:
+            if (batch := at // _ARMS_TO_A_SOLVER) not in self._for_few:
+                self._for_few = {batch: self._new_solver()}
+            solver, before = self._for_few[batch], [self.taken[arm] for arm in overlapping]
+        return solver.possible(z3.And(self.taken[at], *map(z3.Not, before)), time.monotonic() + _SECONDS) is not False
