@@ -4,7 +4,7 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from pixyhw.circuit.solvers import signal_by_signal, z3_engine
+from pixyhw.circuit.solvers import localisation, signal_by_signal, z3_engine
 from pixyhw.circuit.solvers.question import FALSE, PROVEN, UNDECIDED, Answer, Frames
 from pixyhw.core.errors import count
 from pixyhw.core.external.work_folder import Progress
@@ -46,11 +46,12 @@ def settle(program: Program, claims: Sequence[Claim], deadline: float, progress:
         if claim.pose and share > 0:
             with deep_recursion():
                 posed = claim.pose(min(2.0, share / 4))
-            answer = z3_engine.check(
-                posed.netlist,
-                min(deadline, time.monotonic() + min(_QUICK_SECONDS * (3 if len(claims) == 1 else 1), share / 2)),
-                cycles_that_count(program, claim, posed),
-            )
+            quick = min(_QUICK_SECONDS * (3 if len(claims) == 1 else 1), share / 2)
+            if not posed.sides:  # two sides agree only by all of their state
+                answer = localisation.check(posed.netlist, min(deadline, time.monotonic() + quick / 2))
+            if answer.verdict == UNDECIDED:
+                end = min(deadline, time.monotonic() + quick)
+                answer = z3_engine.check(posed.netlist, end, cycles_that_count(program, claim, posed))
             answer = within_the_test(program, claim, posed, answer)
             if (
                 answer.verdict == UNDECIDED
@@ -70,7 +71,10 @@ def settle(program: Program, claims: Sequence[Claim], deadline: float, progress:
         end = started + (deadline - started) / (len(open_claims) - number)
         if posed.halves and signal_by_signal.check(posed.halves[0], (3 * started + end) / 4).verdict == PROVEN:
             posed = posed.halves[1]
-        answer = signal_by_signal.check(posed.sides, (started + end) / 2) if posed.sides else Answer(UNDECIDED)
+        if posed.sides:
+            answer = signal_by_signal.check(posed.sides, (started + end) / 2)
+        else:
+            answer = localisation.check(posed.netlist, (7 * started + end) / 8)
         if answer.verdict == UNDECIDED:
             answer = _deep_check(posed, end, progress, cycles_that_count(program, claims[at], posed))
             answer = within_the_test(program, claims[at], posed, answer)
