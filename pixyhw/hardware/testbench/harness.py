@@ -9,7 +9,7 @@ from pixyhw.circuit.solvers.question import Splice
 from pixyhw.core.ir.graph import Input
 from pixyhw.core.ir.netlist import Array, Cells, Netlist, Register, Resize, Shift
 from pixyhw.core.ir.node import Slot, paired
-from pixyhw.core.ir.operators import And, Equal, Mux, Not, Or
+from pixyhw.core.ir.operators import And, Equal, Mux, Not, Or, Xor
 from pixyhw.core.ir.types import Shape
 from pixyhw.hardware.shell.binding import Wire
 from pixyhw.hardware.shell.pin_logic import add_pin_registers, can_be_nil
@@ -39,9 +39,11 @@ class Harness:
         self._core = netlist._replace(outputs=self._splice.include(netlist))
         self.failure_delay = 0
         failed = self._failures()
-        for index in inputs if design.options.board else ():
-            self._synchronise(index)
-        watched = self._word([bit for line in lines.watched for bit in self._pin(line)])
+        for index, port in zip(inputs, ports.inputs) if design.options.board else ():
+            loops = [line for _, line in lines.by_port[port.name] if line.writer and line not in lines.watched]
+            self._synchronise(index, self._read_back(cells.add(cells[index].op, port.shape), loops))
+        pins = [self._pin(line) for line in lines.watched]
+        watched = self._word([bit for level, enable in pins for bit in (cells.add(And(level, enable)), enable)])
         recorded = self._word([self._level(line) for line in lines.recorded])
         shown = [self._port(lines.by_port[port.name]) for port in ports.outputs]
         is_known = cells.add(Equal(watched, cells.add(Input(SEEN), cells[watched].shape)))
@@ -63,11 +65,21 @@ class Harness:
         self.failure_delay, started = observer.latency, self._splice.delayed(self._true, observer.latency)
         return self._word([self._cells.add(And(bit.data, started)) for bit in paired(self._splice.include(observer))])
 
-    def _synchronise(self, index: int) -> None:
+    def _read_back(self, value: int, lines: Sequence[Line]) -> int:
+        """An input, with the circuit's own level on each two-way pin that it drives. No run need stop for those."""
+        cells, shape = self._cells, self._cells[value].shape
+        for line in lines:
+            assert line.reader
+            (level, enable), place = self._pin(line), line.reader.bit
+            driven = cells.add(Xor(level, cells.const(int(line.reader.pin.invert))))
+            differs = cells.add(And(enable, cells.add(Xor(driven, cells.add(Shift(value, -place))))))
+            value = cells.add(Xor(value, cells.add(Shift(differs, place), shape)), shape)
+        return value
+
+    def _synchronise(self, index: int, value: int) -> None:
         """On a board the flip-flops fill during the start-up reset, so here they start with the first value."""
         cells, shape = self._cells, self._cells[index].shape
-        value, started = cells.add(cells[index].op, shape), self._splice.delayed(self._true, 1)
-        late = value
+        late, started = value, self._splice.delayed(self._true, 1)
         for _ in range(2):
             late = cells.add(Mux(started, cells.add(Register(late, self._true), shape), value), shape)
         cells.replace(index, Resize(late))

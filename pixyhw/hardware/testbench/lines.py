@@ -60,7 +60,7 @@ class Lines:
                 for bit in range(port.shape.width):
                     loose = Wire(port, bit, is_output, Pin(f"{port.name}[{bit}]"), idle=port.name == "uart_tx")
                     self._add(placed.get((port.name, bit), loose))
-        self.watched: list[Line] = [line for line in self.by_pin.values() if line.reader and line.writer]
+        self.watched: list[Line] = []  # those of the circuit's outputs at which a device is connected
         self.recorded: list[Line] = []
         self.fed: set[Line] = set()  # those that a device drives
 
@@ -118,6 +118,8 @@ class Lines:
             )
         line.rest = line.level = True
         self.fed.add(line)
+        if line.writer and line not in self.watched:
+            self.watched.append(line)
         return line
 
     def two_way(self, role: str, *names: str) -> Line:
