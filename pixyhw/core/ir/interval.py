@@ -8,6 +8,7 @@ from pixyhw.core.ir.types import Shape, shape_for
 
 # Stands in for infinity. A program with a value this large is refused, so nothing built rests on the clamp.
 HUGE = 1 << limits.WIDTH + 2
+_LOWEST = -HUGE  # negating so long a number takes longer than all else in making a range
 
 
 class Range(NamedTuple):
@@ -37,13 +38,13 @@ class Range(NamedTuple):
 
 
 def exactly(value: int) -> Range:
-    return Range(value, value, 0, value) if -HUGE < value < HUGE else ANYTHING
+    return Range(value, value, 0, value) if _LOWEST < value < HUGE else ANYTHING
 
 
 def between(low: int, high: int, step: int = 1, mask: int = -1) -> Range:
     if low == high:
         return exactly(low)
-    if low < -HUGE or high > HUGE:
+    if low < _LOWEST or high > HUGE:
         low, high, step, mask = min(max(low, -HUGE), HUGE - 1), max(min(high, HUGE), 1 - HUGE), 1, -1
     step = step or 1
     if not step & 1:
