@@ -1,15 +1,18 @@
 import itertools
 import json
+import math
 import signal
 import threading
 import time
+from collections import Counter
 
 import pytest
 import z3
 
 import pixyhw
 from pixyhw.circuit.passes import constant_products, optimise
-from pixyhw.circuit.solvers import abc_engine, solver, z3_engine
+from pixyhw.circuit.solvers import abc_engine, signal_by_signal, solver, z3_engine
+from pixyhw.circuit.solvers.question import UNDECIDED, Answer
 from pixyhw.running.prove import claims
 from pixyhw.running.prove.verify import settle
 from pixyhw.running.simulate.run import PropertyFailed
@@ -17,6 +20,8 @@ from pixyhw.targets.families.ice40 import synthesis
 from tests.support.command import EXAMPLES, ROOT
 from tests.support.random_programs import PRELUDE, all_values, compile_text, draw_program, for_random_seeds
 from tests.support.running import simulate
+
+NO_HURRY = 100_000  # seconds
 
 
 def verify(cli, text, *words, status=0):
@@ -62,11 +67,13 @@ def test_proofs(cli, text):
     assert set(verdicts(cli, text)) == {"proven"}
 
 
-def test_a_bounded_search_is_no_proof(cli):
-    (found,) = verify(
-        cli, "main(c: bool) = n where { n: u40 = 0 fby n + c as u1; assert n != 1 << 39 }", "--timeout", 2, status=3
-    )
-    assert found["verdict"] == "undecided" and found["depth"] > 0
+def test_a_bounded_search_is_no_proof(cli, monkeypatch):
+    search = z3_engine.check
+    for engine in (z3_engine, abc_engine):  # their limit is a number of cycles here, and not the time
+        monkeypatch.setattr(engine, "check", lambda netlist, *limits: search(netlist, math.inf, 20))
+    text = "main(c: bool) = n where { n: u40 = 0 fby n + c as u1; assert n != 1 << 39 }"
+    (found,) = verify(cli, text, "--timeout", NO_HURRY, status=3)
+    assert found["verdict"] == "undecided" and found["depth"] == 20
 
 
 def test_assumptions_that_run_out(cli):
@@ -86,8 +93,19 @@ def test_a_wrong_fact_from_range_analysis_is_not_believed(cli, monkeypatch):
     assert verdicts(cli, "n: u8 = 0 fby n + 1\nassert n < 4", status=1) == ["false"]
 
 
-@for_random_seeds(40)
-def test_verdicts_agree_with_exhaustive_search(rng):
+def test_verdicts_agree_with_exhaustive_search():
+    confirmed = Counter()
+
+    @for_random_seeds(40)
+    def one_round(rng):
+        confirmed[verdict_of_a_random_claim(rng)] += 1
+
+    one_round()
+    assert confirmed["false"] >= 10 and confirmed["proven"] >= 10, confirmed
+
+
+def verdict_of_a_random_claim(rng):
+    """None if the search had too many states to confirm it."""
     text = draw_program(rng, features=(), size=2)
     name = rng.choice([line.split()[0].rstrip(":") for line in text[len(PRELUDE) :].splitlines()[1:-1]])
     kind = str(compile_text(text).program.outputs[int(name[1])].type)
@@ -95,7 +113,7 @@ def test_verdicts_agree_with_exhaustive_search(rng):
         kind, f"{name} != {rng.randint(-1, 3)}"
     )
     design = compile_text(text.rstrip()[:-1] + f"assert {test} }}")
-    (result,) = settle(design.program, claims.assertions(design.program), time.monotonic() + 60, print)
+    (result,) = settle(design.program, claims.assertions(design.program), time.monotonic() + NO_HURRY, print)
     assert result.verdict != "undecided"
     step, is_whole = earliest_failure(design)
     assert result.step == step if is_whole else result.step is None or result.step >= step, design.source.text
@@ -103,6 +121,7 @@ def test_verdicts_agree_with_exhaustive_search(rng):
         with pytest.raises(PropertyFailed) as failure:
             simulate(design, result.rows)
         assert failure.value.step == result.step
+    return result.verdict if is_whole else None
 
 
 def state_of(interpreter, step):
@@ -244,8 +263,10 @@ def test_a_pipeline_is_proven_in_two_halves(cli):
     assert verdicts(cli, text, "--compiled", "--freq", "50MHz", "--timeout", 200) == ["proven"]
 
 
-def test_compiled_says_what_it_cannot_decide(cli):
-    done = cli.run("verify", ROOT / "bench/divide.px", "--compiled", "--timeout", 1, status=3)
+def test_compiled_says_what_it_cannot_decide(cli, monkeypatch):
+    for engine in (z3_engine, abc_engine, signal_by_signal):
+        monkeypatch.setattr(engine, "check", lambda *question: Answer(UNDECIDED))
+    done = cli.run("verify", ROOT / "bench/divide.px", "--compiled", "--timeout", NO_HURRY, status=3)
     assert "it divides" in done.stderr
 
 
