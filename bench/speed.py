@@ -1,12 +1,13 @@
 """How fast pixyhw simulates, checks, scales and builds. Every figure is a ratio of times within this one run.
 
-    python bench/speed.py [simulation] [start] [scaling] [build] [release]
+    python bench/speed.py [simulation] [start] [scaling] [growth] [build] [release]
 
 The simulation part needs Verilator and a C++ compiler, and the release part a git clone.
 """
 
 import compileall
 import os
+import resource
 import shutil
 import statistics
 import subprocess
@@ -44,7 +45,8 @@ main(sys.argv[1:])
 print(sum(waits), flush=True)
 os._exit(0)
 """
-LAST_RELEASE = "86bf002"
+LAST_RELEASE = "89a6dea"  # 0.2.0
+MOST_CPU_SECONDS = 60
 PIPELINED_MHZ = {"fir": 181, "multiply": 131, "divide": 150}
 
 
@@ -190,6 +192,88 @@ def scaling() -> None:
         )
 
 
+def many_arms(n: int) -> str:
+    return "main(x: u16) = case x of {\n" + "".join(f"{7 * k} -> {k * k % 251}\n" for k in range(n)) + "_ -> 0 }"
+
+
+def many_ifs(n: int) -> str:
+    ifs = "".join(f"if x == {k} {{ a := a + {k % 7 + 1} }}\n" for k in range(n))
+    return f"main(x: u8) = y where {{ process {{ var a: u8 = 0\nloop {{\n{ifs}emit y = a; pause }} }} }}"
+
+
+def many_tests(n: int) -> str:
+    tests = "".join(f"test t{k}(x: u8) for 20 {{ assert f(x) >= x + {k} - {k} }}\n" for k in range(n))
+    return "f(x: u8) = s where { s: u16 = x + (0 fby s) }\n" + tests
+
+
+def nested_loops(n: int) -> str:
+    loops = "".join(f"for i{k} in range(2) {{ " for k in range(n)) + "a := a + x; emit y = a; pause" + " }" * n
+    return f"main(x: u8) = y where {{ process {{ var a: u8 = 0\n{loops} }} }}"
+
+
+def constant_work(n: int) -> str:
+    """The primes among as many numbers as take about `n` trial divisions."""
+    return f"""import std.tuples
+is_prime(const n) = all(n % d != 0 for d in range(n)[2:n])
+primes(const n) = if n < 2 then () else if is_prime(n) then (n | primes(n - 1)) else primes(n - 1)
+const P = primes({round((2 * n) ** 0.5)})
+main(i: u4) = P[i]"""
+
+
+def spread_filter(n: int) -> str:
+    return f"import std.filter\nmain(x: s16?) = spread({n + 100}, fir(windowed_sinc({n}, 5000, 48_000), x))"
+
+
+def claim_behind_a_delay(n: int) -> str:
+    return f"""import std.timing
+main(x: u8?, ready: bool) = out where {{
+    out: u8 = 0 fby (if ready then merge(delay({n}, x), out) else out)
+    assert ready || next out == out
+}}"""
+
+
+def two_way_pin(n: int) -> str:
+    return f"""import pixyhw
+text = "main(back: bool) = (pad, seen) where {{ n: u8 = 0 fby n + 1; pad = if n[1] then n[0] else nil; seen = back }}"
+pins = {{"pad": "2:tristate", "back": "2"}}
+pixyhw.compile_source(text, board="icebreaker").testbench(pins=pins).step({n})"""
+
+
+# What grows, its smaller size, what writes a file of a size, and the command that takes the file.
+GROWING = [
+    ("arms of a `case`", 500, many_arms, [COMMAND, "check"]),
+    ("`if`s in one step of a process", 50, many_ifs, [COMMAND, "check"]),
+    ("tests in a file", 75, many_tests, [COMMAND, "test"]),
+    ("depth of `for` loops", 3, nested_loops, [COMMAND, "check"]),
+    ("trial divisions in a constant", 2000, constant_work, [COMMAND, "check"]),
+    ("taps of a `spread` filter", 500, spread_filter, [COMMAND, "check"]),
+    ("delays before a claim", 640, claim_behind_a_delay, [COMMAND, "verify"]),
+    ("cycles of a testbench with a tristate pin", 25_000_000, two_way_pin, [sys.executable]),
+]
+
+
+def cpu_seconds(command: list[str], text: str) -> float | None:
+    """None if the command fails, or uses up its CPU time."""
+    Path("input.px").write_text(text)
+    process = subprocess.Popen(
+        [*command, "input.px"],
+        stdout=subprocess.DEVNULL,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_CPU, (MOST_CPU_SECONDS, MOST_CPU_SECONDS)),
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    return None if status else usage.ru_utime + usage.ru_stime
+
+
+def growth() -> None:
+    """Four times the size should take at most six times the CPU time."""
+    print("| what grows | from | CPU s | to | CPU s | ratio |\n" + "|---" * 6 + "|")
+    for name, size, write, command in GROWING:
+        small, large = [cpu_seconds(command, write(n)) for n in (size, 4 * size)]
+        shown = [f"{seconds:.2f}" if seconds else "failed" for seconds in (small, large)]
+        ratio = f"{large / small:.1f}" if small and large else ""
+        print(f"| {name} | {size:,} | {shown[0]} | {4 * size:,} | {shown[1]} | {ratio} |", flush=True)
+
+
 def build() -> None:
     """Our share is the whole command less the time for which it waits on a tool, without the check."""
     for name in ("blink", "uart_echo", "audio_filter", "voice"):
@@ -236,7 +320,7 @@ def release() -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (simulation, start, scaling, build, release)}
+    parts = {part.__name__: part for part in (simulation, start, scaling, growth, build, release)}
     if not set(sys.argv[1:]) <= parts.keys():
         sys.exit(__doc__)
     with tempfile.TemporaryDirectory() as folder:
