@@ -83,7 +83,8 @@ def to_rtlil(design: Any, name: str, chip: Chip, clearing: Clearing = NO_CLEARIN
 def with_free_collisions(text: str) -> str:
     """Lets a memory marked `no_rw_check` read anything from the cell that is being written.
 
-    Yosys heeds that mark only in Verilog. Amaranth's read ports promise the old value, which costs a bypass.
+    Yosys heeds that mark only in Verilog. Amaranth's read ports promise the old value, which costs a bypass, and it has
+    no setting for that. So this edits its text, which is why pyproject.toml caps Amaranth's version.
     """
 
     def in_module(module: str) -> str:

@@ -9,24 +9,14 @@ from math import inf
 
 from pixyhw.circuit.cost.delay import HIGH
 from pixyhw.circuit.schedule.pipeline import SLACK, Pipeline
+from pixyhw.core.external.linear_programs import DifferenceProgram, Row
 from pixyhw.core.ir.graph import cycles_taken
 from pixyhw.core.ir.node import Leaf
 from pixyhw.core.ir.offsets import unbuffered
 
-_LARGEST_GRAPH = 8000
+_LARGEST_GRAPH = 8000  # bounds the solver's memory; past this or the solver's limits, the earliest schedule is kept
 _MOST_ROUNDS = 200
 _EARLINESS = 1e-4  # breaks ties
-# Past a limit the earliest schedule is kept. The size of the graph bounds the memory, and the count of iterations,
-# which is the same on every machine, is reached long before the time.
-_OPTIONS: dict[str, bool | float | str] = {
-    "output_flag": False,
-    "solver": "simplex",
-    "threads": 1,
-    "simplex_iteration_limit": 2_000_000,
-    "time_limit": 600.0,
-}
-
-Row = tuple[int, int, float]  # later - earlier ≥ gap
 
 
 def fewest_registers(pipeline: Pipeline, latency: int) -> Sequence[int]:
@@ -55,7 +45,7 @@ def fewest_registers(pipeline: Pipeline, latency: int) -> Sequence[int]:
             apart = pipeline.offsets[index] - pipeline.offsets[loop[0]]
             rows += [(index, loop[0], apart), (loop[0], index, -apart)]
     upper = [0 if isinstance(node, Leaf) else inf for node in graph.nodes] + [inf] * (2 * count) + [latency]
-    solver = _Solver(costs, [0] * end + [latency], upper)
+    solver = DifferenceProgram(costs, [0] * end + [latency], upper)
     for _ in range(_MOST_ROUNDS):
         solution = solver.solve(rows)
         if solution is None:
@@ -74,29 +64,3 @@ def _broken_paths(pipeline: Pipeline, offsets: Sequence[int]) -> list[Row]:
             path = pipeline.timing.path(index, arrivals, limit + SLACK)
             rows.append((index, path[-1][0], 1.0 - sum(arc.shift for _, arc in path[:-1] if arc)))
     return rows
-
-
-class _Solver:
-    def __init__(self, costs: list[float], lower: Sequence[float], upper: Sequence[float]) -> None:
-        import highspy
-
-        self._optimal = highspy.HighsModelStatus.kOptimal
-        self._highs = highs = highspy.Highs()
-        for option, value in _OPTIONS.items():
-            highs.setOptionValue(option, value)
-        highs.addVars(len(costs), lower, upper)
-        highs.changeColsCost(len(costs), list(range(len(costs))), costs)
-
-    def solve(self, more: list[Row]) -> list[int] | None:
-        if any(later == earlier and gap > 0 for later, earlier, gap in more):
-            return None
-        rows = [row for row in more if row[0] != row[1]]
-        count, columns = len(rows), [variable for row in rows for variable in row[:2]]
-        starts = list(range(0, 2 * count, 2))
-        self._highs.addRows(
-            count, [row[2] for row in rows], [inf] * count, 2 * count, starts, columns, [1.0, -1.0] * count
-        )
-        self._highs.run()
-        if self._highs.getModelStatus() != self._optimal:
-            return None
-        return [round(value) for value in self._highs.getSolution().col_value]

@@ -1,10 +1,9 @@
 """Property-directed reachability and deep bounded search, with the ABC inside YoWASP's Yosys.
 
-Both work on single bits, where they measure far faster than Z3's own PDR, and they run side by side.
+Both work on single bits, where they measure far faster than Z3's own PDR, and they run in parallel.
 """
 
 import re
-import subprocess
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -13,6 +12,7 @@ from pixyhw.circuit.backend.ports import Terminal, Terminals
 from pixyhw.circuit.backend.verilog import verilog
 from pixyhw.circuit.solvers.aiger import to_aiger
 from pixyhw.circuit.solvers.question import FALSE, PROVEN, UNDECIDED, Answer, Frames, slot_name
+from pixyhw.core.external.processes import Process
 from pixyhw.core.external.work_folder import YOSYS, Progress, ToolFailed, WorkFolder, work_folder
 from pixyhw.core.ir.netlist import Netlist
 from pixyhw.core.ir.node import Slot
@@ -33,14 +33,12 @@ def check(netlist: Netlist, deadline: float, progress: Progress, most_cycles: in
     with work_folder(progress) as work:
         work.write("question.v", text + "module top(input clk, " + _wrapper(inputs))
         work.write("carrier.v", _CARRIER)
-        with work.start(YOSYS, ["-q", "-p", "; ".join(["read_verilog question.v", *to_aiger("top", "model")])]) as (
-            process,
-            log,
-        ):
+        commands = "; ".join(["read_verilog question.v", *to_aiger("top", "model")])
+        with work.start(YOSYS, ["-q", "-p", commands]) as (process, log):
             if not _wait(lambda: process.poll() is not None, deadline):
                 return Answer(UNDECIDED)
-            if process.returncode:
-                raise ToolFailed(YOSYS, process.returncode, work.read(log))
+            if status := process.wait():
+                raise ToolFailed(YOSYS, status, work.read(log))
         return _race(work, inputs, deadline, most_cycles)
 
 
@@ -70,7 +68,7 @@ def _race(work: WorkFolder, inputs: list[Terminal], deadline: float, most_cycles
         "proof": "scorr; dc2; write_aiger merged.aig; scorr -F 2; write_aiger merged.aig; pdr",
     }
     with ExitStack() as stack:
-        running: dict[str, tuple[subprocess.Popen[bytes], str]] = {}
+        running: dict[str, tuple[Process, str]] = {}
         for name, script in scripts.items():
             work.write(f"{name}.abc", f"read_aiger model.aig; {script}; write_status {name}.status\n")
             commands = f"read_verilog carrier.v; techmap; abc -script {name}.abc"

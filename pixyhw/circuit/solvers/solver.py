@@ -1,4 +1,7 @@
-"""Z3, with a limit on time and on memory for every question, and with Ctrl-C still heard."""
+"""The seam to Z3's search, which runs on a thread so that Ctrl-C is heard. Other modules only build terms.
+
+Every question has a limit on time and on memory.
+"""
 
 import threading
 import time

@@ -1,1 +1,1 @@
-"""Runs the FPGA tools that come as Python packages."""
+"""The seams to what runs outside Python: processes, the FPGA tools, Wasmtime and HiGHS."""

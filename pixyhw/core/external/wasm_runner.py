@@ -23,7 +23,8 @@ _TRAPPED = 70
 def _engine() -> wasmtime.Engine:
     config = wasmtime.Config()
     config.wasm_exceptions = True
-    _ffi.wasmtime_config_async_stack_size_set(config.ptr(), 2 * _STACK)  # must be the larger; it has no property
+    # This must be the larger, and has no public property. That is why pyproject.toml caps Wasmtime's version.
+    _ffi.wasmtime_config_async_stack_size_set(config.ptr(), 2 * _STACK)
     config.max_wasm_stack = _STACK
     return wasmtime.Engine(config)
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import importlib.util
-import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pixyhw.core.errors import Code, PixyError
+from pixyhw.core.external.processes import Process, started
 from pixyhw.core.files import cache_folder
 
 Progress = Callable[[str], None]
@@ -90,7 +90,7 @@ class WorkFolder:
         return path.read_text(encoding="utf-8", errors="replace") if path.exists() else ""
 
     @contextmanager
-    def start(self, tool: Tool, arguments: Sequence[str]) -> Iterator[tuple[subprocess.Popen[bytes], str]]:
+    def start(self, tool: Tool, arguments: Sequence[str]) -> Iterator[tuple[Process, str]]:
         """The running tool and the name of its log. It is stopped when the block ends."""
         compiled = _compiled(tool)
         if not compiled.exists() and tool.is_large:
@@ -103,21 +103,16 @@ class WorkFolder:
             command += [str(runner), str(folder / f"{tool.name}.wasm"), str(compiled), *arguments]
         self._started += 1
         name = f"{tool.name}-{self._started}.log"
-        with open(self.path / name, "wb") as log:
-            process = subprocess.Popen(command, cwd=self.path, stdin=subprocess.PIPE, stdout=log, stderr=log)
-        with process:
-            try:
-                yield process, name
-            finally:
-                process.kill()
+        with started(command, self.path / name) as process:
+            yield process, name
 
     def run(self, tool: Tool, *runs: Sequence[str]) -> None:
-        """Runs a tool to its end, once for each list of arguments, side by side."""
+        """Runs a tool to its end, once for each list of arguments, in parallel."""
         with ExitStack() as stack:
-            started = [stack.enter_context(self.start(tool, arguments)) for arguments in runs]
+            running = [stack.enter_context(self.start(tool, arguments)) for arguments in runs]
             while self.meanwhile:
                 self.meanwhile.pop()()
-            for process, log in started:
+            for process, log in running:
                 if status := process.wait():
                     self._check_room()
                     raise ToolFailed(tool, status, self.read(log))

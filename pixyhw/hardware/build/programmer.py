@@ -2,13 +2,12 @@
 
 import os
 import shutil
-import subprocess
-import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from pixyhw.core.errors import Code, PixyError
+from pixyhw.core.external.processes import run_in_view
 from pixyhw.hardware.build.destinations import Command, can_write, commands_for
 from pixyhw.hardware.build.dfu import aimed_at_board
 from pixyhw.targets.families import family_of
@@ -58,7 +57,7 @@ def _run(found: str, words: Sequence[str], bitstream: Path) -> None:
     try:
         filled = [word.replace("{bitstream}", str(bitstream.resolve())) for word in arguments]
         with _raw_terminals(arguments):
-            status = subprocess.run([found, *filled], stdout=sys.stderr.fileno()).returncode
+            status = run_in_view([found, *filled])
     except OSError as error:
         raise Code.PROGRAMMER.error(f"cannot run {found}: {error.strerror}") from None
     if status:

@@ -1,6 +1,5 @@
 """Proves a routed design equal to the synthesised netlist, and holds its pads and its clock to what was asked."""
 
-import time
 from collections.abc import Mapping
 from math import isclose
 from typing import Any, NamedTuple
@@ -16,7 +15,6 @@ from pixyhw.targets.interface.routed import Pair, PlacedPad, RoutedDesign, Unpai
 from pixyhw.targets.interface.truth_tables import HIGH, LOW, Functions, Literal, Table, Variable
 
 _DIFFERS = "the routed design differs from the synthesised circuit"
-_SOLVER_SECONDS = 120
 
 
 class Proven(NamedTuple):
@@ -94,23 +92,9 @@ def _reads_unpaired(functions: Functions, literal: Literal) -> bool:
 
 def _can_differ(functions: Functions, one: Literal, other: Literal) -> bool | None:
     """Routing leaves the logic's structure as it is, so a right design seldom needs the solver."""
-    import z3
+    from pixyhw.circuit.solvers.lookup_tables import can_differ
 
-    from pixyhw.circuit.solvers.solver import Solver
-
-    terms: dict[int, Any] = {}
-    for number in _cone(functions, [one, other]):
-        node = functions.nodes[number]
-        if isinstance(node, Variable):
-            terms[number] = z3.FreshBool()
-            continue
-        options = [z3.BoolVal(bool(node.rows >> row & 1)) for row in range(1 << len(node.inputs))]
-        for select in node.inputs:
-            options = [z3.If(terms[select], high, low) for low, high in zip(options[0::2], options[1::2])]
-        terms[number] = options[0]
-    nodes_differ = z3.Xor(terms[one >> 1], terms[other >> 1])
-    differ = z3.Not(nodes_differ) if (one ^ other) & 1 else nodes_differ
-    return Solver().possible(differ, time.monotonic() + _SOLVER_SECONDS)
+    return can_differ(functions, _cone(functions, [one, other]), one, other)
 
 
 def _check_pad(pin: str, port: str, asked: Mapping[str, str], pad: PlacedPad | None, may_be_unmodelled: bool) -> None:

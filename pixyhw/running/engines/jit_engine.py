@@ -1,37 +1,15 @@
 """Runs a netlist as native code, which Wasmtime compiles from WebAssembly."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
-import wasmtime
 
+from pixyhw.core.external.webassembly import instantiate
 from pixyhw.core.ir.netlist import Netlist
 from pixyhw.core.ir.node import Slot
 from pixyhw.running.engines.wasm_text import translate
 from pixyhw.running.engines.wasm_vector_text import LANES, suits_vectors, translate_to_vectors
 from pixyhw.running.traces.columns import Column, column, from_words, to_words
-
-
-def _exports(text: str, reserves: bool) -> tuple[wasmtime.Store, Any]:
-    config = wasmtime.Config()
-    if not reserves:
-        config.memory_reservation = config.memory_reservation_for_growth = 0
-        config.memory_guard_size = 1 << 24
-    config.parallel_compilation = False
-    store = wasmtime.Store(wasmtime.Engine(config))
-    return store, wasmtime.Instance(store, wasmtime.Module(store.engine, text), []).exports(store)
-
-
-def instantiate(text: str) -> tuple[Callable[..., Any], Column]:
-    """A module's function `run`, and its memory as 64-bit words. The function keeps the memory alive."""
-    try:  # 4 GiB of reserved addresses spare the code its bounds checks, but a cap on a process's memory forbids them
-        store, exports = _exports(text, reserves=True)
-    except wasmtime.WasmtimeError:
-        store, exports = _exports(text, reserves=False)
-    words = np.frombuffer(exports["memory"].get_buffer_ptr(store), np.int64)
-    function = exports["run"]
-    return lambda *arguments: function(store, *arguments), words
 
 
 class JitEngine:

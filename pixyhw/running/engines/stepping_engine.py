@@ -1,8 +1,8 @@
 """Runs a netlist as native code on inputs that hold their values, until something outside has to react."""
 
+from pixyhw.core.external.webassembly import instantiate
 from pixyhw.core.ir.netlist import Netlist
 from pixyhw.core.ir.node import Slot
-from pixyhw.running.engines.jit_engine import instantiate
 from pixyhw.running.engines.wasm_text import translate
 from pixyhw.running.engines.wasm_words import WORD
 from pixyhw.running.traces.columns import Column, column, from_words
