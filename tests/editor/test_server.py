@@ -225,6 +225,7 @@ async def test_an_unsaved_import_is_what_counts(editor):
     editor.send("unsaved/part.px", "g(x) = x\n")
     (found,) = await editor.until("unsaved/top.px", lambda one: one.diagnostics)
     assert "unknown operator `f`" in found.message
+    assert found.code == "unknown-name"
 
 
 async def test_completions_and_signatures_in_a_line_that_is_not_finished(editor):
