@@ -16,7 +16,7 @@ from pixyhw.circuit.spread.sharing_classes import MemoryPort, SharingClass
 from pixyhw.core.ir.graph import Input, Ram
 from pixyhw.core.ir.interval import Range, exactly, hull
 from pixyhw.core.ir.node import Const, Origin
-from pixyhw.core.ir.operators import Add, Operator, Shl, Shr, Sub, Wrap
+from pixyhw.core.ir.operators import Operator, Shl, Shr, Sub, Wrap
 from pixyhw.core.ir.types import Shape
 
 Wiring: TypeAlias = tuple[int | Shape, ...]  # in order: shifts, to the left if positive, and wraps
@@ -136,8 +136,7 @@ class Operation:
 def sized_action(action: Action, result: Range, operands: Sequence[Range]) -> Sized:
     """As the cost model knows it. What only moves values about is wiring."""
     if isinstance(action, AddOrSubtract):
-        never_subtracts = operands[2] == exactly(0)
-        return sized(Add(0, 0) if never_subtracts else Sub(0, 0), result, operands[:2])
+        return sized(Sub(0, 0), result, operands[:2])
     return sized(Wrap(0, result.shape) if isinstance(action, Tap | Load | Store | Move) else action, result, operands)
 
 
