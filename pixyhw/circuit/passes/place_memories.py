@@ -13,9 +13,6 @@ from pixyhw.core.ir.operators import Table
 from pixyhw.core.ir.rewrite import Rewrite
 from pixyhw.targets.interface.chip import BlockRams
 
-_SMALLEST_RAM_BITS = 33
-_SMALLEST_TABLE_BITS = 2048
-_SMALLEST_TABLE_DEPTH = 256
 TOO_LARGE_FOR_LOGIC = 4096  # bits
 _LARGEST_RAM_IN_LOGIC, _LARGEST_TABLE_IN_LOGIC = 1024, 16_384  # in bits, just to meet a latency
 
@@ -98,14 +95,8 @@ def _sizes(graph: Graph) -> dict[int, _Size]:
 
 def _suits_blocks(node: GraphNode, size: _Size, blocks: BlockRams) -> bool:
     if isinstance(node, Ram):
-        return size.depth > blocks.deepest_in_luts and suits_blocks(size.depth, size.width, len(node.writes))
-    return suits_blocks(size.depth, size.width, 0)
-
-
-def suits_blocks(depth: int, width: int, write_ports: int) -> bool:
-    if write_ports:
-        return write_ports == 1 and depth * width >= _SMALLEST_RAM_BITS  # a block has one write port
-    return depth >= _SMALLEST_TABLE_DEPTH and depth * width >= _SMALLEST_TABLE_BITS
+        return size.depth > blocks.deepest_in_luts and blocks.suit(size.depth, size.width, len(node.writes))
+    return blocks.suit(size.depth, size.width, 0)
 
 
 def _given_blocks(graph: Graph, sizes: Mapping[int, _Size], blocks: BlockRams) -> list[int]:

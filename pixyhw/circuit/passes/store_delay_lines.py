@@ -11,18 +11,15 @@ from pixyhw.core.ir.operators import Add, And, Equal
 from pixyhw.core.ir.rewrite import Rewrite
 from pixyhw.targets.interface.chip import BlockRams
 
-_SHORTEST = 16
-_FEWEST_BITS = 256
-
 
 def store_delay_lines(graph: Graph, blocks: BlockRams) -> Graph:
     """Leaves the graph as it is if a line's registers are what lets a loop or an output meet its time."""
-    lines = {}
+    lines, least = {}, blocks.break_even
     left = blocks.available - blocks_used(graph, blocks)
     for end, line in sorted(_lines(graph).items(), key=lambda item: -len(item[1])):
         width = graph.ranges[end].shape.width
         needed = blocks.needed(len(line), width)
-        if len(line) >= _SHORTEST and len(line) * width >= _FEWEST_BITS and needed <= left:
+        if len(line) >= least.delay_line_depth and len(line) * width >= least.delay_line_bits and needed <= left:
             lines[end], left = line, left - needed
     if not lines:
         return graph

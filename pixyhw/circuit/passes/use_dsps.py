@@ -12,7 +12,6 @@ from pixyhw.core.ir.rewrite import Rewrite
 from pixyhw.targets.interface.chip import Dsps
 
 Tile: TypeAlias = tuple[int, int]  # the places, in each operand, of the digits that one block multiplies
-_NARROWEST = 5
 _MOST_TRIED = 64
 
 
@@ -25,13 +24,13 @@ def use_dsps(graph: Graph, dsps: Dsps, most_latency: int | None) -> Graph:
     sizes = {
         index: [min(widths[arg], demand[index]) for arg in node.args]
         for index, node in enumerate(graph.nodes)
-        if isinstance(node, Mul) and min(demand[index], *[widths[arg] for arg in node.args]) >= _NARROWEST
+        if isinstance(node, Mul) and min(demand[index], *[widths[arg] for arg in node.args]) >= dsps.narrowest
     }
     before = _latency(graph, ())
     chosen: dict[int, list[Tile]] = {}
     for index in sorted(sizes, key=lambda index: -sizes[index][0] * sizes[index][1])[:_MOST_TRIED]:
         a, b = sizes[index]
-        tiles = tiles_for(a, b, demand[index], dsps.bits)[:available]
+        tiles = tiles_for(a, b, demand[index], dsps)[:available]
         after = _latency(graph, [*chosen, index]) if tiles else None
         if after is not None and (most_latency is None or after == before or after <= most_latency):
             chosen[index], available = tiles, available - len(tiles)
@@ -46,10 +45,10 @@ def use_dsps(graph: Graph, dsps: Dsps, most_latency: int | None) -> Graph:
     return build.run(rule)
 
 
-def tiles_for(a: int, b: int, product: int, bits: int) -> list[Tile]:
+def tiles_for(a: int, b: int, product: int, dsps: Dsps) -> list[Tile]:
     """The parts of a product that are worth a block, from the widths of its operands and of what is read of it."""
-    places = [(i, j) for i in range(0, a, bits) for j in range(0, b, bits)]
-    return [(i, j) for i, j in places if min(a - i, b - j, product - i - j) >= _NARROWEST]
+    places = [(i, j) for i in range(0, a, dsps.bits) for j in range(0, b, dsps.bits)]
+    return [(i, j) for i, j in places if min(a - i, b - j, product - i - j) >= dsps.narrowest]
 
 
 def in_dsps(build: Builder, a: int, b: int, bits: int, tiles: Collection[Tile]) -> int:

@@ -19,8 +19,6 @@ from pixyhw.core.ir.operators import Mul
 from pixyhw.core.ir.order import components
 from pixyhw.targets.interface.chip import BlockRams
 
-_FEWEST_BITS = 40
-
 
 class _Port(NamedTuple):
     sharing_class: SharingClass | None
@@ -41,7 +39,7 @@ def place_lines(dataflow: Dataflow, blocks: BlockRams) -> list[Bank]:
     left = blocks.available
     for ports, lines in sorted(_groups(dataflow), key=lambda group: -_bits(group[1])):
         bank = Bank(lines)
-        if _bits(lines) >= _FEWEST_BITS and blocks_of(bank, blocks) <= left:
+        if _bits(lines) >= blocks.break_even.bank_bits and blocks_of(bank, blocks) <= left:
             left -= blocks_of(bank, blocks)
             banks |= dict.fromkeys(ports, bank)
     if banks:

@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from functools import reduce
 from math import ceil
 
-from pixyhw.circuit.passes.place_memories import suits_blocks
 from pixyhw.circuit.passes.use_dsps import Tile, tiles_for
 from pixyhw.circuit.spread.operations import Action, Dataflow, Load, Operand, Operation, shape_of_all, sized_action
 from pixyhw.circuit.spread.repeats import usual_source
@@ -83,13 +82,13 @@ def _time(unit: Unit, budget: Budget, time_limit: float, dsps: int) -> None:
     ]
     unit.time_in = delay.wide_mux(max([1, *ways]))
     if isinstance(action, Mul):
-        unit.dsp_tiles = tiles_for(widths[0], widths[1], shape.width, budget.dsps.bits)[:dsps] if dsps else []
+        unit.dsp_tiles = tiles_for(widths[0], widths[1], shape.width, budget.dsps)[:dsps] if dsps else []
     if unit.dsp_tiles:
         unit.latency, unit.time_out = _DSP_CYCLES, delay.figures.dsp
         if max(widths) > budget.dsps.bits:
             unit.time_out += delay.adder(shape.width)
     elif isinstance(action, Load | Ram) or (
-        isinstance(action, Table) and suits_blocks(len(action.values), shape.width, 0)
+        isinstance(action, Table) and budget.block_rams.suit(len(action.values), shape.width, 0)
     ):
         unit.latency, unit.time_out = 1, delay.figures.block + delay.luts(1)
     else:

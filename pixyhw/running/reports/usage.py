@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from pixyhw.circuit.compilation import Compilation
-from pixyhw.circuit.passes.place_memories import blocks_used, suits_blocks
+from pixyhw.circuit.passes.place_memories import blocks_used
 from pixyhw.core.errors import Code, Diagnostic, not_allowed
 from pixyhw.core.ir.call_sites import CallSites
 from pixyhw.core.ir.graph import Memory, Product
@@ -64,15 +64,12 @@ def memory_warnings(design: Compilation) -> list[Diagnostic]:
     if design.options.board is None:
         return []
     graphs, warnings = [region.graph for region in design.scheduled.regions], dict[Origin, Diagnostic]()
+    blocks = design.options.chip.block_rams
     for node, values, origin in [one for graph in graphs for one in zip(graph.nodes, graph.ranges, graph.origins)]:
         if isinstance(node, Memory) and not node.storage.registered and origin:
             depth, width = node.storage.depth, values.shape.width
-            is_distributed = node.storage.distributed and depth <= design.options.chip.block_rams.deepest_in_luts
-            if (
-                not is_distributed
-                and depth * width >= _NOTICED_BITS
-                and (node.writes or suits_blocks(depth, width, write_ports=0))
-            ):
+            is_distributed = node.storage.distributed and depth <= blocks.deepest_in_luts
+            if not is_distributed and depth * width >= _NOTICED_BITS and (node.writes or blocks.suit(depth, width, 0)):
                 what = "`ram`" if node.writes else "table"
                 message = f"this {what} of {depth * width:,} bits is built from logic cells"
                 notes = _why_in_logic(design, node, width)

@@ -22,3 +22,14 @@ class AreaModel(NamedTuple):
     block_ram: float = 24
     first_dsp: float = 30
     further_dsp: float = 100
+
+
+class BreakEven(NamedTuple):
+    """The least that is better off in block RAM than in logic."""
+
+    ram_bits: int = 33
+    table_bits: int = 2048
+    table_depth: int = 256
+    delay_line_bits: int = 256  # it needs a counter as well
+    delay_line_depth: int = 16
+    bank_bits: int = 40  # of a `spread`'s state, which would need multiplexers otherwise

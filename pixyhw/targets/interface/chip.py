@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from math import ceil
 from typing import NamedTuple
 
-from pixyhw.targets.interface.area_model import AreaModel
+from pixyhw.targets.interface.area_model import AreaModel, BreakEven
 from pixyhw.targets.interface.delay_model import DelayModel
 
 
@@ -19,15 +19,22 @@ class BlockRams(NamedTuple):
     most_in_family: int = 0
     wake_seconds: float = 0.0  # after configuration, until they can be read
     deepest_in_luts: int = 0  # a `ram` with no more rows is better off in distributed RAM; 0 if the chip has none
+    break_even: BreakEven = BreakEven()
 
     def needed(self, depth: int, width: int) -> int:
         return min(ceil(depth / rows) * ceil(width / columns) for rows, columns in self.shapes)
+
+    def suit(self, depth: int, width: int, write_ports: int) -> bool:
+        if write_ports:
+            return write_ports == 1 and depth * width >= self.break_even.ram_bits  # a block has one write port
+        return depth >= self.break_even.table_depth and depth * width >= self.break_even.table_bits
 
 
 class Dsps(NamedTuple):
     available: int
     bits: int  # of each operand
     max_hz: float
+    narrowest: int = 5  # a product with fewer bits in an operand is better off in logic
 
 
 class Sprams(NamedTuple):
