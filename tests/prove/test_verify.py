@@ -18,7 +18,7 @@ from pixyhw.running.prove.verify import settle
 from pixyhw.running.simulate.run import PropertyFailed
 from pixyhw.targets.families.ice40 import synthesis
 from tests.support.command import EXAMPLES, ROOT
-from tests.support.random_programs import PRELUDE, all_values, compile_text, draw_program, for_random_seeds
+from tests.support.random_programs import all_values, compile_text, draw_program, for_random_seeds
 from tests.support.running import simulate
 
 NO_HURRY = 100_000  # seconds
@@ -107,7 +107,7 @@ def test_verdicts_agree_with_exhaustive_search():
 def verdict_of_a_random_claim(rng):
     """None if the search had too many states to confirm it."""
     text = draw_program(rng, features=(), size=2)
-    name = rng.choice([line.split()[0].rstrip(":") for line in text[len(PRELUDE) :].splitlines()[1:-1]])
+    name = rng.choice([line.split()[0].rstrip(":") for line in text.partition("\nmain(")[2].splitlines()[1:-1]])
     kind = str(compile_text(text).program.outputs[int(name[1])].type)
     test = {"bool": f"{name} || (true fby {name})", "Mode": f"{name} != Run({rng.randrange(4)})"}.get(
         kind, f"{name} != {rng.randint(-1, 3)}"

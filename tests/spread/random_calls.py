@@ -1,7 +1,7 @@
 """Random programs that spread a call with repeats in it."""
 
 from pixyhw.core.errors import PixyError
-from tests.support.random_programs import PRELUDE, TYPES, Generator, compile_text
+from tests.support.random_programs import TYPES, Generator, compile_text, prelude_for
 
 NUMBERS = [*TYPES, "s12", "u16", "s16", "s18"]
 
@@ -99,7 +99,7 @@ def draw_spread(rng, features=("ram", "untyped")):
         text = f"""import std.filter
 import std.timing
 import std.tuples
-{PRELUDE}{operators}
+{prelude_for(operators + body)}{operators}
 work(a, b, c?) = {body}
 node sparse(again: bool, x?, y, z?) = {call}
 main(x: {rng.choice(NUMBERS)}{rng.choice(["", "?"])}, y: {rng.choice(NUMBERS)}, z: s5?, again: bool?) = {around}

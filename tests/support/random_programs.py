@@ -3,6 +3,8 @@
 import inspect
 import os
 import random
+import re
+import zlib
 from functools import wraps
 
 import pytest
@@ -13,8 +15,10 @@ from pixyhw.circuit.compilation import Compilation
 from pixyhw.circuit.options import Options
 from pixyhw.core.errors import PixyError, Source
 from pixyhw.core.ir.types import DataType, shape_of
+from tests.support.shrinking import smallest_failure
 
 SOAK = int(os.environ.get("SOAK", 1))
+THIN = int(os.environ.get("THIN", 1))
 PRELUDE = """\
 type Mode = Idle | Run(u2) | Pair(s3, bool)
 lag(a) = 0 fby a
@@ -36,6 +40,17 @@ node paced(x) = merge(spread(2, slow(x, x + 1)), 7)
 """
 TYPES = ["u1", "u2", "u3", "s3", "u4", "s5", "u8", "s8"]
 WIDE_TYPES = ["u16", "s17", "int", "u33", "s64", "u64", "u70", "s130"]
+
+
+def prelude_for(text):
+    """The type, and only the operators that the text needs, so that a shrunk program is short."""
+    type_, *operators = PRELUDE.splitlines(keepends=True)
+    needed = ""
+    for line in reversed(operators):  # each calls only earlier ones
+        name = line.removeprefix("node ").partition("(")[0]
+        if re.search(rf"\b{name}\(", needed + text):
+            needed = line + needed
+    return type_ + needed
 
 
 class Generator:
@@ -73,7 +88,8 @@ class Generator:
             self.earlier[kind].append(name)
         rng.shuffle(lines)
         results = [name for name, _ in streams[-2:]] + [self.any("number", 2, 0)]
-        return f"{PRELUDE}main({', '.join(parameters)}) = ({', '.join(results)}) where {{\n{''.join(lines)}}}\n"
+        main = f"main({', '.join(parameters)}) = ({', '.join(results)}) where {{\n{''.join(lines)}}}\n"
+        return prelude_for(main) + main
 
     def literal(self, kind):
         rng = self.rng
@@ -325,8 +341,15 @@ def draw_program(rng, **settings):
             return text
 
 
+def _is_wanted(seed):
+    return not any(seed) or zlib.crc32(seed) % THIN == 0  # the first seed is all zeros
+
+
 def for_random_seeds(examples):
-    """Runs a test that takes `rng` on the same seeds every time. SOAK=N makes it N times as many."""
+    """Runs a test that takes `rng` on the same seeds every time, and shrinks the program of one that fails.
+
+    SOAK=N makes it N times as many. THIN=N runs the first, and about one in N of the rest.
+    """
     fixed = settings(
         max_examples=examples * SOAK,
         derandomize=True,
@@ -337,11 +360,31 @@ def for_random_seeds(examples):
     )
     # Bits, because Hypothesis mixes the constants of whatever modules are loaded into the integers that it draws.
     seeds = st.tuples(*[st.booleans()] * 32).map(bytes)
-    return lambda test: fixed(given(rng=seeds.map(random.Random))(test))
+
+    def decorate(test):
+        failures = {}  # Hypothesis runs a failing seed a second time
+
+        @wraps(test)
+        def seeded(rng, **arguments):
+            seed = rng  # under the name by which Hypothesis finds it in the test's signature
+            if seed in failures:
+                raise failures.pop(seed)
+            try:
+                return test(rng=random.Random(seed), **arguments) if _is_wanted(seed) else None
+            except Exception as error:
+                failures[seed] = smallest_failure(lambda edited: test(rng=edited, **arguments), seed) or error
+            raise failures[seed]
+
+        return fixed(given(rng=seeds)(seeded))
+
+    return decorate
 
 
 def reaching_its_subject(least, of):
-    """As `for_random_seeds(of)`, for a test that returns whether it reached what it tests. `least` rounds must."""
+    """As `for_random_seeds(of)`, for a test that returns whether it reached what it tests. `least` rounds must.
+
+    A run with THIN has too few rounds to judge that by.
+    """
 
     def decorate(test):
         @wraps(test)
@@ -353,7 +396,8 @@ def reaching_its_subject(least, of):
                 rounds.append(bool(test(rng=rng, **arguments)))
 
             one_round()
-            assert sum(rounds) >= least * SOAK, f"only {sum(rounds)} of {len(rounds)} rounds reached the subject"
+            if THIN == 1:
+                assert sum(rounds) >= least * SOAK, f"only {sum(rounds)} of {len(rounds)} rounds reached the subject"
 
         from_pytest = [one for one in inspect.signature(test).parameters.values() if one.name != "rng"]
         counted.__signature__ = inspect.Signature(from_pytest)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tests.support.running import icarus
+from tests.support.shrinking import at_most, note_program
 
 _WIDTHS = (1, 1, 2, 3, 4, 5, 8, 8, 9, 12, 16, 33)
 _BINARY = ["+", "-", "*", "&", "|", "^", "~^", "<", "<=", ">", ">=", "==", "!=", "===", "&&", "||"]
@@ -79,7 +80,7 @@ class Module(NamedTuple):
 class _Drawing:
     def __init__(self, rng):
         self.rng = rng
-        self.inputs = [self.wire(f"i{at}") for at in range(4)]
+        self.inputs = [self.wire(f"i{at}") for at in range(1 + at_most(3, rng))]
         self.known = list(self.inputs)
 
     def wire(self, name):
@@ -142,29 +143,34 @@ class _Drawing:
         lines += [f"always @(posedge clk) begin {' '.join(writes)} end"] * (rng.random() < 0.8)
         return [*lines, f"wire [7:0] {name} = {name}_cells[{at[2]}] ^ {name}_cells[{at[3]}] >> 1;"]
 
+    def signal(self, at):
+        rng, lines = self.rng, []
+        made, kind = self.wire(f"w{at}"), rng.choice(["wire"] * 5 + ["block", "block", "memory", "part"])
+        if kind == "wire":
+            lines.append(f"wire {made.declared} = {self.expression()};")
+        elif kind == "block":  # it waits for the clock too, so that Icarus runs it even if it reads nothing
+            waits = ", ".join(["clk", *[one.name for one in self.known]])
+            body = f"{made.name} = {self.leaf()}; {self.statement([made], '=')}"
+            lines.append(f"reg {made.declared}; always @({waits}) begin {body} end")
+        elif kind == "memory":
+            made = Wire(made.name, 8)
+            lines += self.memory(made.name)
+        else:
+            lines.append(f"wire {made.declared}; wire [{made.width - 1}:0] d{at} = {self.expression()};")
+            lines.append(f"wire e{at} = {self.leaf()};")
+            lines.append(f"delayed #({made.width}, 1) u{at}(clk, e{at}, d{at}, {made.name});")
+        self.known.append(made)
+        return lines
+
     def module(self):
         rng, registers = self.rng, [self.wire(f"r{at}") for at in range(4)]
         lines = [f"reg {one.declared} = {self.constant()};" for one in registers]
         self.known += registers
-        for at in range(14):
-            made, kind = self.wire(f"w{at}"), rng.choice(["wire"] * 5 + ["block", "block", "memory", "part"])
-            if kind == "wire":
-                lines.append(f"wire {made.declared} = {self.expression()};")
-            elif kind == "block":  # it waits for the clock too, so that Icarus runs it even if it reads nothing
-                waits = ", ".join(["clk", *[one.name for one in self.known]])
-                body = f"{made.name} = {self.leaf()}; {self.statement([made], '=')}"
-                lines.append(f"reg {made.declared}; always @({waits}) begin {body} end")
-            elif kind == "memory":
-                made = Wire(made.name, 8)
-                lines += self.memory(made.name)
-            else:
-                lines.append(f"wire {made.declared}; wire [{made.width - 1}:0] d{at} = {self.expression()};")
-                lines.append(f"wire e{at} = {self.leaf()};")
-                lines.append(f"delayed #({made.width}, 1) u{at}(clk, e{at}, d{at}, {made.name});")
-            self.known.append(made)
+        for at in range(at_most(14, rng)):
+            lines += self.signal(at)
         for targets, edges in ((registers[:2], "posedge clk"), (registers[2:], "posedge clk or posedge rst")):
             resets = " ".join(f"{one.name} <= {self.constant()};" for one in targets)
-            steps = " ".join(self.statement(targets, "<=") for _ in range(3))
+            steps = " ".join(self.statement(targets, "<=") for _ in range(at_most(3, rng)))
             lines.append(f"always @({edges}) if (rst) begin {resets} end else begin {steps} end")
         inputs = [Wire("rst", 1), *self.inputs]
         outputs = [one._replace(name=f"o_{one.name}") for one in self.known[len(self.inputs) :]]
@@ -175,4 +181,6 @@ class _Drawing:
 
 
 def draw_module(rng):
-    return _Drawing(rng).module()
+    module = _Drawing(rng).module()
+    note_program(module.text, "Verilog")
+    return module
