@@ -9,11 +9,12 @@ demo: .venv/installed
 	$(BIN)/pixyhw sim examples/fibonacci.px --steps 12 --wave
 	$(BIN)/pixyhw synth examples/blink.px --board icebreaker
 
+# A quarter of each random test's rounds; test-slow runs them all.
 test: .venv/installed-dev
-	$(PYTEST)
+	THIN=4 $(PYTEST)
 
 test-slow: .venv/installed-dev
-	$(PYTEST) -m "slow and not toolchain"
+	$(PYTEST) -m "(slow or hypothesis) and not toolchain"
 
 test-toolchain: .venv/installed-dev
 	$(PYTEST) -m toolchain
