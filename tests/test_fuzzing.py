@@ -110,9 +110,25 @@ CELLS = [
 ]
 
 
-@reaching_its_subject(least=3, of=ROUNDS)
+TABLE = 'step,x,b,m\n0,-5,true,A\n1,0x10,,"B(-1, (true, 7))"\n2,2.0,0,nil\n'
+NEAR_MISSES = {
+    "x": ["127", "128", "-128", "-129", "0x7f", "0x80", "0b101", "1e2", "1e3", "+7", " 7 ", "1_0", "2.5", "-0", '"3"'],
+    "b": ["true", "FALSE", "1", "0", "2", "", "nil", " true", "1.0"],
+    "m": ["A", "nil", "", '"B(3, (false, 0))"', '"B(4, (false, 0))"', f'"B(-4,(true,{2**70 - 1}))"', "B", "A()"],
+}
+
+
+def table_of_near_misses(rng):
+    """Damage at random seldom leaves a table that can be read, so this one has values at the edge of what can."""
+    names, odd = rng.sample(list(NEAR_MISSES), 3), rng.choice(list(NEAR_MISSES))
+    rows = [names, [NEAR_MISSES[name][0] for name in names]]
+    rows += [[rng.choice(NEAR_MISSES[name]) if name == odd else NEAR_MISSES[name][0] for name in names]]
+    return "".join(",".join(row) + rng.choice(["\n", "\r\n"]) for row in rows)
+
+
+@reaching_its_subject(least=150, of=3 * ROUNDS)
 def test_stimuli(rng):
-    text = damaged('step,x,b,m\n0,-5,true,A\n1,0x10,,"B(-1, (true, 7))"\n2,2.0,0,nil\n', rng, CELLS)
+    text = damaged(TABLE, rng, CELLS) if rng.random() < 1 / 3 else table_of_near_misses(rng)
     with (
         tempfile.TemporaryDirectory() as folder,
         suppress(pixyhw.PixyError),

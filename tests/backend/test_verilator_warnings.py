@@ -21,4 +21,4 @@ def test_verilog_is_clean_or_draws_a_warning(cli, stem, text, is_clean):
     warned = "Verilator" in cli.run("verilog", cli.write(f"{stem}.px", text), "-o", "a.v").stderr
     linted = subprocess.run(["verilator", "--lint-only", "-Wall", "a.v"], capture_output=True)
     assert warned != is_clean
-    assert linted.returncode == 0 or warned
+    assert (linted.returncode == 0) == is_clean, linted.stderr

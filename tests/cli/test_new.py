@@ -29,5 +29,5 @@ def test_a_new_project_for_any_board(cli):
 def test_new_harms_nothing(cli):
     cli.write("here/main.px", "mine")
     cli.run("new", "here", "--board", "icestick", status=1)
-    cli.run("new", "there", "--board", "nothing", status=None)
+    assert "nothing" in cli.run("new", "there", "--board", "nothing", status=2).stderr
     assert [path.name for path in cli.path.rglob("*")] == ["here", "main.px"] and cli.read("here/main.px") == "mine"

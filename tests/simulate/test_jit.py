@@ -1,17 +1,31 @@
 import random
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 
 from pixyhw.core.ir.netlist import Array
 from pixyhw.core.ir.node import Slot
-from pixyhw.running.engines import branches, by_state
+from pixyhw.running.engines import branches, by_state, jit_engine, wasm_text
 from pixyhw.running.engines.jit_engine import JitEngine
 from pixyhw.running.engines.wasm_text import translate
 from pixyhw.running.engines.wasm_vector_text import suits_vectors
 from pixyhw.running.simulate.run import runs_directly
-from tests.support.random_programs import compile_text, draw_program, for_random_seeds, random_rows
+from tests.support.random_programs import (
+    compile_text,
+    draw_program,
+    for_random_seeds,
+    random_rows,
+    reaching_its_subject,
+)
 from tests.support.running import simulate
+
+
+def run_and_code(design, rows, direct=False):
+    """The jit's rows, and the WebAssembly that it really ran."""
+    with patch.object(jit_engine, "instantiate", wraps=jit_engine.instantiate) as instantiate:
+        found = simulate(design, rows, "jit", direct=direct)
+    return found, "".join(call.args[0] for call in instantiate.call_args_list)
 
 
 def feed_forward(rng, depth):
@@ -24,11 +38,13 @@ def feed_forward(rng, depth):
     return f"(({rng.choice(forms)}) as {rng.choice(['u7', 's9', 'u16', 's16', 'u32', 's32'])})"
 
 
-@for_random_seeds(30)
+@reaching_its_subject(least=18, of=30)
 def test_pipelines_run_four_cycles_at_once(rng):
     design = compile_text(f"main(a: u8, b: s16, c: u32) = {feed_forward(rng, 3)}", freq=rng.choice([None, 60e6]))
     rows = random_rows(design.program.inputs, rng, 23)
-    assert simulate(design, rows, "jit") == simulate(design, rows), design.source.text
+    found, code = run_and_code(design, rows)
+    assert found == simulate(design, rows), design.source.text
+    return "i32x4." in code
 
 
 @for_random_seeds(20)
@@ -79,16 +95,28 @@ def test_whole_word_arithmetic_at_its_edges(a, b):
     assert simulate(design, rows, "jit", direct=True) == simulate(design, rows)
 
 
-@for_random_seeds(60)
-def test_jumps_and_copies_for_each_state_keep_the_meaning(rng):
-    text = draw_program(rng, size=4)
-    design = compile_text(text)
+@reaching_its_subject(least=12, of=30)
+def test_jumps_keep_the_meaning(monkeypatch, rng):
+    monkeypatch.setattr(branches, "_SKIPPED_IF_RANDOM", 0)  # so that small programs take every jump that there is
+    monkeypatch.setattr(by_state, "_SIZES", range(0))
+    design = compile_text(text := draw_program(rng, size=4))
     rows = random_rows(design.program.inputs, rng, 36)
-    with pytest.MonkeyPatch.context() as patch:  # so that small programs take every jump that there is
-        patch.setattr(by_state, "_SIZES", range(3000))
-        patch.setattr(by_state, "_MOST_LEFT", 2)
-        patch.setattr(branches, "_SKIPPED_IF_RANDOM", 0)
+    with patch.object(wasm_text, "find_branches", wraps=branches.find_branches) as planned:
         assert simulate(design, rows, "jit", direct=rng.random() < 0.5) == simulate(design, rows), text
+    netlists = [call.args[0] for call in planned.call_args_list]
+    return any(arm.cells for one in netlists for arms in branches.find_branches(one).arms.values() for arm in arms)
+
+
+@reaching_its_subject(least=12, of=60)
+def test_copies_for_each_state_keep_the_meaning(monkeypatch, rng):
+    monkeypatch.setattr(by_state, "_SIZES", range(3000))
+    monkeypatch.setattr(by_state, "_MOST_LEFT", 2)
+    monkeypatch.setattr(branches, "_SKIPPED_IF_RANDOM", 0)
+    design = compile_text(text := draw_program(rng, size=4))
+    rows = random_rows(design.program.inputs, rng, 36)
+    with patch.object(wasm_text, "by_state", wraps=by_state.by_state) as asked:
+        assert simulate(design, rows, "jit", direct=rng.random() < 0.5) == simulate(design, rows), text
+    return any(by_state.by_state(*call.args) for call in asked.call_args_list)
 
 
 def test_a_memory_whose_word_is_taken_for_the_state_is_still_written(monkeypatch):

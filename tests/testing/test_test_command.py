@@ -8,7 +8,7 @@ import pytest
 
 from pixyhw.running.testing.assumptions import keep_assumptions
 from pixyhw.running.testing.random_inputs import RandomInputs
-from tests.support.random_programs import compile_text, draw_program, for_random_seeds
+from tests.support.random_programs import compile_text, draw_program, reaching_its_subject
 from tests.support.running import simulate
 
 TOTAL = "total(x: u8) = s where { s: u12 = x + (0 fby s) }\n"
@@ -135,7 +135,7 @@ def test_inputs_keep_to_assumptions(assumption):
     assert len({tuple(row) for row in rows}) > 10
 
 
-@for_random_seeds(12)
+@reaching_its_subject(least=6, of=12)
 def test_a_test_fails_where_the_interpreter_says(tmp_path_factory, rng):
     from pixyhw.running.simulate.run import PropertyFailed
     from pixyhw.running.testing.running import run_test
@@ -154,6 +154,7 @@ def test_a_test_fails_where_the_interpreter_says(tmp_path_factory, rng):
         assert failure.step == expected[0]
     else:
         assert expected == []
+    return bool(expected)
 
 
 def test_verify_proves_a_test_for_its_steps_or_else_for_ever(cli):
