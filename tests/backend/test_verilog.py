@@ -3,7 +3,8 @@ import subprocess
 import pytest
 
 from pixyhw.targets.boards.board_file import load_board
-from tests.support.command import EXAMPLES, ROOT, SHORT_PROGRAMS
+from tests.support.command import EXAMPLES, ROOT
+from tests.support.examples import each_example
 from tests.support.random_programs import compile_text, draw_program, for_random_seeds
 from tests.support.running import needs, run_verilog, simulate
 
@@ -19,7 +20,7 @@ def lint(path):
 
 
 @needs("verilator")
-@pytest.mark.parametrize("path", SHORT_PROGRAMS, ids=lambda path: path.stem)
+@each_example("*.px")
 def test_examples_pass_lint(cli, path):
     cli.run("verilog", path, "-o", "a.v", "--enable", "--freq", "30MHz", "--board", "icebreaker")
     assert lint("a.v") == (0, "")

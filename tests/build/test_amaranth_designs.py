@@ -58,8 +58,8 @@ class Lamp(Elaboratable):
 BLINK = "main() = n[22] where { n: u23 = 0 fby n + 1 }"
 
 
-@pytest.mark.parametrize("board", boards_with_an_led()[::3])
-def test_boards_of_many_kinds(tmp_path, board):
+@pytest.mark.parametrize("board", boards_with_an_led())
+def test_every_board(tmp_path, board):
     report = pixyhw.build_amaranth(Lamp(BLINK, board), board=board, folder=tmp_path, name="lamp")
     assert report["logic_cells"] > 23 and set(load_board(board).idle) <= set(report["pins"].values())
 

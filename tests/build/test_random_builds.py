@@ -31,21 +31,12 @@ def drawn_on_leds(rng):
     }}"""
 
 
-def check_netlist(rng):
+@for_random_seeds(16)
+def test_odd_shapes_as_netlists(rng):
     text = f"main(a: u12, b: u12) = ({', '.join(draw_parts(rng))})"
     design, rows = compile_text(text, board=load_board("icebreaker"), freq=20e6), sweep(rng, 2100)
     assert any(isinstance(cell.op, Mul) for cell in design.circuit().netlist.cells)
     assert simulate(design, rows, "netlist") == simulate(design, rows), text
-
-
-@for_random_seeds(2)
-def test_odd_shapes_as_netlists(rng):
-    check_netlist(rng)
-
-
-@for_random_seeds(9)
-def test_more_odd_shapes_as_netlists(rng):
-    check_netlist(rng)
 
 
 @for_random_seeds(20)
@@ -57,7 +48,7 @@ def test_random_programs_as_netlists(rng):
 
 
 @needs_decoder
-@for_random_seeds(2)
+@for_random_seeds(4)
 def test_odd_shapes_as_decoded_bitstreams(tmp_path_factory, rng):
     """The decoder knows no DSP blocks, so this is for a chip without them."""
     folder, text = Folder(tmp_path_factory.mktemp("build")), drawn_on_leds(rng)
@@ -67,7 +58,7 @@ def test_odd_shapes_as_decoded_bitstreams(tmp_path_factory, rng):
     assert bytes(value for (value,) in simulate(compile_text(text), [[]] * 2100)) in shown, text
 
 
-@for_random_seeds(7)
+@for_random_seeds(10)
 def test_a_right_build_passes_its_own_check(tmp_path_factory, rng):
     folder = Folder(tmp_path_factory.mktemp("build"))
     while True:

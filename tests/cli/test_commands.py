@@ -1,9 +1,8 @@
 import json
 
-import pytest
-
 import pixyhw
-from tests.support.command import EXAMPLES, SHORT_PROGRAMS
+from tests.support.command import EXAMPLES
+from tests.support.examples import each_example
 from tests.support.running import needs
 
 
@@ -44,7 +43,7 @@ def test_a_small_check_loads_nothing_heavy(installed):
     assert not loaded & {"z3", "numpy", "amaranth", "wasmtime", "highspy"}
 
 
-@pytest.mark.parametrize("path", SHORT_PROGRAMS, ids=lambda path: path.stem)
+@each_example("**/*.px")
 def test_examples_show_in_every_form(cli, path):
     for form, mark in (
         ("flat", "output"),

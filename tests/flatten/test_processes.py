@@ -12,7 +12,7 @@ from tests.support.random_programs import compile_text, for_random_seeds, random
 from tests.support.running import needs, run_verilog, simulate
 
 
-@for_random_seeds(60)
+@for_random_seeds(120)
 def test_random_processes_follow_their_generators(rng):
     text, model = draw_process(rng)
     design = compile_text(text, freq=rng.choice([None, None, 100e6]), unroll=rng.choice([1, 1, 1, 2]))

@@ -120,7 +120,7 @@ def test_each_polynomial_has_the_value_of_its_operation(rng):
         add(algebra.result(op, values, size), size.wrap(exact))
 
 
-@for_random_seeds(8)
+@for_random_seeds(12)
 def test_a_circuit_with_one_cell_changed_is_not_proven(rng):
     sides = sides_of(text := rng.choice(PIPELINES[1:]))
     frames = candidates._stimulus(sides.circuit.input_shapes() | sides.plain.input_shapes(), 0, 400)

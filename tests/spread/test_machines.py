@@ -60,7 +60,7 @@ def rows_for(design, steps, rng):
     return random_rows(design.program.inputs, rng, min(14 * steps + 20, 700))
 
 
-@reaching_its_subject(least=12, of=30)
+@reaching_its_subject(least=24, of=60)
 def test_any_machine_agrees_with_the_interpreter(rng):
     text, steps = draw_spread(rng)
     design = with_any_machine(text, rng)
@@ -69,7 +69,7 @@ def test_any_machine_agrees_with_the_interpreter(rng):
     return has_a_machine(design)
 
 
-@reaching_its_subject(least=1, of=5)
+@reaching_its_subject(least=1, of=8)
 def test_the_chosen_machine_agrees(rng):
     text, steps = draw_spread(rng)
     design = compile_text(text, board=load_board("icebreaker"), freq=rng.choice([None, None, 36e6]))
@@ -79,7 +79,7 @@ def test_the_chosen_machine_agrees(rng):
 
 
 @needs("iverilog", "vvp")
-@for_random_seeds(6)
+@for_random_seeds(10)
 def test_its_verilog_agrees_from_power_up_and_after_a_reset(rng):
     text, steps, design = draw_machine(rng, features=("untyped",))
     runs = [rows_for(design, steps, rng)[: rng.randint(40, 400)] for _ in range(2)]

@@ -30,11 +30,11 @@ def engine(request, monkeypatch):
     monkeypatch.setitem(globals(), "ENGINE", request.param)
 
 
-def run(text, steps=None, engine=None, **inputs):
+def run(text, steps=None, **inputs):
     """The outputs as lists. The interpreter must agree on the first steps, and `check` must have nothing to say."""
     design = pixyhw.compile_source(IMPORTS + text)
     assert design.warnings == []
-    trace = design.simulate(inputs, steps=steps, engine=engine or ENGINE)
+    trace = design.simulate(inputs, steps=steps, engine=ENGINE)
     assert trace.warnings == []
     found = [values.tolist() for values in trace.values()]
     start = design.simulate(inputs, steps=min(40, len(found[0])), engine="reference")
@@ -356,10 +356,10 @@ HOLDING = [
 def test_a_gap_changes_nothing(call):
     """The same values come out of a dense stream, of a sparse one, and under an `if`."""
     x, given = numbers(0, 255, 300), booleans(300, share=0.6)
-    dense = iter(run(f"main(x: u8) = {call}", engine="jit", x=[value for value, there in zip(x, given) if there]))
+    dense = iter(run(f"main(x: u8) = {call}", x=[value for value, there in zip(x, given) if there]))
     expected = [next(dense) if there else None for there in given]
     assert run(f"main(x: u8?) = {call}", x=[value if there else None for value, there in zip(x, given)]) == expected
-    assert run(f"main(x: u8, c: bool) = if c then {call} else nil", engine="jit", x=x, c=given) == expected
+    assert run(f"main(x: u8, c: bool) = if c then {call} else nil", x=x, c=given) == expected
 
 
 def test_the_reference_page_lists_everything():

@@ -7,8 +7,6 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "examples"
-# For tests that compile each several times. A divider stands in for the equaliser's machine, which takes seconds.
-SHORT_PROGRAMS = [*sorted(set(EXAMPLES.glob("*.px")) - {EXAMPLES / "equaliser.px"}), ROOT / "bench/spread/divide.px"]
 COMMAND = Path(sys.executable).with_name("pixyhw")
 
 
