@@ -41,8 +41,7 @@ def main(words: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return status
     except PixyError as error:
-        terminal.report(error.diagnostic)
-        return WRONG_USAGE if isinstance(error, UsageError) else FAILED
+        failure = error
     except KeyboardInterrupt:
         terminal.say("interrupted")
         return INTERRUPTED
@@ -51,17 +50,13 @@ def main(words: Sequence[str] | None = None) -> int:
         return 0
     except OSError as error:
         discard_output()
-        terminal.report(
-            Code.BAD_FILE.error(f"{error.filename or 'cannot write the output'}: {error.strerror}").diagnostic
-        )
-        return FAILED
+        failure = Code.BAD_FILE.error(f"{error.filename or 'cannot write the output'}: {error.strerror}")
     except (MemoryError, RecursionError):
-        terminal.report(
-            Code.LIMIT.error("the program is too large for the memory there is", notes=["split it up"]).diagnostic
-        )
-        return FAILED
+        failure = Code.LIMIT.error("the program is too large for the memory there is", notes=["split it up"])
     finally:
         signal.signal(signal.SIGTERM, before)
+    terminal.report(failure.diagnostic)
+    return WRONG_USAGE if isinstance(failure, UsageError) else FAILED
 
 
 def _stand_in_for_closed_streams() -> None:

@@ -9,8 +9,9 @@ from pixyhw.circuit.compiler import Scheduled
 from pixyhw.cli.editor.analysis import Analysis
 from pixyhw.cli.editor.symbols import lasting_keys
 from pixyhw.core.errors import Span
-from pixyhw.core.ir.program import Call, Program, Stream
-from pixyhw.core.ir.types import Shape, spell
+from pixyhw.core.ir.interval import Range
+from pixyhw.core.ir.program import Call, Program
+from pixyhw.core.ir.types import Scalar, Shape, spell
 from pixyhw.frontend.syntax import tree
 from pixyhw.frontend.syntax.walking import descendants, extent
 from pixyhw.running.reports.costs import Estimates
@@ -25,6 +26,7 @@ class Part(NamedTuple):
     name: str
     type: str
     values: str
+    varies: bool
     can_be_nil: bool
     cycle: int | None
 
@@ -46,17 +48,16 @@ def facts_of(
     parts: dict[int, dict[Part, None]] = {}
     for stream, cycle in zip(program.streams, cycles):
         if analysis.is_here(stream.span) and stream.span.start in keys:
-            part = Part(
-                stream.name, str(program.types[stream.node]), _values(program, stream), stream.node in nil, cycle
-            )
+            type_, values = program.types[stream.node], program.ranges[stream.node]
+            varies = values is not None and bool(values.step)
+            part = Part(stream.name, str(type_), _spelled(values, type_), varies, stream.node in nil, cycle)
             parts.setdefault(stream.span.start, {})[part] = None
     return {
         keys[at]: Facts(list(found)[:_MOST_PARTS], None if cells is None else cells[at]) for at, found in parts.items()
     }
 
 
-def _values(program: Program, stream: Stream) -> str:
-    values, type_ = program.ranges[stream.node], program.types[stream.node]
+def _spelled(values: Range | None, type_: Scalar) -> str:
     if values is None:
         return "always nil"
     if not values.step:
@@ -119,7 +120,7 @@ def details(facts: Facts) -> list[str]:
     lines = []
     for part in facts.parts:
         cycle = "" if facts.cells is None else "folded into others" if part.cycle is None else f"cycle {part.cycle}"
-        values = f"range {part.values}" if ".." in part.values else part.values
+        values = f"range {part.values}" if part.varies and part.values else part.values
         words = [f"`{part.name}: {part.type}`", values, "can be nil" if part.can_be_nil else "never nil", cycle]
         lines.append(", ".join(filter(None, words)))
     return lines + ([] if facts.cells is None else [_cell_count(facts.cells)])
