@@ -1,9 +1,6 @@
 """The built-in operators and constants."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from pixyhw.core import limits
 from pixyhw.core.errors import Code, Span
@@ -11,66 +8,86 @@ from pixyhw.core.ir.flat_nodes import Copy, Exact, Merge
 from pixyhw.core.ir.interval import HUGE
 from pixyhw.core.ir.operators import Add, Neg
 from pixyhw.core.ir.program import ALWAYS, Deadline
-from pixyhw.frontend.flatten import bit_fields, calls, memories, tuples
-from pixyhw.frontend.flatten.context import Context
-from pixyhw.frontend.flatten.emitter import NUMBER
+from pixyhw.frontend.flatten import lifted, memories, tuples
+from pixyhw.frontend.flatten.bit_fields import Cat
+from pixyhw.frontend.flatten.calls import Calls
+from pixyhw.frontend.flatten.context import BoardTiming, Context
+from pixyhw.frontend.flatten.data_files import DataFiles
+from pixyhw.frontend.flatten.evaluator import Evaluator
+from pixyhw.frontend.flatten.facts import Checks
+from pixyhw.frontend.flatten.graph.kinds import NUMBER
 from pixyhw.frontend.flatten.signatures import CLOCK_CONSTANT, DELAY_CONSTANT, REAL_FUNCTIONS
 from pixyhw.frontend.flatten.values import Value
 from pixyhw.frontend.syntax import tree
 
-if TYPE_CHECKING:
-    from pixyhw.frontend.flatten.evaluator import Evaluator
 
+class Builtins:
+    def __init__(
+        self, ev: Evaluator, calls: Calls, cat: Cat, checks: Checks, files: DataFiles, timing: BoardTiming
+    ) -> None:
+        self._ev, self._emit, self._values = ev, ev.emit, ev.values
+        self._calls, self._cat, self._checks, self._files, self._timing = calls, cat, checks, files, timing
+        self.reads_pin_delay = False
 
-def constant(ev: Evaluator, name: str, span: Span) -> int:
-    if name == CLOCK_CONSTANT:
-        return ev.emit.constant(ev.timing.clock_hz)
-    if name == DELAY_CONSTANT:
-        ev.reads_pin_delay = True
-        return ev.emit.constant(ev.timing.pin_delay)
-    from pixyhw.frontend.flatten.reals import pi
+    def constant(self, name: str, span: Span) -> int:
+        if name == CLOCK_CONSTANT:
+            return self._emit.constant(self._timing.clock_hz)
+        if name == DELAY_CONSTANT:
+            self.reads_pin_delay = True
+            return self._emit.constant(self._timing.pin_delay)
+        from pixyhw.frontend.flatten.graph.real_math import pi
 
-    return pi(ev.emit, span)
+        return self._emit.constants.real(pi(span))
 
+    def call(self, name: str, arguments: Sequence[tree.Expr], expr: tree.Call, context: Context) -> Value:
+        first, origin = arguments[0], context.origin(expr)
+        match name:
+            case "len":
+                return self._values.once_shaped(
+                    self._ev.value(first, context),
+                    context.origin(first),
+                    lambda shaped: self._emit.constant(len(tuples.items(shaped, first.span, "`len`"))),
+                )
+            case "exact":
+                return lifted.through(self._values, Exact, self._ev.value(first, context), origin, context.enable)
+            case "restart":
+                return _restart(self._ev, first, arguments[1], context)
+            case "spread":
+                return self._calls.spread(expr, context)
+            case "answer_within":
+                return self._answer_within(first, arguments[1], expr, context)
+            case "range":
+                length = self._ev.integer(first, context, "the length of a `range`", 0, limits.TUPLE_LENGTH)
+                self._values.budget.steps += length
+                return [self._emit.constant(number) for number in range(length)]
+            case "bits":
+                return self._emit.constant(
+                    self._ev.integer(first, context, "the argument of `bits`", 0, HUGE).bit_length()
+                )
+            case "merge":
+                return _merge(self._ev, expr, context)
+            case "ram":
+                return memories.Ram(self._ev, self._checks, expr, context).value()
+            case "read_bytes" | "read_hex":
+                return memories.file_contents(self._ev, self._files, name, arguments, context)
+            case "cat":
+                return self._cat.value(expr, context)
+            case "raw":
+                return _raw(self._ev, expr, context)
+            case "round" | "floor" | "ceil":
+                return _rounded(self._ev, name, expr, context)
+        assert name in REAL_FUNCTIONS
+        return _real_function(self._ev, name, arguments, expr, context)
 
-def call(ev: Evaluator, name: str, expr: tree.Call, context: Context) -> Value:
-    arguments = [argument for argument in ev.scopes.arguments(expr) if argument]
-    first, origin = arguments[0], context.origin(expr)
-    match name:
-        case "len":
-            return ev.values.once_shaped(
-                ev.value(first, context),
-                context.origin(first),
-                lambda shaped: ev.emit.constant(len(tuples.items(shaped, first.span, "`len`"))),
-            )
-        case "exact":
-            return ev.through(Exact, ev.value(first, context), origin, context.enable)
-        case "restart":
-            return _restart(ev, first, arguments[1], context)
-        case "spread":
-            return calls.spread(ev, expr, context)
-        case "answer_within":
-            return _answer_within(ev, first, arguments[1], expr, context)
-        case "range":
-            length = ev.integer(first, context, "the length of a `range`", 0, limits.TUPLE_LENGTH)
-            ev.steps += length
-            return [ev.emit.constant(number) for number in range(length)]
-        case "bits":
-            return ev.emit.constant(ev.integer(first, context, "the argument of `bits`", 0, HUGE).bit_length())
-        case "merge":
-            return _merge(ev, expr, context)
-        case "ram":
-            return memories.ram(ev, expr, context)
-        case "read_bytes" | "read_hex":
-            return memories.file_contents(ev, name, arguments, context)
-        case "cat":
-            return bit_fields.cat(ev, expr, context)
-        case "raw":
-            return _raw(ev, expr, context)
-        case "round" | "floor" | "ceil":
-            return _rounded(ev, name, expr, context)
-    assert name in REAL_FUNCTIONS
-    return _real_function(ev, name, arguments, expr, context)
+    def _answer_within(self, limit: tree.Expr, answer: tree.Expr, expr: tree.Call, context: Context) -> Value:
+        steps, origin = self._ev.integer(limit, context, "the steps of `answer_within`", 0, HUGE), context.origin(expr)
+
+        def leaf(parts: Sequence[Value]) -> int:
+            node = self._emit.like(Copy(self._values.node(parts[0], origin)), origin, context.enable)
+            self._checks.deadlines.append(Deadline(node, steps, expr.span, context.call))
+            return node
+
+        return self._values.each((self._ev.value(answer, context),), origin, leaf)
 
 
 def _restart(ev: Evaluator, when: tree.Expr, restarted: tree.Expr, context: Context) -> Value:
@@ -81,24 +98,13 @@ def _restart(ev: Evaluator, when: tree.Expr, restarted: tree.Expr, context: Cont
     return ev.value(restarted, context._replace(steps=context.steps._replace(restart=restart)))
 
 
-def _answer_within(ev: Evaluator, limit: tree.Expr, answer: tree.Expr, expr: tree.Call, context: Context) -> Value:
-    steps, origin = ev.integer(limit, context, "the steps of `answer_within`", 0, HUGE), context.origin(expr)
-
-    def leaf(parts: Sequence[Value]) -> int:
-        node = ev.emit.like(Copy(ev.values.node(parts[0], origin)), origin, context.enable)
-        ev.deadlines.append(Deadline(node, steps, expr.span, context.call))
-        return node
-
-    return ev.values.each((ev.value(answer, context),), origin, leaf)
-
-
 def _merge(ev: Evaluator, expr: tree.Call, context: Context) -> Value:
     origin, spans = context.origin(expr), [argument.span for argument in expr.arguments]
 
     def leaf(parts: Sequence[Value]) -> int:
         nodes = [ev.emit.plain(ev.values.node(part, origin, span), span) for part, span in zip(parts, spans)]
         for node, span in zip(nodes[1:], spans[1:]):
-            ev.emit.unify(nodes[0], node, spans[0], span, "the arguments of `merge`")
+            ev.emit.kinds.unify(nodes[0], node, spans[0], span, "the arguments of `merge`")
         return ev.emit.like(Merge(tuple(nodes)), origin, context.enable)
 
     return ev.values.each([ev.value(argument, context) for argument in expr.arguments], origin, leaf)
@@ -106,7 +112,7 @@ def _merge(ev: Evaluator, expr: tree.Call, context: Context) -> Value:
 
 def _number(ev: Evaluator, expr: tree.Expr, context: Context, name: str) -> int:
     node = ev.node(expr, context)
-    ev.emit.require(node, NUMBER, expr.span, f"`{name}`")
+    ev.emit.kinds.require(node, NUMBER, expr.span, f"`{name}`")
     return node
 
 
@@ -118,11 +124,11 @@ def _raw(ev: Evaluator, expr: tree.Call, context: Context) -> int:
 def _rounded(ev: Evaluator, name: str, expr: tree.Call, context: Context) -> int:
     emit, origin, enable = ev.emit, context.origin(expr), context.enable
     node = _number(ev, expr.arguments[0], context, name)
-    if node in emit.reals:
-        from pixyhw.frontend.flatten.reals import in_place_of, rounded
+    if node in emit.constants.reals:
+        from pixyhw.frontend.flatten.graph.real_math import rounded
 
-        return in_place_of(emit, emit.constant(rounded(name, emit.reals[node])), [node])
-    if emit.scaling is None or not (emit.scaling.is_open(node) or emit.fraction(node)):
+        return emit.constants.in_place_of(emit.constant(rounded(name, emit.constants.reals[node])), [node])
+    if emit.scaling is None or not emit.scaling.may_have_fraction(node):
         return node
     if name == "ceil":
         below = emit.rescaled(emit.strict(Neg(node), origin, enable, NUMBER), 0, origin, enable)
@@ -134,16 +140,16 @@ def _rounded(ev: Evaluator, name: str, expr: tree.Call, context: Context) -> int
 
 
 def _real_function(ev: Evaluator, name: str, arguments: Sequence[tree.Expr], expr: tree.Call, context: Context) -> int:
-    from pixyhw.frontend.flatten import reals
+    from pixyhw.frontend.flatten.graph import real_math, reals
 
     nodes, operands = [_number(ev, argument, context, name) for argument in arguments], []
     for node, argument in zip(nodes, arguments):
-        if (real := reals.real_of(ev.emit, node, argument.span)) is None:
+        if (real := reals.real_of(ev.emit.constants, node, argument.span)) is None:
             ev.emit.shared.copy_if_constant(nodes)
             notes = [f"look it up in a table, such as `({name}(…) as s4.12 for k in range(256))[i]`"]
             if name in ("sin", "cos"):
                 notes.append("`std.wave` has `sine` and `cordic`")
             raise Code.NOT_CONSTANT.at(argument.span, f"`{name}` works only on constants", "this is a stream", *notes)
         operands.append(real)
-    ev.steps += 8
-    return reals.in_place_of(ev.emit, reals.function(ev.emit, name, operands, expr.span), nodes)
+    ev.values.budget.steps += 8
+    return ev.emit.constants.in_place_of(ev.emit.constants.real(real_math.function(name, operands, expr.span)), nodes)

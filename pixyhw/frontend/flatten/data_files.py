@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from pixyhw.core import limits
 from pixyhw.core.errors import Code, Diagnostic, PixyError, Source, Span, suggestion
@@ -20,6 +21,7 @@ class DataFiles:
         self._homes, self._main_folder, self._include = homes, main_folder, include
         self.may_run_tools = may_run_tools  # to elaborate Verilog that is not in the cache
         self.verilog: set[Path] = set()
+        self.verilog_nodes: dict[tuple[object, ...], Any] = {}  # by module and parameters
         self.warnings: list[Diagnostic] = []  # about what the files ask for
         self.read_so_far: dict[tuple[Path, bool], Sequence[int]] = {}
 

@@ -4,15 +4,19 @@ from collections.abc import Container, Sequence
 from typing import TypeAlias
 
 from pixyhw.core.errors import Code, PixyError, Span, suggestion
-from pixyhw.core.ir.interval import whole
 from pixyhw.core.ir.node import Origin
 from pixyhw.core.ir.program import ALWAYS, Bundle, Port, leaves
-from pixyhw.core.ir.types import INT, Shape, TupleOf, Type, shape_of
-from pixyhw.frontend.flatten import calls, declarations
+from pixyhw.core.ir.types import INT, Shape, TupleOf, Type
+from pixyhw.frontend.flatten.blocks import Blocks
+from pixyhw.frontend.flatten.calls import Calls
 from pixyhw.frontend.flatten.context import Context, Frame
-from pixyhw.frontend.flatten.emitter import NUMBER
+from pixyhw.frontend.flatten.declared_types import Types
 from pixyhw.frontend.flatten.evaluator import Evaluator
+from pixyhw.frontend.flatten.facts import Inputs
+from pixyhw.frontend.flatten.graph.kinds import NUMBER
 from pixyhw.frontend.flatten.modules import Module
+from pixyhw.frontend.flatten.named_streams import NamedStreams
+from pixyhw.frontend.flatten.scopes import Scopes
 from pixyhw.frontend.flatten.values import Value
 from pixyhw.frontend.syntax import tree
 
@@ -67,40 +71,91 @@ def find_entry(module: Module, top: str | None) -> list[Entry]:
     return streams
 
 
-def outputs(ev: Evaluator, entry: Sequence[Entry], sole: bool, context: Context) -> list[tuple[str, int]]:
-    """Flattens the entry, and returns each output's name and node."""
-    wanted: list[tuple[str | None, int]] = []
-    for one in entry:
-        name, origin = one.name, context.origin(one)
-        value = _operator(ev, one, context) if isinstance(one, tree.Operator) else context.frame.find(one)
-        bundle = ev.bundle(value, origin, settle=True)
-        if sole and (isinstance(one, tree.Operator) or name == "main" or isinstance(bundle, list)):
-            wanted += _by_syntax(ev, one.body if isinstance(one, tree.Stream | tree.Operator) else None, bundle)
-        else:
-            wanted += by_position(name, bundle)
-    if not wanted:
-        raise Code.BAD_PORT.at(entry[0].span, "the result is an empty tuple, so the circuit has no outputs")
-    return _ports(ev, wanted, entry[0].span)
+class Ports:
+    def __init__(
+        self, ev: Evaluator, types: Types, named: NamedStreams, blocks: Blocks, calls: Calls, inputs: Inputs
+    ) -> None:
+        self._ev, self._emit, self._values, self._types = ev, ev.emit, ev.values, types
+        self._named, self._blocks, self._calls, self._inputs = named, blocks, calls, inputs
 
+    def of_entry(self, entry: Sequence[Entry], sole: bool, context: Context) -> list[tuple[str, int]]:
+        """Flattens the entry, and returns each output's name and node."""
+        wanted: list[tuple[str | None, int]] = []
+        for one in entry:
+            name, origin = one.name, context.origin(one)
+            value = self._operator(one, context) if isinstance(one, tree.Operator) else context.frame.find(one)
+            bundle = self._values.bundle(value, origin, settle=True)
+            if sole and (isinstance(one, tree.Operator) or name == "main" or isinstance(bundle, list)):
+                wanted += _by_syntax(
+                    self._ev.scopes, one.body if isinstance(one, tree.Stream | tree.Operator) else None, bundle
+                )
+            else:
+                wanted += by_position(name, bundle)
+        if not wanted:
+            raise Code.BAD_PORT.at(entry[0].span, "the result is an empty tuple, so the circuit has no outputs")
+        return self._ports(wanted, entry[0].span)
 
-def test_outputs(ev: Evaluator, test: tree.Test, outer: Context) -> list[tuple[str, int]]:
-    """A test's parameters are its inputs, and its streams its outputs."""
-    context = declarations.open_block(ev, test.declarations, _with_inputs(ev, test.parameters, outer))
-    wanted: list[tuple[str | None, int]] = []
-    for name, one in _named(test.declarations).items():
-        if not isinstance(one, tree.Operator):
-            wanted += by_position(name, ev.bundle(context.frame.find(one), context.origin(one), settle=True))
-    return _ports(ev, wanted or [("running", ALWAYS)], test.span)
+    def of_test(self, test: tree.Test, outer: Context) -> list[tuple[str, int]]:
+        """A test's parameters are its inputs, and its streams its outputs."""
+        context = self._blocks.open(test.declarations, self._with_inputs(test.parameters, outer))
+        wanted: list[tuple[str | None, int]] = []
+        for name, one in _named(test.declarations).items():
+            if not isinstance(one, tree.Operator):
+                wanted += by_position(
+                    name, self._values.bundle(context.frame.find(one), context.origin(one), settle=True)
+                )
+        return self._ports(wanted or [("running", ALWAYS)], test.span)
 
+    def _operator(self, operator: tree.Operator, outer: Context) -> Value:
+        context = outer._replace(recursive=operator in self._ev.scopes.effects.recursive)
+        return self._calls.body(operator, self._with_inputs(operator.parameters, context))
 
-def _ports(ev: Evaluator, wanted: Sequence[tuple[str | None, int]], span: Span) -> list[tuple[str, int]]:
-    names = [name or ("out" if len(wanted) == 1 else f"out{at}") for at, (name, _) in enumerate(wanted)]
-    taken = {*_RESERVED, *[port.name for port, _ in ev.inputs]}
-    taken |= {f"{port.name}_valid" for port, _ in ev.inputs if port.optional}
-    for at, name in enumerate(names):
-        names[at] = _free_name(name, taken)
-        taken |= {names[at], f"{names[at]}_valid"}
-    return [(name, ev.emit.plain(node, span)) for name, (_, node) in zip(names, wanted)]
+    def _with_inputs(self, parameters: Sequence[tree.Parameter], outer: Context) -> Context:
+        context = outer.inside(Frame(outer.frame))._replace(stream="out")
+        taken = {parameter.name for parameter in parameters}
+        for parameter in parameters:
+            if not parameter.constant:
+                context.frame.entries[parameter] = self._emit.nil(context.origin(parameter))
+            elif parameter.default:
+                value, origin = self._ev.default(parameter, context), context.origin(parameter.default)
+                context.frame.entries[parameter] = self._types.constant(parameter, value, origin, context)
+            else:
+                advice = "give it a default, or call this operator from a `main` that gives the constant"
+                raise Code.BAD_PORT.at(parameter.span, "the entry operator cannot have a `const` parameter", "", advice)
+        for parameter in [one for one in parameters if not one.constant]:
+            type_ = self._types.resolve(parameter.type, context) if parameter.type else None
+            value = self._input(parameter.name, type_, parameter, taken)
+            context.frame.entries[parameter] = value
+            self._named.add(parameter.name, parameter.span, context.call, value)
+        return context
+
+    def _input(self, name: str, type_: Type | None, parameter: tree.Parameter, taken: set[str]) -> Value:
+        if isinstance(type_, TupleOf):
+            parts = []
+            for at, item in enumerate(type_.items):
+                part = f"{name[:200]}_{at}"
+                while part in taken:
+                    part += "_"
+                taken.add(part)
+                parts.append(self._input(part, item, parameter, taken))
+            return parts
+        if type_ == Shape(0):
+            raise Code.BAD_PORT.at(parameter.span, "an input needs at least one bit")
+        kind = NUMBER if isinstance(type_, Shape) else type_
+        port = Port(name, type_ or INT, parameter.optional)
+        node = self._inputs.add(port, kind, Origin(parameter.span, name))
+        if isinstance(port.type, Shape):
+            self._emit.kinds.declared[node] = port.type
+        return node
+
+    def _ports(self, wanted: Sequence[tuple[str | None, int]], span: Span) -> list[tuple[str, int]]:
+        names = [name or ("out" if len(wanted) == 1 else f"out{at}") for at, (name, _) in enumerate(wanted)]
+        taken = {*_RESERVED, *[port.name for port, _ in self._inputs.ports]}
+        taken |= {f"{port.name}_valid" for port, _ in self._inputs.ports if port.optional}
+        for at, name in enumerate(names):
+            names[at] = _free_name(name, taken)
+            taken |= {names[at], f"{names[at]}_valid"}
+        return [(name, self._emit.plain(node, span)) for name, (_, node) in zip(names, wanted)]
 
 
 def _free_name(name: str, taken: Container[str]) -> str:
@@ -118,61 +173,12 @@ def by_position(name: str, bundle: Bundle) -> list[tuple[str, int]]:
     )
 
 
-def _by_syntax(ev: Evaluator, expr: tree.Expr | None, bundle: Bundle) -> list[tuple[str | None, int]]:
+def _by_syntax(scopes: Scopes, expr: tree.Expr | None, bundle: Bundle) -> list[tuple[str | None, int]]:
     while isinstance(expr, tree.Where):
         expr = expr.body
-    if (
-        isinstance(expr, tree.Name)
-        and isinstance(bundle, int)
-        and not isinstance(ev.scopes.meaning[expr], tree.Variant)
-    ):
+    if isinstance(expr, tree.Name) and isinstance(bundle, int) and not isinstance(scopes.meaning[expr], tree.Variant):
         return [(expr.name, bundle)]
     if isinstance(expr, tree.Tuple) and isinstance(bundle, list):
-        named = [pair for item, part in zip(expr.items, bundle) for pair in _by_syntax(ev, item, part)]
-        return named + _by_syntax(ev, expr.rest, bundle[len(expr.items) :])
+        named = [pair for item, part in zip(expr.items, bundle) for pair in _by_syntax(scopes, item, part)]
+        return named + _by_syntax(scopes, expr.rest, bundle[len(expr.items) :])
     return [(None, node) for node in leaves(bundle)]
-
-
-def _operator(ev: Evaluator, operator: tree.Operator, outer: Context) -> Value:
-    context = outer._replace(recursive=operator in ev.scopes.effects.recursive)
-    return calls.body(ev, operator, _with_inputs(ev, operator.parameters, context))
-
-
-def _with_inputs(ev: Evaluator, parameters: Sequence[tree.Parameter], outer: Context) -> Context:
-    context = outer.inside(Frame(outer.frame))._replace(stream="out")
-    taken = {parameter.name for parameter in parameters}
-    for parameter in parameters:
-        if not parameter.constant:
-            context.frame.entries[parameter] = ev.emit.nil(context.origin(parameter))
-        elif parameter.default:
-            value, origin = calls.default(ev, parameter, context), context.origin(parameter.default)
-            context.frame.entries[parameter] = declarations.constant(ev, parameter, value, origin, context)
-        else:
-            advice = "give it a default, or call this operator from a `main` that gives the constant"
-            raise Code.BAD_PORT.at(parameter.span, "the entry operator cannot have a `const` parameter", "", advice)
-    for parameter in [one for one in parameters if not one.constant]:
-        type_ = declarations.resolve_type(ev, parameter.type, context) if parameter.type else None
-        value = _input(ev, parameter.name, type_, parameter, taken)
-        context.frame.entries[parameter] = value
-        ev.named.append((parameter.name, parameter.span, context.call, value))
-    return context
-
-
-def _input(ev: Evaluator, name: str, type_: Type | None, parameter: tree.Parameter, taken: set[str]) -> Value:
-    if isinstance(type_, TupleOf):
-        parts = []
-        for at, item in enumerate(type_.items):
-            part = f"{name[:200]}_{at}"
-            while part in taken:
-                part += "_"
-            taken.add(part)
-            parts.append(_input(ev, part, item, parameter, taken))
-        return parts
-    if type_ == Shape(0):
-        raise Code.BAD_PORT.at(parameter.span, "an input needs at least one bit")
-    kind = NUMBER if isinstance(type_, Shape) else type_
-    port = Port(name, type_ or INT, parameter.optional)
-    node = ev.add_input(port, kind, whole(shape_of(port.type)), Origin(parameter.span, name))
-    if isinstance(port.type, Shape):
-        ev.emit.declared[node] = port.type
-    return node

@@ -33,7 +33,8 @@ from pixyhw.core.ir.node import Ahead, Const, Origin, Stage
 from pixyhw.core.ir.operators import Pure, Table, Wrap
 from pixyhw.core.ir.order import components, is_cycle, shortest_cycle
 from pixyhw.frontend.flatten.context import PROCESS_CONTROL
-from pixyhw.frontend.flatten.emitter import NUMBER, Emitter
+from pixyhw.frontend.flatten.graph.draft import Draft
+from pixyhw.frontend.flatten.graph.kinds import NUMBER
 
 _SHOWN = 12
 
@@ -54,13 +55,14 @@ class _Step(NamedTuple):
         return self.stream.split(".")[-1] == PROCESS_CONTROL
 
 
-def wrapping_nodes(emit: Emitter, members: Sequence[int]) -> set[int]:
+def wrapping_nodes(draft: Draft, members: Sequence[int]) -> set[int]:
     """The `fby`, `ram` and `spread` nodes on a cycle of numeric data that has no declared type on it."""
-    nodes = emit.nodes
+    nodes = draft.nodes
     numeric = {
         index
         for index in members
-        if emit.kind(index) in (NUMBER, None) and not (index in emit.declared and isinstance(nodes[index], Wrap))
+        if draft.kinds.of(index) in (NUMBER, None)
+        and not (index in draft.kinds.declared and isinstance(nodes[index], Wrap))
     }
 
     def data(index: int) -> list[int]:
@@ -92,12 +94,12 @@ def data_operands(node: FlatNode) -> Sequence[int]:
             assert_never(node)
 
 
-def check_loops(emit: Emitter, members: Sequence[int], results: Sequence[int]) -> int:
+def check_loops(draft: Draft, members: Sequence[int], results: Sequence[int]) -> int:
     """Refuses a cycle that passes no more `fby`s than `next`s, or too few for its stages.
 
     Returns the latency that the stages ask for, which holds even where the values in them turn out constant.
     """
-    nodes = emit.nodes
+    nodes = draft.nodes
 
     def timeless(index: int) -> list[tuple[int, int]]:
         node = nodes[index]
@@ -110,28 +112,28 @@ def check_loops(emit: Emitter, members: Sequence[int], results: Sequence[int]) -
     try:
         time = least_solution(members, timeless)
     except PositiveCycle as error:
-        raise _circular(_in_source_order(emit, error.cycle)) from None
+        raise _circular(_in_source_order(draft, error.cycle)) from None
 
     def tight(index: int) -> list[int]:
         return [arg for arg, gap in timeless(index) if time[arg] + gap == time[index]]
 
     for component in components(members, tight):
         if is_cycle(component, tight):
-            raise _circular(_in_source_order(emit, shortest_cycle(component[-1], tight, set(component))))
+            raise _circular(_in_source_order(draft, shortest_cycle(component[-1], tight, set(component))))
     if not any(isinstance(nodes[index], Stage) for index in members):
         return 0
     try:
         time = least_solution(members, staged)
     except PositiveCycle as error:
-        raise _unaffordable(_in_source_order(emit, error.cycle)) from None
+        raise _unaffordable(_in_source_order(draft, error.cycle)) from None
     return max(time[result] for result in results)
 
 
-def _in_source_order(emit: Emitter, cycle: list[int]) -> list[_Step]:
+def _in_source_order(draft: Draft, cycle: list[int]) -> list[_Step]:
     """A cycle, from the start of the stream that is defined first."""
     steps = []
     for index, source in zip(cycle, cycle[1:] + cycle[:1]):
-        node, origin = emit.nodes[index], emit.origins[index]
+        node, origin = draft.nodes[index], draft.origins[index]
         assert origin
         steps.append(_Step(node, origin, min(shift for arg, shift in zip(node.args, node.shifts) if arg == source)))
     starts = [at for at in range(len(steps)) if steps[at].stream != steps[at - 1].stream] or [0]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 from pixyhw.core import limits
 from pixyhw.core.errors import Code, count
@@ -13,20 +12,22 @@ from pixyhw.core.ir.program import Bundle
 from pixyhw.core.ir.types import BOOL, Scalar, shape_of
 from pixyhw.frontend.flatten import tuples
 from pixyhw.frontend.flatten.context import Context
-from pixyhw.frontend.flatten.emitter import Emitter
+from pixyhw.frontend.flatten.data_files import DataFiles
+from pixyhw.frontend.flatten.evaluator import Evaluator
+from pixyhw.frontend.flatten.facts import Checks
+from pixyhw.frontend.flatten.graph.draft import Draft
 from pixyhw.frontend.flatten.values import Lazy, Value
 from pixyhw.frontend.syntax import tree
 
-if TYPE_CHECKING:
-    from pixyhw.frontend.flatten.evaluator import Evaluator
 
-
-def file_contents(ev: Evaluator, operator: str, arguments: Sequence[tree.Expr], context: Context) -> Value:
+def file_contents(
+    ev: Evaluator, files: DataFiles, operator: str, arguments: Sequence[tree.Expr], context: Context
+) -> Value:
     name, *per_word = arguments
     origin, what = context.origin(name), "the name of a file"
-    text = ev.bundle(ev.constant(ev.value(name, context.for_constant()), origin, what), origin)
+    text = ev.values.bundle(ev.constant(name, context, what), origin)
     codes = (
-        [ev.emit.known.get(part, -1) if isinstance(part, int) else -1 for part in text]
+        [ev.emit.constants.known.get(part, -1) if isinstance(part, int) else -1 for part in text]
         if isinstance(text, list)
         else []
     )
@@ -34,24 +35,20 @@ def file_contents(ev: Evaluator, operator: str, arguments: Sequence[tree.Expr], 
         raise Code.MISMATCH.at(
             name.span, f"`{operator}` needs {what}", "", f'write it as text: `{operator}("font.bin")`'
         )
-    words = ev.files.read(bytes(codes).decode("utf-8", "replace"), name.span, is_hex=operator == "read_hex")
+    words = files.read(bytes(codes).decode("utf-8", "replace"), name.span, is_hex=operator == "read_hex")
     if per_word:
         size = ev.integer(per_word[0], context, "the bytes in a word", 1, limits.WIDTH // 8)
         words = [int.from_bytes(words[at : at + size], "little") for at in range(0, len(words), size)]
-    ev.steps += len(words) // 8
+    ev.values.budget.steps += len(words) // 8
     nodes = {word: ev.emit.constant(word) for word in set(words)}
     return [nodes[word] for word in words]
 
 
-def ram(ev: Evaluator, expr: tree.Call, context: Context) -> Value:
-    return _Ram(ev, expr, context).value()
-
-
-def check_memory_sizes(emit: Emitter, types: Mapping[int, Scalar]) -> None:
+def check_memory_sizes(draft: Draft, types: Mapping[int, Scalar]) -> None:
     """The parts of one `ram` count together. They have its place in the source, and its read address."""
     widths: dict[tuple[Origin, int, int], int] = {}
     for index, type_ in types.items():
-        if isinstance(node := emit.nodes[index], FlatRam) and (origin := emit.origins[index]):
+        if isinstance(node := draft.nodes[index], FlatRam) and (origin := draft.origins[index]):
             key = origin, node.read, node.depth
             widths[key] = widths.get(key, 0) + shape_of(type_).width
     total = 0
@@ -65,13 +62,14 @@ def check_memory_sizes(emit: Emitter, types: Mapping[int, Scalar]) -> None:
             raise Code.LIMIT.at(origin.span, message, "the limit is reached here", "use fewer of them, or smaller ones")
 
 
-class _Ram:
+class Ram:
     """Each single part of the data gets a memory of its own."""
 
-    def __init__(self, ev: Evaluator, expr: tree.Call, context: Context) -> None:
+    def __init__(self, ev: Evaluator, checks: Checks, expr: tree.Call, context: Context) -> None:
         size, write_at, written, read_at, self._initial, self._mask = ev.scopes.arguments(expr)
         assert size and write_at and written and read_at
         self._ev, self._emit, self._expr, self._context, self._written = ev, ev.emit, expr, context, written
+        self._checks = checks
         self._depth = ev.integer(size, context, "the depth of a `ram`", 1, limits.MEMORY_DEPTH)
         self._origin = origin = Origin(expr.callee.span, context.stream)
         self._data = ev.lazy(written, context)
@@ -89,28 +87,28 @@ class _Ram:
     def _address(self, where: tree.Expr) -> int:
         context = self._context
         node = self._emit.whole(self._ev.node(where, context), where.span, "an address")
-        tuples.in_range(self._ev, node, self._depth, context.origin(where), context.enable)
+        tuples.in_range(self._emit, self._checks, node, self._depth, context.origin(where), context.enable)
         return node
 
     def _write_address(self, where: tree.Expr) -> int:
         """Nil unless all of the data is present, so that a tuple is written whole or not at all."""
-        node, bundle = self._address(where), self._ev.bundle(self._data, self._origin)
+        node, bundle = self._address(where), self._ev.values.bundle(self._data, self._origin)
         if isinstance(bundle, int):
             return node
-        return self._only_where(self._ev.all_present(bundle, self._origin, self._context.enable), node)
+        return self._only_where(self._ev.emit.all_present(bundle, self._origin, self._context.enable), node)
 
     def _only_where(self, condition: int, address: int) -> int:
         return self._emit.choice(condition, address, self._emit.nil(self._origin), self._origin, self._context.enable)
 
     def _rows(self, initial: tree.Expr) -> list[Bundle]:
         ev, origin = self._ev, self._context.origin(initial)
-        value = ev.constant(ev.value(initial, self._context.for_constant()), origin, "the first contents of a `ram`")
+        value = ev.constant(initial, self._context, "the first contents of a `ram`")
         rows = tuples.items(ev.values.force(value), initial.span, "`initial`", "one cell alone is written `(5,)`")
         if len(rows) > self._depth:
             advice = f"make the `ram` deeper, or take a part, as in `t[0:{self._depth}]`"
             message = f"this `ram` has {count(self._depth, 'cell')}"
             raise Code.MISMATCH.at(initial.span, message, f"this has {count(len(rows), 'value')}", advice)
-        return [row if isinstance(row, int) else ev.bundle(row, origin) for row in rows]
+        return [row if isinstance(row, int) else ev.values.bundle(row, origin) for row in rows]
 
     def _marked(self, rows: Sequence[Bundle]) -> Value:
         """A value with the shape of one cell, whose nodes are keys of `_columns`."""
@@ -150,17 +148,17 @@ class _Ram:
     def _memory(self, parts: Sequence[Value], mask: Value | None) -> int:
         values, emit, origin, enable = self._ev.values, self._emit, self._origin, self._context.enable
         source = values.node(self._read, origin)
-        index = emit.add(FlatRam(source, emit.hole, emit.hole, enable, self._depth), origin, enable, None)
+        index = emit.add(FlatRam(source, emit.draft.hole, emit.draft.hole, enable, self._depth), origin, enable, None)
         contents = self._contents(index, parts[1]) if parts[1:] else ()
 
         def connect() -> None:
             where, stored = values.node(self._write, origin), values.node(parts[0], origin, self._written.span)
             if mask is not None and self._mask:
                 condition = values.node(mask, origin, self._mask.span)
-                emit.require(condition, BOOL, self._mask.span, "a mask")
+                emit.kinds.require(condition, BOOL, self._mask.span, "a mask")
                 where = self._only_where(condition, where)
             what = "what a `ram` is given and what is read from it"
-            emit.unify(stored, index, self._written.span, self._expr.span, what)
+            emit.kinds.unify(stored, index, self._written.span, self._expr.span, what)
             emit.complete(index, FlatRam(source, where, stored, enable, self._depth, contents))
 
         values.jobs[index] = connect
@@ -170,8 +168,8 @@ class _Ram:
         assert self._initial
         emit, span = self._emit, self._initial.span
         column = self._columns[self._ev.values.node(mark, self._origin, span)]
-        raw, fraction = tuples.table_entries(self._ev, column, span, "the first contents of a `ram`")
-        emit.unify(column[0], index, span, self._expr.span, "what a `ram` starts with and what is read from it")
-        if fraction:
-            emit.needed_scaling().of_contents[index] = fraction
+        raw, fraction = tuples.table_entries(emit, column, span, "the first contents of a `ram`")
+        emit.kinds.unify(column[0], index, span, self._expr.span, "what a `ram` starts with and what is read from it")
+        if emit.scaling:
+            emit.scaling.of_contents[index] = fraction
         return raw

@@ -30,25 +30,25 @@ from pixyhw.core.ir.flat_nodes import (
 )
 from pixyhw.core.ir.node import Ahead, Const, Stage
 from pixyhw.core.ir.operators import Not, Pure
-from pixyhw.frontend.flatten.emitter import Emitter
+from pixyhw.frontend.flatten.graph.draft import Draft
 
 _DEEPEST = 8
 
 
 def needless_presence_tests(
-    emit: Emitter, members: Sequence[int], optional_inputs: Collection[int], own_steps: Collection[int]
+    draft: Draft, members: Sequence[int], optional_inputs: Collection[int], own_steps: Collection[int]
 ) -> list[int]:
     """The `Present` nodes that are true wherever they are live."""
-    facts = _Facts(emit, members, optional_inputs, own_steps)
+    facts = _Facts(draft, members, optional_inputs, own_steps)
     users: dict[int, list[int]] = {}
     for index in members:
-        for arg in emit.nodes[index].args:
+        for arg in draft.nodes[index].args:
             users.setdefault(arg, []).append(index)
     waiting = list(reversed(members))
     while waiting:
         if facts.weaken(index := waiting.pop()):
             waiting += users.get(index, ())
-    return [index for index in members if isinstance(emit.nodes[index], Present) and index in facts.true]
+    return [index for index in members if isinstance(draft.nodes[index], Present) and index in facts.true]
 
 
 class _Facts:
@@ -58,9 +58,9 @@ class _Facts:
     """
 
     def __init__(
-        self, emit: Emitter, members: Sequence[int], optional_inputs: Collection[int], own_steps: Collection[int]
+        self, draft: Draft, members: Sequence[int], optional_inputs: Collection[int], own_steps: Collection[int]
     ) -> None:
-        self._nodes, self._enables = emit.nodes, emit.enables
+        self._nodes, self._enables = draft.nodes, draft.enables
         self._optional_inputs, self._own_steps = optional_inputs, own_steps
         self.present = set(members)
         self.true = {index for index in members if self._may_be_fixed(index, True, 0)}

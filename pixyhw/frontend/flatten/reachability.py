@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
-from pixyhw.core.ir.flat_nodes import PortInput, Stateful
+from pixyhw.core.ir.flat_nodes import If, PortInput, Stateful, When
 from pixyhw.core.ir.interval import ANYTHING, Range
+from pixyhw.core.ir.node import Origin
 from pixyhw.core.ir.order import postorder
 from pixyhw.core.ir.ranges import RangeAnalysis
 from pixyhw.core.ir.types import INT
@@ -14,7 +15,8 @@ from pixyhw.frontend.flatten.values import Lazy, Values
 class Reachability:
     def __init__(self, values: Values) -> None:
         self._values, self._emit = values, values.emit
-        self.analysis = RangeAnalysis(values.emit.nodes, values.emit.ceiling)
+        self.analysis = RangeAnalysis(values.emit.draft.nodes, values.emit.kinds.ceiling)
+        self.one_sided: dict[tuple[int, Origin | None, int], bool] = {}  # each `if` built whole, with its live side
         self._settled: set[int] = set()
         self._uncertain: set[int] = set()
 
@@ -23,8 +25,8 @@ class Reachability:
 
         A loop counts as any value, unless `insist` says that a recursion hangs on the answer.
         """
-        if condition in self._emit.known:
-            return bool(self._emit.known[condition]), not self._emit.known[condition]
+        if condition in self._emit.constants.known:
+            return bool(self._emit.constants.known[condition]), not self._emit.constants.known[condition]
         ranges = self.analysis.ranges
         postorder((condition, enable), self._up_to_loops, ranges)
         found = self.analysis.when_live(condition, enable)
@@ -42,8 +44,18 @@ class Reachability:
             found = self.analysis.when_live(node, enable)
         return found
 
+    def drop_dead_branches(self) -> None:
+        """Once they have counted towards the fraction bits, so that they make no loop illegal."""
+        draft, live_side = self._emit.draft, self.one_sided
+        for index, node in enumerate(draft.nodes) if live_side else ():
+            if (
+                isinstance(node, If)
+                and (key := (node.condition, draft.origins[index], draft.enables[index])) in live_side
+            ):
+                draft.nodes[index] = When(node.a if live_side[key] else node.b, node.condition)
+
     def _up_to_loops(self, index: int) -> Sequence[int]:
-        node = self._emit.nodes[index]
+        node = self._emit.draft.nodes[index]
         if isinstance(node, Stateful) or index in self._values.stand_ins or index in node.args:
             self.analysis.ranges[index] = ANYTHING
             return ()
@@ -55,7 +67,7 @@ class Reachability:
 
         def finished_args(index: int) -> Sequence[int]:
             self._run_job(index)
-            return (scaling.node(index) if scaling else self._emit.nodes[index]).args
+            return (scaling.node(index) if scaling else self._emit.draft.nodes[index]).args
 
         cone = postorder(roots, finished_args, self._settled)
         if scaling:
@@ -69,7 +81,7 @@ class Reachability:
 
     def _settle(self, roots: Sequence[int]) -> None:
         """Finishes the loops that the roots depend on, as far as that is possible yet, and analyses them."""
-        nodes, holes = self._emit.nodes, set()
+        nodes, holes = self._emit.draft.nodes, set()
         if self._emit.scaling:
             self.finish(roots)
 
@@ -85,7 +97,7 @@ class Reachability:
         if holes or any(arg in self._uncertain for index in cone for arg in nodes[index].args):
             self._uncertain.update(cone)
             self.analysis.may_wrap.update(cone)
-        self.analysis.wrapping |= wrapping_nodes(self._emit, cone)
+        self.analysis.wrapping |= wrapping_nodes(self._emit.draft, cone)
         for index in cone:
             if not isinstance(nodes[index], PortInput):
                 self.analysis.ranges.pop(index, None)

@@ -10,11 +10,13 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
+from pixyhw.core import limits
 from pixyhw.core.errors import Code, PixyError, Span, count
 from pixyhw.core.ir.flat_nodes import Copy
 from pixyhw.core.ir.node import Origin
 from pixyhw.core.ir.program import ALWAYS, Bundle
-from pixyhw.frontend.flatten.emitter import Emitter
+from pixyhw.frontend.flatten.budget import Budget
+from pixyhw.frontend.flatten.graph.emitter import Emitter
 
 
 class NilValue:
@@ -43,8 +45,8 @@ Leaf: TypeAlias = Callable[[Sequence[Value]], Value]
 
 class Values:
     def __init__(self, emit: Emitter) -> None:
-        self.emit = emit
-        self.jobs: dict[int, Callable[[], None]] = {}  # by the node that each completes
+        self.emit, self.budget = emit, Budget(emit.draft, emit.constants)
+        self.jobs: dict[int, Callable[[], object]] = {}  # by the node that each completes
         self.stand_ins: dict[int, Lazy] = {}
         self._epoch = 0  # rises when something that was waited for is done, so blocked values are worth retrying
 
@@ -68,7 +70,7 @@ class Values:
     def _finish(self, lazy: Lazy, result: Value) -> None:
         result = self.force(result)
         if result is lazy:
-            result = self.emit.add(Copy(self.emit.hole), lazy.origin, ALWAYS, None)
+            result = self.emit.add(Copy(self.emit.draft.hole), lazy.origin, ALWAYS, None)
         lazy.value, lazy.compute, lazy.running, lazy.needs, lazy.leaf = result, None, False, (), None
         if lazy.awaited:
             self._epoch += 1
@@ -91,11 +93,11 @@ class Values:
         return value.stand_in
 
     def _stand_in(self, lazy: Lazy, origin: Origin, span: Span) -> int:
-        index = self.emit.add(Copy(self.emit.hole), origin, ALWAYS, None)
+        index = self.emit.add(Copy(self.emit.draft.hole), origin, ALWAYS, None)
 
         def fill() -> None:
             source = self.node(self.settle(lazy), origin, span)
-            self.emit.unify(source, index, lazy.origin.span, span, "a stream and its use")
+            self.emit.kinds.unify(source, index, lazy.origin.span, span, "a stream and its use")
             self.emit.complete(index, Copy(source))
             del self.stand_ins[index]
 
@@ -190,16 +192,23 @@ class Values:
 
         return [deferred(at) for at in range(length)]
 
-    def bundle(self, value: Value, origin: Origin, budget: list[int], settle: bool = False) -> Bundle:
-        """A value as nested lists of nodes. `budget` counts down the components, since a tuple can hold itself."""
+    def bundle(self, value: Value, origin: Origin, settle: bool = False) -> Bundle:
+        """A value as nested lists of nodes."""
+        room = [limits.TUPLE_LENGTH]
+        found = self._bundle(value, origin, room, settle)
+        self.budget.steps += limits.TUPLE_LENGTH - room[0]
+        return found
+
+    def _bundle(self, value: Value, origin: Origin, room: list[int], settle: bool) -> Bundle:
+        """`room` counts down the components, since a tuple can hold itself."""
         value = self.settle(value) if settle else self.force(value)
         if not isinstance(value, list):
             return self.node(value, origin)
-        budget[0] -= len(value)
-        if budget[0] < 0:
+        room[0] -= len(value)
+        if room[0] < 0:
             advice = "a tuple that holds itself has no end"
             raise Code.LIMIT.at(origin.span, "this tuple has more components than the limit allows", "", advice)
-        return [self.bundle(item, origin, budget, settle) for item in value]
+        return [self._bundle(item, origin, room, settle) for item in value]
 
     def run_jobs(self) -> None:
         while self.jobs:

@@ -1,22 +1,18 @@
 """Makes a call of an imported Verilog module into a call of a node."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 from pixyhw.core.errors import Code, PixyError, suggestion
 from pixyhw.frontend.flatten.context import Context
+from pixyhw.frontend.flatten.data_files import DataFiles
+from pixyhw.frontend.flatten.evaluator import Evaluator
 from pixyhw.frontend.imported.elaboration import ParameterValue, interface_of
 from pixyhw.frontend.imported.translation import Translated, translated
 from pixyhw.frontend.syntax import tree
 
-if TYPE_CHECKING:
-    from pixyhw.frontend.flatten.evaluator import Evaluator
-
 
 def as_node_call(
-    ev: Evaluator, module: tree.VerilogModule, expr: tree.Call, context: Context
+    ev: Evaluator, files: DataFiles, module: tree.VerilogModule, expr: tree.Call, context: Context
 ) -> tuple[tree.Operator, tree.Call]:
     """The module as these parameters make it, and a call that has only its inputs."""
     if context.static:
@@ -24,33 +20,33 @@ def as_node_call(
             expr.span, "a constant cannot use a Verilog module", "", "declare a stream in its place"
         )
     try:
-        interface = interface_of(module, ev.files.may_run_tools)
+        interface = interface_of(module, files.may_run_tools)
         given = _by_name(module, expr, [*interface.parameters, *interface.inputs])
         parameters = {name: _value(ev, given[name][1], name, context) for name in interface.parameters if name in given}
         key = (module, tuple(parameters.items()))
-        if key not in ev.verilog_nodes:
-            ev.verilog_nodes[key] = translated(module, parameters, ev.files.may_run_tools)
-            ev.scopes.add_generated(ev.verilog_nodes[key].node)
-            _pass_on_warnings(ev, module, ev.verilog_nodes[key])
+        if key not in files.verilog_nodes:
+            files.verilog_nodes[key] = translated(module, parameters, files.may_run_tools)
+            ev.scopes.add_generated(files.verilog_nodes[key].node)
+            _pass_on_warnings(files, module, files.verilog_nodes[key])
     except PixyError as error:
         labels = error.diagnostic.labels
         if all(span.source is not expr.span.source for span, _ in labels):
             error.diagnostic = error.diagnostic._replace(labels=(*labels, (expr.callee.span, "used here")))
         raise
     finally:
-        ev.files.verilog.update(module.design.paths)
-    made: Translated = ev.verilog_nodes[key]
+        files.verilog.update(module.design.paths)
+    made: Translated = files.verilog_nodes[key]
     arguments = _inputs(made, given, expr)
     call = tree.Call(expr.span, callee=expr.callee, arguments=arguments, names=[None] * len(arguments))
     ev.scopes.positions[call] = list(range(len(arguments)))
     return made.node, call
 
 
-def _pass_on_warnings(ev: Evaluator, module: tree.VerilogModule, made: Translated) -> None:
+def _pass_on_warnings(files: DataFiles, module: tree.VerilogModule, made: Translated) -> None:
     """Each shows the import, so that `-- allow` on that line silences it."""
     place = (module.design.import_of(module).span, "`-- allow` goes on this line")
     warnings = [warning._replace(labels=[*warning.labels, place]) for warning in made.warnings]
-    ev.files.warnings += [warning for warning in warnings if warning not in ev.files.warnings]
+    files.warnings += [warning for warning in warnings if warning not in files.warnings]
 
 
 def _by_name(
@@ -74,13 +70,13 @@ def _by_name(
 
 def _value(ev: Evaluator, expr: tree.Expr, name: str, context: Context) -> ParameterValue:
     origin, what = context.origin(expr), f"the parameter `{name}`"
-    value = ev.bundle(ev.constant(ev.value(expr, context.for_constant()), origin, what), origin)
+    value = ev.values.bundle(ev.constant(expr, context, what), origin)
     if isinstance(value, list):
-        codes = [ev.emit.known.get(part, -1) if isinstance(part, int) else -1 for part in value]
+        codes = [ev.emit.constants.known.get(part, -1) if isinstance(part, int) else -1 for part in value]
         if all(0 <= code < 256 for code in codes):
             return bytes(codes)
-    elif value in ev.emit.known and not ev.emit.fraction(value):
-        return ev.emit.known[value]
+    elif value in ev.emit.constants.known and not ev.emit.kinds.fraction(value):
+        return ev.emit.constants.known[value]
     raise Code.MISMATCH.at(
         expr.span, f"{what} must be a whole number, a boolean or text", "", "for a fraction, use `round` or `raw`"
     )

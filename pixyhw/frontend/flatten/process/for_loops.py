@@ -1,39 +1,23 @@
 """`for`: one body and a counter, or else a copy of the body for each part."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from pixyhw.core import limits
 from pixyhw.core.errors import Code, PixyError
 from pixyhw.core.ir.flat_nodes import Copy
 from pixyhw.core.ir.operators import Add, Equal, Table
-from pixyhw.core.ir.types import BIT, BOOL, Shape, shape_for
+from pixyhw.core.ir.types import BIT, BOOL, shape_for
 from pixyhw.frontend.flatten import tuples
 from pixyhw.frontend.flatten.context import Context
-from pixyhw.frontend.flatten.emitter import NUMBER, TRUE_NODE
+from pixyhw.frontend.flatten.graph.draft import TRUE_NODE
+from pixyhw.frontend.flatten.graph.kinds import NUMBER
 from pixyhw.frontend.flatten.process.bindings import Changes, Scope, Term, parts_of, term
-from pixyhw.frontend.flatten.process.control import Place, Point, Set, Test, Variable, in_same_step, reached
+from pixyhw.frontend.flatten.process.builder import Builder, Counter
+from pixyhw.frontend.flatten.process.control import Place, Point, Set, Test, Variable, Wait, in_same_step, reached
 from pixyhw.frontend.flatten.process.timers import has_reached
+from pixyhw.frontend.flatten.scopes import Scopes
 from pixyhw.frontend.flatten.values import Lazy, Value
 from pixyhw.frontend.syntax import tree
-
-if TYPE_CHECKING:
-    from pixyhw.frontend.flatten.process.statements import Builder
-
-
-class Counter(NamedTuple):
-    variable: Variable
-    lengths: set[int]  # of the loops that share it
-
-    @property
-    def shape(self) -> Shape:
-        return shape_for(0, max(self.lengths) - 1)
-
-    @property
-    def is_tiny(self) -> bool:
-        """Then each bit of its next value, the wrap included, is one small gate, and needs no carry chain."""
-        return len(self.lengths) == 1 and self.shape.width <= 4
 
 
 class _Turns(NamedTuple):
@@ -47,13 +31,16 @@ class _Turns(NamedTuple):
 def build(builder: Builder, loop: tree.For, scope: Scope, after: Point) -> Point:
     builder.fixed.update(builder.ev.scopes.streams_read[loop.over])
     turns = _turns(builder, loop, scope)
-    if turns.length > 1 and _can_count(builder, loop, turns, scope):
-        return _counted(builder, loop, turns, scope, after)
+    if turns.length > 1 and builder.is_trial:
+        if stand_in := _try_counting(builder, loop, turns, scope, after):
+            return stand_in
+    elif turns.length > 1 and (loop in scope.counted or _try_counting(builder.trial(), loop, turns, scope, after)):
+        return _counted(builder, loop, turns, scope._replace(counted=scope.counted[loop]), after)
     if turns.length > limits.TUPLE_LENGTH:
         raise _too_long_to_copy(loop, turns.length)
     first = after
     for at in reversed(range(turns.length)):
-        first = _turn(builder, loop, _part(builder, loop, turns, at), scope._replace(exit=after), first)
+        first = _turn(builder, loop, _part(builder, loop, turns, at), scope._replace(exit=after, counted={}), first)
     return first
 
 
@@ -67,7 +54,7 @@ def _turns(builder: Builder, loop: tree.For, scope: Scope) -> _Turns:
 
         over = term(ev, expr, scope, length)
         node = ev.values.node(builder.peek(over), builder.context.origin(expr))
-        return _Turns(ev.emit.known[node], over._replace(changes=Changes.NEVER), None)
+        return _Turns(ev.emit.constants.known[node], over._replace(changes=Changes.NEVER), None)
     over = term(ev, expr, scope)
     shaped = builder.peek(over)
     if isinstance(shaped, Lazy):
@@ -99,25 +86,53 @@ def _part(builder: Builder, loop: tree.For, turns: _Turns, at: int) -> Term:
 def _turn(builder: Builder, loop: tree.For, part: Term, scope: Scope, after: Point) -> Point:
     body = Point(loop.span, None)
     part, start = builder.read_once(loop.pattern.span.text[:40], loop.pattern, part, body)
-    body.after = builder.block(loop.body, scope.with_names(parts_of(builder.ev, loop.pattern, part, scope)), after)
+    body.after = builder.block(
+        loop.body, scope.with_names(parts_of(builder.ev.values, builder.types, loop.pattern, part, scope)), after
+    )
     return start
 
 
-def _can_count(builder: Builder, loop: tree.For, turns: _Turns, scope: Scope) -> bool:
-    """Every way round must pass a pause, and every turn must be the same but for its part's value."""
+def _try_counting(builder: Builder, loop: tree.For, turns: _Turns, scope: Scope, after: Point) -> Point | None:
+    """Every way round must pass a pause, and every turn must be the same but for its part's value.
+
+    If so, this is noted in the scope, and the result stands for the loop in a trial. So a nest is tried only once.
+    """
     if loop in builder.ev.emit.shared.copied:
-        return False
-    trial, end, exit = builder.trial(), Point(loop.span, None), Point(loop.span, None)
+        return None
+    end, exit, names = Point(loop.span, None), Point(loop.span, None), tree.pattern_names(loop.pattern)
     first = _part(builder, loop, turns, 0)
-    _turn(trial, loop, first, scope._replace(exit=exit), end)
-    if not trial.fixed.isdisjoint(tree.pattern_names(loop.pattern)):
-        return False
+    if any(name in builder.plan.may_be_fixed for name in names):
+        _turn(trial := builder.trial(), loop, first, scope._replace(exit=exit, counted={}), end)
+        if not trial.fixed.isdisjoint(names):
+            return None
     if turns.parts and turns.over.changes is Changes.NEVER:
         shapes = [builder.ev.values.force(part) for part in turns.parts]
         if len({len(shape) if isinstance(shape, list) else None for shape in shapes}) > 1:
-            return False
+            return None
     any_part = first._replace(changes=max(first.changes, Changes.BETWEEN_STATEMENTS))
-    return end not in reached([_turn(builder.trial(), loop, any_part, scope._replace(exit=exit), end)], in_same_step)
+    trial, inner = builder.trial(), scope._replace(exit=exit, counted={})
+    at_once = reached([_turn(trial, loop, any_part, inner, end)], in_same_step)
+    if end in at_once:
+        return None
+    scope.counted[loop] = inner.counted
+    builder.fixed |= trial.fixed
+    return after if exit in at_once else Wait(loop.span, after)
+
+
+def may_be_fixed(scopes: Scopes, process: tree.Process) -> set[tree.Syntax]:
+    """The names that a `for` runs over, or that go to a constant parameter or to another such name."""
+    bodies = [process.body, *[procedure.body for procedure in process.procedures]]
+    statements = [one for body in bodies for one in tree.all_statements(body)]
+    found = [name for one in statements if isinstance(one, tree.For) for name in scopes.streams_read[one.over]]
+    given: dict[tree.Syntax, list[tree.Syntax]] = {}
+    for one in statements:
+        if isinstance(one, tree.Invoke) and isinstance(callee := scopes.meaning[one.callee], tree.Procedure):
+            for parameter, argument in zip(callee.parameters, scopes.arguments(one)):
+                read = scopes.streams_read[argument] if argument else []
+                (found if parameter.constant else given.setdefault(parameter, [])).extend(read)
+    for name in found:  # grows as it goes
+        found += given.pop(name, [])
+    return set(found)
 
 
 def _counted(builder: Builder, loop: tree.For, turns: _Turns, scope: Scope, after: Point) -> Point:
@@ -143,7 +158,7 @@ def _counted(builder: Builder, loop: tree.For, turns: _Turns, scope: Scope, afte
         spare = (1 << (length - 1).bit_length()) - length
         half = (length + spare) // 2
         options = [*options, *options[half - spare : half]]  # as if the top bit were clear, which costs least
-        return tuples.select(ev, options, turn, TRUE_NODE, loop.over.span, origin, enable)
+        return tuples.select(ev.values, options, turn, TRUE_NODE, loop.over.span, origin, enable)
 
     outside, builder.counters_in_use = builder.counters_in_use, 0
     leave, turn_ends = Point(span, None), Point(span, None)
@@ -159,7 +174,7 @@ def _counted(builder: Builder, loop: tree.For, turns: _Turns, scope: Scope, afte
     def is_last(place: Place) -> Value:
         origin, enable = place.context.origin(loop), place.context.enable
         if len(shared.lengths) > 1:
-            return has_reached(ev, position(place), length - 1, origin, enable)
+            return has_reached(ev.emit, position(place), length - 1, origin, enable)
         # Range analysis can follow this test, and the passes then cheapen it themselves.
         return ev.emit.strict(Equal(position(place), ev.emit.constant(length - 1)), origin, enable, BOOL)
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import NamedTuple, cast
 
 from pixyhw.core.errors import Span
 from pixyhw.core.ir.flat_nodes import Exact, Merge
@@ -16,8 +16,9 @@ from pixyhw.core.ir.node import Const, Origin
 from pixyhw.core.ir.operators import Not
 from pixyhw.core.ir.program import ALWAYS
 from pixyhw.core.ir.types import BOOL
-from pixyhw.frontend.flatten import declarations
+from pixyhw.frontend.flatten import lifted
 from pixyhw.frontend.flatten.context import Context
+from pixyhw.frontend.flatten.declared_types import Types
 from pixyhw.frontend.flatten.process.bindings import Nowhere, zeros_of
 from pixyhw.frontend.flatten.process.control import (
     Give,
@@ -33,10 +34,8 @@ from pixyhw.frontend.flatten.process.control import (
     in_same_step,
 )
 from pixyhw.frontend.flatten.process.timers import Start, Timer
-from pixyhw.frontend.flatten.values import NIL, Lazy, Value
-
-if TYPE_CHECKING:
-    from pixyhw.frontend.flatten.evaluator import Evaluator
+from pixyhw.frontend.flatten.reachability import Reachability
+from pixyhw.frontend.flatten.values import NIL, Lazy, Value, Values
 
 # With so few states, and no end, the first needs no flip-flop: it is where none of the others is.
 _MOST_STATES_WITH_ONE_IMPLIED = 3
@@ -62,8 +61,11 @@ class _At:
 
 
 class Machine:
-    def __init__(self, ev: Evaluator, start: Point, context: Context, origin: Origin) -> None:
-        self._ev, self._emit, self._context, self._origin = ev, ev.emit, context, origin
+    def __init__(
+        self, values: Values, types: Types, reach: Reachability, start: Point, context: Context, origin: Origin
+    ) -> None:
+        self._values, self._emit, self._types, self._reach = values, values.emit, types, reach
+        self._context, self._origin = context, origin
         first = first_to_act(start)
         self._points = in_order(first) if first else []
         self._first = State(first, 1) if first else None
@@ -89,7 +91,7 @@ class Machine:
         for point in self._points:
             if isinstance(point, Give) and point.name == name:
                 origin, value, enable = Origin(point.span, context.stream), self._result(point), self._passes(point)
-                is_present = self._ev.values.node(self._ev.is_present(value, origin, enable), origin)
+                is_present = self._values.node(lifted.is_present(self._values, value, origin, enable), origin)
                 offers.append(_Offer(self._emit.on(enable, is_present, True, origin), value, point.span))
         return self._last_taken(NIL, offers, context)
 
@@ -98,7 +100,7 @@ class Machine:
         sets = [point for point in self._points if isinstance(point, Set) and point.variable is variable]
         context, kept = self._context.for_stream(variable.name), self._register(variable)
         if variable.type is None:  # holding a value is no loop of arithmetic, which would wrap to `int`
-            kept = self._ev.through(Exact, kept, Origin(variable.span, context.stream), context.enable)
+            kept = lifted.through(self._values, Exact, kept, Origin(variable.span, context.stream), context.enable)
         return self._latest(kept, sets, context)
 
     def value_at(self, point: Point, variable: Variable, context: Context) -> Value:
@@ -112,10 +114,12 @@ class Machine:
         """The line at which the process stops in each step, until it has ended."""
         emit, origin, enable = self._emit, self._origin, self._context.enable
         line = Lazy(lambda: result, origin)
-        before = self._ev.followed_by((emit.constant(0), line), (origin.span, origin.span), origin, self._context)
+        before = lifted.followed_by(
+            self._values, (emit.constant(0), line), (origin.span, origin.span), origin, self._context
+        )
         result = emit.choice(
             self._waits_on(),
-            self._node(self._ev.through(Exact, before, origin, enable)),
+            self._node(lifted.through(self._values, Exact, before, origin, enable)),
             emit.nil(origin),
             origin,
             enable,
@@ -134,7 +138,9 @@ class Machine:
 
         def over(later: _Offer, earlier: Value, span: Span) -> Value:
             origin = Origin(later.span, context.stream)
-            return self._ev.branch(later.enable, (later.value, earlier), (later.span, span), origin, context.enable)
+            return lifted.branch(
+                self._values, later.enable, (later.value, earlier), (later.span, span), origin, context.enable
+            )
 
         while len(offers) > _LONGEST_CHAIN:
             pairs = [
@@ -163,7 +169,7 @@ class Machine:
         return self._made[key]
 
     def _node(self, value: Value) -> int:
-        return self._ev.values.node(value, self._origin)
+        return self._values.node(value, self._origin)
 
     def _result(self, point: Set | Give | Test | StartTimer) -> Value:
         """The value of a point's expression."""
@@ -182,27 +188,27 @@ class Machine:
         )
 
     def _register(self, variable: Variable) -> Value:
-        ev, context = self._ev, self._context.for_stream(variable.name)
+        values, context = self._values, self._context.for_stream(variable.name)
         origin = Origin(variable.span, context.stream)
 
         def compute() -> Value:
             if variable.type:
-                first = zeros_of(ev, variable.type)
+                first = zeros_of(self._emit, variable.type)
             else:
-                first = ev.values.each(
+                first = values.each(
                     (self._shape_of(variable),),
                     origin,
-                    lambda parts: ev.emit.add(Const(0), origin, ALWAYS, None),
+                    lambda parts: self._emit.add(Const(0), origin, ALWAYS, None),
                     keeps_nil=False,
                 )
-            return register(ev, variable, first, lambda: self.following(variable), context)
+            return register(values, self._types, variable, first, lambda: self.following(variable), context)
 
         return self._once(variable, origin, compute) if variable.register is None else variable.register
 
     def _shape_of(self, variable: Variable) -> Value:
         """Not the value itself, whose enable may hang on a condition that reads the register."""
         assert variable.source
-        return variable.source(Nowhere(self._ev, self._context, self._origin, is_constant=False))
+        return variable.source(Nowhere(self._values, self._context, self._origin, is_constant=False))
 
     def _any(self, enables: Sequence[int]) -> int:
         while len(enables) > 1:
@@ -253,7 +259,7 @@ class Machine:
                 ]
                 return emit.all_of(others, origin, context.enable)
             sides = (emit.constant(int(state == self._first), BOOL), Lazy(following, origin))
-            return self._ev.followed_by(sides, (origin.span, origin.span), origin, context)
+            return lifted.followed_by(self._values, sides, (origin.span, origin.span), origin, context)
 
         return self._node(self._once(state, origin, compute))
 
@@ -269,19 +275,23 @@ class Machine:
             return found
 
         context, lengths = self._context.for_stream("timer"), [one.steps for one in self._states if one.steps != 1]
-        return Timer(self._ev, context, Origin(self._origin.span, context.stream), lengths, starts, self._waits_on)
+        return Timer(
+            self._values,
+            self._reach,
+            context,
+            Origin(self._origin.span, context.stream),
+            lengths,
+            starts,
+            self._waits_on,
+        )
 
 
 def register(
-    ev: Evaluator, variable: Variable, first: Value, following: Callable[[], Value], context: Context
+    values: Values, types: Types, variable: Variable, first: Value, following: Callable[[], Value], context: Context
 ) -> Value:
     origin, spans = Origin(variable.span, context.stream), (variable.span, variable.span)
 
     def typed(value: Value) -> Value:
-        return (
-            declarations.conform(ev, value, variable.type, origin, context.enable, variable.name)
-            if variable.type
-            else value
-        )
+        return types.conform(value, variable.type, origin, context.enable, variable.name) if variable.type else value
 
-    return typed(ev.followed_by((first, Lazy(lambda: typed(following()), origin)), spans, origin, context))
+    return typed(lifted.followed_by(values, (first, Lazy(lambda: typed(following()), origin)), spans, origin, context))

@@ -5,14 +5,12 @@ will hold is not known when it is made, so its fraction bits are *open*, as are 
 that may yet need a shift is *hidden* until then behind a stand-in, of which range analysis can assume nothing.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, assert_never
+from typing import assert_never
 
 from pixyhw.core import limits
-from pixyhw.core.errors import Code, PixyError, Span
+from pixyhw.core.errors import Code, PixyError, Span, count
 from pixyhw.core.ir.flat_nodes import (
     Accepted,
     After,
@@ -59,13 +57,8 @@ from pixyhw.core.ir.operators import (
 )
 from pixyhw.core.ir.order import components, is_cycle
 from pixyhw.core.ir.types import INT
-
-if TYPE_CHECKING:
-    from pixyhw.frontend.flatten.emitter import Emitter
-
-
-class FractionsFound(Exception):
-    """A program that was taken to have only whole numbers has not, and must be flattened again."""
+from pixyhw.frontend.flatten.graph.constants import Constants
+from pixyhw.frontend.flatten.graph.draft import Draft
 
 
 def _sources(node: FlatNode) -> Sequence[int]:
@@ -105,23 +98,38 @@ def _shifted_by(value: int, places: int) -> int:
 
 
 class Scaling:
-    def __init__(self, emit: Emitter) -> None:
-        self._emit = emit
-        self.fractions: dict[int, int] = {}  # a node that is not here has none
+    def __init__(self, draft: Draft, constants: Constants) -> None:
+        self._draft, self._constants, self._fractions = draft, constants, draft.kinds.fractions
         self.of_contents: dict[int, int] = {}  # the fraction bits of each `ram`'s first contents
         self._open: set[int] = set()
         self._hidden: dict[int, FlatNode] = {}
         self._rescaled: set[int] = set()  # the copies that are shifted to the fraction bits which they were given
+        self._must_be_whole: list[tuple[int, Span, str]] = []
 
     def node(self, index: int) -> FlatNode:
-        return self._hidden.get(index) or self._emit.nodes[index]
+        return self._hidden.get(index) or self._draft.nodes[index]
 
-    def is_open(self, index: int) -> bool:
-        return index in self._open
+    def may_have_fraction(self, index: int) -> bool:
+        return index in self._open or bool(self._fractions.get(index))
+
+    def require_whole(self, node: int, span: Span, user: str) -> None:
+        """Refuses one that has fraction bits, which may only be known later."""
+        if node in self._open:
+            self._must_be_whole.append((node, span, user))
+        elif fraction := self._fractions.get(node):
+            advice = "`floor(x)` drops them, and `raw(x)` is the whole number with the same bits"
+            raise Code.MISMATCH.at(
+                span, f"{user} needs a whole number", f"this has {count(fraction, 'fraction bit')}", advice
+            )
+
+    def check_wholes(self) -> None:
+        """Once no node is open."""
+        for node, span, user in self._must_be_whole:
+            self.require_whole(node, span, user)
 
     def place(self, index: int) -> None:
         """For a node that has just been made, or completed."""
-        node = self._emit.nodes[index]
+        node = self._draft.nodes[index]
         if index in node.args or any([source in self._open for source in self._sources(index)]):
             self._open.add(index)
         else:
@@ -133,9 +141,9 @@ class Scaling:
     def rescaled(self, source: int, fraction: int, origin: Origin, enable: int) -> int:
         """With so many fraction bits, rounded down."""
         if source not in self._open:
-            return self._shifted(source, fraction - self.fractions.get(source, 0), fraction, origin, enable)
-        index = self._emit.append(Copy(source), origin, enable, INT)
-        self.fractions[index] = fraction
+            return self._shifted(source, fraction - self._fractions.get(source, 0), fraction, origin, enable)
+        index = self._draft.append(Copy(source), origin, enable, INT)
+        self._fractions[index] = fraction
         self._rescaled.add(index)
         self._align_or_hide(index)
         return index
@@ -166,10 +174,10 @@ class Scaling:
         """Round a loop, fraction bits that still grow once they have reached every member do so for ever."""
         state = [index for index in group if isinstance(self.node(index), Stateful)]
         for _ in range(len(group) + 2):
-            before = [self.fractions.get(index) for index in group]
+            before = [self._fractions.get(index) for index in group]
             for index in group:
                 self._settle(index, self._fraction(index), state[0] if state else None)
-            if not is_loop or before == [self.fractions.get(index) for index in group]:
+            if not is_loop or before == [self._fractions.get(index) for index in group]:
                 self._open.difference_update(group)
                 return
         raise untyped_loop(self._span((state or group)[0]))
@@ -179,10 +187,10 @@ class Scaling:
             message = f"this needs more than the limit of {limits.WIDTH:,} fraction bits"
             raise Code.LIMIT.at(self._span(index), message) if loop is None else untyped_loop(self._span(loop))
         if fraction:
-            self.fractions[index] = fraction
+            self._fractions[index] = fraction
 
     def _span(self, index: int) -> Span:
-        origin = self._emit.origins[index]
+        origin = self._draft.origins[index]
         assert origin
         return origin.span
 
@@ -196,47 +204,47 @@ class Scaling:
 
     def _fraction_of(self, node: FlatNode, least: int) -> int:
         args = node.args
-        given = [self.fractions.get(args[at], 0) for at in _sources(node)]
+        given = [self._fractions.get(args[at], 0) for at in _sources(node)]
         return sum(given) if isinstance(node, Mul) else max([least, *given])
 
     def _moves(self, node: FlatNode, least: int) -> dict[int, int]:
         """How far each argument is shifted left, by its place."""
         args = node.args
-        given = {at: self.fractions.get(args[at], 0) for at in _aligned(node)}
+        given = {at: self._fractions.get(args[at], 0) for at in _aligned(node)}
         most = max([least, *given.values()])
         if isinstance(node, Div):
             return {0: most + given[1] - given[0]}
         return {at: most - fraction for at, fraction in given.items()}
 
     def _align_or_hide(self, index: int) -> None:
-        emit, node = self._emit, self.node(index)
+        draft, node = self._draft, self.node(index)
         args, places = list(node.args), (0,) if index in self._rescaled else _aligned(node)
         if any([args[at] in self._open for at in places]):
-            self._hidden[index], emit.nodes[index] = node, Copy(index)
+            self._hidden[index], draft.nodes[index] = node, Copy(index)
             return
         self._hidden.pop(index, None)
-        origin, least = emit.origins[index], self.of_contents.get(index, 0)
+        origin, least = draft.origins[index], self.of_contents.get(index, 0)
         moves = self._moves(node, least)
         if index in self._rescaled:
-            moves = {0: self.fractions[index] - self.fractions.get(args[0], 0)}
+            moves = {0: self._fractions[index] - self._fractions.get(args[0], 0)}
         for at, left in moves.items():
             assert origin
-            fraction = self.fractions.get(args[at], 0) + left
-            args[at] = self._shifted(args[at], left, fraction, origin, emit.enables[args[at]])
-        if isinstance(node, FlatRam) and (left := self.fractions.get(index, 0) - least):
+            fraction = self._fractions.get(args[at], 0) + left
+            args[at] = self._shifted(args[at], left, fraction, origin, draft.enables[args[at]])
+        if isinstance(node, FlatRam) and (left := self._fractions.get(index, 0) - least):
             node = replace(node, contents=tuple([value << left for value in node.contents]))
-        emit.nodes[index] = node.with_args(args)
+        draft.nodes[index] = node.with_args(args)
 
     def _shifted(self, source: int, left: int, fraction: int, origin: Origin, enable: int) -> int:
-        emit = self._emit
+        draft, constants = self._draft, self._constants
         if not left:
             return source
-        if emit.is_literal(source):
-            return emit.constant(_shifted_by(emit.known.get(source, 0), left), fraction=fraction)
-        amount = emit.constant(abs(left))
-        index = emit.append(Shl(source, amount) if left > 0 else Shr(source, amount), origin, enable, INT)
-        self.fractions[index] = fraction
-        for values in (emit.known, emit.known_if_present):
+        if draft.is_literal(source):
+            return constants.literal(_shifted_by(constants.known.get(source, 0), left), fraction=fraction)
+        amount = constants.literal(abs(left))
+        index = draft.append(Shl(source, amount) if left > 0 else Shr(source, amount), origin, enable, INT)
+        self._fractions[index] = fraction
+        for values in (constants.known, constants.known_if_present):
             if source in values:
                 values[index] = _shifted_by(values[source], left)
         return index

@@ -5,16 +5,12 @@ size a type or give a `const` argument, and has one shape and one number of frac
 would have as constants are followed, and where the difference could show the program is flattened again, with copies.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
 
 from pixyhw.core.ir.flat_nodes import AndAlso, FlatNode, If, Merge, OrElse, Passing, Present, Select, Strict
+from pixyhw.frontend.flatten.graph.constants import Constants
+from pixyhw.frontend.flatten.graph.draft import Draft
 from pixyhw.frontend.syntax import tree
-
-if TYPE_CHECKING:
-    from pixyhw.frontend.flatten.emitter import Emitter
 
 Bodies = frozenset[tree.Syntax]  # loops and procedures
 
@@ -26,16 +22,17 @@ class NeedsCopies(Exception):
 
 
 class SharedBodies:
-    def __init__(self, emit: Emitter, copied: Bodies) -> None:
-        self._emit, self.copied = emit, copied
+    def __init__(self, draft: Draft, constants: Constants, copied: Bodies) -> None:
+        self._draft, self._constants, self.copied = draft, constants, copied
         self.varying: dict[int, Bodies] = {}  # the nodes that would be constant in each copy of these bodies
         self._choices: list[tuple[int, Sequence[int]]] = []
 
     def mark(self, node: int, body: tree.Syntax) -> int:
         self.varying[node] = self.varying.get(node, frozenset()) | {body}
+        self._draft.on_append = self._follow
         return node
 
-    def follow(self, index: int, node: FlatNode) -> None:
+    def _follow(self, index: int, node: FlatNode) -> None:
         """For a node that has just been made."""
         if isinstance(node, Passing):
             bodies = self._behind([node.a])
@@ -43,7 +40,7 @@ class SharedBodies:
             bodies = self._behind(node.args)
         else:
             return
-        if bodies:
+        if bodies and index not in node.args:
             self.varying[index] = bodies
 
     def copy_if_constant(self, nodes: Iterable[int]) -> None:
@@ -54,24 +51,24 @@ class SharedBodies:
     def note_choice(self, chooser: int, options: Sequence[int]) -> None:
         """A copy would take one option just as it is. A stream gives them all one kind, and the same fraction bits."""
         if chooser in self.varying:
-            kinds = {self._emit.kind(option) for option in options} - {None}
-            if len(kinds) > 1 or not self._emit.reals.keys().isdisjoint(options):
+            kinds = {self._draft.kinds.of(option) for option in options} - {None}
+            if len(kinds) > 1 or not self._constants.reals.keys().isdisjoint(options):
                 self.copy_if_constant([chooser])
             self._choices.append((chooser, options))
 
     def check_fractions(self) -> None:
         """Once they are all known."""
-        emit = self._emit
+        draft = self._draft
         for chooser, options in self._choices:
-            if len({emit.fraction(option) for option in options if not emit.is_nil(option)}) > 1:
+            if len({draft.kinds.fraction(option) for option in options if not draft.is_nil(option)}) > 1:
                 self.copy_if_constant([chooser])
 
     def _behind(self, nodes: Iterable[int]) -> Bodies:
         """The bodies whose copies would have all these nodes as constants, if they are not so already."""
-        emit, found = self._emit, frozenset[tree.Syntax]()
+        constants, found = self._constants, frozenset[tree.Syntax]()
         for node in nodes:
             if node in self.varying:
                 found |= self.varying[node]
-            elif emit.only_value(node) is None and node not in emit.reals and not emit.is_nil(node):
+            elif constants.only_value(node) is None and node not in constants.reals and not self._draft.is_nil(node):
                 return frozenset()
         return found
