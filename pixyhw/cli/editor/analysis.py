@@ -8,6 +8,7 @@ from pixyhw.cli.editor.recovery import ANY_NAME, Parsed, parse_despite_errors
 from pixyhw.core.errors import LIBRARY_PREFIX, Code, Diagnostic, PixyError, Sink, Source, Span
 from pixyhw.core.limits import deep_recursion
 from pixyhw.frontend.flatten.modules import LIBRARY, Module, Reader, load
+from pixyhw.frontend.flatten.process.names import check_process
 from pixyhw.frontend.flatten.scopes import Scopes
 from pixyhw.frontend.syntax import tree
 
@@ -35,7 +36,7 @@ class Analysis(Reader):
         self.source = Source(str(path), self.text(path))
         with deep_recursion():
             self.modules = load(self.source, path, include, self)
-            self.scopes = Scopes(self.modules, self._sink)
+            self.scopes = Scopes(self.modules, check_process, self._sink)
         self.errors = [error for error in self._sink.diagnostics if not self.is_an_echo(error)]
 
     @property

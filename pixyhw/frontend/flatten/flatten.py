@@ -23,6 +23,7 @@ from pixyhw.frontend.flatten.graph.emitter import Emitter
 from pixyhw.frontend.flatten.graph.shared_bodies import Bodies, NeedsCopies
 from pixyhw.frontend.flatten.modules import Module
 from pixyhw.frontend.flatten.named_streams import NamedStreams
+from pixyhw.frontend.flatten.process.names import check_process
 from pixyhw.frontend.flatten.scopes import Scopes
 from pixyhw.frontend.flatten.unbuilt import unbuilt_assertions, unreached_assertions
 from pixyhw.frontend.flatten.values import NIL
@@ -44,7 +45,7 @@ def flatten(
     registered: bool,
     specification: bool,
 ) -> Program:
-    scopes, copied = Scopes(modules), Bodies()
+    scopes, copied = Scopes(modules, check_process), Bodies()
     test = entry.find_test(modules[-1], *wanted)
     chosen = [] if test else entry.find_entry(modules[-1], wanted.top)
     has_fractions = scopes.has_fractions or may_have_fractions(scopes, modules[-1], [test] if test else chosen)

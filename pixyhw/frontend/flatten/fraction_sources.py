@@ -6,8 +6,7 @@ Most programs have only whole numbers, and are spared the work of scaling. The a
 from collections.abc import Sequence
 
 from pixyhw.frontend.flatten.modules import Module
-from pixyhw.frontend.flatten.pattern_names import is_constant
-from pixyhw.frontend.flatten.scopes import Scopes
+from pixyhw.frontend.flatten.scopes import Scopes, is_constant
 from pixyhw.frontend.flatten.signatures import BUILTIN_CONSTANTS, REAL_FUNCTIONS
 from pixyhw.frontend.syntax import tree
 from pixyhw.frontend.syntax.walking import children, descendants

@@ -1,7 +1,7 @@
 """Ties every name to its declaration, in used and unused code alike."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from pixyhw.core import limits
@@ -15,6 +15,7 @@ from pixyhw.frontend.syntax import tree
 
 # A declaration, or the name of something built in.
 Binding = tree.Syntax | str
+ProcessRule = Callable[["Scopes", tree.Process], None]  # resolves the names in its statements
 
 _BUILTIN_TYPE = re.compile(r"bool|int|[us](int|fix|[0-9]{1,9}(\.[0-9]{1,9})?)")
 _SIZES = {"uint": 1, "sint": 1, "ufix": 2, "sfix": 2}
@@ -23,7 +24,7 @@ _SIZES = {"uint": 1, "sint": 1, "ufix": 2, "sfix": 2}
 class Scopes:
     """What each use of a name means, and what each operator does beside giving a value."""
 
-    def __init__(self, modules: Sequence[Module], sink: Sink | None = None) -> None:
+    def __init__(self, modules: Sequence[Module], check_process: ProcessRule, sink: Sink | None = None) -> None:
         self.meaning: dict[tree.Syntax, Binding] = {}
         self.owner: dict[tree.Variant, tree.TypeDeclaration] = {}
         self.mentions: dict[tree.Syntax, list[tree.Name]] = {}  # the streams in each property and index
@@ -36,6 +37,7 @@ class Scopes:
         self.has_fractions = False  # whether the user's own files write a real, or a type with a point
         self.faulty: list[tree.Expr] = []  # the names and calls that make no sense, if the sink goes on after them
         self.effects, self._sink = Effects(), sink or Sink()
+        self._check_process = check_process
         self._visible = VisibleNames()
         self._operators: list[tree.Operator] = []
         self._mentioned: list[tree.Name] = []
@@ -136,10 +138,8 @@ class Scopes:
                     for field in variant.fields:
                         self.check_type(field)
             case tree.Process():
-                from pixyhw.frontend.flatten.process.names import ProcessNames
-
                 self.effects.note(Effect.STATE, declaration.span)
-                ProcessNames(self, declaration).resolve_all()
+                self._check_process(self, declaration)
             case tree.Property():
                 self.effects.note(Effect.PROPERTY, declaration.span)
                 if not declaration.assumed and not self._in_test:

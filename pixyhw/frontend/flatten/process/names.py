@@ -1,18 +1,18 @@
 """Ties the names in a process to their declarations, and checks where its statements stand."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, assert_never
+from typing import assert_never
 
 from pixyhw.core.errors import Code
 from pixyhw.core.ir.order import components, is_cycle
+from pixyhw.frontend.flatten.scopes import Scopes
 from pixyhw.frontend.syntax import tree
 
-if TYPE_CHECKING:
-    from pixyhw.frontend.flatten.scopes import Scopes
+
+def check_process(scopes: Scopes, process: tree.Process) -> None:
+    _ProcessNames(scopes, process).resolve_all()
 
 
-class ProcessNames:
+class _ProcessNames:
     def __init__(self, scopes: Scopes, process: tree.Process) -> None:
         self._scopes, self._process = scopes, process
 
