@@ -18,6 +18,8 @@ from tests.support.command import EXAMPLES
 from tests.support.running import needs
 from tests.support.serial_line import decode_line, encode_line
 
+pytestmark = pytest.mark.shared_cache
+
 TRACES = {
     **{name: [f"report/{name}.px"] for name in ("counter", "cycle", "odd_numbers", "choking", "nil_check", "timing")},
     **{name: [f"{name}.px", "--top", name] for name in ("sample_hold", "adsr", "arma")},
@@ -128,6 +130,7 @@ def test_embedding_in_amaranth():
     assert example["step_response"](30) == example["FILTER"].simulate({"x": 10_000}, steps=30)["out"].tolist()
 
 
+@pytest.mark.slow
 @needs("iverilog", "vvp")
 def test_the_cocotb_testbench(tmp_path):
     plain = {name: value for name, value in os.environ.items() if not name.startswith("PYTEST")}
@@ -154,6 +157,7 @@ def test_the_strip_gets_its_colours_in_time():
     assert colours == [[[255 - (frame + 32 * led), frame + 32 * led, led] for led in range(8)] for frame in range(2)]
 
 
+@pytest.mark.slow
 def test_the_equaliser_shapes_a_wav_file_and_its_circuit_does_the_same(cli):
     rate, noise = 46_875, np.random.default_rng(1).integers(-4000, 4000, 1 << 16).astype(np.int16)
     soundfile.write(cli.path / "in.wav", noise, rate)

@@ -9,10 +9,15 @@ import pytest
 from tests.support.command import EXAMPLES
 
 FILES = [Path(__file__).with_name("properties") / name for name in ("library.px", "examples.px")]
-ENTRIES = [(path, top) for path in FILES for top in re.findall(r"(?m)^(\w+)\(", path.read_text())]
+SLOW = dict.fromkeys(["serial", "signals"], pytest.mark.slow)
+ENTRIES = [
+    pytest.param(path, top, id=top, marks=SLOW.get(top, ()))
+    for path in FILES
+    for top in re.findall(r"(?m)^(\w+)\(", path.read_text())
+]
 
 
-@pytest.mark.parametrize(("path", "top"), ENTRIES, ids=[top for _, top in ENTRIES])
+@pytest.mark.parametrize(("path", "top"), ENTRIES)
 def test_verdicts(cli, path, top):
     program, lines = [path, "--top", top, "-I", EXAMPLES], path.read_text().splitlines()
     done = cli.run("verify", *program, "--timeout", 900, "--format", "json", "--trace", "failure.csv", status=None)

@@ -14,6 +14,8 @@ from tests.support.random_programs import for_random_seeds
 from tests.support.riscv import DATA, random_program, unicorn_monitor, unicorn_trace
 from tests.support.running import needs
 
+pytestmark = pytest.mark.shared_cache
+
 FOLDER = EXAMPLES / "riscv"
 LENGTH, INSTRUCTIONS = 200, 700
 
@@ -73,6 +75,7 @@ def session(design, *inputs):
     return terminal.received, bench["led"]
 
 
+@pytest.mark.slow
 def test_the_computer_runs_its_firmware_as_unicorn_does(computer):
     printed, leds = session(computer, b"l", b"l", b"w")
     expected = unicorn_monitor((FOLDER / "firmware/monitor.bin").read_bytes(), b"llw")
@@ -80,12 +83,14 @@ def test_the_computer_runs_its_firmware_as_unicorn_does(computer):
     assert printed.split(b", in ")[0] == expected.split(b", in ")[0]
 
 
+@pytest.mark.slow
 def test_a_program_is_sent_over_the_uart(computer):
     program = (FOLDER / "firmware/hello.load").read_bytes()
     printed, leds = session(computer, program[:-1] + bytes([program[-1] ^ 1]), program)
     assert printed.endswith(b"> the program did not arrive whole\r\n> Hello from RAM\r\n> ") and leds == 21
 
 
+@pytest.mark.slow
 @needs("riscv64-unknown-elf-gcc", "make")
 def test_the_firmware_builds_from_its_source(tmp_path):
     folder = shutil.copytree(FOLDER, tmp_path / "riscv")

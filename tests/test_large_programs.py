@@ -35,7 +35,11 @@ PROGRAMS = {
 }
 
 
-@pytest.mark.parametrize("name", PROGRAMS)
+def slow_but_for(names, *quick):
+    return [pytest.param(name, marks=() if name in quick else pytest.mark.slow) for name in names]
+
+
+@pytest.mark.parametrize("name", slow_but_for(PROGRAMS, "brackets", "wheres"))
 def test_deep_programs(name):
     text, first = PROGRAMS[name]
     design = pixyhw.compile_source(text)
@@ -58,7 +62,7 @@ REFUSED = {
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on a process's memory")
-@pytest.mark.parametrize("name", REFUSED)
+@pytest.mark.parametrize("name", slow_but_for(REFUSED, "shift", "range", "binary"))
 def test_refusals_under_a_memory_cap(installed, name):
     def cap():
         resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30))

@@ -40,6 +40,7 @@ def copy(tmp_path):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_mypy_names_each_place_that_a_new_node_must_be_handled(copy):
     for file, union in (("flat_nodes", "FlatNode"), ("graph", "GraphNode"), ("netlist", "Operation")):
         path = copy / f"pixyhw/core/ir/{file}.py"

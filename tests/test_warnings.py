@@ -15,6 +15,7 @@ def warnings(text):
     return pixyhw.compile_source(IMPORTS + text).warnings
 
 
+@pytest.mark.shared_cache
 @pytest.mark.parametrize("path", PROGRAMS, ids=lambda path: path.stem)
 def test_our_own_programs_draw_none(path):
     assert pixyhw.compile_file(path).warnings == []

@@ -89,6 +89,7 @@ def test_a_key_that_a_base_would_hide_is_refused(tmp_path, keys):
         load_board(str(tmp_path / "mine.toml"))
 
 
+@pytest.mark.slow
 def test_the_usual_pins_of_every_board_draw_no_warning():
     tried = 0
     for name in board_files():

@@ -238,6 +238,7 @@ def test_a_choice_that_shows_only_later_is_undecided(cli):
     assert verdicts(cli, "main(c: bool) = 0 fby 3", "--refines", "spec.px", status=1) == ["false"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["blink", "fib", "uart_tx", "crc32", "gcd", "fir", "multiply", "outside/fifo", "outside/boxcar"]
 )
@@ -254,6 +255,7 @@ def test_compiled_follows_the_options(cli, term, options):
     assert verdicts(cli, text, "--compiled", "--timeout", 100, *options) == ["proven"]
 
 
+@pytest.mark.slow
 def test_a_pipeline_is_proven_in_two_halves(cli):
     text = "main(n: u9, d: u9) = n / d"
     posed = claims.compiled(compile_text(text, freq=50e6)).pose(2)

@@ -35,6 +35,7 @@ def test_every_fact_still_holds(release, kind):
     assert then and [fact for fact in then if fact not in now and fact not in wrong] == []
 
 
+@pytest.mark.slow
 @each_release
 def test_its_programs_give_the_same_traces(cli, release):
     programs = {name.replace("/", "-"): words for name, words in facts.entries(release)}

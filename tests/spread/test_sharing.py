@@ -40,6 +40,7 @@ def register_bits(design):
     return sum(cell.shape.width for cell in design.circuit().netlist.cells if isinstance(cell.op, Register))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["fir", "biquads", "voices", "cordic", "divide"])
 @for_random_seeds(1)
 def test_each_benchmark_is_right(name, rng):
@@ -49,11 +50,13 @@ def test_each_benchmark_is_right(name, rng):
     assert simulate(design, rows, "jit") == simulate(design, rows)
 
 
+@pytest.mark.slow
 def test_fewer_steps_take_more_multipliers_and_more_taps_hardly_any_registers():
     assert [shared(benchmark("fir", STEPS=steps))["product"][1] for steps in (12, 20, 40)] == [4, 2, 1]
     assert register_bits(benchmark("fir", TAPS=96, STEPS=110)) < register_bits(benchmark("fir")) + 16
 
 
+@pytest.mark.slow
 def test_the_rounds_of_a_hash_roll_up_with_one_register_for_each_word():
     design = compile_text(HASH)
     assert shared(design)["sum"] == (72, 6) and register_bits(design) < 12 * 32
