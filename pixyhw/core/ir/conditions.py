@@ -1,6 +1,6 @@
 """Branch refinement: what a condition says of the numbers in it, and an expression's range where it holds."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import TypeAlias
 
 from pixyhw.core.ir.flat_nodes import AndAlso, FlatNode, If, On, OrElse, Passing
@@ -19,11 +19,15 @@ _ENABLE_DEPTH = 12
 
 
 class Conditions:
-    """Answers from `ranges`, which must cover everything that the nodes asked about read in the same step."""
+    """Answers from `ranges`, which must cover everything that the nodes asked about read in the same step.
 
-    def __init__(self, nodes: Sequence[AnyNode], ranges: Mapping[int, Range | None]) -> None:
-        self._nodes, self._ranges = nodes, ranges
-        self._fuel = 0
+    If only the ranges of a `loop` will change, what follows from a condition outside it is worked out once.
+    """
+
+    def __init__(self, nodes: Sequence[AnyNode], ranges: Mapping[int, Range | None], loop: Container[int] = ()) -> None:
+        self._nodes, self._ranges, self._loop = nodes, ranges, loop
+        self._fuel, self._has_read_loop = 0, False
+        self._remembered: dict[tuple[int, Range], tuple[Facts | None, int]] = {}  # with the fuel that is left
 
     def chosen(self, choice: Choice) -> Range | None:
         """The range of a `mux` or an `if`, each branch seen under its side of the condition."""
@@ -46,21 +50,35 @@ class Conditions:
 
     def given(self, node: int, condition: int, truth: bool) -> Range | None:
         """The range of a node at the steps when a condition is true, or false."""
-        facts: Facts = {}
-        self._fuel = _FUEL
-        return self._under(node, facts) if self._assume(condition, TRUE if truth else FALSE, facts) else None
+        facts = self.implied_by(condition, TRUE if truth else FALSE)
+        return None if facts is None else self._under(node, facts)
 
     def _either_branch(self, choice: Choice, facts: Facts) -> Range | None:
         result, budget = None, self._fuel // 2
         test = choice.select if isinstance(choice, Mux) else choice.condition
         for branch, truth in ((choice.a, TRUE), (choice.b, FALSE)):
-            self._fuel = budget if facts else _FUEL
-            narrowed = dict(facts)
-            if self._assume(test, truth, narrowed):
+            narrowed = self._extended(facts, test, truth, budget) if facts else self.implied_by(test, truth)
+            if narrowed is not None:
                 result = join(result, self._under(branch, narrowed))
         return result
 
+    def _extended(self, facts: Facts, test: int, truth: Range, fuel: int) -> Facts | None:
+        self._fuel, narrowed = fuel, dict(facts)
+        return narrowed if self._assume(test, truth, narrowed) else None
+
+    def implied_by(self, test: int, truth: Range) -> Facts | None:
+        """None if the test cannot have this truth."""
+        if (test, truth) in self._remembered:
+            facts, self._fuel = self._remembered[test, truth]
+            return facts
+        self._has_read_loop = False
+        facts = self._extended({}, test, truth, _FUEL)
+        if self._loop and not self._has_read_loop:
+            self._remembered[test, truth] = facts, self._fuel
+        return facts
+
     def _known(self, node: int, facts: Facts) -> Range | None:
+        self._has_read_loop |= node in self._loop
         return facts.get(node) or self._ranges.get(node)
 
     def _under(self, index: int, facts: Facts) -> Range | None:

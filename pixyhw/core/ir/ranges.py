@@ -77,7 +77,7 @@ class RangeAnalysis:
             if is_cycle(component, self._args):
                 self._solve_loop(component)
             else:
-                self.ranges[component[0]] = self._transfer(component[0])
+                self.ranges[component[0]] = self._transfer(component[0], self._conditions)
 
     def when_live(self, node: int, enable: int) -> Range | None:
         self.solve((node, enable))
@@ -88,13 +88,13 @@ class RangeAnalysis:
         node = self.nodes[index]
         return () if isinstance(node, Present) else node.args
 
-    def _transfer(self, index: int) -> Range | None:
+    def _transfer(self, index: int, conditions: Conditions) -> Range | None:
         node, known = self.nodes[index], self.ranges.get
         match node:
             case Const():
                 return exactly(node.value)
             case Mux() | If() if self._follow_conditions:
-                return self._conditions.chosen(node)
+                return conditions.chosen(node)
             case Pure():
                 args = node.args
                 operands = [operand for arg in args if (operand := known(arg))]
@@ -105,7 +105,7 @@ class RangeAnalysis:
                 first = known(node.first)
                 return self._stored(index, join(first, known(node.rest)) if first else None)
             case Argument() | Narrow() if self._follow_conditions:
-                return self._conditions.when_live(node.a, node.enable)
+                return conditions.when_live(node.a, node.enable)
             case Copy() | Exact() | Stage() | Argument() | Narrow() | When() | Ahead():
                 return known(node.a)
             case Late():
@@ -142,14 +142,14 @@ class RangeAnalysis:
         order = within_step(component, lambda node: self.nodes[node].same_step_args)
         position = {node: at for at, node in enumerate(order)}
         heads = {node for node in order if any(position.get(arg, -1) >= position[node] for arg in self._args(node))}
-        bounds = self._thresholds(position)
+        bounds, conditions = self._thresholds(position), Conditions(self.nodes, self.ranges, position)
         growths: Counter[int] = Counter()
         rounds_left = max(10, _WORK_BEFORE_GIVING_UP // len(order))
         ranges, growing = self.ranges, True
         while growing:
             growing, rounds_left = False, rounds_left - 1
             for node in order:
-                new = self._transfer(node)
+                new = self._transfer(node, conditions)
                 if node in heads:
                     old = ranges.get(node)
                     ceiling = self._ceiling(node)
@@ -166,7 +166,7 @@ class RangeAnalysis:
         for _ in range(3):
             before = [ranges[head] for head in heads]
             for node in order:
-                ranges[node] = meet(ranges[node], self._transfer(node))
+                ranges[node] = meet(ranges[node], self._transfer(node, conditions))
             self._bound_circulation(position)
             if before == [ranges[head] for head in heads]:
                 break
