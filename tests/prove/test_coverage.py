@@ -33,7 +33,7 @@ def test_dead_arms_are_those_that_no_value_takes(rng):
     return dead
 
 
-@pytest.mark.parametrize("arm", ["({k}, _)", "({k}, true)", "({k}, _) if c", "_ if x == {k}"])
+@pytest.mark.parametrize("arm", ["({k}, _)", "({k}, true)", "({k}, _) if c", "_ if x == {k}", "({k}..{end}, _)"])
 def test_four_times_the_arms_ask_four_times_as_much(arm, monkeypatch):
     """The work of a question is all that its solver has been asked so far, counted in terms."""
     possible, held, work = Solver.possible, {}, []
@@ -50,6 +50,6 @@ def test_four_times_the_arms_ask_four_times_as_much(arm, monkeypatch):
     monkeypatch.setattr(Solver, "possible", counted)
     for count in (32, 128):
         work.append(0)
-        arms = "".join(f"{arm.format(k=7 * k)} -> {k * k % 31}\n" for k in range(count))
+        arms = "".join(f"{arm.format(k=7 * k, end=7 * k + 4)} -> {k * k % 31}\n" for k in range(count))
         assert not dead_arms(f"main(x: u16, c: bool) = case (x, c) of {{\n{arms}_ -> 0 }}")
     assert 0 < work[1] <= 6 * work[0]

@@ -1,50 +1,46 @@
-"""Indexes the arms of a `case` by the constants that they test for, so that each is compared with few others."""
+"""An interval index of the arms of a `case`, so that a solver compares each with few others."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
+from itertools import accumulate
+from operator import or_
 
+from pixyhw.core.ir.conditions import Conditions
 from pixyhw.core.ir.graph import Graph
-from pixyhw.core.ir.operators import And, Equal, Not
+from pixyhw.core.ir.interval import TRUE, Range
+
+
+class _Intervals:
+    """The values that some arms need of one node. A set of arms is a number, with a bit for each."""
+
+    def __init__(self, needed: dict[int, Range]) -> None:
+        self._highs, by_high = zip(*sorted((values.high, arm) for arm, values in needed.items()))
+        self._lows, by_low = zip(*sorted((values.low, arm) for arm, values in needed.items()))
+        self._lowest = list(accumulate([1 << arm for arm in by_high], or_, initial=0))
+        self._highest = list(accumulate([1 << arm for arm in reversed(by_low)], or_, initial=0))[::-1]
+
+    def apart_from(self, values: Range) -> int:
+        return self._lowest[bisect_left(self._highs, values.low)] | self._highest[bisect_right(self._lows, values.high)]
 
 
 class ArmIndex:
     """`taken` has a bit of the graph for each arm. Two arms are apart if they need different values of one node."""
 
     def __init__(self, graph: Graph, taken: Sequence[int]) -> None:
-        self._needs = [_needed_values(graph, bit) for bit in taken]
-        self._by_nodes: dict[frozenset[int], list[int]] = {}
-        for at, needs in enumerate(self._needs):
-            self._by_nodes.setdefault(frozenset(needs), []).append(at)
-        self._by_values: dict[tuple[frozenset[int], tuple[int, ...]], dict[tuple[int, ...], list[int]]] = {}
+        conditions = Conditions(graph.nodes, dict(enumerate(graph.ranges)))
+        self._needs = [conditions.implied_by(bit, TRUE) or {} for bit in taken]
+        by_node: dict[int, dict[int, Range]] = {}
+        for arm, needs in enumerate(self._needs):
+            for node, values in needs.items():
+                by_node.setdefault(node, {})[arm] = values
+        self._intervals = {node: _Intervals(needed) for node, needed in by_node.items()}
 
     def overlapping_before(self, at: int, most: int) -> list[int] | None:
         """The earlier arms that are not seen to be apart from this one. None if there are more than `most`."""
-        found = []
-        for nodes, arms in self._by_nodes.items():
-            shared = tuple(sorted(nodes.intersection(self._needs[at])))
-            if (nodes, shared) not in self._by_values:
-                table = self._by_values[nodes, shared] = {}
-                for arm in arms:
-                    table.setdefault(self._values(arm, shared), []).append(arm)
-            alike = self._by_values[nodes, shared].get(self._values(at, shared), [])
-            found += [arm for arm in alike[: most + 1] if arm < at]
-            if len(found) > most:
-                return None
-        return found
-
-    def _values(self, arm: int, nodes: tuple[int, ...]) -> tuple[int, ...]:
-        return tuple(self._needs[arm][node] for node in nodes)
-
-
-def _needed_values(graph: Graph, bit: int) -> dict[int, int]:
-    """The values that nodes have wherever this bit is true."""
-    needs, conjuncts = {}, [bit]
-    for index in conjuncts:
-        node = graph.nodes[index]
-        if isinstance(node, And) and all(graph.ranges[arg].is_bit for arg in node.args):
-            conjuncts += [arg for arg in node.args if arg not in conjuncts]
-        elif isinstance(node, Not):
-            needs[node.a] = 0
-        elif isinstance(node, Equal):
-            sides = (node.a, graph.constant(node.b)), (node.b, graph.constant(node.a))
-            needs |= {side: value for side, value in sides if value is not None}
-    return needs
+        arms, found = (1 << at) - 1, list[int]()
+        for node, values in self._needs[at].items():
+            arms &= ~self._intervals[node].apart_from(values)
+        while arms and len(found) < most:
+            found.append(arms.bit_length() - 1)
+            arms ^= 1 << found[-1]
+        return None if arms else found
