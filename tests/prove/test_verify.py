@@ -93,6 +93,7 @@ def test_a_wrong_fact_from_range_analysis_is_not_believed(cli, monkeypatch):
     assert verdicts(cli, "n: u8 = 0 fby n + 1\nassert n < 4", status=1) == ["false"]
 
 
+@pytest.mark.toolchain  # what Z3 does not decide at once goes to ABC
 def test_verdicts_agree_with_exhaustive_search():
     confirmed = Counter()
 
