@@ -17,6 +17,7 @@ from pixyhw.frontend.syntax import tree
 from pixyhw.frontend.syntax.walking import children, descendants, extent
 
 _MOST_ERRORS, _MOST_ENTRIES = 12, 24
+_CAUSED_BY_NIL = (Code.NEEDS_TYPE, Code.NOT_CONSTANT, Code.NOT_COVERED)  # where a stand-in is read
 
 
 class Compiling:
@@ -96,13 +97,23 @@ class Compiling:
         is_an_echo = any(_holds(span, other) for span in spans[:1] for other in self._stand_ins)
         is_an_echo |= bool(self._stand_ins) and error.code is Code.NIL_TUPLE
         is_an_echo |= error.code is Code.UNKNOWN_NAME or self._analysis.is_an_echo(error)  # the analysis has judged it
-        if not is_an_echo:
-            self._found.append(error)
         around = [one for one in self._parents if isinstance(one, tree.Expr) and spans and _holds(one.span, spans[0])]
         around = [one for one in around if one.span not in self._stand_ins and not self._is_a_label(one)]
+        culprit = min(around, key=lambda one: one.span.end - one.span.start, default=None)
+        if not is_an_echo and not (culprit and error.code in _CAUSED_BY_NIL and self._reads_a_stand_in(culprit)):
+            self._found.append(error)
         self._is_stuck |= not around or len(self._stand_ins) > len(self._analysis.scopes.faulty) + _MOST_ERRORS
-        if around:
-            self._replace(min(around, key=lambda one: one.span.end - one.span.start))
+        if culprit:
+            self._replace(culprit)
+
+    def _reads_a_stand_in(self, expr: tree.Expr) -> bool:
+        """Itself, or through the declarations that its names lead to."""
+        meaning, seen, waiting = self._analysis.scopes.meaning, set[tree.Syntax](), list[tree.Syntax]([expr])
+        while waiting:
+            if (node := waiting.pop()) not in seen:
+                seen.add(node)
+                waiting += children(node) + ([found] if isinstance(found := meaning.get(node), tree.Syntax) else [])
+        return any(node.span in self._stand_ins for node in seen)
 
     def _is_a_label(self, expr: tree.Syntax) -> bool:
         """A name that is no value: what is called, set, or given by name."""
