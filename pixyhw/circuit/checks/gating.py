@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 
 from pixyhw.core.ir.graph import OUTPUT, Delay, Graph, Ram
 from pixyhw.core.ir.interval import exactly
-from pixyhw.core.ir.operators import And, Equal, Mux, Not, Or, Pure
+from pixyhw.core.ir.operators import Mux, Pure
+from pixyhw.core.ir.queries import operands_fixed
 
 Known = Mapping[int, int]  # the values of some nodes, in one step
 
@@ -18,7 +19,7 @@ class Gating:
         nodes, ranges, known = self._graph.nodes, self._graph.ranges, dict(facts)
         queue = list(known)
         for index in queue:  # grows as it goes
-            found = self._operands_fixed(index, known[index])
+            found = operands_fixed(self._graph, index, known[index])
             for user in self._users[index]:
                 if user != OUTPUT and user not in known and isinstance(node := nodes[user], Pure):
                     values = node.range([exactly(known[arg]) if arg in known else ranges[arg] for arg in node.args])
@@ -26,17 +27,6 @@ class Gating:
             queue += [at for at in found if at not in known]
             known.update({at: value for at, value in found.items() if at not in known})
         return known
-
-    def _operands_fixed(self, index: int, value: int) -> dict[int, int]:
-        graph, node = self._graph, self._graph.nodes[index]
-        if isinstance(node, Not):
-            return {node.a: 1 - value}
-        if isinstance(node, And if value else Or) and all(graph.ranges[arg].is_bit for arg in node.args):
-            return dict.fromkeys(node.args, value)
-        if isinstance(node, Equal) and value:
-            sides = (node.args, node.args[::-1])
-            return {one: constant for one, other in sides if (constant := graph.constant(other)) is not None}
-        return {}
 
     def matters(self, start: int, known: Known) -> bool:
         """Whether a node can still reach an output or some state."""

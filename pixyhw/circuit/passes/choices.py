@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Mapping
 
 from pixyhw.core.ir.graph import Graph
-from pixyhw.core.ir.operators import Add, Less, Mul, Mux, Or, Sub
+from pixyhw.core.ir.operators import Mux, Or
+from pixyhw.core.ir.queries import is_early
 from pixyhw.core.ir.rewrite import Rewrite
 
-_LOOKED_AT = 24
 _LARGEST_CHOICE = 12
 
 
@@ -54,7 +54,7 @@ class Choices:
 
     def can_wait_for(self, muxes: list[int], selects: list[int]) -> bool:
         """Sharing puts the selects before the shared logic, so on a loop they must be known early."""
-        return muxes[0] not in self.loops or all(map(self._is_early, selects))
+        return muxes[0] not in self.loops or all(is_early(self.graph, select) for select in selects)
 
     def rebuilt(self, muxes: list[int], leaves: Mapping[int, int]) -> int:
         """The choice with some of its leaves replaced."""
@@ -73,13 +73,3 @@ class Choices:
                 also, rest = (inner.select, inner.b) if inner.a == arm else (build.no(inner.select), inner.a)
                 return build.mux(build.make(Or(when, also)), arm, rest)
         return build.mux(select, a, b)
-
-    def _is_early(self, select: int) -> bool:
-        near = [select]
-        for index in near:
-            node = self.graph.nodes[index]
-            slow = isinstance(node, (Add, Sub, Mul, Less)) and self.graph.constant(node.b) != 0
-            if slow or len(near) > _LOOKED_AT:
-                return False
-            near += node.same_step_args
-        return True

@@ -3,19 +3,19 @@
 Such tests end a recursion, as in `x == 0 ? 0 : x % 2 + …`, or restart a counter that would wrap there anyway.
 """
 
-from pixyhw.core.ir.conditions import Conditions
 from pixyhw.core.ir.graph import Graph, GraphNode
 from pixyhw.core.ir.operators import Equal, Less, Mux
+from pixyhw.core.ir.queries import range_given
 from pixyhw.core.ir.rewrite import Rewrite
 
 
 def drop_guards(graph: Graph) -> Graph:
-    conditions, needless = Conditions(graph.nodes, dict(enumerate(graph.ranges))), {}
+    needless = {}
     for index, node in enumerate(graph.nodes):
         if isinstance(node, Mux) and isinstance(graph.nodes[node.select], (Equal, Less)):
             for truth, special, general in ((True, node.a, node.b), (False, node.b, node.a)):
                 if (constant := graph.constant(special)) is not None:
-                    there = conditions.given(general, node.select, truth)
+                    there = range_given(graph, general, node.select, truth)
                     if there and not there.step and graph.ranges[index].shape.wrap(there.low) == constant:
                         needless[index] = general
     if not needless:

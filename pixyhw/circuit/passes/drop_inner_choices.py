@@ -7,6 +7,7 @@ from collections import Counter
 
 from pixyhw.core.ir.graph import Graph, GraphNode
 from pixyhw.core.ir.operators import And, Mux, Pure
+from pixyhw.core.ir.queries import Values, operands_fixed
 from pixyhw.core.ir.rewrite import Rewrite
 
 _DEEPEST = 6
@@ -18,11 +19,10 @@ def drop_inner_choices(graph: Graph) -> Graph:
         return graph
     users, repeated = graph.users(), {select for select, count in Counter(selects).items() if count > 1}
 
-    def known(select: int, truth: bool) -> dict[int, bool]:
-        test = graph.nodes[select]
-        return {select: truth} | (dict.fromkeys(test.args, True) if truth and isinstance(test, And) else {})
+    def known(select: int, truth: int) -> Values:
+        return operands_fixed(graph, select, truth) | {select: truth}
 
-    def way_to_a_choice(index: int, facts: dict[int, bool], depth: int) -> bool:
+    def way_to_a_choice(index: int, facts: Values, depth: int) -> bool:
         """Only through nodes that nothing else reads, so that none is built twice."""
         node = graph.nodes[index]
         if isinstance(node, Mux) and node.select in facts:
@@ -30,8 +30,8 @@ def drop_inner_choices(graph: Graph) -> Graph:
         is_private = isinstance(node, Pure) and len(users[index]) == 1 and depth < _DEEPEST
         return is_private and any(way_to_a_choice(arg, facts, depth + 1) for arg in node.args)
 
-    def arms_of(mux: Mux) -> list[tuple[int, dict[int, bool]]]:
-        return [(mux.a, known(mux.select, True)), (mux.b, known(mux.select, False))]
+    def arms_of(mux: Mux) -> list[tuple[int, Values]]:
+        return [(mux.a, known(mux.select, 1)), (mux.b, known(mux.select, 0))]
 
     changed = {
         index
@@ -43,7 +43,7 @@ def drop_inner_choices(graph: Graph) -> Graph:
         return graph
     build = Rewrite(graph)
 
-    def given(index: int, facts: dict[int, bool], depth: int) -> int:
+    def given(index: int, facts: Values, depth: int) -> int:
         node = graph.nodes[index]
         if isinstance(node, Mux) and node.select in facts:
             made = build.new(node.a if facts[node.select] else node.b)

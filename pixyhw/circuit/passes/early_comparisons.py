@@ -8,14 +8,15 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from pixyhw.core.ir.graph import OUTPUT, Delay, Graph, GraphNode, Input, Ram
+from pixyhw.core.ir.graph import Delay, Graph, GraphNode, Input, analysis
 from pixyhw.core.ir.interval import EITHER
-from pixyhw.core.ir.operators import Add, Equal, Less, Mux, Or, Pure, Shl, Shr, Sub, Wrap
+from pixyhw.core.ir.operators import Add, Equal, Less, Mux, Or, Shl, Shr, Sub, Wrap
+from pixyhw.core.ir.queries import steers
 from pixyhw.core.ir.rewrite import Rewrite
 from pixyhw.core.ir.types import Shape
 
 _FEWEST_BITS = 4  # of the counter, and of what it steers
-_LARGEST_CHOICE, _MOST_FLAGS, _LOOKED_AT = 16, 4, 48
+_LARGEST_CHOICE, _MOST_FLAGS = 16, 4
 
 
 class CounterTest(NamedTuple):
@@ -27,16 +28,17 @@ class CounterTest(NamedTuple):
     shape: Shape
 
 
+@analysis
 def counter_tests(graph: Graph) -> dict[int, CounterTest]:
-    found, users = {}, None
+    found = {}
     for index, node in enumerate(graph.nodes):
         if isinstance(node, Equal | Less) and graph.constant(node.b) is not None:
             cut = graph.nodes[node.a]
             delay = graph.nodes[cut.a] if isinstance(cut, Wrap) else cut
             shape = cut.shape if isinstance(cut, Wrap) else graph.ranges[node.a].shape
             if isinstance(delay, Delay) and delay.initial is not None and shape.width >= _FEWEST_BITS:
-                test, users = CounterTest(node, node.a, delay, shape), users or graph.users()
-                if _counts(graph, test) and _steers(graph, users, index):
+                test = CounterTest(node, node.a, delay, shape)
+                if _counts(graph, test) and steers(graph, index, _FEWEST_BITS):
                     found[index] = test
     flags = Counter(test.counter for test in found.values())
     return {index: test for index, test in found.items() if flags[test.counter] <= _MOST_FLAGS}
@@ -83,18 +85,6 @@ def _counts(graph: Graph, test: CounterTest) -> bool:
         if number == _LARGEST_CHOICE or not (_step(graph, test, leaf) or is_at_hand(leaf)):
             return False
     return steps > 0
-
-
-def _steers(graph: Graph, users: list[list[int]], bit: int) -> bool:
-    near = [bit]
-    for index in near:  # grows as it goes
-        for user in [user for user in users[index] if user != OUTPUT]:
-            node, width = graph.nodes[user], graph.ranges[user].shape.width
-            if isinstance(node, Ram) or (isinstance(node, Mux) and node.select == index and width >= _FEWEST_BITS):
-                return True
-            if isinstance(node, Pure) and width == 1 and len(near) < _LOOKED_AT:
-                near.append(user)
-    return False
 
 
 def early_comparisons(graph: Graph) -> Graph:

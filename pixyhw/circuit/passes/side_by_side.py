@@ -2,9 +2,8 @@
 
 from pixyhw.core.ir.graph import Graph, GraphNode
 from pixyhw.core.ir.operators import Add, Equal, Less, Mux, Neg, Sub
+from pixyhw.core.ir.queries import is_late
 from pixyhw.core.ir.rewrite import Rewrite
-
-_LOOKED_AT = 12
 
 
 def skip_chains(graph: Graph) -> Graph:
@@ -42,7 +41,7 @@ def both_outcomes(graph: Graph) -> Graph:
 
     def late_choice(index: int) -> Mux | None:
         node = graph.nodes[index]
-        return node if isinstance(node, Mux) and index in loops and _waits_for_a_chain(graph, node.select) else None
+        return node if isinstance(node, Mux) and index in loops and is_late(graph, node.select) else None
 
     def rule(index: int, node: GraphNode) -> int | None:
         if not isinstance(node, Add | Sub | Less) or index not in loops:
@@ -61,13 +60,3 @@ def both_outcomes(graph: Graph) -> Graph:
         return build.mux(build.new(select), *sides)
 
     return build.run(rule)
-
-
-def _waits_for_a_chain(graph: Graph, select: int) -> bool:
-    near = [select]
-    for index in near:  # grows as it goes
-        node = graph.nodes[index]
-        if isinstance(node, Add | Sub) or (isinstance(node, Less) and graph.constant(node.b) is None):
-            return True
-        near += node.same_step_args if len(near) < _LOOKED_AT else ()
-    return False

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple, assert_never
 
 from pixyhw.circuit.schedule.start_up import StartUp
-from pixyhw.core.ir.demanded_bits import demanded_bits
+from pixyhw.core.ir.demanded_bits import bits_demanded_by, demanded_bits
 from pixyhw.core.ir.graph import Delay, Graph, Input, Memory, Product, Ram, Running, cycles_taken
 from pixyhw.core.ir.netlist import ENABLE, Array, Cell, Cells, Netlist, Operation, Register, Reset, Resize, Shift
 from pixyhw.core.ir.node import Ahead, Const, Leaf, Origin, Signal, Stage, WritePort, unpaired
@@ -33,9 +33,10 @@ def place_registers(graph: Graph, schedule: Schedule, outputs: Sequence[Output],
 def cell_shapes(graph: Graph, output_widths: Sequence[int] = ()) -> list[Shape]:
     """Each node's whole shape, or just the low bits that are read."""
     whole = [values.shape for values in graph.ranges]
+    demand = bits_demanded_by(graph, output_widths) if output_widths else demanded_bits(graph)
     return [
         shape if bits == shape.width or isinstance(node, Leaf) else Shape(bits)
-        for node, shape, bits in zip(graph.nodes, whole, demanded_bits(graph, output_widths))
+        for node, shape, bits in zip(graph.nodes, whole, demand)
     ]
 
 

@@ -4,7 +4,7 @@ import heapq
 from collections.abc import Sequence
 from typing import assert_never
 
-from pixyhw.core.ir.graph import Delay, Graph, Input, Memory, Product, Ram, Running
+from pixyhw.core.ir.graph import Delay, Graph, Input, Memory, Product, Ram, Running, analysis
 from pixyhw.core.ir.node import Ahead, Const, Stage
 from pixyhw.core.ir.operators import (
     Add,
@@ -28,8 +28,14 @@ from pixyhw.core.ir.operators import (
 )
 
 
-def demanded_bits(graph: Graph, output_widths: Sequence[int] = ()) -> list[int]:
-    """A width for each node, at most that of its range. The outputs need all of theirs unless told otherwise."""
+@analysis
+def demanded_bits(graph: Graph) -> list[int]:
+    """A width for each node, at most that of its range."""
+    return bits_demanded_by(graph, [graph.ranges[output].shape.width for output in graph.outputs])
+
+
+def bits_demanded_by(graph: Graph, output_widths: Sequence[int]) -> list[int]:
+    """The same, where only so many bits of each output are read."""
     full = [values.shape.width for values in graph.ranges]
     demand = [0] * len(full)
     waiting: list[int] = []
@@ -43,8 +49,8 @@ def demanded_bits(graph: Graph, output_widths: Sequence[int] = ()) -> list[int]:
                 queued.add(index)
                 heapq.heappush(waiting, -index)
 
-    for at, output in enumerate(graph.outputs):
-        ask(output, output_widths[at] if output_widths else full[output])
+    for output, width in zip(graph.outputs, output_widths, strict=True):
+        ask(output, width)
     while waiting:
         index = -heapq.heappop(waiting)
         queued.remove(index)

@@ -1,7 +1,8 @@
 """The graph: streams of plain integers, with no nil and no choking. Its nodes are the operators and those here."""
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple, Self, TypeAlias, assert_never
+from collections.abc import Callable, Mapping, Sequence
+from functools import wraps
+from typing import NamedTuple, Self, TypeAlias, TypeVar, assert_never, cast
 
 from pixyhw.core.ir.interval import Range
 from pixyhw.core.ir.node import (
@@ -23,6 +24,7 @@ from pixyhw.core.ir.operators import Operator, Pure
 from pixyhw.core.ir.order import components, is_cycle
 
 OUTPUT = -1
+Found = TypeVar("Found")
 
 
 @node
@@ -143,17 +145,40 @@ class Product(TwoOperands):
 GraphNode: TypeAlias = Const | Input | Running | Operator | Delay | Ahead | Stage | Ram | Memory | Product
 
 
-class Graph(NamedTuple):
-    """Every node is in use, comes after those that it reads in the same step, and has a range that always holds.
+def analysis(work: Callable[["Graph"], Found]) -> Callable[["Graph"], Found]:
+    """Has a function run once for a graph, which keeps the result. All who ask share that, so none may change it."""
+    name = f"{work.__module__}.{work.__qualname__}"
 
-    `labels` says which node, if any, carries each named stream's data.
-    """
+    @wraps(work)
+    def kept(graph: "Graph") -> Found:
+        known = vars(graph)
+        if name not in known:
+            known[name] = work(graph)
+        return cast(Found, known[name])
 
+    return kept
+
+
+class _Parts(NamedTuple):
     nodes: Sequence[GraphNode]
     ranges: Sequence[Range]
     origins: Sequence[Origin | None]
     outputs: Sequence[int]
     labels: Mapping[str, int]
+
+
+class Graph(_Parts):
+    """Every node is in use, comes after those that it reads in the same step, and has a range that always holds.
+
+    `labels` says which node, if any, carries each named stream's data. A graph never changes.
+    """
+
+    @analysis
+    def __hash__(self) -> int:
+        return hash((*self.ranges, *self.outputs))
+
+    def __getstate__(self) -> None:
+        """A stored graph leaves its analyses behind."""
 
     @property
     def output_streams(self) -> list[Signal[int]]:
@@ -167,6 +192,7 @@ class Graph(NamedTuple):
         found = self.nodes[index]
         return found.value if isinstance(found, Const) else None
 
+    @analysis
     def users(self) -> list[list[int]]:
         """Who reads each node, once for each use. An output is the user `OUTPUT`."""
         users: list[list[int]] = [[] for _ in self.nodes]
@@ -177,13 +203,18 @@ class Graph(NamedTuple):
             users[output].append(OUTPUT)
         return users
 
+    @analysis
     def loops(self) -> dict[int, int]:
         """For each node on a cycle, a number that it shares with the rest of its loop."""
         found = components(self.outputs, self.args)
         return {index: at for at, loop in enumerate(found) if is_cycle(loop, self.args) for index in loop}
 
     def has(self, *kinds: type[GraphNode]) -> bool:
-        return not set(map(type, self.nodes)).isdisjoint(kinds)
+        return not self._kinds().isdisjoint(kinds)
+
+    @analysis
+    def _kinds(self) -> set[type]:
+        return set(map(type, self.nodes))
 
 
 def cycles_taken(found: GraphNode) -> int:

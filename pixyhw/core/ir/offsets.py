@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from pixyhw.core.ir.differences import PositiveCycle, least_solution
-from pixyhw.core.ir.graph import Graph, gaps
+from pixyhw.core.ir.graph import Graph, analysis, gaps
 from pixyhw.core.ir.node import Stage
 
 
@@ -15,6 +15,7 @@ class Schedule(NamedTuple):
     latency: int
 
 
+@analysis
 def earliest(graph: Graph) -> Schedule:
     found = least_solution(graph.outputs, lambda index: gaps(graph, index))
     return with_least_latency(graph, [found.get(index, 0) for index in range(len(graph.nodes))])

@@ -21,6 +21,15 @@ def postorder(roots: Iterable[int], edges: Edges, skip: Container[int] = ()) -> 
     return order[:-1]
 
 
+def nearby(roots: Iterable[int], edges: Edges, most: int) -> list[int]:
+    """What the roots reach, nearest first and once for each path. No edge is followed once there are `most` nodes."""
+    found = list(roots)
+    for node in found:  # grows as it goes
+        if len(found) < most:
+            found += edges(node)
+    return found
+
+
 def components(roots: Iterable[int], edges: Edges, skip: Container[int] = ()) -> list[list[int]]:
     """Tarjan's strongly connected components, each after those that it points to, its members in postorder."""
     found: list[list[int]] = []
