@@ -33,6 +33,8 @@ class CompileOptions(TypedDict, total=False):
     latency: int | None
     include: Iterable[str | os.PathLike[str]]
     defines: Mapping[str, int | bool | str]
+    no_pass: str | Iterable[str]
+    cache: bool
 
 
 class PortInfo(NamedTuple):
@@ -188,6 +190,7 @@ def _options(given: CompileOptions) -> Options:
         name: str(value).lower() if isinstance(value, bool) else str(value)
         for name, value in given.get("defines", {}).items()
     }
+    no_pass = given.get("no_pass", ())
     return Options(
         top=given.get("top"),
         schedule=given.get("schedule", "minimal"),
@@ -197,4 +200,6 @@ def _options(given: CompileOptions) -> Options:
         include=[Path(folder) for folder in given.get("include", ())],
         defines=defines,
         latency=given.get("latency"),
+        no_pass=(no_pass,) if isinstance(no_pass, str) else tuple(no_pass),
+        cache=given.get("cache", True),
     )

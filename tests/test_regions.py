@@ -4,7 +4,8 @@ import random
 
 import pytest
 
-from pixyhw.circuit.compiler import Scheduled, schedule_region
+from pixyhw.circuit.compiler import Scheduled
+from pixyhw.circuit.driver import Driver
 from pixyhw.core.ir.system import MAIN_CLOCK, OUTSIDE, End, Region, StreamLink, System, as_one_region
 from pixyhw.running.reports.listings import schedule_listing
 from pixyhw.running.reports.streams import stream_facts
@@ -33,7 +34,7 @@ def in_three_regions(design):
     for name, text in PARTS.items():
         program = compile_text(text, top=name).program
         regions.append(
-            Region(name, MAIN_CLOCK, program.inputs, program.outputs, schedule_region(program, design.options))
+            Region(name, MAIN_CLOCK, program.inputs, program.outputs, Driver().schedule_region(program, design.options))
         )
     whole = design.program
     types = {port.name: port.type for one in (whole, *regions) for port in (*one.inputs, *one.outputs)}

@@ -1,59 +1,70 @@
 """One program with its options, and each of its forms, made when first asked for."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pixyhw.circuit import compiler
 from pixyhw.circuit.backend.ports import identifier
 from pixyhw.circuit.backend.verilog import verilog
+from pixyhw.circuit.dependencies import Dependencies, Requests
+from pixyhw.circuit.driver import Driver, Reading
 from pixyhw.circuit.options import Options
-from pixyhw.core.errors import Code, Diagnostic, Source, UsageError, not_allowed
+from pixyhw.circuit.passes.manager import Step
+from pixyhw.core.disk_cache import DiskCache
+from pixyhw.core.errors import Diagnostic, Source, UsageError, not_allowed
 from pixyhw.core.files import read_text
+from pixyhw.core.ir.program import Program
 from pixyhw.core.ir.types import DataType, fraction_of
 from pixyhw.core.limits import deep_recursion
 from pixyhw.core.rates import FASTEST, spell_rate
+from pixyhw.frontend.flatten.modules import load
 from pixyhw.targets.boards.clocks import clock_warnings
 from pixyhw.targets.families import family_of
 from pixyhw.version import __version__
 
-_MOST_READINGS = 6
+Form = TypeVar("Form")
 
 
 class Compilation:
     def __init__(self, source: Source, path: Path | None, options: Options, specification: bool = False) -> None:
-        self.wants_fastest = options.freq == FASTEST
-        if self.wants_fastest:
-            from pixyhw.circuit.fastest_rate import fastest_rate
-
-            hz = fastest_rate(options, lambda tried: Compilation(source, path, tried, specification).scheduled)
-            options = options._replace(freq=hz)
-        self.source, self.path, self.options = source, path, options
+        options.check()
+        self.source, self.path, self.wants_fastest = source, path, options.freq == FASTEST
+        self._driver, self._cache = Driver(options.no_pass), DiskCache(options.cache)
         self._circuits: dict[bool, compiler.Circuit] = {}
-        self._read(specification, options.latency or 0)
-        if self.program.reads_pin_delay and options.board and options.latency is None:
-            self._settle_pin_delay(specification)
+        reading = self._read(options, specification)
+        self.options, self.program = options._replace(freq=reading.freq), reading.program
+        self.program_warnings = [*clock_warnings(options.board, reading.freq), *not_allowed(reading.warnings)]
+        if reading.scheduled:
+            self.scheduled = reading.scheduled
 
-    def _read(self, specification: bool, latency: int) -> None:
-        self.program, warnings = compiler.read_program(self.source, self.path, self.options, specification, latency)
-        self.program_warnings = [*clock_warnings(self.options.board, self.options.freq), *not_allowed(warnings)]
+    def _read(self, options: Options, specification: bool) -> Reading:
+        with deep_recursion():
+            modules = load(self.source, self.path, options.include)
+        inputs = Dependencies(modules, options.include)
 
-    def _settle_pin_delay(self, specification: bool) -> None:
-        """`PIN_DELAY` follows the latency, which may follow it. So the latency is raised until it is enough."""
-        latency = 0
-        for _ in range(_MOST_READINGS):
-            self.scheduled = compiler.schedule_program(self.program, self.options, latency)
-            if self.latency == latency:
-                return
-            latency = self.latency
-            self._read(specification, latency)
-        notes = [
-            "do not let `PIN_DELAY` set how far a `next` looks, or how deep the logic is; or fix it with `--latency`"
-        ]
-        raise Code.LATENCY.error(
-            "`PIN_DELAY` has no steady value: the larger it is, the longer the latency gets", notes=notes
-        )
+        @deep_recursion()
+        def reader(tried: Options, latency: int) -> tuple[Program, list[Diagnostic]]:
+            return compiler.program_of(modules, tried, specification, latency, inputs.data_files())
+
+        def read() -> tuple[Reading, Requests | None]:
+            return self._driver.read(reader, options), inputs.requests() if self._cache.is_on else None
+
+        self._cache.depend_on(lambda: (options, specification, inputs.of_sources()), inputs.sources)
+        reading, requests = self.kept("program", read, lambda entry: bool(entry[1] and inputs.still_answer(entry[1])))
+        self._cache.depend_on(lambda: requests and requests.answers, [reading.program])
+        return reading
+
+    def kept(self, name: object, make: Callable[[], Form], is_current: Callable[[Form], bool] = lambda _: True) -> Form:
+        """Something that follows from this program, its options and `name`. If it is slow to make, it goes to disk."""
+
+        def made() -> Form:
+            form = make()
+            self._cache.is_on &= not self._driver.has_timed_out
+            return form
+
+        return self._cache.kept(name, made, is_current)
 
     @classmethod
     def of_file(cls, path: Path, options: Options, specification: bool = False) -> "Compilation":
@@ -65,7 +76,7 @@ class Compilation:
 
     @cached_property
     def scheduled(self) -> compiler.Scheduled:
-        return compiler.schedule_program(self.program, self.options)
+        return self.kept("schedule", lambda: self._driver.schedule(self.program, self.options))
 
     @property
     def latency(self) -> int:
@@ -73,16 +84,26 @@ class Compilation:
 
     @cached_property
     def warnings(self) -> Sequence[Diagnostic]:
-        return [
-            *self.program_warnings,
-            *not_allowed(self.scheduled.warnings),
-            *compiler.handshake_warnings(self.scheduled, self.options),
-        ]
+        scheduled = self.scheduled
+        handshakes = self.kept("handshakes", lambda: self._driver.handshake_warnings(scheduled, self.options))
+        return [*self.program_warnings, *not_allowed(scheduled.warnings), *handshakes]
 
     def circuit(self, stalls: bool = False) -> compiler.Circuit:
         if stalls not in self._circuits:
-            self._circuits[stalls] = compiler.build_circuit(self.scheduled, stalls)
+            build = partial(compiler.build_circuit, self.scheduled, stalls, self._driver.passes)
+            self._circuits[stalls] = self.kept(("circuit", stalls), build)
         return self._circuits[stalls]
+
+    def steps(self) -> list[list[Step]]:
+        """For each region, every pass with the form after it. The options must ask to keep these."""
+
+        def build() -> list[list[Step]]:
+            steps: list[list[Step]] = []
+            compiler.build_circuit(self.scheduled, False, self._driver.passes, steps)
+            return steps
+
+        regions = self.scheduled.regions
+        return [[*region.steps, *later] for region, later in zip(regions, self.kept("steps", build))]
 
     def component(self, stalls: bool = False) -> Any:
         """The Amaranth component: what is simulated, what is built, and what users embed."""

@@ -1,44 +1,46 @@
-"""The way through: source to flat program, and flat program to circuit."""
+"""From parsed files to a flat program, and from a schedule to a circuit. The driver does what lies between."""
 
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from pixyhw.circuit.backend.ports import Terminals, terminals
-from pixyhw.circuit.checks.deadlines import missed_deadlines
 from pixyhw.circuit.checks.never_starts import left_side_is_nil
-from pixyhw.circuit.cost.model import CostModel
 from pixyhw.circuit.linking import link, may_start_late
-from pixyhw.circuit.lower.lowering import Lowering
 from pixyhw.circuit.options import Options
-from pixyhw.circuit.passes.optimise import Resources, simplify
-from pixyhw.circuit.passes.place_memories import blocks_wanted
-from pixyhw.circuit.passes.unroll import unroll
+from pixyhw.circuit.passes.manager import Pass, PassManager, Step, named
+from pixyhw.circuit.passes.optimise import LOGIC_ALONE, SIMPLIFY, hardware_passes
+from pixyhw.circuit.schedule.attempt import RETIMING
 from pixyhw.circuit.schedule.fill_blocks import fill_blocks
 from pixyhw.circuit.schedule.find_enables import find_enables
-from pixyhw.circuit.schedule.late_outputs import latency_refusal
 from pixyhw.circuit.schedule.merge_flags import merge_flags
-from pixyhw.circuit.schedule.no_rate import schedule_unpipelined
 from pixyhw.circuit.schedule.place_registers import Output, place_registers, stream_outputs
-from pixyhw.core.errors import Diagnostic, Source
-from pixyhw.core.ir.flat_nodes import Accepted
-from pixyhw.core.ir.graph import Graph, Ram
+from pixyhw.core.errors import Diagnostic, UsageError, suggestion
+from pixyhw.core.ir.graph import Graph
 from pixyhw.core.ir.netlist import Netlist
-from pixyhw.core.ir.node import unpaired
 from pixyhw.core.ir.offsets import Schedule
 from pixyhw.core.ir.program import Program
-from pixyhw.core.ir.system import Region, System, Timeline, as_one_region
+from pixyhw.core.ir.system import Region, System, Timeline
 from pixyhw.core.ir.types import shape_of
 from pixyhw.core.limits import deep_recursion
 from pixyhw.frontend.flatten.context import BoardTiming
 from pixyhw.frontend.flatten.data_files import DataFiles
 from pixyhw.frontend.flatten.flatten import Entry, flatten
-from pixyhw.frontend.flatten.modules import Module, load, redefine
+from pixyhw.frontend.flatten.modules import Module, redefine
 from pixyhw.frontend.syntax import tree
-from pixyhw.targets.interface.chip import NO_DSPS, Chip
+from pixyhw.targets.interface.chip import NO_BLOCK_RAMS, BlockRams, Chip
 
 if TYPE_CHECKING:
     from pixyhw.circuit.spread.summary import Summary
+
+NEEDED_PASSES = {
+    "lower": "it makes the graph that the others work on",
+    "unroll": "it runs only for `--unroll`, so leave that out",
+    "place_memories": "a netlist has no memory whose hardware is yet to be chosen",
+    "expand_arrays": "a netlist has no divider or shifter, and no multiplier but in a DSP block",
+    "schedule": "it gives each node its cycle",
+    "place_registers": "it makes the netlist",
+    "fill_blocks": "without it, Yosys can give a block RAM wrong contents",
+}
 
 
 class ScheduledRegion(NamedTuple):
@@ -50,6 +52,7 @@ class ScheduledRegion(NamedTuple):
     warnings: Sequence[Diagnostic]
     spreads: Sequence["Summary"]
     plain: Graph  # of one lane, before any hardware is chosen
+    steps: Sequence[Step] = ()  # that led here, if the options ask to keep them
 
 
 class Scheduled(NamedTuple):
@@ -87,31 +90,21 @@ class Circuit(NamedTuple):
     ports: Terminals
 
 
-def read_program(
-    source: Source, path: Path | None, options: Options, specification: bool = False, latency: int = 0
-) -> tuple[Program, list[Diagnostic]]:
-    """The flat program and its warnings, if it is to have this latency.
-
-    In a specification the arms of a `choose` may overlap.
-    """
-    options.check()
-    with deep_recursion():
-        return program_of(load(source, path, options.include), options, specification, latency)
-
-
 def program_of(
     modules: Sequence[Module],
     options: Options,
     specification: bool = False,
     latency: int = 0,
-    may_run_tools: bool = True,
+    files: DataFiles | None = None,
 ) -> tuple[Program, list[Diagnostic]]:
-    """The same, from files that are parsed. The caller allows deep recursion."""
+    """The flat program and its warnings, if it is to have this latency. The caller allows deep recursion.
+
+    In a specification the arms of a `choose` may overlap.
+    """
     redefine(modules[-1], options.defines, strict=not options.shares_options)
     declared = [one.name for one in modules[-1].declarations if isinstance(one, tree.Named)]
     entry = Entry(options.top if not options.shares_options or options.top in declared else None, options.test)
-    homes = {module.source: module.folder for module in modules}
-    files = DataFiles(homes, modules[-1].folder, options.include, may_run_tools)
+    files = files or DataFiles.of(modules, options.include)
     timing = BoardTiming(round(options.clock_hz), options.pin_delay(latency))
     program = flatten(modules, files, entry, timing, options.schedule == "registered", specification)
     program = program._replace(data_files=[*[path for path, _ in files.read_so_far], *sorted(files.verilog)])
@@ -123,96 +116,45 @@ def program_of(
     return program, [*warnings, *check_cases(program, specification)]
 
 
-def schedule_program(program: Program, options: Options, least_latency: int = 0) -> Scheduled:
-    system = as_one_region(program).map(lambda region: schedule_region(region.body, options, least_latency))
-    return Scheduled(program, options.chip, options.unroll, system)
+def netlist_passes(blocks: BlockRams) -> list[Pass]:
+    return [named(merge_flags), named(find_enables), named(fill_blocks, blocks)]
 
 
-def schedule_region(program: Program, options: Options, least_latency: int = 0) -> ScheduledRegion:
-    hz, chip, wanted = options.target_hz, options.chip, options.latency
-    dsps = chip.dsps if max(options.freq or 0, options.fastest_hz) <= chip.dsps.max_hz else NO_DSPS
-    # A product in a DSP block is not worth making an answer late, in a program that does not allow for that.
-    dsps_add_latency = bool(hz) or wanted is not None or program.reads_pin_delay or not program.deadlines
-    resources = Resources(
-        CostModel.of(chip), chip.block_rams, dsps, dsps_add_latency=dsps_add_latency, most_latency=wanted
-    )
-    least_latency = max(least_latency, wanted or 0, program.least_latency if options.unroll == 1 else 0)
-    with deep_recursion():
-        lowering, spreads = _lowered(program, resources, options)
-        plain = simplify(lowering.graph(unpaired(lowering.results())))
-        simplified, kept_out = plain, list[Diagnostic]()
-        if options.unroll > 1:
-            simplified = simplify(unroll(simplified, options.unroll, len(program.inputs)))
-        elif _needs_sprams(simplified, options):
-            from pixyhw.circuit.large_memories import with_sprams
+def build_circuit(
+    scheduled: Scheduled, stalls: bool, passes: PassManager, steps: list[list[Step]] | None = None
+) -> Circuit:
+    """Adds each region's steps to `steps`."""
 
-            simplified, kept_out = with_sprams(lowering, chip)
-        graph, schedule, warnings = _schedule(simplified, resources, options, least_latency)
-        if hz and wanted and schedule.latency > wanted:  # leave all the cycles to the pipeline
-            tighter = _schedule(simplified, resources._replace(most_latency=0), options, least_latency)
-            if tighter[1].latency < schedule.latency:
-                graph, schedule, warnings = tighter
-        if wanted is not None and schedule.latency > wanted:
-            raise latency_refusal(graph, schedule, wanted)
-        warnings += [*kept_out, *missed_deadlines(program, options, schedule.latency)]
-    return ScheduledRegion(program, graph, schedule, warnings, spreads, plain)
-
-
-def _lowered(program: Program, resources: Resources, options: Options) -> tuple[Lowering, Sequence["Summary"]]:
-    """Under `--unroll` a cycle is several steps, so a spread call keeps its plain circuit."""
-    if options.unroll > 1 or not any(isinstance(program.nodes[index], Accepted) for index in program.order):
-        return Lowering(program), ()
-    from pixyhw.circuit.spread.fold import lower_with_machines
-    from pixyhw.circuit.spread.strategy import Budget
-
-    hz = options.target_hz or options.fastest_hz
-    budget = Budget(resources.block_rams, resources.dsps, resources.costs, hz, is_pipelined=bool(options.target_hz))
-    return lower_with_machines(program, resources, budget)
-
-
-def _needs_sprams(graph: Graph, options: Options) -> bool:
-    blocks = options.chip.block_rams
-    if not options.chip.sprams.available or not graph.has(Ram):
-        return False
-    return sum(blocks_wanted(graph, blocks).values()) > blocks.available
-
-
-def _schedule(
-    graph: Graph, resources: Resources, options: Options, least_latency: int
-) -> tuple[Graph, Schedule, list[Diagnostic]]:
-    if hz := options.target_hz:
-        from pixyhw.circuit.schedule.for_rate import schedule_for_rate
-
-        graph, schedule, warnings = schedule_for_rate(graph, resources, hz)
-    else:
-        (graph, schedule), warnings = schedule_unpipelined(graph, resources), []
-    return graph, schedule._replace(latency=max(schedule.latency, least_latency)), warnings
-
-
-def handshake_warnings(scheduled: Scheduled, options: Options) -> list[Diagnostic]:
-    """Apart from the schedule's own, since finding the ways out schedules the program again."""
-    late = [region for region in scheduled.regions if region.schedule.latency and not options.test]
-    return [warning for region in late for warning in _late_handshakes(region, options)]
-
-
-def _late_handshakes(region: ScheduledRegion, options: Options) -> list[Diagnostic]:
-    from pixyhw.circuit.checks.handshakes import find_handshakes
-    from pixyhw.circuit.checks.late_handshakes import late_handshake
-
-    def trial(other: Options) -> tuple[Graph, Sequence[Diagnostic]]:
-        tried = schedule_region(region.program, other)
-        return tried.graph, tried.warnings
-
-    pairs = find_handshakes(region.program, region.plain)
-    return late_handshake(pairs, region.graph, region.schedule, options, trial) if pairs else []
-
-
-def build_circuit(scheduled: Scheduled, stalls: bool = False) -> Circuit:
     def build(region: ScheduledRegion, outputs: list[Output], has_enable: bool) -> Netlist:
         netlist = place_registers(region.graph, region.schedule, outputs, has_enable)
-        return fill_blocks(find_enables(merge_flags(netlist)), scheduled.chip.block_rams)
+        own = [Step("place_registers", netlist)]
+        if steps is not None:
+            steps.append(own)
+        return passes.run(netlist_passes(scheduled.chip.block_rams), netlist, own)
 
     program = scheduled.program
     with deep_recursion():
         netlist = scheduled.netlist(build, stalls)
     return Circuit(netlist, terminals(program.inputs, program.outputs, scheduled.lanes, stalls))
+
+
+def pass_names() -> list[str]:
+    """In the order in which they first run."""
+    lists = (SIMPLIFY, hardware_passes(LOGIC_ALONE), netlist_passes(NO_BLOCK_RAMS))
+    simplifying, hardware, netlist = [dict.fromkeys(one.name for one in passes) for passes in lists]
+    on_graphs = ["lower", "spread", *simplifying, "use_sprams", "unroll", *hardware]
+    return [*on_graphs, "schedule", *RETIMING, "place_registers", *netlist]
+
+
+def pass_named(given: str) -> str:
+    """A user may write `-` for `_`."""
+    if (name := given.replace("-", "_")) not in pass_names():
+        notes = [*suggestion(name, pass_names()), "`pixyhw show PROG --form passes` lists them"]
+        raise UsageError(f"there is no pass `{given}`", notes=notes)
+    return name
+
+
+def optional_pass(given: str) -> str:
+    if (name := pass_named(given)) in NEEDED_PASSES:
+        raise UsageError(f"the pass `{name}` is needed, and cannot be left out", notes=[NEEDED_PASSES[name]])
+    return name

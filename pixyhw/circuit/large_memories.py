@@ -1,9 +1,8 @@
 """Decides which `ram`s go to SPRAM, once block RAM cannot hold them all, and says what keeps one out."""
 
-from collections.abc import Mapping
-
 from pixyhw.circuit.checks.port_use import PortUse
 from pixyhw.circuit.lower.lowering import Lowering
+from pixyhw.circuit.passes.manager import PassManager
 from pixyhw.circuit.passes.optimise import simplify
 from pixyhw.circuit.passes.place_memories import TOO_LARGE_FOR_LOGIC, blocks_wanted
 from pixyhw.circuit.passes.use_sprams import Bank, banks_of, ram_at, use_sprams
@@ -22,17 +21,22 @@ class _KeptOut(Exception):
     """Its arguments are the cause and the fix."""
 
 
-def with_sprams(lowering: Lowering, chip: Chip) -> tuple[Graph, list[Diagnostic]]:
-    """The program's simplified graph. The largest memories are moved first, until the rest fit."""
-    graph, asked = _graph_with_reads(lowering)
+def with_sprams(lowering: Lowering, chip: Chip, passes: PassManager) -> tuple[Graph, list[Diagnostic], bool]:
+    """The program's simplified graph, warnings, and whether a proof ran out of time.
+
+    The largest memories are moved first, until the rest fit.
+    """
+    graph, asked = _graph_with_reads(lowering, passes)
+    uses: list[PortUse] = []
     wanted = blocks_wanted(graph, chip.block_rams)
     blocks, placed, warnings = sum(wanted.values()), list[Bank](), []
     rams = [index for index in wanted if index in asked and wanted[index]]
     for bank in sorted(banks_of(graph, rams), key=lambda bank: -bank.depth * sum(bank.widths)):
         if blocks <= chip.block_rams.available or bank.depth * sum(bank.widths) <= TOO_LARGE_FOR_LOGIC:
             break
+        uses.append(PortUse(graph, asked, bank.parts))
         try:
-            chosen = _arranged(graph, asked, bank, placed, chip)
+            chosen = _arranged(graph, uses[-1], bank, placed, chip)
         except _KeptOut as cause:
             warnings.append(_warning(graph, bank, sum(wanted[index] for index in bank.parts), cause, chip))
             continue
@@ -40,16 +44,16 @@ def with_sprams(lowering: Lowering, chip: Chip) -> tuple[Graph, list[Diagnostic]
         blocks += sum(chip.block_rams.needed(one.depth, 1) for one in chosen if one.doubled)
         blocks -= sum(wanted[index] for index in bank.parts)
     moved = use_sprams(graph, placed, chip.sprams.rows) if placed else Rewrite(graph).run()
-    return moved, warnings if blocks > chip.block_rams.available else []
+    return moved, warnings if blocks > chip.block_rams.available else [], any(use.has_timed_out for use in uses)
 
 
-def _graph_with_reads(lowering: Lowering) -> tuple[Graph, dict[int, int | None]]:
+def _graph_with_reads(lowering: Lowering, passes: PassManager) -> tuple[Graph, dict[int, int | None]]:
     """The graph, and for each `ram` in it a bit that says where its result is not nil. No output need use that bit."""
     results = unpaired(lowering.results())
     asked: dict[int, int] = {}
     for ram, bit in lowering.reads:
         asked[ram] = lowering.build.make(Or(asked.get(ram, bit), bit))
-    graph = simplify(lowering.graph([*results, *[part for pair in asked.items() for part in pair]]))
+    graph = simplify(lowering.graph([*results, *[part for pair in asked.items() for part in pair]]), passes)
     reads = paired(graph.outputs[len(results) :])
     # Two rams may have turned out to be one. It then counts as always read.
     once = {ram: bit for ram, bit in reads if isinstance(graph.nodes[ram], Ram)}
@@ -58,7 +62,7 @@ def _graph_with_reads(lowering: Lowering) -> tuple[Graph, dict[int, int | None]]
     return graph, {ram: None if ram in always else bit for ram, bit in once.items()}
 
 
-def _arranged(graph: Graph, asked: Mapping[int, int | None], bank: Bank, placed: list[Bank], chip: Chip) -> list[Bank]:
+def _arranged(graph: Graph, use: PortUse, bank: Bank, placed: list[Bank], chip: Chip) -> list[Bank]:
     sprams = chip.sprams
     free = sprams.available - sum(one.sprams(sprams) for one in placed)
     if any(ram_at(graph, index).contents for index in bank.parts):
@@ -73,7 +77,6 @@ def _arranged(graph: Graph, asked: Mapping[int, int | None], bank: Bank, placed:
     def has_time(banks: list[Bank]) -> bool:
         return earliest_latency(use_sprams(graph, [*placed, *banks], sprams.rows)) is not None
 
-    use = PortUse(graph, asked, bank.parts)
     is_exclusive = use.ignores_reads_while_writing()
     if is_exclusive and has_time([bank]):
         return [bank]

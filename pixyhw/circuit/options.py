@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from pixyhw.core import limits
 from pixyhw.core.errors import UsageError
+from pixyhw.core.rates import FASTEST
 from pixyhw.targets.boards.clocks import plan_clock
 from pixyhw.targets.families import default_family
 from pixyhw.targets.interface.board import Board
@@ -31,13 +32,16 @@ class Options(NamedTuple):
     margin: float = 1.0  # how much faster than the clock the pipeline is to be, by the delay model
     cycles_per_step: int = 1  # on a board, where `synth` is asked to slow the program
     test: str | None = None  # to be the entry, in place of `top`
+    no_pass: Sequence[str] = ()  # the passes to leave out
+    keeps_steps: bool = False  # the form after each pass, for `show`
+    cache: bool = False  # whether what takes long is kept on disk
 
     def check(self) -> None:
         if self.schedule not in SCHEDULES:
             raise UsageError(f"there is no schedule `{self.schedule}`", notes=["it is `minimal` or `registered`"])
         if not 1 <= self.unroll <= limits.UNROLL:
             raise UsageError(f"cannot unroll {self.unroll} times", notes=[f"give a number from 1 to {limits.UNROLL}"])
-        if self.freq is not None and not 1 <= self.freq <= 1e10:
+        if self.freq is not None and self.freq != FASTEST and not 1 <= self.freq <= 1e10:
             raise UsageError("a clock rate must be from 1 Hz to 10 GHz", notes=["write it as in `48MHz`"])
         if self.latency is not None and not 0 <= self.latency <= limits.LATENCY:
             raise UsageError(f"cannot have a latency of {self.latency}", notes=[f"give 0 to {limits.LATENCY:,} cycles"])

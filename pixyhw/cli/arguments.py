@@ -26,7 +26,8 @@ _EXAMPLES = {
     ),
     "verify": "verify fifo.px --trace failure.csv\nverify fast.px --equivalent plain.px\n"
     "verify hold.px --refines spec.px\nverify filter.px --compiled --freq 100MHz",
-    "show": "show fib.px --form schedule\nshow filter.px --form graph --freq 100MHz -o filter.svg",
+    "show": "show fib.px --form schedule\nshow filter.px --form graph --freq 100MHz -o filter.svg\n"
+    "show filter.px --form passes\nshow filter.px --after narrow_ranges",
     "test": "test\ntest filter.px --test settles --seed 7",
     "fmt": "fmt filter.px\nfmt --check .",
     "new": "new blinky --board icebreaker",
@@ -106,7 +107,9 @@ def parser() -> argparse.ArgumentParser:
     add("--enable", action="store_true", help="add the port `en`, which stalls the circuit while low")
     _verify_flags(command("verify", "prove a program's assertions, or compare it with another"))
     add = command("show", "print one of the compiler's forms of a program")
-    add("--form", choices=("flat", "schedule", "ssa", "logic", "graph"), required=True)
+    shown = commands.choices["show"].add_mutually_exclusive_group(required=True).add_argument
+    shown("--form", choices=("flat", "schedule", "ssa", "logic", "graph", "passes"))
+    shown("--after", metavar="PASS", help="the graph, schedule or netlist after this pass")
     add(
         "-o",
         "--output",
@@ -153,6 +156,7 @@ def _program_flags(command: argparse.ArgumentParser) -> None:
     add("--board", metavar="NAME", help="a name from `pixyhw boards`, or a .toml file")
     add("--unroll", type=_whole(1), metavar="N", help="do N steps in each clock cycle")
     add("--latency", type=_whole(0), metavar="N", help="exactly N cycles from inputs to outputs")
+    add("--no-pass", type=_names, action="extend", metavar="NAME", help="leave out a pass of `show --form passes`")
     _source_flags(add)
 
 
@@ -168,6 +172,7 @@ def _source_flags(add: Any) -> None:
         help="replace a const",
     )
     add("--no-project", action="store_true", help="do not read the pixyhw.toml beside the program")
+    add("--no-cache", action="store_true", help="neither read nor keep compiled forms on disk")
     add("--deny-warnings", action="store_true", help="fail if there is any warning")
 
 

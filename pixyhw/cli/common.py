@@ -63,6 +63,9 @@ def options_of(arguments: Namespace) -> Options:
         dict(arguments.defines),
         latency=arguments.latency,
         test=arguments.test,
+        no_pass=tuple(getattr(arguments, "no_pass", None) or ()),
+        keeps_steps=arguments.command == "show" and arguments.form in ("passes", None),
+        cache=not getattr(arguments, "no_cache", False),
     )
     if arguments.command != "synth":
         return options

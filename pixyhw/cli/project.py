@@ -7,6 +7,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+from pixyhw.circuit.compiler import optional_pass
 from pixyhw.circuit.options import SCHEDULES
 from pixyhw.core.errors import Code, UsageError
 from pixyhw.core.files import read_text, writing
@@ -17,7 +18,7 @@ FORMAT = 1
 _PLAIN: dict[str, Any] = {"top": str, "schedule": str, "unroll": int, "latency": int, "console": bool, "baud": int}
 _RATES = ("freq", "step_rate")
 _KEYS: dict[str, Any] = {"format": int, "source": str, "board": str, **dict.fromkeys(_RATES, str), **_PLAIN}
-_KEYS |= {"include": list, "pin_file": str, "pins": dict, "defines": dict}
+_KEYS |= {"include": list, "no_pass": list, "pin_file": str, "pins": dict, "defines": dict}
 _BAUDS = range(50, 50_000_001)
 
 
@@ -62,6 +63,10 @@ class Project(SettingsFile):
         if data.get("baud", _BAUDS[0]) not in _BAUDS:
             raise self.fault("baud", f"`baud` must be from {_BAUDS[0]} to {_BAUDS[-1]:,}")
         values = {key: data[key] for key in _PLAIN if key in data}
+        try:
+            values["no_pass"] = [optional_pass(name) for name in data.get("no_pass", ())]
+        except UsageError as error:
+            raise self.fault("no_pass", error.diagnostic.message, *error.diagnostic.notes) from None
         values |= {key: self._beside(data[key]) for key in ("source", "pin_file") if key in data}
         if board := data.get("board"):
             values["board"] = str(self._beside(board)) if board.lower().endswith(".toml") else board
@@ -107,6 +112,8 @@ def save(path: Path, arguments: Namespace) -> None:
     values |= {key: value for key in _PLAIN if (value := getattr(arguments, key)) is not None}
     if arguments.include:
         values["include"] = list(dict.fromkeys(map(relative, arguments.include)))
+    if arguments.no_pass:
+        values["no_pass"] = arguments.no_pass
     if arguments.pin_file:
         values["pin_file"] = relative(arguments.pin_file)
     given = {port.strip(): pins.strip() for port, _, pins in (request.partition("=") for request in arguments.pin)}

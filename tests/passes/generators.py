@@ -162,7 +162,7 @@ def find_rotations(rng):
 
 
 @generator
-def skip_chains(rng):
+def reassociate(rng):
     def skipped():
         x, k = rng.choice("abc"), rng.randint(-9, 9)
         inner = perhaps_cut(rng, f"{x} + ({k})", NARROW)
@@ -260,7 +260,7 @@ def split_carries(rng):
 
 
 @generator
-def drop_inner_choices(rng):
+def prune_muxes(rng):
     def arm(inner, otherwise):
         text = f"(if {inner} then {otherwise} * {rng.randint(2, 9)} else {otherwise} - {rng.randint(1, 9)})"
         for _ in range(rng.randint(1, 2)):
@@ -313,7 +313,7 @@ def absorb_masks(rng):
 
 
 @generator
-def merge_twins(rng):
+def merge_registers(rng):
     width = rng.randint(2, 8)
     mask, start, type_ = rng.randrange(1, 2**width), rng.randrange(2**width), f"u{width}"
     flipped, mask = rng.choice([(f"v xor {mask}", mask), ("~v", 2**width - 1)])
@@ -342,7 +342,7 @@ def early_comparisons(rng):
 
 
 @generator
-def both_outcomes(rng):
+def speculation(rng):
     test = rng.choice([f"s {rng.choice(ORDERINGS)} a", "(s + a)[3]"])
     first = f"x = if {test} then {rng.choice(['s - a', 'a', 's / 2'])} else {rng.choice(['s', 's xor c'])}"
     second = f"y = if {rng.choice([test, test, 's < c'])} then b else s + 1"

@@ -1,23 +1,15 @@
 """All that the tests know of which passes there are, what each is called, and in what order they run."""
 
 from functools import partial
-from unittest.mock import patch
 
 from pixyhw.circuit import compiler
 from pixyhw.circuit.cost.delay import Carries
 from pixyhw.circuit.cost.model import CostModel
-from pixyhw.circuit.passes import optimise
-from pixyhw.circuit.passes.cancel_lookahead import cancel_lookahead
 from pixyhw.circuit.passes.guard_writes import guard_writes
-from pixyhw.circuit.passes.narrow_ranges import narrow_ranges
-from pixyhw.circuit.passes.optimise import Resources, hardware_passes
-from pixyhw.circuit.passes.simplify_control import simplify_control
+from pixyhw.circuit.passes.optimise import SIMPLIFY, Resources, hardware_passes
 from pixyhw.circuit.passes.use_sprams import banks_of, use_sprams
 from pixyhw.circuit.schedule.fewest_registers import fewest_registers
-from pixyhw.circuit.schedule.fill_blocks import fill_blocks
-from pixyhw.circuit.schedule.find_enables import find_enables
 from pixyhw.circuit.schedule.for_rate import _with_delays_late
-from pixyhw.circuit.schedule.merge_flags import merge_flags
 from pixyhw.circuit.schedule.pipeline import Pipeline
 from pixyhw.core.ir.graph import Ram
 from pixyhw.core.ir.offsets import Schedule, with_least_latency
@@ -26,13 +18,8 @@ from pixyhw.core.ir.offsets import Schedule, with_least_latency
 SEQUENCES = {"simplify", "for_hardware"}
 
 
-def _named(*steps):
-    return {getattr(step, "func", step).__name__: step for step in steps}
-
-
-def switched_off(name):
-    """A context in which the compiler leaves out a pass on the graph or on the netlist."""
-    return patch.object(optimise if hasattr(optimise, name) else compiler, name, lambda form, *_, **__: form)
+def _named(passes):
+    return {one.name: lambda form, one=one: one.run(form, *one.settings) for one in passes if one.is_chosen}
 
 
 def with_every_pass(chip):
@@ -43,13 +30,13 @@ def with_every_pass(chip):
         Carries(6, 6, 24),
         invert_early=True,
         compare_early=True,
-        both_outcomes=True,
+        speculate=True,
     )
 
 
 def graph_passes(resources):
     """Graph to graph, from lowering onwards."""
-    return _named(cancel_lookahead, simplify_control, narrow_ranges, *hardware_passes(resources))
+    return _named([*SIMPLIFY, *hardware_passes(resources)])
 
 
 def memory_passes(spram_rows):
@@ -82,4 +69,4 @@ def schedule_passes(timing, hz):
 
 def netlist_passes(blocks):
     """Netlist to netlist, from the placing of registers onwards."""
-    return _named(merge_flags, find_enables, partial(fill_blocks, blocks=blocks))
+    return _named(compiler.netlist_passes(blocks))

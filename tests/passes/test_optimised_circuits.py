@@ -10,7 +10,6 @@ from pixyhw.core.ir.netlist import Array, Register
 from pixyhw.core.ir.node import Const
 from pixyhw.core.ir.operators import Add, Equal, Less, Mul, Mux, Neg, Sub
 from pixyhw.targets.boards.board_file import load_board
-from tests.passes import listing
 from tests.support.command import ROOT
 from tests.support.random_programs import compile_text
 
@@ -25,9 +24,9 @@ def register_bits(text, **options):
     return sum(cell.shape.width for cell in cells(text, **options) if isinstance(cell.op, Register))
 
 
-def adders(text):
+def adders(text, **options):
     """The carry chains: sums and comparisons of more bits than a LUT takes."""
-    found = cells(text)
+    found = cells(text, **options)
 
     def bits(cell):
         if isinstance(cell.op, Less):
@@ -108,8 +107,7 @@ def test_equal_sums_are_one_adder():
 )
 def test_a_pass_saves_adders(text, most, saved_by):
     assert adders(text) <= most
-    with listing.switched_off(saved_by):
-        assert adders(text) > most
+    assert adders(text, no_pass=[saved_by]) > most
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,7 @@ def test_the_passes_one_after_another(rng):
     blocks, dsps = rng.choice([NO_BLOCK_RAMS, chip.block_rams]), rng.choice([NO_DSPS, chip.dsps])
     resources = Resources(CostModel.of(chip), blocks, dsps, rng.choice([None, Carries(6, 6, 24)]), rng.randint(1, 4))
     resources = resources._replace(negate_products=rng.random() < 0.5, invert_early=rng.random() < 0.5)
-    resources = resources._replace(compare_early=rng.random() < 0.7, both_outcomes=rng.random() < 0.5)
+    resources = resources._replace(compare_early=rng.random() < 0.7, speculate=rng.random() < 0.5)
     for name, step in listing.graph_passes(resources).items():
         before, graph = graph, step(graph)
         assert graph == before or run_graph(graph, given, 24) == expected, f"wrong after {name}:\n{text}"

@@ -32,6 +32,7 @@ class PortUse:
 
     def __init__(self, graph: Graph, asked: Mapping[int, int | None], parts: Sequence[int]) -> None:
         self._graph, self._parts = graph, parts
+        self.has_timed_out = False
         self._build = build = Rewrite(graph)
 
         def left_open(index: int, node: GraphNode) -> int | None:
@@ -101,4 +102,5 @@ class PortUse:
         answer = z3_engine.check(question, time.monotonic() + _SECONDS, _INDUCTION_DEPTH)
         if answer.verdict == UNDECIDED:
             answer = abc_engine.check(question, time.monotonic() + _SECONDS, lambda message: None)
+        self.has_timed_out |= answer.verdict == UNDECIDED
         return answer.verdict == PROVEN

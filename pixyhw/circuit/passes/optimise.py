@@ -1,7 +1,5 @@
 """The order of the passes."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 from pixyhw.circuit.cost.delay import Carries
@@ -11,29 +9,29 @@ from pixyhw.circuit.passes.cancel_lookahead import cancel_lookahead
 from pixyhw.circuit.passes.cheapen_comparisons import cheapen_comparisons
 from pixyhw.circuit.passes.divide_by_constants import divide_by_constants
 from pixyhw.circuit.passes.drop_guards import drop_guards
-from pixyhw.circuit.passes.drop_inner_choices import drop_inner_choices
 from pixyhw.circuit.passes.early_comparisons import early_comparisons
 from pixyhw.circuit.passes.expand_arrays import expand_arrays
 from pixyhw.circuit.passes.expose_inverters import expose_inverters
 from pixyhw.circuit.passes.find_rotations import find_rotations
-from pixyhw.circuit.passes.merge_twins import merge_twins
+from pixyhw.circuit.passes.manager import Pass, PassManager, Step, named
+from pixyhw.circuit.passes.merge_registers import merge_registers
 from pixyhw.circuit.passes.narrow_ranges import narrow_ranges
 from pixyhw.circuit.passes.place_memories import place_memories
+from pixyhw.circuit.passes.prune_muxes import prune_muxes
+from pixyhw.circuit.passes.reassociate import reassociate
 from pixyhw.circuit.passes.relate_ranges import relate_ranges
 from pixyhw.circuit.passes.restructure_sums import restructure_sums
 from pixyhw.circuit.passes.separate_signs import separate_signs
 from pixyhw.circuit.passes.share_adders import share_adders
 from pixyhw.circuit.passes.share_arms import share_arms
-from pixyhw.circuit.passes.side_by_side import both_outcomes, skip_chains
 from pixyhw.circuit.passes.simplify_control import simplify_control
 from pixyhw.circuit.passes.spare_inverters import spare_inverters
+from pixyhw.circuit.passes.speculation import speculation
 from pixyhw.circuit.passes.split_carries import split_carries
 from pixyhw.circuit.passes.store_delay_lines import store_delay_lines
 from pixyhw.circuit.passes.use_dsps import use_dsps
 from pixyhw.core.ir.graph import Graph
 from pixyhw.targets.interface.chip import NO_BLOCK_RAMS, NO_DSPS, BlockRams, Dsps
-
-Pass = Callable[[Graph], Graph]
 
 
 class Resources(NamedTuple):
@@ -47,7 +45,7 @@ class Resources(NamedTuple):
     negate_products: bool = False  # of a filter, in place of subtracting them
     invert_early: bool = False  # what is subtracted or compared
     compare_early: bool = False  # counters with constants
-    both_outcomes: bool = False  # of a comparison on a loop
+    speculate: bool = False  # of a comparison on a loop
     dsps_add_latency: bool = True
     most_latency: int | None = None  # past which memories and products go to logic, if that helps
 
@@ -56,45 +54,44 @@ class Resources(NamedTuple):
 LOGIC_ALONE = Resources(NO_CHIP, NO_BLOCK_RAMS, NO_DSPS)
 
 
-def simplify(graph: Graph) -> Graph:
-    """The passes that only take away. Presence goes first, because it hides conditions from range analysis."""
-    graph = narrow_ranges(simplify_control(cancel_lookahead(graph)))
-    return simplify_control(cancel_lookahead(graph))
+# The passes that only take away. Presence goes first, because it hides conditions from range analysis.
+SIMPLIFY = [
+    named(run) for run in (cancel_lookahead, simplify_control, narrow_ranges, cancel_lookahead, simplify_control)
+]
+
+
+def simplify(graph: Graph, passes: PassManager | None = None, steps: list[Step] | None = None) -> Graph:
+    return (passes or PassManager()).run(SIMPLIFY, graph, steps)
 
 
 def hardware_passes(resources: Resources) -> list[Pass]:
     """From a simplified graph to one that has only what a netlist has."""
-    passes: list[Pass] = [
-        relate_ranges,
-        divide_by_constants,
-        drop_guards,
-        find_rotations,
-        drop_inner_choices,
-        merge_twins,
-        partial(share_arms, costs=resources.costs),
-        skip_chains,
-        *([early_comparisons] if resources.compare_early else []),
-        *([both_outcomes] if resources.both_outcomes else []),
-        partial(restructure_sums, costs=resources.costs, negate_products=resources.negate_products),
-        share_adders,
-        absorb_masks,
-        partial(place_memories, blocks=resources.block_rams, most_latency=resources.most_latency),
-        partial(store_delay_lines, blocks=resources.block_rams),
-        partial(
-            use_dsps, dsps=resources.dsps, most_latency=resources.most_latency if resources.dsps_add_latency else 0
-        ),
-        partial(expand_arrays, rows_per_chain=resources.rows_per_chain),
-        partial(cheapen_comparisons, lut_inputs=resources.costs.lut_inputs),
+    costs, blocks, most_latency = resources.costs, resources.block_rams, resources.most_latency
+    return [
+        named(relate_ranges),
+        named(divide_by_constants),
+        named(drop_guards),
+        named(find_rotations),
+        named(prune_muxes),
+        named(merge_registers),
+        named(share_arms, costs),
+        named(reassociate),
+        named(early_comparisons, when=resources.compare_early),
+        named(speculation, when=resources.speculate),
+        named(restructure_sums, costs, resources.negate_products),
+        named(share_adders),
+        named(absorb_masks),
+        named(place_memories, blocks, most_latency),
+        named(store_delay_lines, blocks),
+        named(use_dsps, resources.dsps, most_latency if resources.dsps_add_latency else 0),
+        named(expand_arrays, resources.rows_per_chain),
+        named(cheapen_comparisons, costs.lut_inputs),
+        named(expose_inverters, costs.lut_inputs, when=resources.invert_early),
+        named(spare_inverters),
+        named(separate_signs),
+        named(split_carries, resources.longest_carries, when=resources.longest_carries),
     ]
-    if resources.invert_early:
-        passes.append(partial(expose_inverters, lut_inputs=resources.costs.lut_inputs))
-    passes += [spare_inverters, separate_signs]
-    if resources.longest_carries:
-        passes.append(partial(split_carries, longest=resources.longest_carries))
-    return passes
 
 
-def for_hardware(graph: Graph, resources: Resources) -> Graph:
-    for step in hardware_passes(resources):
-        graph = step(graph)
-    return graph
+def for_hardware(graph: Graph, resources: Resources, passes: PassManager | None = None) -> Graph:
+    return (passes or PassManager()).run(hardware_passes(resources), graph)

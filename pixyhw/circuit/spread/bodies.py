@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from pixyhw.circuit.lower.lowering import Lowering
+from pixyhw.circuit.passes.manager import PassManager
 from pixyhw.circuit.passes.optimise import simplify
 from pixyhw.circuit.spread.repeats import CallSites
 from pixyhw.core.errors import Span
@@ -56,7 +57,7 @@ def spread_calls(program: Program) -> list[SpreadCall]:
     return sorted(calls, key=lambda call: -len(call.inside))
 
 
-def body_of(program: Program, call: SpreadCall, may_be_nil: set[int]) -> Body:
+def body_of(program: Program, call: SpreadCall, may_be_nil: set[int], passes: PassManager) -> Body:
     """A restart from outside is left to the machine."""
     nodes, lowering = program.nodes, Lowering(program, may_be_nil)
     build, sources = lowering.build, [nodes[result].args[-2] for result in call.results]
@@ -80,7 +81,7 @@ def body_of(program: Program, call: SpreadCall, may_be_nil: set[int]) -> Body:
         for result, late in zip(results, call.results)
     ]
     shapes = [shape for index in reads for shape in (lowering.shape(index), BIT)]
-    return Body(simplify(build.finish(unpaired(results))), reads, shapes, _call_sites(program))
+    return Body(simplify(build.finish(unpaired(results)), passes), reads, shapes, _call_sites(program))
 
 
 def _call_sites(program: Program) -> CallSites:

@@ -1,6 +1,7 @@
 """Folding: lowers a program with a machine in place of each spread call that gains by one."""
 
 from pixyhw.circuit.lower.lowering import Lowering, lower, sometimes_nil
+from pixyhw.circuit.passes.manager import PassManager
 from pixyhw.circuit.passes.optimise import Resources, simplify
 from pixyhw.circuit.passes.place_memories import blocks_wanted
 from pixyhw.circuit.spread.bodies import Body, SpreadCall, body_of, spread_calls
@@ -17,21 +18,23 @@ from pixyhw.core.ir.program import Program
 _WIDEST = 1024  # between calls a unit may shift by more than its operand ever asks for
 
 
-def lower_with_machines(program: Program, resources: Resources, budget: Budget) -> tuple[Lowering, list[Summary]]:
+def lower_with_machines(
+    program: Program, resources: Resources, budget: Budget, passes: PassManager
+) -> tuple[Lowering, list[Summary]]:
     may_be_nil = sometimes_nil(program)
     blocks, dsps = budget.block_rams, budget.dsps
-    blocks = blocks._replace(available=max(0, blocks.available - _blocks_for_memories(program, budget)))
+    blocks = blocks._replace(available=max(0, blocks.available - _blocks_for_memories(program, budget, passes)))
     plans: list[tuple[SpreadCall, Body, Plan]] = []
     summaries = []
     for call in spread_calls(program):
         if any(call.accepted in outer.inside for outer, _, _ in plans):
             continue  # its registers and logic are operations of that machine
-        body, plan = body_of(program, call, may_be_nil), None
+        body, plan = body_of(program, call, may_be_nil, passes), None
         if _suits_a_machine(call, body, budget):
             own = blocks._replace(available=blocks.available + sum(blocks_wanted(body.graph, blocks).values()))
             left = budget._replace(block_rams=blocks, dsps=dsps)
             allowed = resources._replace(block_rams=own, dsps=dsps, most_latency=None, dsps_add_latency=True)
-            plan, size = smallest(body, call.gate.steps, allowed, left)
+            plan, size = smallest(body, call.gate.steps, allowed, left, passes)
             blocks = blocks._replace(available=max(0, min(blocks.available, own.available - size.blocks)))
             dsps = dsps._replace(available=dsps.available - size.dsps)
         if plan:
@@ -44,9 +47,9 @@ def lower_with_machines(program: Program, resources: Resources, budget: Budget) 
     return lowering, sorted(summaries, key=lambda summary: (summary.span.source.name, summary.span.start))
 
 
-def _blocks_for_memories(program: Program, budget: Budget) -> int:
+def _blocks_for_memories(program: Program, budget: Budget, passes: PassManager) -> int:
     """One that is too large for them all will go to SPRAM."""
-    wanted = blocks_wanted(simplify(lower(program)), budget.block_rams).values()
+    wanted = blocks_wanted(simplify(lower(program), passes), budget.block_rams).values()
     return sum(blocks for blocks in wanted if blocks <= budget.block_rams.available)
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from pixyhw.circuit.cost.estimates import estimated_cells
 from pixyhw.circuit.cost.timing import Timing
 from pixyhw.circuit.lower.timers import Timer
+from pixyhw.circuit.passes.manager import PassManager
 from pixyhw.circuit.passes.optimise import Resources, for_hardware, simplify
 from pixyhw.circuit.passes.place_memories import blocks_used
 from pixyhw.circuit.spread.bodies import Body
@@ -45,14 +46,16 @@ class Choice(NamedTuple):
     size: Size
 
 
-def smallest(body: Body, steps: int, resources: Resources, budget: Budget) -> Choice:
+def smallest(body: Body, steps: int, resources: Resources, budget: Budget, passes: PassManager) -> Choice:
     graph = prepared(body.graph)
     tried: dict[Strategy, Choice | None] = {}
 
     def attempt(strategy: Strategy) -> Choice | None:
         if strategy not in tried:
             plan = plan_within(graph, body.sites, strategy, budget, steps)
-            tried[strategy] = plan and Choice(plan, _size(_alone(plan, body.shapes, steps), resources, budget))
+            tried[strategy] = plan and Choice(
+                plan, _size(simplify(_alone(plan, body.shapes, steps), passes), resources, budget, passes)
+            )
         return tried[strategy]
 
     def rank(strategy: Strategy) -> tuple[float, float]:
@@ -62,7 +65,7 @@ def smallest(body: Body, steps: int, resources: Resources, budget: Budget) -> Ch
     strategy = Strategy()
     for options in _options(graph, budget):
         strategy = min([strategy, *options(strategy)], key=rank)
-    best, plain = attempt(strategy), _size(_plain(body.graph), resources, budget)
+    best, plain = attempt(strategy), _size(_plain(body.graph), resources, budget, passes)
     if best and best.size.rank() < (round(plain.slowest), _MARGIN * plain.price):
         return best
     return Choice(None, plain)
@@ -102,7 +105,7 @@ def _alone(plan: Plan, shapes: Sequence[Shape], steps: int) -> Graph:
     step = build.input(_STEP, whole(shape_for(0, steps - 1)))
     arguments = [build.input(Slot(at), whole(shape)) for at, shape in enumerate(shapes)]
     timing = Timer(steps, start, build.true, build.false, step, busy, due)
-    return simplify(build.finish(build_machine(build, plan, timing, arguments).results))
+    return build.finish(build_machine(build, plan, timing, arguments).results)
 
 
 def _plain(body: Graph) -> Graph:
@@ -122,15 +125,15 @@ def _plain(body: Graph) -> Graph:
     return build.finish([build.held(build.new(output), start, 0) for output in body.outputs])
 
 
-def _size(graph: Graph, resources: Resources, budget: Budget) -> Size:
+def _size(graph: Graph, resources: Resources, budget: Budget, passes: PassManager) -> Size:
     slowest = 0.0
     if budget.is_pipelined:
         from pixyhw.circuit.schedule.for_rate import first_attempt
 
-        attempt = first_attempt(graph, resources, budget.hz)
+        attempt = first_attempt(graph, resources, budget.hz, passes)
         graph, schedule, slowest = attempt.graph, attempt.schedule, attempt.worst.time if attempt.worst else 0
     else:
-        graph = for_hardware(graph, resources)
+        graph = for_hardware(graph, resources, passes)
         schedule = earliest(graph)
     cells = sum(estimated_cells(Timing(graph, budget.costs), schedule))
     blocks, dsps = blocks_used(graph, budget.block_rams), sum(isinstance(node, Product) for node in graph.nodes)

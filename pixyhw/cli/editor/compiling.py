@@ -3,7 +3,8 @@
 from collections.abc import Generator, Iterator
 
 from pixyhw.circuit.checks.hazards import hazard_warnings, really_nil
-from pixyhw.circuit.compiler import handshake_warnings, program_of, schedule_program
+from pixyhw.circuit.compiler import program_of
+from pixyhw.circuit.driver import Driver
 from pixyhw.circuit.lower.lowering import Lowering
 from pixyhw.circuit.options import Options
 from pixyhw.cli.editor.analysis import Analysis
@@ -11,6 +12,7 @@ from pixyhw.cli.editor.facts import Facts, facts_of
 from pixyhw.cli.editor.findings import Report, finding
 from pixyhw.core.errors import Code, Diagnostic, PixyError, Span, not_allowed
 from pixyhw.core.ir.program import Program
+from pixyhw.frontend.flatten.data_files import DataFiles
 from pixyhw.frontend.flatten.entry import NoEntry
 from pixyhw.frontend.imported.elaboration import NotElaborated
 from pixyhw.frontend.syntax import tree
@@ -50,12 +52,13 @@ class Compiling:
             yield self._report(facts)
             for (options, program), nil in reversed(list(zip(programs, can_be_nil))):
                 try:
-                    scheduled = schedule_program(program, options)
+                    driver = Driver(options.no_pass)
+                    scheduled = driver.schedule(program, options)
                 except PixyError as error:
                     self._found.append(error.diagnostic)
                     continue
                 if not options.test:
-                    self._found += [*not_allowed(scheduled.warnings), *handshake_warnings(scheduled, options)]
+                    self._found += [*not_allowed(scheduled.warnings), *driver.handshake_warnings(scheduled, options)]
                 facts = facts | facts_of(self._analysis, program, nil, scheduled)
         yield self._report(facts)._replace(is_last=True)
 
@@ -78,7 +81,8 @@ class Compiling:
     def _program(self, options: Options) -> Generator[Report, None, Program | None]:
         while not self._is_stuck:
             try:
-                program, warnings = program_of(self._analysis.modules, options, may_run_tools=False)
+                files = DataFiles.of(self._analysis.modules, options.include, may_run_tools=False)
+                program, warnings = program_of(self._analysis.modules, options, files=files)
             except NoEntry:
                 return None
             except NotElaborated as error:

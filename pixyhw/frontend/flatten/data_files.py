@@ -8,6 +8,7 @@ from typing import Any
 from pixyhw.core import limits
 from pixyhw.core.errors import Code, Diagnostic, PixyError, Source, Span, suggestion
 from pixyhw.core.files import read_text, reading
+from pixyhw.frontend.flatten.modules import Module
 from pixyhw.frontend.imported.memory_files import DATA_TOKEN, advice_on_word
 
 _HEX_WORD = re.compile(r"@?[0-9a-fA-F][0-9a-fA-F_]*")
@@ -24,8 +25,14 @@ class DataFiles:
         self.verilog_nodes: dict[tuple[object, ...], Any] = {}  # by module and parameters
         self.warnings: list[Diagnostic] = []  # about what the files ask for
         self.read_so_far: dict[tuple[Path, bool], Sequence[int]] = {}
+        self.requests: dict[tuple[str, Span, bool], None] = {}  # the arguments of each `read`
+
+    @classmethod
+    def of(cls, modules: Sequence[Module], include: Sequence[Path], may_run_tools: bool = True) -> "DataFiles":
+        return cls({module.source: module.folder for module in modules}, modules[-1].folder, include, may_run_tools)
 
     def read(self, name: str, use: Span, is_hex: bool) -> Sequence[int]:
+        self.requests[name, use, is_hex] = None
         path = self._find(name, use)
         if (path, is_hex) not in self.read_so_far:
             try:

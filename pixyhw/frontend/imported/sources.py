@@ -66,6 +66,7 @@ class VerilogFiles:
         self.sources: dict[str, VerilogSource] = {}  # by the names of their copies
         self.data: dict[str, Source | PixyError] = {}  # the same, or why one is not text
         self.read_in_turn: list[str] = []
+        self.requests: dict[str, None] = {}  # each text that may name a data file
         self._names: dict[Path, str] = {}
         self._included: dict[str, list[str]] = {}
         found = {line: _imported_file(line, folders) for line in imports}
@@ -139,6 +140,7 @@ class VerilogFiles:
 
     def add_data(self, name: str) -> None:
         """Any text may be the name of a file for `$readmemh`, so one that does name a file here is copied."""
+        self.requests[name] = None
         relative = PurePosixPath(name)
         is_plain = name and not relative.is_absolute() and ".." not in relative.parts and not name.startswith("pixy")
         if is_plain and (path := self._find(name, self._folders)):

@@ -56,7 +56,7 @@ def diagram(scheduled: Scheduled) -> list[Box]:
 
 def _boxes(region: ScheduledRegion, lanes: int) -> list[Box]:
     """Shifts, slices and constants are only wiring, so they are not drawn."""
-    graph, schedule, names = region.graph, region.schedule, graph_names(region, lanes)
+    graph, schedule, names = region.graph, region.schedule, graph_names(region.graph, region.program, lanes)
     offsets, boxes = schedule.offsets, list[Box]()
     own: dict[int, int] = {}
     taps: dict[tuple[int, int], int] = {}
@@ -87,7 +87,7 @@ def _boxes(region: ScheduledRegion, lanes: int) -> list[Box]:
     for index in sorted(own, key=offsets.__getitem__):
         for source, gap in gaps(graph, index):
             boxes[own[index]].sources.extend(tap(source, offsets[index] - offsets[source] - gap, offsets[index]))
-    for name, index in zip(output_names(region, lanes), graph.outputs):
+    for name, index in zip(output_names(region.program, lanes), graph.outputs):
         if not (name.endswith("_valid") and graph.constant(index) == 1):
             sources = (
                 tap(index, schedule.latency - offsets[index], schedule.latency) if graph.constant(index) is None else []

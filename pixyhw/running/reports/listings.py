@@ -1,14 +1,15 @@
-"""The flat program and the scheduled graph as text, one node to a line."""
+"""The flat program, a graph, a schedule and a netlist as text, one node to a line."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
-from pixyhw.circuit.compiler import Scheduled, ScheduledRegion
-from pixyhw.core.ir.graph import Input, Running, gaps
+from pixyhw.circuit.compiler import Scheduled
+from pixyhw.core.ir.graph import Graph, GraphNode, Input, Running, gaps
+from pixyhw.core.ir.netlist import ENABLE, Netlist, Operation
 from pixyhw.core.ir.node import Ahead, Const, Slot, slots
-from pixyhw.core.ir.offsets import waits
+from pixyhw.core.ir.offsets import Schedule, waits
 from pixyhw.core.ir.order import postorder
 from pixyhw.core.ir.program import ALWAYS, Port, Program
-from pixyhw.core.ir.types import spell
+from pixyhw.core.ir.types import Shape, spell
 from pixyhw.running.reports.notation import expression
 
 
@@ -40,20 +41,19 @@ def flat_listing(program: Program) -> str:
     return "\n".join(lines) + "\n"
 
 
-def graph_names(region: ScheduledRegion, lanes: int) -> dict[int, str]:
-    """The user's names for the scheduled graph's inputs and named streams."""
-    graph, inputs = region.graph, region.program.inputs
+def graph_names(graph: Graph, program: Program, lanes: int) -> dict[int, str]:
+    """The user's names for a graph's inputs and named streams."""
     names = {index: name for name, index in reversed(list(graph.labels.items()))}
     for index, node in enumerate(graph.nodes):
         if isinstance(node, Running):
             names[index] = "running"
         elif isinstance(node, Input):
-            names[index] = _slot_name(inputs, lanes, node.slot)
+            names[index] = _slot_name(program.inputs, lanes, node.slot)
     return names
 
 
-def output_names(region: ScheduledRegion, lanes: int) -> list[str]:
-    ports = region.program.outputs
+def output_names(program: Program, lanes: int) -> list[str]:
+    ports = program.outputs
     return [_slot_name(ports, lanes, slot) for stream in range(lanes * len(ports)) for slot in slots(stream)]
 
 
@@ -67,12 +67,38 @@ def schedule_listing(scheduled: Scheduled) -> str:
     regions, starts, text = scheduled.system.regions, scheduled.timeline.starts, ""
     for name, *_, region in regions:
         text += f"-- region {name}, from cycle {starts[name]}\n" if len(regions) > 1 else ""
-        text += _listing(region, scheduled.lanes)
+        text += timed_listing(region.graph, region.schedule, region.program, scheduled.lanes)
     return text
 
 
-def _listing(region: ScheduledRegion, lanes: int) -> str:
-    graph, schedule, names = region.graph, region.schedule, graph_names(region, lanes)
+def graph_listing(graph: Graph, program: Program, lanes: int) -> str:
+    rows = [(node, values.shape) for node, values in zip(graph.nodes, graph.ranges)]
+    return _untimed_listing(rows, graph_names(graph, program, lanes), zip(output_names(program, lanes), graph.outputs))
+
+
+def netlist_listing(netlist: Netlist, program: Program, lanes: int) -> str:
+    rows = [(cell.op, cell.shape) for cell in netlist.cells]
+    inputs = {index: op.slot for index, (op, _) in enumerate(rows) if isinstance(op, Input)}
+    names = {at: "en" if slot == ENABLE else _slot_name(program.inputs, lanes, slot) for at, slot in inputs.items()}
+    return _untimed_listing(rows, {**netlist.names, **names}, zip(output_names(program, lanes), netlist.outputs))
+
+
+def _untimed_listing(
+    rows: Sequence[tuple[GraphNode | Operation, Shape]], names: Mapping[int, str], outputs: Iterable[tuple[str, int]]
+) -> str:
+    def name(index: int) -> str:
+        return str(node.value) if isinstance(node := rows[index][0], Const) else names.get(index, f"%{index}")
+
+    lines = [
+        f"{name(index)}: {shape} = {expression(node, [name(arg) for arg in node.args])}"
+        for index, (node, shape) in enumerate(rows)
+        if not isinstance(node, Const)
+    ]
+    return "\n".join([*lines, *[f"output {port} = {name(index)}" for port, index in outputs]]) + "\n"
+
+
+def timed_listing(graph: Graph, schedule: Schedule, program: Program, lanes: int) -> str:
+    names = graph_names(graph, program, lanes)
     offsets, taps = schedule.offsets, waits(graph, schedule)
 
     def name(index: int, registers: int = 0) -> str:
@@ -97,6 +123,6 @@ def _listing(region: ScheduledRegion, lanes: int) -> str:
         lines.append(f"  {name(index)}: {graph.ranges[index].shape} = {right}{remark}")
     lines += [
         f"output {port} = {name(at, schedule.latency - offsets[at])}"
-        for port, at in zip(output_names(region, lanes), graph.outputs)
+        for port, at in zip(output_names(program, lanes), graph.outputs)
     ]
     return "\n".join(lines) + "\n"

@@ -80,7 +80,7 @@ class _Source(Protocol):
 def runs_directly(design: Compilation, steps: int, engine: str | None) -> bool:
     """Whether a run is long enough to leave the circuit aside, with nothing that asks for one circuit in particular."""
     options = design.options
-    is_plain = options._replace(top=None, test=None, include=(), defines={}) == Options()
+    is_plain = options._replace(top=None, test=None, include=(), defines={}, cache=False) == Options()
     return engine in (None, "jit") and steps >= _DIRECT_STEPS and is_plain and not design.program.deadlines
 
 
@@ -112,7 +112,7 @@ class Simulation:
         if engine == "reference":
             self._source = _Interpreted(program, stimulus, self._watches, self._probes)
         elif direct:
-            self._source = _Direct(program, stimulus, self._watches, self._probes)
+            self._source = _Direct(design, stimulus, self._watches, self._probes)
         else:
             self._source = _Circuits(design, stimulus, engine, self._watches, self._probes, progress)
         self.warm_up = self._source.warm_up
@@ -191,7 +191,7 @@ class _Circuits:
         self._event_count = len(watches) + len(program.properties)
         self._observer = None
         if self._event_count or probes:
-            observer = observer_of(program, watches, probes, for_jit=engine != "amaranth")
+            observer = _kept_observer(design, watches, probes, False, for_jit=engine != "amaranth")
             self._observer = Stepper(engine_class(engine)(observer), observer.latency, 1, stimulus)
 
     def take(self, steps: int) -> tuple[Block, Sequence[Column], Block]:
@@ -209,8 +209,8 @@ class _Direct:
 
     warm_up: Block | None = None
 
-    def __init__(self, program: Program, stimulus: Stimulus, watches: list[Watch], probes: list[int]) -> None:
-        netlist = observer_of(program, watches, probes, with_outputs=True)
+    def __init__(self, design: Compilation, stimulus: Stimulus, watches: list[Watch], probes: list[int]) -> None:
+        program, netlist = design.program, _kept_observer(design, watches, probes, with_outputs=True, for_jit=True)
         self._stepper = Stepper(engine_class("jit")(netlist), netlist.latency, 1, stimulus)
         self.block = self._stepper.block
         self._first_probe = len(watches) + len(program.properties)
@@ -224,6 +224,13 @@ class _Direct:
 
     def stop_observing(self) -> None:
         pass
+
+
+def _kept_observer(
+    design: Compilation, watches: list[Watch], probes: list[int], with_outputs: bool, for_jit: bool
+) -> Netlist:
+    name = ("observer", [(watch.kind, watch.nodes) for watch in watches], probes, with_outputs, for_jit)
+    return design.kept(name, lambda: observer_of(design.program, watches, probes, with_outputs, for_jit))
 
 
 def observer_of(

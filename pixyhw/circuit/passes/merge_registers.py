@@ -7,7 +7,7 @@ from pixyhw.core.ir.operators import Invert, Not, Wrap, Xor
 from pixyhw.core.ir.rewrite import Rewrite
 
 
-def merge_twins(graph: Graph) -> Graph:
+def merge_registers(graph: Graph) -> Graph:
     """The one that is an output is kept, since the logic that reads the other can take in the inverters."""
     if not graph.has(Xor, Invert, Not) or not graph.has(Delay):
         return graph

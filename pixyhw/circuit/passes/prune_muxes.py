@@ -13,7 +13,7 @@ from pixyhw.core.ir.rewrite import Rewrite
 _DEEPEST = 6
 
 
-def drop_inner_choices(graph: Graph) -> Graph:
+def prune_muxes(graph: Graph) -> Graph:
     selects = [node.select for node in graph.nodes if isinstance(node, Mux)]
     if len(selects) < 2:
         return graph
