@@ -119,9 +119,8 @@ class Cat:
         binding, value = self._ev.scopes.meaning[name], self._ev.value(name, context)
         # A declared type says it all, and the parts that are not used need not be built.
         is_declared = not isinstance(binding, tree.Stream | tree.Constant) or binding.type
-        found = self._of_name(
-            name, [] if is_declared else self._values.bundle(value, context.origin(name)), context, followed
-        )
+        bundle = [] if is_declared else self._values.bundle(value, context.origin(name))
+        found = self._of_name(name, bundle, context, followed)
         return found if isinstance(found, TupleOf) else None
 
     def _picked(self, expr: tree.Index, whole: TupleOf, bundle: Bundle, context: Context) -> Type | None:
@@ -135,26 +134,16 @@ class Cat:
     ) -> Type | None:
         """The elements are worked out again only if a width hangs on them, as in `(x[0:n] for n in (3, 5))`."""
         elements = self._values.components(self._ev.lazy(expr.over, context), len(bundle), context.origin(expr.over))
-        found = _tuple_of(
-            [
-                self._type_of_part(
-                    expr.item, part, tuples.item_context(self._values, self._types, expr, element, context), followed
-                )
-                for element, part in zip(elements, bundle)
-            ]
-        )
+        places = [tuples.item_context(self._values, self._types, expr, element, context) for element in elements]
+        found = _tuple_of([self._type_of_part(expr.item, part, place, followed) for place, part in zip(places, bundle)])
         if found is None and isinstance(expr.item, tree.Name) and self._ev.scopes.meaning[expr.item] is expr.pattern:
             return self._stated_type(expr.over, bundle, context, followed)
         return found
 
     def _of_cat(self, expr: tree.Call, node: int) -> Type | None:
         """The result may have passed through nodes that stand for its name."""
-        seen = set()
-        while (
-            (expr, node) not in self._widths
-            and node not in seen
-            and isinstance(passing := self._emit.draft.nodes[node], Passing)
-        ):
+        nodes, seen = self._emit.draft.nodes, set()
+        while (expr, node) not in self._widths and node not in seen and isinstance(passing := nodes[node], Passing):
             seen.add(node)
             node = passing.a
         widths = self._widths.get((expr, node), set())

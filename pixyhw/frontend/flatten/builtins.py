@@ -40,44 +40,38 @@ class Builtins:
         return self._emit.constants.real(pi(span))
 
     def call(self, name: str, arguments: Sequence[tree.Expr], expr: tree.Call, context: Context) -> Value:
-        first, origin = arguments[0], context.origin(expr)
+        ev, first = self._ev, arguments[0]
         match name:
             case "len":
-                return self._values.once_shaped(
-                    self._ev.value(first, context),
-                    context.origin(first),
-                    lambda shaped: self._emit.constant(len(tuples.items(shaped, first.span, "`len`"))),
-                )
+                return tuples.length(ev, first, context)
             case "exact":
-                return lifted.through(self._values, Exact, self._ev.value(first, context), origin, context.enable)
+                return lifted.through(ev.values, Exact, ev.value(first, context), context.origin(expr), context.enable)
             case "restart":
-                return _restart(self._ev, first, arguments[1], context)
+                return _restart(ev, first, arguments[1], context)
             case "spread":
                 return self._calls.spread(expr, context)
             case "answer_within":
                 return self._answer_within(first, arguments[1], expr, context)
             case "range":
-                length = self._ev.integer(first, context, "the length of a `range`", 0, limits.TUPLE_LENGTH)
-                self._values.budget.steps += length
-                return [self._emit.constant(number) for number in range(length)]
+                length = ev.integer(first, context, "the length of a `range`", 0, limits.TUPLE_LENGTH)
+                ev.values.budget.steps += length
+                return [ev.emit.constant(number) for number in range(length)]
             case "bits":
-                return self._emit.constant(
-                    self._ev.integer(first, context, "the argument of `bits`", 0, HUGE).bit_length()
-                )
+                return ev.emit.constant(ev.integer(first, context, "the argument of `bits`", 0, HUGE).bit_length())
             case "merge":
-                return _merge(self._ev, expr, context)
+                return _merge(ev, expr, context)
             case "ram":
-                return memories.Ram(self._ev, self._checks, expr, context).value()
+                return memories.Ram(ev, self._checks, expr, context).value()
             case "read_bytes" | "read_hex":
-                return memories.file_contents(self._ev, self._files, name, arguments, context)
+                return memories.file_contents(ev, self._files, name, arguments, context)
             case "cat":
                 return self._cat.value(expr, context)
             case "raw":
-                return _raw(self._ev, expr, context)
+                return _raw(ev, expr, context)
             case "round" | "floor" | "ceil":
-                return _rounded(self._ev, name, expr, context)
+                return _rounded(ev, name, expr, context)
         assert name in REAL_FUNCTIONS
-        return _real_function(self._ev, name, arguments, expr, context)
+        return _real_function(ev, name, arguments, expr, context)
 
     def _answer_within(self, limit: tree.Expr, answer: tree.Expr, expr: tree.Call, context: Context) -> Value:
         steps, origin = self._ev.integer(limit, context, "the steps of `answer_within`", 0, HUGE), context.origin(expr)

@@ -1,6 +1,6 @@
 """Unrolls the calls of the program's operators."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import NamedTuple
 
 from pixyhw.core import limits
@@ -19,8 +19,10 @@ from pixyhw.frontend.flatten.facts import CallLog
 from pixyhw.frontend.flatten.graph.draft import TRUE_NODE
 from pixyhw.frontend.flatten.graph.emitter import Emitter
 from pixyhw.frontend.flatten.named_streams import NamedStreams
-from pixyhw.frontend.flatten.values import NIL, Lazy, Value, Values
+from pixyhw.frontend.flatten.values import NIL, Lazy, Value, Values, worked_out
 from pixyhw.frontend.syntax import tree
+
+_LONGEST_KEY = 64
 
 
 class _Spread(NamedTuple):
@@ -73,8 +75,9 @@ class Calls:
         key = None
         if outer.static and outer.enable == ALWAYS:
             given = {parameter: self._values.force(value) for parameter, value in given.items()}
-            if all([isinstance(value, int) and value in self._emit.constants.known for value in given.values()]):
-                key = (operator, home, *given.items())
+            known = [_as_key(value, self._emit.constants.known) for value in given.values()]
+            if None not in known:
+                key = (operator, home, *zip(given, known))
                 if key in self._constant_calls:
                     return self._constant_calls[key]
         recursive = operator in self._ev.scopes.effects.recursive
@@ -132,7 +135,7 @@ class Calls:
             self.log.add(made)
         if made.recursion > limits.RECURSION_DEPTH:
             message = (
-                f"the recursion of `{operator.name}` does not end within the limit of {limits.RECURSION_DEPTH:,} calls"
+                f"the recursion of `{made.operator}` does not end within the limit of {limits.RECURSION_DEPTH:,} calls"
             )
             advice = (
                 "each call must bring a constant, a tuple's length or a value's range nearer to a branch that stops"
@@ -143,14 +146,20 @@ class Calls:
         return made
 
 
+def _as_key(value: Value, known: Container[int]) -> int | tuple[object, ...] | None:
+    """The nodes of a constant, or of a short tuple of them that is already worked out."""
+    if not isinstance(value, list):
+        return value if isinstance(value, int) and value in known else None
+    parts = tuple([worked_out(part) for part in value[:_LONGEST_KEY]])
+    return parts if len(parts) == len(value) and all([isinstance(at, int) and at in known for at in parts]) else None
+
+
 def _has_arguments(
     ev: Evaluator, node: tree.Operator, given: Mapping[tree.Parameter, Value], expr: tree.Call, outer: Context
 ) -> int:
     """Whether each argument that a node waits for is wholly present."""
     tests = [
-        ev.values.node(
-            lifted.is_present(ev.values, given[parameter], outer.origin(argument), outer.enable), outer.origin(argument)
-        )
+        lifted.presence(ev.values, given[parameter], outer.origin(argument), outer.enable)
         for parameter, argument in zip(node.parameters, ev.scopes.arguments(expr))
         if argument and not parameter.constant and not parameter.optional
     ]
@@ -191,13 +200,12 @@ def _late(values: Values, result: Value, accepted: int) -> Value:
 
 def _given(values: Values, argument: Value, enable: int, origin: Origin) -> Value:
     """An argument as the node's body sees it, which is never nil."""
+    emit = values.emit
 
     def leaf(parts: Sequence[Value]) -> int:
         source = values.node(parts[0], origin)
-        if values.emit.draft.is_literal(source):
+        if emit.draft.is_literal(source):
             return source
-        return values.emit.constants.keeping_value(
-            values.emit.like(Narrow(source, enable, is_present=True), origin, enable), source
-        )
+        return emit.constants.keeping_value(emit.like(Narrow(source, enable, is_present=True), origin, enable), source)
 
     return Lazy(lambda: values.each((argument,), origin, leaf), origin)

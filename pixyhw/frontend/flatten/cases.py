@@ -84,11 +84,9 @@ class Cases:
         result = _chain(self._values, arms, origin, context)
         if loose and len(arms) > 1:
             result = self._picked_freely(arms, result, origin, context)
-        return (
-            result
-            if present == TRUE_NODE
-            else lifted.branch(self._values, present, (result, NIL), (expr.span,) * 2, origin, context.enable)
-        )
+        if present == TRUE_NODE:
+            return result
+        return lifted.branch(self._values, present, (result, NIL), (expr.span,) * 2, origin, context.enable)
 
     def _bind(self, bound: list[tuple[tree.NamePattern, Bundle]], matching: int, context: Context) -> Context:
         inner = context.inside(Frame(context.frame))

@@ -82,19 +82,11 @@ class Expressions:
         if symbol in ("&&", "||"):
             return self._short_circuit(expr, context)
         if symbol in ("==", "!="):
-            result = tuples.equal(
-                self._values,
-                self._checks,
-                self._ev.value(expr.left, context),
-                self._ev.value(expr.right, context),
-                expr,
-                context,
-            )
+            left, right = self._ev.value(expr.left, context), self._ev.value(expr.right, context)
+            result = tuples.equal(self._values, self._checks, left, right, expr, context)
         else:
-            args, spans = (
-                [self._ev.node(expr.left, context), self._ev.node(expr.right, context)],
-                [expr.left.span, expr.right.span],
-            )
+            args = [self._ev.node(expr.left, context), self._ev.node(expr.right, context)]
+            spans = [expr.left.span, expr.right.span]
             if symbol in (">", "<="):
                 args, spans = args[::-1], spans[::-1]
             if symbol == "<<" and enable != ALWAYS and args[1] not in self._emit.constants.known:
@@ -131,13 +123,10 @@ class Expressions:
             if possible[0] != possible[1]:
                 self._ev.reach.one_sided[condition, origin, enable] = possible[0]
             possible = (True, True)
-        arms = [
-            self._ev.value(
-                branch, context.under(self._emit.on(enable, condition, truth, context.origin(expr.condition)))
-            )
-            for branch, truth, reached in zip(branches, (True, False), possible)
-            if reached
-        ]
+        arms, tested = [], context.origin(expr.condition)
+        for branch, truth, reached in zip(branches, (True, False), possible):
+            if reached:
+                arms.append(self._ev.value(branch, context.under(self._emit.on(enable, condition, truth, tested))))
         if len(arms) == 2:
             return lifted.branch(self._values, condition, arms, [branch.span for branch in branches], origin, enable)
         return lifted.when(self._values, arms[0], condition, origin, enable) if arms else NIL

@@ -3,7 +3,7 @@
 Most programs have only whole numbers, and are spared the work of scaling. The answer errs only towards yes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 from pixyhw.frontend.flatten.modules import Module
 from pixyhw.frontend.flatten.scopes import Scopes, is_constant
@@ -46,7 +46,7 @@ def _has_point(scopes: Scopes, syntax: tree.Syntax, zeros: _Zeros) -> bool:
     return "." in syntax.name or (len(syntax.sizes) == 2 and not _is_zero(scopes, syntax.sizes[1], zeros))
 
 
-def _is_zero(scopes: Scopes, expr: tree.Expr | None, zeros: _Zeros) -> bool:
+def _is_zero(scopes: Scopes, expr: tree.Expr | None, zeros: Container[object]) -> bool:
     return expr.value == 0 if isinstance(expr, tree.Literal) else bool(expr and scopes.meaning.get(expr) in zeros)
 
 
@@ -84,18 +84,8 @@ def _is_arithmetic(syntax: tree.Syntax) -> bool:
 def _declarations_used(scopes: Scopes, syntax: tree.Syntax, zeros: _Zeros) -> list[tuple[tree.Syntax, _Zeros]]:
     if isinstance(syntax, tree.Call) and isinstance(callee := scopes.meaning[syntax.callee], tree.Operator):
         given = [(one, argument) for one, argument in zip(callee.parameters, scopes.arguments(syntax)) if one.constant]
-        return [
-            (
-                callee,
-                _Zeros(
-                    [
-                        one
-                        for one, expr in given
-                        if (_is_zero(scopes, expr, zeros) if expr else _is_zero(scopes, one.default, _Zeros()))
-                    ]
-                ),
-            )
-        ]
+        zero = [one for one, expr in given if _is_zero(scopes, expr or one.default, zeros if expr else ())]
+        return [(callee, _Zeros(zero))]
     if isinstance(syntax, tree.FieldOf):
         return [(owner, _Zeros()) for owner in scopes.field_owners[syntax]]
     meaning = scopes.meaning.get(syntax)

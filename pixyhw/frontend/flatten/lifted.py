@@ -17,6 +17,8 @@ Passage = Callable[[int], FlatNode]  # makes a node of its first operand
 def constant(values: Values, value: Value, origin: Origin, what: str) -> Value:
     """A value that must be known at compile time, component by component."""
     emit, constants = values.emit, values.emit.constants
+    if isinstance(value, int) and emit.draft.is_literal(value) and value in constants.known:
+        return value
 
     def leaf(node: int) -> int:
         if node in constants.reals:
@@ -113,6 +115,10 @@ def is_present(values: Values, value: Value, origin: Origin, enable: int) -> Val
     return values.once_shaped(
         value, origin, lambda shaped: values.emit.all_present(values.bundle(shaped, origin), origin, enable)
     )
+
+
+def presence(values: Values, value: Value, origin: Origin, enable: int) -> int:
+    return values.node(is_present(values, value, origin, enable), origin)
 
 
 def followed_by(

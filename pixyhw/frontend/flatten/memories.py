@@ -25,17 +25,12 @@ def file_contents(
 ) -> Value:
     name, *per_word = arguments
     origin, what = context.origin(name), "the name of a file"
-    text = ev.values.bundle(ev.constant(name, context, what), origin)
-    codes = (
-        [ev.emit.constants.known.get(part, -1) if isinstance(part, int) else -1 for part in text]
-        if isinstance(text, list)
-        else []
-    )
-    if not codes or not all(0 < code < 256 for code in codes):
+    text = ev.emit.constants.text(ev.values.bundle(ev.constant(name, context, what), origin))
+    if not text or 0 in text:
         raise Code.MISMATCH.at(
             name.span, f"`{operator}` needs {what}", "", f'write it as text: `{operator}("font.bin")`'
         )
-    words = files.read(bytes(codes).decode("utf-8", "replace"), name.span, is_hex=operator == "read_hex")
+    words = files.read(text.decode("utf-8", "replace"), name.span, is_hex=operator == "read_hex")
     if per_word:
         size = ev.integer(per_word[0], context, "the bytes in a word", 1, limits.WIDTH // 8)
         words = [int.from_bytes(words[at : at + size], "little") for at in range(0, len(words), size)]

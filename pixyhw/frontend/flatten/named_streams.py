@@ -25,20 +25,14 @@ class NamedStreams:
     def declare(
         self, key: tree.Syntax, name: str, type_: tree.TypeExpr | None, value: Value, span: Span, context: Context
     ) -> None:
-        origin = Origin(span, context.stream)
+        values, origin, enable = self._values, Origin(span, context.stream), context.enable
 
         def compute() -> Value:
             if type_:
-                return self._types.conform(
-                    value, self._types.resolve(type_, context), origin, context.enable, f"`{name}`"
-                )
-            forced = self._values.force(value)
+                return self._types.conform(value, self._types.resolve(type_, context), origin, enable, f"`{name}`")
+            forced = values.force(value)
             # A node of its own puts this name into the message, should the loop turn out to be illegal.
-            return (
-                lifted.through(self._values, Copy, forced, origin, context.enable)
-                if isinstance(forced, Lazy)
-                else forced
-            )
+            return lifted.through(values, Copy, forced, origin, enable) if isinstance(forced, Lazy) else forced
 
         context.frame.entries[key] = named = Lazy(compute, origin)
         if not context.static and not name.startswith(tree.UNNAMED):

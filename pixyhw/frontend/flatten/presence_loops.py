@@ -24,12 +24,11 @@ class _HangsOnValues(Exception):
 
 
 def open_presence_loops(emit: Emitter, members: Sequence[int]) -> None:
-    for loop in list(
-        components(members, lambda index: (*emit.draft.nodes[index].same_step_args, emit.draft.enables[index]))
-    ):
-        tests = {at: _original(emit.draft, node.a) for at in loop if isinstance(node := emit.draft.nodes[at], Present)}
+    draft = emit.draft
+    for loop in components(members, lambda index: (*draft.nodes[index].same_step_args, draft.enables[index])):
+        tests = {at: _original(draft, node.a) for at in loop if isinstance(node := draft.nodes[at], Present)}
         present = dict.fromkeys(tests.values(), TRUE_NODE)
-        chokes_state = any(isinstance(emit.draft.nodes[index], Fby) for index in loop)
+        chokes_state = any(isinstance(draft.nodes[index], Fby) for index in loop)
         if not chokes_state or not tests or len(present) * len(loop) > limits.NODES:
             continue
         try:

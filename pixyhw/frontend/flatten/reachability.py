@@ -47,12 +47,9 @@ class Reachability:
     def drop_dead_branches(self) -> None:
         """Once they have counted towards the fraction bits, so that they make no loop illegal."""
         draft, live_side = self._emit.draft, self.one_sided
-        for index, node in enumerate(draft.nodes) if live_side else ():
-            if (
-                isinstance(node, If)
-                and (key := (node.condition, draft.origins[index], draft.enables[index])) in live_side
-            ):
-                draft.nodes[index] = When(node.a if live_side[key] else node.b, node.condition)
+        for at, node in enumerate(draft.nodes) if live_side else ():
+            if isinstance(node, If) and (key := (node.condition, draft.origins[at], draft.enables[at])) in live_side:
+                draft.nodes[at] = When(node.a if live_side[key] else node.b, node.condition)
 
     def _up_to_loops(self, index: int) -> Sequence[int]:
         node = self._emit.draft.nodes[index]

@@ -54,6 +54,13 @@ def literal(ev: Evaluator, expr: tree.Tuple, context: Context) -> Value:
     return ev.values.once_shaped(ev.value(rest, context), context.origin(expr), joined)
 
 
+def length(ev: Evaluator, expr: tree.Expr, context: Context) -> Value:
+    def counted(shaped: Value) -> int:
+        return ev.emit.constant(len(items(shaped, expr.span, "`len`")))
+
+    return ev.values.once_shaped(ev.value(expr, context), context.origin(expr), counted)
+
+
 def item_context(values: Values, types: Types, expr: tree.Comprehension, element: Value, context: Context) -> Context:
     inner = context.inside(Frame(context.frame))
     for name, part in destructure(values, expr.pattern, element, inner):
@@ -101,20 +108,16 @@ def index(ev: Evaluator, checks: Checks, expr: tree.Index, context: Context) -> 
             in_range(emit, checks, position, len(subject), context.origin(expr.index), enable)
             return NIL
         message = f"this tuple has {count(len(subject), 'component')}"
-        raise Code.BAD_VALUE.at(
-            expr.index.span,
-            message,
-            f"this index is {min(emit.constants.known[position], 10**30)}",
-            "the first is `t[0]`",
-        )
+        label = f"this index is {min(emit.constants.known[position], 10**30)}"
+        raise Code.BAD_VALUE.at(expr.index.span, message, label, "the first is `t[0]`")
 
     return ev.values.once_shaped(ev.value(expr.subject, context), origin, picked)
 
 
-def in_range(emit: Emitter, checks: Checks, position: int, length: int, origin: Origin, enable: int) -> int:
-    """Whether 0 ≤ position < length. Each such test is kept, for `verify` to ask about."""
+def in_range(emit: Emitter, checks: Checks, position: int, size: int, origin: Origin, enable: int) -> int:
+    """Whether 0 ≤ position < size. Each such test is kept, for `verify` to ask about."""
     above = emit.strict(Less(emit.constant(-1), position), origin, enable, BOOL)
-    inside = emit.both(above, emit.strict(Less(position, emit.constant(length)), origin, enable, BOOL), origin, enable)
+    inside = emit.both(above, emit.strict(Less(position, emit.constant(size)), origin, enable, BOOL), origin, enable)
     if inside != TRUE_NODE:
         checks.lookups.append((emit.like(Narrow(inside, enable), origin, enable), origin.span))
     return inside
@@ -128,10 +131,8 @@ def select(
 
     def leaf(parts: Sequence[Value]) -> int:
         values.budget.steps += len(parts) // 4
-        nodes, what = (
-            [values.node(part, origin, span) for part in parts],
-            "with a run-time index, a tuple's components",
-        )
+        nodes = [values.node(part, origin, span) for part in parts]
+        what = "with a run-time index, a tuple's components"
         emit.shared.note_choice(position, nodes)
         nodes = [emit.plain(node, span) for node in nodes] if emit.constants.reals else nodes
         if all([node in emit.constants.known for node in nodes]):
@@ -174,11 +175,8 @@ def slice_(ev: Evaluator, expr: tree.Slice, context: Context) -> Value:
     def sliced(subject: Value) -> Value:
         if isinstance(subject, list):
             low = ev.integer(expr.low, context, "the start of this slice", 0, len(subject))
-            return _checked(
-                ev.values,
-                subject[low : ev.integer(expr.high, context, "the end of this slice", low, len(subject))],
-                expr.span,
-            )
+            high = ev.integer(expr.high, context, "the end of this slice", low, len(subject))
+            return _checked(ev.values, subject[low:high], expr.span)
         bits = bit_range(ev, expr, context)
         if not isinstance(subject, int):
             return NIL

@@ -126,6 +126,8 @@ class Values:
 
     def once_shaped(self, value: Value, origin: Origin, then: Callable[[Value], Value]) -> Value:
         """Applies `then` to a value that is not open, now or as soon as it can."""
+        if isinstance(value, int | list):
+            return then(value)
 
         def attempt() -> Value | None:
             forced = self.force(value)

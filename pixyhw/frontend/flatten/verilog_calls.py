@@ -71,11 +71,9 @@ def _by_name(
 def _value(ev: Evaluator, expr: tree.Expr, name: str, context: Context) -> ParameterValue:
     origin, what = context.origin(expr), f"the parameter `{name}`"
     value = ev.values.bundle(ev.constant(expr, context, what), origin)
-    if isinstance(value, list):
-        codes = [ev.emit.constants.known.get(part, -1) if isinstance(part, int) else -1 for part in value]
-        if all(0 <= code < 256 for code in codes):
-            return bytes(codes)
-    elif value in ev.emit.constants.known and not ev.emit.kinds.fraction(value):
+    if (text := ev.emit.constants.text(value)) is not None:
+        return text
+    if isinstance(value, int) and value in ev.emit.constants.known and not ev.emit.kinds.fraction(value):
         return ev.emit.constants.known[value]
     raise Code.MISMATCH.at(
         expr.span, f"{what} must be a whole number, a boolean or text", "", "for a fraction, use `round` or `raw`"

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from pixyhw.core.ir.flat_nodes import When
 from pixyhw.core.ir.node import Const
-from pixyhw.core.ir.program import ALWAYS
+from pixyhw.core.ir.program import ALWAYS, Bundle
 from pixyhw.core.ir.types import BOOL, Scalar, Shape
 from pixyhw.frontend.flatten.graph.draft import Draft
 from pixyhw.frontend.flatten.graph.kinds import NUMBER
@@ -57,6 +57,12 @@ class Constants:
         if (value := self.only_value(source)) is not None:
             self.known_if_present[node] = value
         return node
+
+    def text(self, bundle: Bundle) -> bytes | None:
+        if isinstance(bundle, int):
+            return None
+        codes = [self.known.get(part, -1) if isinstance(part, int) else -1 for part in bundle]
+        return bytes(codes) if all(0 <= code < 256 for code in codes) else None
 
     def in_place_of(self, constant: int, operands: Sequence[int]) -> int:
         """A constant that is nil where any of these is, as the choked argument of a call may be."""

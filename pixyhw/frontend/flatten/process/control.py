@@ -66,10 +66,10 @@ class Give(Point):
 
 @dataclass(eq=False)
 class Test(Point):
-    """`after` is taken if the condition is true."""
+    """`after` is taken if the value is true."""
 
     otherwise: Point
-    condition: Compute
+    value: Compute
     hidden: bool = False
 
 
@@ -77,7 +77,7 @@ class Test(Point):
 class StartTimer(Point):
     """Gives the length of the next wait that has none of its own."""
 
-    steps: Compute
+    value: Compute
 
 
 @dataclass(eq=False)

@@ -86,9 +86,8 @@ def _part(builder: Builder, loop: tree.For, turns: _Turns, at: int) -> Term:
 def _turn(builder: Builder, loop: tree.For, part: Term, scope: Scope, after: Point) -> Point:
     body = Point(loop.span, None)
     part, start = builder.read_once(loop.pattern.span.text[:40], loop.pattern, part, body)
-    body.after = builder.block(
-        loop.body, scope.with_names(parts_of(builder.ev.values, builder.types, loop.pattern, part, scope)), after
-    )
+    names = parts_of(builder.ev.values, builder.types, loop.pattern, part, scope)
+    body.after = builder.block(loop.body, scope.with_names(names), after)
     return start
 
 

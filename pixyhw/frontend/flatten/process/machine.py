@@ -91,7 +91,7 @@ class Machine:
         for point in self._points:
             if isinstance(point, Give) and point.name == name:
                 origin, value, enable = Origin(point.span, context.stream), self._result(point), self._passes(point)
-                is_present = self._values.node(lifted.is_present(self._values, value, origin, enable), origin)
+                is_present = lifted.presence(self._values, value, origin, enable)
                 offers.append(_Offer(self._emit.on(enable, is_present, True, origin), value, point.span))
         return self._last_taken(NIL, offers, context)
 
@@ -117,13 +117,8 @@ class Machine:
         before = lifted.followed_by(
             self._values, (emit.constant(0), line), (origin.span, origin.span), origin, self._context
         )
-        result = emit.choice(
-            self._waits_on(),
-            self._node(lifted.through(self._values, Exact, before, origin, enable)),
-            emit.nil(origin),
-            origin,
-            enable,
-        )
+        waits_on, kept = self._waits_on(), self._node(lifted.through(self._values, Exact, before, origin, enable))
+        result = emit.choice(waits_on, kept, emit.nil(origin), origin, enable)
         for point in self._points:
             if isinstance(point, Wait):
                 result = emit.choice(self._passes(point), emit.constant(point.span.line), result, origin, enable)
@@ -175,16 +170,9 @@ class Machine:
         """The value of a point's expression."""
         name = point.variable.name if isinstance(point, Set) else point.name if isinstance(point, Give) else None
         context = self._context.for_stream(name) if name else self._context
-        compute = (
-            point.condition
-            if isinstance(point, Test)
-            else point.steps
-            if isinstance(point, StartTimer)
-            else point.value
-        )
         origin = Origin(point.span, context.stream)
         return self._once(
-            ("result", point), origin, lambda: compute(_At(self, point, context.under(self._passes(point))))
+            ("result", point), origin, lambda: point.value(_At(self, point, context.under(self._passes(point))))
         )
 
     def _register(self, variable: Variable) -> Value:
@@ -275,15 +263,8 @@ class Machine:
             return found
 
         context, lengths = self._context.for_stream("timer"), [one.steps for one in self._states if one.steps != 1]
-        return Timer(
-            self._values,
-            self._reach,
-            context,
-            Origin(self._origin.span, context.stream),
-            lengths,
-            starts,
-            self._waits_on,
-        )
+        origin = Origin(self._origin.span, context.stream)
+        return Timer(self._values, self._reach, context, origin, lengths, starts, self._waits_on)
 
 
 def register(

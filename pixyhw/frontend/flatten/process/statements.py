@@ -44,9 +44,8 @@ def control_graph(
 
 
 def _whole(builder: Builder) -> Point:
-    start = builder.block(
-        builder.plan.process.body, builder.outermost(builder.context.frame), Point(builder.plan.process.span, None)
-    )
+    process = builder.plan.process
+    start = builder.block(process.body, builder.outermost(builder.context.frame), Point(process.span, None))
     for shared in builder.shared.values():
         procedures.connect_returns(builder.ev.values, shared)
     for group in same_step_groups(reached([start, *builder.loops], following)):
@@ -77,7 +76,7 @@ def _statement(builder: Builder, statement: tree.Statement, scope: Scope, after:
             again.after = _test(builder, statement.condition, scope, "`await`", after, again)
             return again.after
         case tree.Branch():
-            known = _known(builder, statement.condition, scope, "`if`")
+            known = _constant(builder, statement.condition, scope, BOOL, "`if`")
             if known is not None:
                 return builder.block(statement.then if known else statement.otherwise, scope, after)
             then, otherwise = (builder.block(block, scope, after) for block in (statement.then, statement.otherwise))
@@ -111,10 +110,6 @@ def _constant(builder: Builder, expr: tree.Expr, scope: Scope, kind: Scalar, use
     return builder.ev.emit.constants.known.get(builder.ev.emit.without_fraction(node, expr.span, user))
 
 
-def _known(builder: Builder, condition: tree.Expr, scope: Scope, user: str) -> int | None:
-    return _constant(builder, condition, scope, BOOL, user)
-
-
 def _checked(builder: Builder, expr: tree.Expr, scope: Scope, kind: Scalar, user: str) -> Term:
     value = term(builder.ev, expr, scope)
 
@@ -127,7 +122,7 @@ def _checked(builder: Builder, expr: tree.Expr, scope: Scope, kind: Scalar, user
 
 
 def _test(builder: Builder, condition: tree.Expr, scope: Scope, user: str, then: Point, otherwise: Point) -> Point:
-    if (known := _known(builder, condition, scope, user)) is not None:
+    if (known := _constant(builder, condition, scope, BOOL, user)) is not None:
         return then if known else otherwise
     test = _checked(builder, condition, scope, BOOL, user)
     return Test(condition.span, then, otherwise, test.compute, hidden=test.changes < Changes.ANY_TIME)
@@ -154,7 +149,7 @@ def _assign(builder: Builder, assign: tree.Assign, scope: Scope, after: Point) -
             return new
         old = Lazy(lambda: place.read(variable), origin)
         if isinstance(new, list):  # a tuple is set whole or not at all
-            is_whole = ev.values.node(lifted.is_present(ev.values, new, origin, enable), origin)
+            is_whole = lifted.presence(ev.values, new, origin, enable)
             return lifted.branch(ev.values, is_whole, (new, old), (assign.span, assign.span), origin, enable)
         return ev.emit.like(Merge((ev.values.node(new, origin), ev.values.node(old, origin))), origin, enable)
 

@@ -66,14 +66,8 @@ class _Process:
         origin, what = context.origin(declared.initial), f"the first value of `{declared.name}`"
         assert variable.type
         first = self._types.conform(ev.lazy(declared.initial, fixed), variable.type, origin, fixed.enable, what)
-        return register(
-            ev.values,
-            self._types,
-            variable,
-            lifted.constant(ev.values, first, origin, what),
-            lambda: self._machine.following(variable),
-            context,
-        )
+        first = lifted.constant(ev.values, first, origin, what)
+        return register(ev.values, self._types, variable, first, lambda: self._machine.following(variable), context)
 
     def emitted(self, name: str, context: Context) -> Value:
         return self._machine.emitted(name, context)

@@ -82,10 +82,8 @@ class Timer:
 
     def _bounded(self, start: Start) -> int:
         emit, origin, enable, zero = self._emit, self._origin, start.enable, self._emit.constant(0)
-        steps = (
-            start.steps
-            if start.steps in emit.constants.known
-            else emit.like(Merge((start.steps, zero)), origin, enable)
-        )
+        steps = start.steps
+        if steps not in emit.constants.known:
+            steps = emit.like(Merge((steps, zero)), origin, enable)
         steps = emit.choice(self._with(Less, steps, 0, enable), zero, steps, origin, enable)
         return emit.choice(self._with(Less, steps, _LONGEST, enable), steps, emit.constant(_LONGEST), origin, enable)
