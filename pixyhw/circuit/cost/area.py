@@ -1,12 +1,15 @@
 """What each operator takes of a chip by itself, in logic cells."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from pixyhw.circuit.cost.sized import Sized
 from pixyhw.core.ir.graph import Memory, Product, Ram, Storage
 from pixyhw.core.ir.operators import Add, And, Div, Equal, Less, Mod, Mul, Mux, Neg, Or, Shl, Shr, Sub, Table, Xor
 from pixyhw.targets.interface.area_model import AreaModel
+
+_MOST_ROWS = 2048
 
 
 class AreaEstimator(NamedTuple):
@@ -72,19 +75,23 @@ class AreaEstimator(NamedTuple):
         return figures.block_ram * block_rams + (figures.first_dsp + figures.further_dsp * (dsps - 1) if dsps else 0)
 
     def table(self, rows: Sequence[int], width: int) -> int:
-        """Shannon decomposition of each column, with a LUT for each distinct part that is not constant."""
-        parts: set[tuple[int, ...]] = set()
+        """A deep table is priced by a sample of its rows."""
+        stride = 1 + max(0, len(rows) - 1) // _MOST_ROWS
+        return stride * _table_luts(tuple(rows[::stride]), width, 2**self.lut_inputs)
 
-        def add(column: tuple[int, ...]) -> None:
+
+@lru_cache(maxsize=256)  # a search asks again for each of its attempts
+def _table_luts(rows: tuple[int, ...], width: int, rows_in_a_lut: int) -> int:
+    """Shannon decomposition of each column, with a LUT for each distinct part that is not constant."""
+    parts: set[tuple[int, ...]] = set()
+    waiting = [tuple([row >> bit & 1 for row in rows]) for bit in range(width)]
+    while waiting:
+        column = waiting.pop()
+        if len(set(column)) > 1 and column not in parts:
             low, high = column[: len(column) // 2], column[len(column) // 2 :]
-            if len(set(column)) <= 1 or column in parts:
-                return
-            if low != high:
+            if low == high:
+                waiting.append(low)
+            else:
                 parts.add(column)
-            if low == high or len(column) > 2**self.lut_inputs:
-                add(low)
-                add(high)
-
-        for bit in range(width):
-            add(tuple([row >> bit & 1 for row in rows]))
-        return len(parts)
+                waiting += [low, high] if len(column) > rows_in_a_lut else []
+    return len(parts)

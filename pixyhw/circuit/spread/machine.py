@@ -169,15 +169,13 @@ class _Machine:
                 result = build.make(action.with_args(given))
             case AddOrSubtract():
                 result = self._add_or_subtract(*given)
-            case Ram():
+            case Ram():  # it writes only when due, and so never in the step of its read
                 writes = write_ports(
                     [self._at_the_end(part) for part in self._plan.dataflow.writes[unit.operations[0]]]
                 )
                 writes = tuple([one._replace(enable=build.all(one.enable, self._is_due)) for one in writes])
                 address = self._inside(given[0], action.depth)
-                result = build.make(
-                    replace(action, read=address, writes=writes, reads_apart=True)
-                )  # it writes when due
+                result = build.make(replace(action, read=address, writes=writes, reads_apart=True))
             case Const() | Input() | Tap() | Store() | Move():
                 raise AssertionError("these give no result of a unit")
             case _:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from math import gcd
 from typing import NamedTuple
 
@@ -22,10 +23,7 @@ class MuxInput(NamedTuple):
 
     @property
     def wired_values(self) -> Range:
-        values = self.values
-        for wire in self.wiring:
-            values = wired_range(values, wire)
-        return values
+        return reduce(wired_range, self.wiring, self.values)
 
 
 def wired(build: Builder, signal: int, wiring: Wiring) -> int:

@@ -38,9 +38,8 @@ def preload(dataflow: Dataflow, units: dict[Operation, Unit]) -> None:
     for unit, own in rounds.items():
         ordered = [op for _, op in sorted([*enumerate(unit.operations), *own], key=lambda pair: pair[0])]
         follows |= {later: earlier for earlier, later in pairwise(ordered)}
-    dataflow.operations = _in_order([*dataflow.operations, *moves.values()], follows) or _in_order(
-        [*dataflow.operations, *moves.values()], {}
-    )
+    ops = [*dataflow.operations, *moves.values()]
+    dataflow.operations = _in_order(ops, follows) or _in_order(ops, {})
 
 
 def _turn_to_agree(entries: Sequence[_Entry]) -> None:
@@ -51,10 +50,8 @@ def _turn_to_agree(entries: Sequence[_Entry]) -> None:
     open_ = {op: own for op, own in by_reader.items() if commutes(op) and len(own) == 2}
     known = {(entry.value, entry.feeder, entry.round) for entry in entries if entry.reader not in open_}
     for op, (a, b) in open_.items():
-        if {(a.value, b.feeder, b.round), (b.value, a.feeder, a.round)} & known and (a.feeder, a.round) != (
-            b.feeder,
-            b.round,
-        ):
+        are_apart = (a.feeder, a.round) != (b.feeder, b.round)
+        if are_apart and {(a.value, b.feeder, b.round), (b.value, a.feeder, a.round)} & known:
             op.operands.reverse()
 
 

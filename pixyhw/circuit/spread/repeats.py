@@ -56,12 +56,8 @@ def share_repeats(dataflow: Dataflow, strategy: Strategy, sites: CallSites, area
     _grow_backwards(dataflow)
     _duplicate_merged(dataflow)
     _align_operands(dataflow)
-    read_at_once = {
-        one.source
-        for op in dataflow.operations
-        if op.sharing_class is None and isinstance(op.action, Pure)
-        for one in op.operands
-    }
+    lone = [op for op in dataflow.operations if op.sharing_class is None and isinstance(op.action, Pure)]
+    read_at_once = {operand.source for op in lone for operand in op.operands}
     read_at_once.update(operand.source for operand in dataflow.sinks)
     longest = 1
     for loop in _loops(classes_of(dataflow.operations)):
@@ -159,10 +155,8 @@ def _grow_backwards(dataflow: Dataflow) -> None:
         for operands in zip(*[op.operands for op in waiting.pop()]):
             sources = list(dict.fromkeys(operand.source for operand in operands))
             action = sources[0].action
-            are_alike = isinstance(action, Pure) and all(
-                one.sharing_class is None and one.action == action for one in sources
-            )
-            if are_alike and len(sources) > 1:
+            are_alike = all(one.sharing_class is None and one.action == action for one in sources)
+            if isinstance(action, Pure) and are_alike and len(sources) > 1:
                 _put_in(sources, Repeats())
                 waiting.append(sources)
 
@@ -194,12 +188,8 @@ def _align_operands(dataflow: Dataflow) -> None:
             _swap_to_match(ops, roles)
             continue
         for port in range(len(ops[0].operands)):
-            if (sharing_class := usual_source(ops, port)) is not None:
-                roles |= {
-                    op.operands[port]: sharing_class
-                    for op in ops
-                    if op.operands[port].source.sharing_class != sharing_class
-                }
+            if (role := usual_source(ops, port)) is not None:
+                roles |= {op.operands[port]: role for op in ops if op.operands[port].source.sharing_class != role}
 
 
 def _swap_to_match(ops: Sequence[Operation], roles: Mapping[Operand, SharingClass]) -> None:

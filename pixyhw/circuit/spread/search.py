@@ -1,9 +1,9 @@
 """Design-space exploration by coordinate descent: the smallest machine for a call, if any beats its plain circuit."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pixyhw.circuit.cost.estimates import estimated_cells
 from pixyhw.circuit.cost.timing import Timing
@@ -16,7 +16,7 @@ from pixyhw.circuit.spread.decompose import has_choices_of_signs, prepared
 from pixyhw.circuit.spread.machine import build_machine
 from pixyhw.circuit.spread.plan import Plan, plan_within
 from pixyhw.circuit.spread.reductions import trees
-from pixyhw.circuit.spread.strategy import WHOLE, Budget, Matching, Strategy
+from pixyhw.circuit.spread.strategy import Budget, Matching, Strategy
 from pixyhw.core.ir.builder import Builder
 from pixyhw.core.ir.graph import Delay, Graph, GraphNode, Product, Ram
 from pixyhw.core.ir.interval import EITHER, whole
@@ -64,38 +64,34 @@ def smallest(body: Body, steps: int, resources: Resources, budget: Budget, passe
 
     strategy = Strategy()
     for options in _options(graph, budget):
-        strategy = min([strategy, *options(strategy)], key=rank)
+        strategy = min([strategy, *[strategy._replace(**option) for option in options]], key=rank)
     best, plain = attempt(strategy), _size(_plain(body.graph), resources, budget, passes)
     if best and best.size.rank() < (round(plain.slowest), _MARGIN * plain.price):
         return best
     return Choice(None, plain)
 
 
-def _options(graph: Graph, budget: Budget) -> Iterator[Callable[[Strategy], list[Strategy]]]:
-    """One choice after another is varied, with the best so far for the rest."""
+def _options(graph: Graph, budget: Budget) -> Iterator[list[dict[str, Any]]]:
+    """The alternatives for one choice after another. Each is tried with the best so far for the rest."""
     if trees(graph):
-        yield lambda strategy: [strategy._replace(makes_chains=True)]
+        yield [{"makes_chains": True}]
     if graph.has(Mul):
         widths = (budget.dsps.bits - 1, *_DIGITS) if budget.dsps.available else _DIGITS
-        yield lambda strategy: [strategy._replace(digit_bits=bits) for bits in widths]
-        yield lambda strategy: [strategy._replace(lowest_digit_first=True)]
+        yield [{"digit_bits": bits} for bits in widths]
+        yield [{"lowest_digit_first": True}]
     if has_choices_of_signs(graph):
-        yield lambda strategy: [strategy._replace(takes_signs=True)]
-    yield lambda strategy: [strategy._replace(matching=matching) for matching in Matching]
-    yield (
-        lambda strategy: [strategy._replace(digit_bits=None)] if strategy.digit_bits == WHOLE or graph.has(Mul) else []
-    )
+        yield [{"takes_signs": True}]
+    yield [{"matching": matching} for matching in Matching]
+    yield [{"digit_bits": None}]
     if graph.has(Delay):
-        yield lambda strategy: [strategy._replace(state_in_memory=False)]
+        yield [{"state_in_memory": False}]
     if graph.has(Div, Mod):
-        yield lambda strategy: [strategy._replace(serial_division=False)]
+        yield [{"serial_division": False}]
     if any(isinstance(node, Shl | Shr) and graph.constant(node.b) is None for node in graph.nodes):
-        yield lambda strategy: [strategy._replace(serial_shifts=True)]
-    yield lambda strategy: [strategy._replace(preloads=False)]
-    yield lambda strategy: [strategy._replace(starts_early=True)]
-    yield lambda strategy: [
-        strategy._replace(time_share=share) for share in ((0.6, 0.4, 1.2) if budget.is_pipelined else (1.2,))
-    ]
+        yield [{"serial_shifts": True}]
+    yield [{"preloads": False}]
+    yield [{"starts_early": True}]
+    yield [{"time_share": share} for share in ((0.6, 0.4, 1.2) if budget.is_pipelined else (1.2,))]
 
 
 def _alone(plan: Plan, shapes: Sequence[Shape], steps: int) -> Graph:

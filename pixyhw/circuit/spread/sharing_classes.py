@@ -38,7 +38,7 @@ class MemoryPort:
 
 
 class Repeats:
-    """Operations that do the same job in each round of a loop. Each instance is a class of its own."""
+    """Operations that do the same thing in each round of a loop. Each instance is a class of its own."""
 
 
 SharingClass: TypeAlias = MultiplierLane | Adder | SignOf | SerialPart | MemoryPort | Repeats
