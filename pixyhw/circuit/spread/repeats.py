@@ -10,7 +10,7 @@ from math import ceil
 from typing import TypeAlias, TypeVar
 
 from pixyhw.circuit.cost.area import AreaEstimator
-from pixyhw.circuit.spread.operations import Dataflow, Operand, Operation, Tap
+from pixyhw.circuit.spread.operations import Dataflow, Operand, Operation, Tap, Wiring
 from pixyhw.circuit.spread.sharing_classes import MultiplierLane, Repeats, SharingClass
 from pixyhw.circuit.spread.strategy import Matching, Strategy
 from pixyhw.core.errors import Span
@@ -111,14 +111,14 @@ def _refine(dataflow: Dataflow, by_users: bool) -> None:
     """Partition refinement: splits classes by their neighbours, until each has one operation in each round."""
     users = dataflow.users()
 
-    def operands(op: Operation) -> list[Hashable]:
+    def operands(op: Operation) -> Sequence[Hashable]:
         classes = [operand.source.sharing_class for operand in op.operands]
         return list(enumerate(classes)) if not commutes(op) else classes
 
-    def readers(op: Operation) -> list[Hashable]:
+    def readers(op: Operation) -> Sequence[Hashable]:
         return [user.sharing_class for user in users[op]]
 
-    def wirings(op: Operation) -> list[Hashable]:
+    def wirings(op: Operation) -> Sequence[Hashable]:
         return [operand.wiring for operand in op.operands]
 
     for _ in range(_REFINEMENTS):
@@ -127,7 +127,7 @@ def _refine(dataflow: Dataflow, by_users: bool) -> None:
             break
 
 
-def _split(dataflow: Dataflow, neighbours: Callable[[Operation], list[Hashable]]) -> bool:
+def _split(dataflow: Dataflow, neighbours: Callable[[Operation], Sequence[Hashable]]) -> bool:
     """An operation with rare neighbours, as in a first or last round, goes with those that it is most like."""
     classes = classes_of(op for op in dataflow.operations if not op.is_rolled)
     seen = {op: frozenset(neighbours(op)) for ops in classes.values() for op in ops}
@@ -193,9 +193,9 @@ def _align_operands(dataflow: Dataflow) -> None:
 
 
 def _swap_to_match(ops: Sequence[Operation], roles: Mapping[Operand, SharingClass]) -> None:
-    def traits(operand: Operand) -> tuple[Hashable, Hashable]:
+    def traits(operand: Operand) -> tuple[SharingClass | type, Wiring]:
         op = operand.source
-        return roles.get(operand, op.sharing_class or type(op.action)), operand.wiring
+        return roles.get(operand) or op.sharing_class or type(op.action), operand.wiring
 
     first, second = usual([tuple(map(traits, op.operands)) for op in ops])
 
@@ -229,7 +229,7 @@ def _gain(
 ) -> float:
     """The cells that sharing saves, less those of the multiplexers and the registers that it needs."""
 
-    def way_in(operand: Operand) -> Hashable:
+    def way_in(operand: Operand) -> SharingClass | Operation | type:
         op = operand.source
         if isinstance(op.action, Const) or (isinstance(op.action, Tap) and strategy.state_in_memory):
             return type(op.action)
