@@ -138,6 +138,7 @@ def test_a_change_of_meaning_is_refused(monkeypatch):
         formatted("x=1")
 
 
+@pytest.mark.slow
 def test_a_very_deep_program():
     text = f"x = {'(1 + ' * 3000}1{')' * 3000} + {' + '.join(['2'] * 5000)}"
     assert tree_of(formatted(text)) == tree_of(text)

@@ -68,6 +68,7 @@ def assert_is_refused(wrong, right, frames=None):
     assert signal_by_signal.check(wrong, math.inf, deepest=depth_of_proof(right)).verdict == "undecided"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", PIPELINES)
 def test_pipelines_with_products_and_memories_are_proven(text):
     assert depth_of_proof(text) > 0
@@ -175,6 +176,7 @@ def test_a_ring_with_another_start_or_length_is_not_proven(wrong):
 FILTER = "import std.filter\nmain(x: s12{}): s12 = fir(windowed_sinc(12, 5000, 48_000), x)"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("optional", ["", "?"])
 def test_a_transposed_filter_is_proven_with_gaps_in_its_input_too(optional):
     sides = claims.compiled(compile_text(FILTER.format(optional))).pose(math.inf).sides

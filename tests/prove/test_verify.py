@@ -18,7 +18,7 @@ from pixyhw.running.prove.verify import settle
 from pixyhw.running.simulate.run import PropertyFailed
 from pixyhw.targets.families.ice40 import synthesis
 from tests.support.command import EXAMPLES, ROOT
-from tests.support.random_programs import all_values, compile_text, draw_program, for_random_seeds
+from tests.support.random_programs import SOAK, all_values, compile_text, draw_program, for_random_seeds
 from tests.support.running import simulate
 
 NO_HURRY = 100_000  # seconds
@@ -103,6 +103,7 @@ def test_verdicts_agree_with_exhaustive_search():
 
     one_round()
     assert confirmed["false"] >= 10 and confirmed["proven"] >= 10, confirmed
+    assert SOAK > 1 or not confirmed[None], "the everyday seeds are all searched to the end"
 
 
 def verdict_of_a_random_claim(rng):
@@ -144,7 +145,7 @@ def earliest_failure(design):
     for step in itertools.count():
         longer = []
         for path, value in itertools.product(paths, all_values(port.type) + [None] * port.optional):
-            if (work := work + step + 1) > 30_000:
+            if (work := work + step + 1) > 400_000:
                 return step, False
             interpreter = Interpreter(program, iter([*path, [value]]))
             if [interpreter.step() for _ in range(step + 1)][-1][program.properties[0].node] == 0:

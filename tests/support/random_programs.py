@@ -348,7 +348,8 @@ def _is_wanted(seed):
 def for_random_seeds(examples):
     """Runs a test that takes `rng` on the same seeds every time, and shrinks the program of one that fails.
 
-    SOAK=N makes it N times as many. THIN=N runs the first, and about one in N of the rest.
+    SOAK=N makes it N times as many. THIN=N runs the first, and about one in N of the rest, so a test that
+    counts its own rounds needs the mark `slow`.
     """
     fixed = settings(
         max_examples=examples * SOAK,
