@@ -23,12 +23,13 @@ def _lasting_files(folder):
 
 
 @contextmanager
-def _as_the_cache(folder):
+def _as_the_cache(folder, keeps_compilations):
     for path in _lasting_files(_USERS_CACHE):
         with suppress(FileExistsError):
             (folder / path.name).symlink_to(path)
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("PIXYHW_CACHE_DIR", str(folder))
+        patch.setenv("PIXYHW_NO_CACHE", "0" if keeps_compilations else "1")
         yield
     for path in _lasting_files(folder):
         if not (_USERS_CACHE / path.name).exists():
@@ -42,16 +43,21 @@ def cache_of_the_run(tmp_path_factory, worker_id):
     base = tmp_path_factory.getbasetemp()
     folder = (base if worker_id == "master" else base.parent) / "cache"
     folder.mkdir(exist_ok=True)
-    with _as_the_cache(folder):
-        yield folder
+    with _as_the_cache(folder, keeps_compilations=True):
+        yield
 
 
 @pytest.fixture(autouse=True)
-def cache_of_the_test(request, cache_of_the_run):
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as own:
-        is_shared = request.node.get_closest_marker("shared_cache")
-        with _as_the_cache(cache_of_the_run if is_shared else Path(own)):
-            yield
+def cache_of_the_test(request):
+    """Compilations are not kept even in its own, as a test may compile one program before and after a patch."""
+    if request.node.get_closest_marker("shared_cache"):
+        yield
+        return
+    with (
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as own,
+        _as_the_cache(Path(own), keeps_compilations=False),
+    ):
+        yield
 
 
 def pytest_collection_finish(session):
