@@ -7,7 +7,7 @@ from typing import Any
 
 import pytest
 
-from pixyhw.cli.test import compile_test
+from pixyhw.cli.test import FileOfTests
 from pixyhw.core.errors import PixyError
 from pixyhw.frontend.flatten.modules import SUFFIXES
 from pixyhw.running.testing.finding import names_of_tests
@@ -28,14 +28,19 @@ class PixyFile(pytest.File):
             names = names_of_tests(self.path)
         except PixyError as error:
             raise self.CollectError(str(error)) from None
-        return (PixyTest.from_parent(self, name=name) for name in names)
+        file = FileOfTests(self.path)
+        return (PixyTest.from_parent(self, name=name, file=file) for name in names)
 
 
 class PixyTest(pytest.Item):
     funcargs: Mapping[str, object] = {}  # some other plugins take every item to have fixtures
 
+    def __init__(self, *, file: FileOfTests, **others: Any) -> None:
+        super().__init__(**others)
+        self._file = file
+
     def runtest(self) -> None:
-        design, seed = compile_test(self.path, self.name), self.config.getoption("pixy_seed")
+        design, seed = self._file.compile(self.name), self.config.getoption("pixy_seed")
         found = list(design.program_warnings)
         run_test(design, seed, self.config.rootpath / DEFAULT_FOLDER, found.append)
         for warning in found:

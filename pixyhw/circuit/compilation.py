@@ -19,7 +19,7 @@ from pixyhw.core.ir.program import Program
 from pixyhw.core.ir.types import DataType, fraction_of
 from pixyhw.core.limits import deep_recursion
 from pixyhw.core.rates import FASTEST, spell_rate
-from pixyhw.frontend.flatten.modules import load
+from pixyhw.frontend.flatten.sources import Sources
 from pixyhw.targets.boards.clocks import clock_warnings
 from pixyhw.targets.families import family_of
 from pixyhw.version import __version__
@@ -28,25 +28,31 @@ Form = TypeVar("Form")
 
 
 class Compilation:
-    def __init__(self, source: Source, path: Path | None, options: Options, specification: bool = False) -> None:
+    def __init__(
+        self,
+        source: Source,
+        path: Path | None,
+        options: Options,
+        specification: bool = False,
+        sources: Sources | None = None,
+    ) -> None:
+        """`sources` are the files, if they have been read already with these options."""
         options.check()
         self.source, self.path, self.wants_fastest = source, path, options.freq == FASTEST
         self._driver, self._cache = Driver(options.no_pass), DiskCache(options.cache)
         self._circuits: dict[bool, compiler.Circuit] = {}
-        reading = self._read(options, specification)
+        reading = self._read(sources or compiler.read_sources(source, path, options), options, specification)
         self.options, self.program = options._replace(freq=reading.freq), reading.program
         self.program_warnings = [*clock_warnings(options.board, reading.freq), *not_allowed(reading.warnings)]
         if reading.scheduled:
             self.scheduled = reading.scheduled
 
-    def _read(self, options: Options, specification: bool) -> Reading:
-        with deep_recursion():
-            modules = load(self.source, self.path, options.include)
-        inputs = Dependencies(modules, options.include)
+    def _read(self, sources: Sources, options: Options, specification: bool) -> Reading:
+        inputs = Dependencies(sources.modules, options.include)
 
         @deep_recursion()
         def reader(tried: Options, latency: int) -> tuple[Program, list[Diagnostic]]:
-            return compiler.program_of(modules, tried, specification, latency, inputs.data_files())
+            return compiler.program_of(sources, tried, specification, latency, inputs.data_files())
 
         def read() -> tuple[Reading, Requests | None]:
             return self._driver.read(reader, options), inputs.requests() if self._cache.is_on else None

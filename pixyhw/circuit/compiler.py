@@ -1,6 +1,7 @@
 """From parsed files to a flat program, and from a schedule to a circuit. The driver does what lies between."""
 
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from pixyhw.circuit.backend.ports import Terminals, terminals
@@ -14,7 +15,7 @@ from pixyhw.circuit.schedule.fill_blocks import fill_blocks
 from pixyhw.circuit.schedule.find_enables import find_enables
 from pixyhw.circuit.schedule.merge_flags import merge_flags
 from pixyhw.circuit.schedule.place_registers import Output, place_registers, stream_outputs
-from pixyhw.core.errors import Diagnostic, UsageError, suggestion
+from pixyhw.core.errors import Diagnostic, Source, UsageError, suggestion
 from pixyhw.core.ir.graph import Graph
 from pixyhw.core.ir.netlist import Netlist
 from pixyhw.core.ir.offsets import Schedule
@@ -25,7 +26,8 @@ from pixyhw.core.limits import deep_recursion
 from pixyhw.frontend.flatten.context import BoardTiming
 from pixyhw.frontend.flatten.data_files import DataFiles
 from pixyhw.frontend.flatten.flatten import Entry, flatten
-from pixyhw.frontend.flatten.modules import Module, redefine
+from pixyhw.frontend.flatten.modules import load
+from pixyhw.frontend.flatten.sources import Sources
 from pixyhw.frontend.syntax import tree
 from pixyhw.targets.interface.chip import NO_BLOCK_RAMS, BlockRams, Chip
 
@@ -90,8 +92,13 @@ class Circuit(NamedTuple):
     ports: Terminals
 
 
+def read_sources(source: Source, path: Path | None, options: Options) -> Sources:
+    with deep_recursion():
+        return Sources(load(source, path, options.include), options.defines, strict=not options.shares_options)
+
+
 def program_of(
-    modules: Sequence[Module],
+    sources: Sources,
     options: Options,
     specification: bool = False,
     latency: int = 0,
@@ -101,12 +108,11 @@ def program_of(
 
     In a specification the arms of a `choose` may overlap.
     """
-    redefine(modules[-1], options.defines, strict=not options.shares_options)
-    declared = [one.name for one in modules[-1].declarations if isinstance(one, tree.Named)]
+    declared = [one.name for one in sources.main.declarations if isinstance(one, tree.Named)]
     entry = Entry(options.top if not options.shares_options or options.top in declared else None, options.test)
-    files = files or DataFiles.of(modules, options.include)
+    files = files or DataFiles.of(sources.modules, options.include)
     timing = BoardTiming(round(options.clock_hz), options.pin_delay(latency))
-    program = flatten(modules, files, entry, timing, options.schedule == "registered", specification)
+    program = flatten(sources, files, entry, timing, options.schedule == "registered", specification)
     program = program._replace(data_files=[*[path for path, _ in files.read_so_far], *sorted(files.verilog)])
     warnings = [*files.warnings, *left_side_is_nil(program)]
     if not program.cases:

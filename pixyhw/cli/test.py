@@ -2,16 +2,38 @@
 
 from argparse import Namespace
 from fnmatch import fnmatchcase
+from functools import cached_property
 from pathlib import Path
 
 from pixyhw.circuit.checks.hazards import hazard_warnings
 from pixyhw.circuit.compilation import Compilation
+from pixyhw.circuit.compiler import read_sources
+from pixyhw.circuit.options import Options
 from pixyhw.cli.common import flags_for, options_of
 from pixyhw.cli.terminal import Terminal
-from pixyhw.core.errors import Code, PixyError, UsageError, count
+from pixyhw.core.errors import Code, PixyError, Source, UsageError, count
+from pixyhw.core.files import read_text
 from pixyhw.frontend.flatten.modules import source_files
+from pixyhw.frontend.flatten.sources import Sources
 from pixyhw.running.testing.finding import names_of_tests
 from pixyhw.running.testing.running import DEFAULT_FOLDER, run_test
+
+
+class FileOfTests:
+    """It is read once for all its tests, with the board, clock and defines of its project."""
+
+    def __init__(self, path: Path, flags: Namespace | None = None, is_one_of_many: bool = False) -> None:
+        """Among many files, a `-D` need not suit each."""
+        self.path, self._flags, self._is_one_of_many = path, flags, is_one_of_many
+
+    def compile(self, name: str) -> Compilation:
+        sources, options = self._read
+        return Compilation(sources.main.source, self.path, options._replace(test=name), sources=sources)
+
+    @cached_property
+    def _read(self) -> tuple[Sources, Options]:
+        options = options_of(flags_for(self.path, self._flags))._replace(unroll=1, shares_options=self._is_one_of_many)
+        return read_sources(Source(str(self.path), read_text(self.path)), self.path, options), options
 
 
 def run(arguments: Namespace, terminal: Terminal) -> int:
@@ -24,7 +46,8 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
         except PixyError as error:
             outcomes.append(_failed(str(path), error, terminal))
             continue
-        outcomes += [_passes(arguments, path, name, len(files) > 1, terminal) for name in names]
+        file = FileOfTests(path, arguments, len(files) > 1)
+        outcomes += [_passes(arguments, file, name, terminal) for name in names]
     if not outcomes:
         which = f"no test `{arguments.test}`" if arguments.test else "no test"
         advice = "a test is written `test NAME(x: u8) for 100 { assert … }`"
@@ -34,16 +57,10 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
     return 0 if all(outcomes) else 1
 
 
-def compile_test(path: Path, name: str, flags: Namespace | None = None, is_one_of_many: bool = False) -> Compilation:
-    """With the board, clock and defines of the file's project. Among many files, a `-D` need not suit each."""
-    options = options_of(flags_for(path, flags))
-    return Compilation.of_file(path, options._replace(test=name, unroll=1, shares_options=is_one_of_many))
-
-
-def _passes(arguments: Namespace, path: Path, name: str, is_one_of_many: bool, terminal: Terminal) -> bool:
-    design = None
+def _passes(arguments: Namespace, file: FileOfTests, name: str, terminal: Terminal) -> bool:
+    design, path = None, file.path
     try:
-        design = compile_test(path, name, arguments, is_one_of_many)
+        design = file.compile(name)
         for warning in design.program_warnings:
             terminal.report(warning)
         steps = run_test(design, arguments.seed, arguments.output or DEFAULT_FOLDER, terminal.report)

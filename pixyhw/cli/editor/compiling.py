@@ -14,6 +14,7 @@ from pixyhw.core.errors import Code, Diagnostic, PixyError, Span, not_allowed
 from pixyhw.core.ir.program import Program
 from pixyhw.frontend.flatten.data_files import DataFiles
 from pixyhw.frontend.flatten.entry import NoEntry
+from pixyhw.frontend.flatten.sources import Sources
 from pixyhw.frontend.imported.elaboration import NotElaborated
 from pixyhw.frontend.syntax import tree
 from pixyhw.frontend.syntax.walking import children, descendants, extent
@@ -82,7 +83,8 @@ class Compiling:
         while not self._is_stuck:
             try:
                 files = DataFiles.of(self._analysis.modules, options.include, may_run_tools=False)
-                program, warnings = program_of(self._analysis.modules, options, files=files)
+                sources = Sources(self._analysis.modules, options.defines, strict=not options.shares_options)
+                program, warnings = program_of(sources, options, files=files)
             except NoEntry:
                 return None
             except NotElaborated as error:

@@ -14,9 +14,9 @@ from pixyhw.frontend.flatten.declared_types import Types
 from pixyhw.frontend.flatten.evaluator import Evaluator
 from pixyhw.frontend.flatten.facts import Inputs
 from pixyhw.frontend.flatten.graph.kinds import NUMBER
-from pixyhw.frontend.flatten.modules import Module
 from pixyhw.frontend.flatten.named_streams import NamedStreams
 from pixyhw.frontend.flatten.scopes import Scopes
+from pixyhw.frontend.flatten.sources import Sources
 from pixyhw.frontend.flatten.values import Value
 from pixyhw.frontend.syntax import tree
 
@@ -43,18 +43,18 @@ def _named(block: Sequence[tree.Declaration]) -> dict[str, Entry]:
     return named
 
 
-def find_test(module: Module, top: str | None, test: str | None) -> tree.Test | None:
+def find_test(sources: Sources, top: str | None, test: str | None) -> tree.Test | None:
     """`top` may name one too, if it names nothing else."""
-    tests = {one.name: one for one in module.declarations if isinstance(one, tree.Test)}
+    module, tests = sources.main, sources.tests
     if test and test not in tests:
         offer = "its tests are " + ", ".join(f"`{name}`" for name in tests) if tests else "it has none"
         raise Code.NO_ENTRY.error(f"{module.source.name} has no test `{test}`", notes=[*suggestion(test, tests), offer])
     return tests[test] if test else tests[top] if top in tests and top not in _named(module.declarations) else None
 
 
-def find_entry(module: Module, top: str | None) -> list[Entry]:
+def find_entry(sources: Sources, top: str | None) -> list[Entry]:
     """The one operator or stream that is the entry, or else every top-level stream."""
-    named = _named(module.declarations)
+    module, named = sources.main, _named(sources.main.declarations)
     offer = ["it defines " + ", ".join(f"`{name}`" for name in list(named)[:20])] if named else []
     if top and top not in named:
         raise Code.NO_ENTRY.error(
@@ -65,7 +65,7 @@ def find_entry(module: Module, top: str | None) -> list[Entry]:
     streams: list[Entry] = [one for one in named.values() if not isinstance(one, tree.Operator)]
     if not streams:
         advice = "define `main`, or name an operator with `--top NAME`"
-        if any(isinstance(one, tree.Test) for one in module.declarations):
+        if sources.tests:
             advice += "; `pixyhw test` runs the tests, and `--test NAME` makes one the entry"
         raise NoEntry("this file has nothing to output", [(Span(module.source, 0, 1), "")], [*offer, advice])
     return streams

@@ -21,10 +21,8 @@ from pixyhw.frontend.flatten.finishing import finished_program
 from pixyhw.frontend.flatten.fraction_sources import may_have_fractions
 from pixyhw.frontend.flatten.graph.emitter import Emitter
 from pixyhw.frontend.flatten.graph.shared_bodies import Bodies, NeedsCopies
-from pixyhw.frontend.flatten.modules import Module
 from pixyhw.frontend.flatten.named_streams import NamedStreams
-from pixyhw.frontend.flatten.process.names import check_process
-from pixyhw.frontend.flatten.scopes import Scopes
+from pixyhw.frontend.flatten.sources import Sources
 from pixyhw.frontend.flatten.unbuilt import unbuilt_assertions, unreached_assertions
 from pixyhw.frontend.flatten.values import NIL
 from pixyhw.frontend.syntax import tree
@@ -38,21 +36,18 @@ class Entry(NamedTuple):
 
 
 def flatten(
-    modules: Sequence[Module],
-    files: DataFiles,
-    wanted: Entry,
-    timing: BoardTiming,
-    registered: bool,
-    specification: bool,
+    sources: Sources, files: DataFiles, wanted: Entry, timing: BoardTiming, registered: bool, specification: bool
 ) -> Program:
-    scopes, copied = Scopes(modules, check_process), Bodies()
-    test = entry.find_test(modules[-1], *wanted)
-    chosen = [] if test else entry.find_entry(modules[-1], wanted.top)
-    has_fractions = scopes.has_fractions or may_have_fractions(scopes, modules[-1], [test] if test else chosen)
+    scopes, copied = sources.scopes, Bodies()
+    test = entry.find_test(sources, *wanted)
+    chosen = [] if test else entry.find_entry(sources, wanted.top)
+    has_fractions = scopes.has_fractions or may_have_fractions(scopes, sources.main, [test] if test else chosen)
     while True:
         ev = Evaluator(scopes, Emitter(has_fractions, copied))
         try:
-            return _Flattening(ev, files, timing, registered, specification).program(modules, wanted, test, chosen)
+            return _Flattening(ev, files, timing, registered, specification).program(
+                sources.modules, wanted, test, chosen
+            )
         except NeedsCopies as needed:
             copied |= needed.bodies
 
@@ -94,12 +89,12 @@ class _Flattening:
         }
 
     def program(
-        self, modules: Sequence[Module], wanted: Entry, test: tree.Test | None, chosen: Sequence[entry.Entry]
+        self, sources: Sources, wanted: Entry, test: tree.Test | None, chosen: Sequence[entry.Entry]
     ) -> Program:
-        ev, calls, main, steps = self._ev, self._calls.log, modules[-1], None
+        ev, calls, main, steps = self._ev, self._calls.log, sources.main, None
         name = test.name if test else wanted.top or "main"
         context = Context(Frame(None), ALWAYS, Call(name, name, None, None, 0), name)
-        for module in modules:
+        for module in sources.modules:
             has_properties = module is main and not test
             block = [one for one in module.declarations if has_properties or not isinstance(one, tree.Property)]
             context = self._blocks.open(block, context)
