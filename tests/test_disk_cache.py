@@ -104,7 +104,7 @@ def test_a_changed_board_is_noticed(project):
 
 @pytest.mark.toolchain
 def test_changed_verilog_is_noticed(project, monkeypatch):
-    project.write("a.px", 'import verilog "rom.v"\nmain() = rom(at = 1, FILE = "rom.hex")')
+    project.write("a.px", 'import verilog "rom.v"\nmain() = rom(at = true, FILE = "rom.hex")')
     module = """`include "more.vh"
         module rom #(parameter FILE = "") (input at, output [7:0] y);
           reg [7:0] cells [0:1];

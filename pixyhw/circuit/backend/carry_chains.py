@@ -6,7 +6,7 @@ from typing import TypeAlias
 from pixyhw.core.ir.netlist import Netlist, Register, Resize, Shift
 from pixyhw.core.ir.node import Const
 from pixyhw.core.ir.operators import Add, Less, Mux, Sub
-from pixyhw.core.ir.order import postorder
+from pixyhw.core.ir.order import nearby, postorder
 from pixyhw.core.ir.types import Shape
 
 _Sum: TypeAlias = Add | Sub
@@ -68,13 +68,9 @@ def _late_choices(netlist: Netlist, source: int) -> list[int]:
     cells = netlist.cells
     muxes = postorder([source], lambda at: op.arms if isinstance(op := cells[at].op, Mux) else ())
     muxes = [at for at in muxes if isinstance(cells[at].op, Mux)]
-    near = [cells[at].args[0] for at in muxes]
-    for index in near:  # grows as it goes
-        op = cells[index].op
-        if isinstance(op, Less) and netlist.constant(op.b) is None:
-            return muxes
-        near += op.same_step_args if len(near) < 2 * _LOOKED_AT else ()
-    return []
+    cone = nearby([cells[at].args[0] for at in muxes], lambda at: cells[at].op.same_step_args, 2 * _LOOKED_AT)
+    waits = any(isinstance(op := cells[at].op, Less) and netlist.constant(op.b) is None for at in cone)
+    return muxes if waits else []
 
 
 def _loads_that_differ(netlist: Netlist, register: Register, shape: Shape) -> list[int]:

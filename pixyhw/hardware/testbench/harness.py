@@ -61,7 +61,7 @@ class Harness:
     def _failures(self) -> int:
         if not self._design.program.properties:
             return self._word([])
-        observer = observer_of(self._design.program, [], [])
+        observer = self._design.kept("assertions", lambda: observer_of(self._design.program, [], []))
         self.failure_delay, started = observer.latency, self._splice.delayed(self._true, observer.latency)
         return self._word([self._cells.add(And(bit.data, started)) for bit in paired(self._splice.include(observer))])
 
