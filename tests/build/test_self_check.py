@@ -35,6 +35,7 @@ def test_without_whole_blocks_a_table_is_refused_and_the_last_build_stays(cli, m
     checked = json.loads(cli.read("out/report.json"))["checked"]
     assert checked["contents"] == {"block_rams": 1, "table_entries": 256, "memories_in_logic": 0}
     assert checked["from_power_up"]["pins_that_changed"] == 5 and checked["from_any_state"]["flip_flops"] >= 13
+    monkeypatch.setattr(synthesis, "_DEFINED_CONTENTS", ())
     monkeypatch.setattr(compiler, "fill_blocks", lambda netlist, blocks: netlist)
     message = cli.run(*SYNTH, status=1).stderr
     assert "differs from the program" in message and "left as it is" in message

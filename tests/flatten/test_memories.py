@@ -140,3 +140,13 @@ def test_random_memories_with_ports_that_turn_out_constant(rng):
     design = compile_text(text, freq=rng.choice([None, 100e6]))
     rows = [[rng.randrange(256)] for _ in range(6)]
     assert simulate(design, rows, "jit", steps=4) == simulate(design, rows, steps=4), text
+
+
+@pytest.mark.toolchain
+@pytest.mark.parametrize("data", ["0 as u8", "x and 0xD6"])
+def test_first_contents_with_a_bit_that_is_never_set(data):
+    """Yosys drops such a column, and what it leaves undefined in the block must not spoil the others."""
+    contents = "(k * 37 % 256 and 0xD6 for k in range(512))"
+    memory = f"ram(512, if w then i else nil, {data}, i, initial = {contents})"
+    design = compile_text(f"main(x: u8, w: bool) = {memory} where {{ i: u9 = 0 fby i + 1 }}")
+    assert simulate(design, [[1, 0]] * 512, "netlist") == [[k * 37 % 256 & 0xD6] for k in range(512)]

@@ -19,12 +19,25 @@ class CellNames(NamedTuple):
     lut_output: str
 
 
-def run_script(work: WorkFolder, script: str, top: str, sources: Sequence[str], names: CellNames, harder: bool) -> None:
-    """With a pause before the logic is mapped, while the wires still have their names."""
+def run_script(
+    work: WorkFolder,
+    script: str,
+    top: str,
+    sources: Sequence[str],
+    names: CellNames,
+    harder: bool,
+    for_memories: Sequence[str] = (),
+) -> None:
+    """With a pause before the logic is mapped, while the wires still have their names.
+
+    The commands `for_memories` come just before those are mapped.
+    """
+    start = [f"{script} -top {top} -run :map_ram", *for_memories] if for_memories else []
     files = (*sources, DESIGN_FILE)
     commands = [
         *[f"{'read_rtlil' if name.endswith('.il') else 'read_verilog -sv'} {name}" for name in files],
-        f"{script} -top {top} -run :map_luts",
+        *start,
+        f"{script} -top {top} -run {'map_ram' if for_memories else ''}:map_luts",
         f"rename -enumerate -pattern flop_% {top}/t:{names.flip_flop}*",
         f"json -o named.json {top}",
         f"{script} -top {top} -run map_luts: -json net.json",

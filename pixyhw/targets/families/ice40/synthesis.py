@@ -11,19 +11,24 @@ from pixyhw.targets.interface.chip import Chip
 from pixyhw.targets.interface.flow import PathWires
 
 _NAMES = CellNames("SB_DFF", "SB_LUT4", "O")
+# Yosys 0.71 permutes a block's first contents with XORs, so that an undefined bit spoils its neighbours.
+_DEFINED_CONTENTS = (
+    "memory_libmap -lib +/ice40/brams.txt -lib +/ice40/spram.txt -no-auto-huge",
+    "setundef -zero -params t:$__ICE40_RAM4K_",
+)
 gates = Ice40Cells.of_work_folder
 
 
 def synthesise(work: WorkFolder, chip: Chip, top: str, sources: Sequence[str] = (), harder: bool = False) -> None:
     work.progress("synthesising")
     try:
-        run_script(work, "synth_ice40", top, sources, _NAMES, harder)
+        run_script(work, "synth_ice40", top, sources, _NAMES, harder, _DEFINED_CONTENTS)
     except ToolFailed as error:
         if "wasm trap" not in error.log:
             raise
         # ABC aborts on a rare design. Yosys's own mapper gives a larger circuit, but a circuit.
         work.progress("ABC failed on this design; mapping the logic without it")
-        run_script(work, "synth_ice40 -noabc", top, sources, _NAMES, harder=False)
+        run_script(work, "synth_ice40 -noabc", top, sources, _NAMES, False, _DEFINED_CONTENTS)
     prepare_for_routing(work, top)
 
 
