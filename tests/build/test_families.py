@@ -95,6 +95,7 @@ def test_one_wrong_bit_of_a_block_ram_in_the_bitstream(cli, monkeypatch, board, 
     assert "the first contents of 1 block RAM" in cli.run(*words, "-o", "right").stdout
 
     def pack(work, seed, comment, pack=flow.pack):
+        work.meanwhile.pop()()  # the routed design is checked first, as if it were the packer that went wrong
         spoil(work, seed)
         return pack(work, seed, comment)
 

@@ -195,9 +195,14 @@ def test_each_attribute_changes_the_bitstream(tmp_path, board, pin, each):
 
 @toolchain
 @pytest.mark.parametrize(
-    ("pins", "cell"), [(Pins("25", dir="o"), "IOBUF"), (DiffPairs("69", "68", dir="o"), "ELVDS_TBUF")]
+    ("pins", "cell"),
+    [
+        (Pins("25", dir="o"), "IOBUF"),
+        (DiffPairs("69", "68", dir="o"), "ELVDS_TBUF"),
+        (DiffPairs("69", "68", dir="i"), "ELVDS_IBUF"),
+    ],
 )
-def test_a_gowin_output_gets_the_cell_that_the_packer_needs(tmp_path, pins, cell):
+def test_a_gowin_pin_gets_the_cell_that_the_packer_needs(tmp_path, pins, cell):
     assert f"cell \\{cell} " in platform_for(load_board("tang_nano_9k")).prepare(Pads(pins)).rtlil
     assert pixyhw.build_amaranth(Pads(pins), board="tang_nano_9k", folder=tmp_path)["pins"]
 

@@ -11,7 +11,7 @@ from pixyhw.targets.families import family_of
 from pixyhw.targets.interface.board import Board, ClockPlan
 from pixyhw.targets.interface.gates import WrongCircuit
 from pixyhw.targets.interface.pins import PinPlan
-from pixyhw.targets.interface.routed import Pair, PlacedPad, RoutedDesign, Unpaired
+from pixyhw.targets.interface.routed import CellPin, Pair, PlacedPad, RoutedDesign, Unpaired
 from pixyhw.targets.interface.truth_tables import HIGH, LOW, Functions, Literal, Table, Variable
 
 _DIFFERS = "the routed design differs from the synthesised circuit"
@@ -34,17 +34,18 @@ def check_routed(
     """With no plan for the clock it is a user's own design, which may have cells that we have no model of."""
     flow = family_of(board.chip).flow
     design = flow.routed_design(work, top, board, seed)
-    if clock and design.unmodelled:
-        raise WrongCircuit(_DIFFERS, "it has cells that cannot be compared: " + ", ".join(design.unmodelled))
+    unmodelled = sorted(set(design.unmodelled.values()))
+    if clock and unmodelled:
+        raise WrongCircuit(_DIFFERS, "it has cells that cannot be compared: " + ", ".join(unmodelled))
     inputs = sum(_compare(design, pair) for pair in design.pairs)
     asked = flow.pad_attributes(board, pins)
     for pin, attributes in asked.items():
-        _check_pad(pin, pins.ports[pin], attributes, design.pads.get(pins.ports[pin]), bool(design.unmodelled))
+        _check_pad(pin, pins.ports[pin], attributes, design.pads.get(pins.ports[pin]), bool(unmodelled))
     if clock:
         _check_clock(design.source_hz or board.clock_hz, clock)
     method = "each hard cell has the netlist's settings, and each of its inputs is proven the same function"
     mhz = round(design.source_hz / 1e6, 9) if clock and design.source_hz else None
-    return Proven(method, len(design.pairs), inputs, len(asked), mhz, list(design.unmodelled))._asdict()
+    return Proven(method, len(design.pairs), inputs, len(asked), mhz, unmodelled)._asdict()
 
 
 def _compare(design: RoutedDesign, pair: Pair) -> int:
@@ -68,7 +69,7 @@ def _compare(design: RoutedDesign, pair: Pair) -> int:
             continue
         if level is None:
             raise WrongCircuit(_DIFFERS, f"{label} has nothing on its input `{pin}`")
-        if level != right and design.unmodelled and _reads_unpaired(design.functions, level):
+        if level != right and design.unmodelled and _reads_unmodelled(design, [level, right]):
             continue
         if level != right and (verdict := _can_differ(design.functions, level, right)) is not False:
             finding = "can get the wrong value" if verdict else "cannot be proven to get the right value"
@@ -85,9 +86,12 @@ def _cone(functions: Functions, literals: list[Literal]) -> list[int]:
     return list(postorder([literal >> 1 for literal in literals], inputs))
 
 
-def _reads_unpaired(functions: Functions, literal: Literal) -> bool:
-    nodes = [functions.nodes[number] for number in _cone(functions, [literal])]
-    return any(isinstance(node, Variable) and isinstance(node.key, Unpaired) for node in nodes)
+def _reads_unmodelled(design: RoutedDesign, literals: list[Literal]) -> bool:
+    nodes = [design.functions.nodes[number] for number in _cone(design.functions, literals)]
+    keys = [node.key for node in nodes if isinstance(node, Variable)]
+    return any(
+        isinstance(key, Unpaired) or (isinstance(key, CellPin) and key.cell in design.unmodelled) for key in keys
+    )
 
 
 def _can_differ(functions: Functions, one: Literal, other: Literal) -> bool | None:

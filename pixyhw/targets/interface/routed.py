@@ -4,7 +4,7 @@ Both are cut at their flip-flops, memories, pads and other hard cells, which are
 same variables. So if each pair has equal settings and equal functions at its inputs, the designs are equal.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from pixyhw.targets.interface.truth_tables import LOW, Functions, Literal
@@ -34,6 +34,13 @@ class Pair(NamedTuple):
     routed: HardCell | None
 
 
+class CellPin(NamedTuple):
+    """The key of a variable for an output of a hard cell of the netlist."""
+
+    cell: str
+    pin: str
+
+
 class Unpaired(NamedTuple):
     """The key of a variable for an output of a routed cell that was not found in the netlist."""
 
@@ -50,6 +57,8 @@ class PlacedPad(NamedTuple):
 class RoutedDesign(NamedTuple):
     functions: Functions
     pairs: Sequence[Pair]
-    unmodelled: Collection[str]  # the kinds of the netlist's cells that have no pair. Only Amaranth designs have any.
+    unmodelled: Mapping[
+        str, str
+    ]  # the kind of each of the netlist's cells that has no pair. Only Amaranth designs have any.
     pads: Mapping[str, PlacedPad]  # by the top module's port
     source_hz: float | None  # what the settings of its PLL or oscillator make of the board's clock, if it has one

@@ -15,16 +15,11 @@ from pixyhw.core.external.work_folder import WorkFolder
 from pixyhw.core.limits import deep_recursion
 from pixyhw.targets.families._common.cell_reader import Json, Net
 from pixyhw.targets.interface.gates import WrongCircuit
-from pixyhw.targets.interface.routed import HardCell, Pair, PlacedPad, RoutedDesign, Setting, Unpaired
+from pixyhw.targets.interface.routed import CellPin, HardCell, Pair, PlacedPad, RoutedDesign, Setting, Unpaired
 from pixyhw.targets.interface.truth_tables import HIGH, LOW, Functions, Literal, depends_on
 
 _UNDEFINED = "x"
 _IN_PROGRESS = -1
-
-
-class CellPin(NamedTuple):
-    cell: str
-    pin: str
 
 
 class Site(NamedTuple):
@@ -209,15 +204,15 @@ class Placed(NetlistView):
         return HardCell(settings_of(self.cells[name]), inputs, self.cells[name]["attributes"].get("NEXTPNR_BEL", ""))
 
     def design(self) -> RoutedDesign:
-        before, pairs, unmodelled = self.before, list[Pair](), set[str]()
+        before, pairs, unmodelled = self.before, list[Pair](), dict[str, str]()
         with deep_recursion():
             for name in [name for name in before.cells if not before.is_logic(name)]:
                 wanted = before.hard_cells(name)
                 if not wanted:
-                    unmodelled.add(before.cells[name]["type"])
+                    unmodelled[name] = before.cells[name]["type"]
                 pairs += [Pair(before.label(part), cell, self.hard_cell(part)) for part, cell in wanted.items()]
             pairs += self.added_pairs()
-        return RoutedDesign(self.functions, pairs, sorted(unmodelled), self.pads(), self.source_hz())
+        return RoutedDesign(self.functions, pairs, unmodelled, self.pads(), self.source_hz())
 
     def plain_outputs(self, level: Callable[[str], Literal]) -> Iterable[Pair]:
         """For each output of the netlist that has no pad of its own. `level` is what the added pad shows."""

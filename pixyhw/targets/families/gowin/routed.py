@@ -106,6 +106,8 @@ class _Synthesised(Synthesised):
             clock, enable = inverse(self.pin(name, "CLK"), bool(flop["falls"])), self.pin(name, "CE", HIGH)
             reset = self.pin(name, _RESET_PINS[flop["reset"]])
             return {name: flip_flop(clock, self.pin(name, "D"), enable, reset, _register_settings(flop["reset"]))}
+        if kind in _PADS and self._is_half_of_a_pair(name):
+            return {}
         if kind in _PADS:
             pins = {"IBUF": [], "OBUF": ["I"]}.get(kind, ["I", "OEN"])
             return {name: HardCell({"kind": kind}, {pin: self.pin(name, pin) for pin in pins})}
@@ -122,6 +124,12 @@ class _Synthesised(Synthesised):
             spare = [pin for pin, level in cell.inputs.items() if level == LOW and re.match("SI[AB]|TX", pin)]
             return {name: cell._replace(inputs={**cell.inputs, **dict.fromkeys(spare)})}
         return {}
+
+    def _is_half_of_a_pair(self, pad: str) -> bool:
+        """Yosys gives each pin of a differential cell a plain pad, and nextpnr merges the three."""
+        pairs = [cell for cell in self.cells.values() if "LVDS" in cell["type"]]
+        paired = {net for cell in pairs for nets in cell["connections"].values() for net in nets}
+        return not paired.isdisjoint([*self.nets(pad, ["I"]), *self.outputs[pad].values()])
 
     def _with_holders(self, name: str, cell: HardCell) -> dict[str, HardCell]:
         clock, enable, writes = self.pin(name, "CLK"), self.pin(name, "CE"), self.pin(name, "WRE")
