@@ -45,9 +45,7 @@ def flatten(
     while True:
         ev = Evaluator(scopes, Emitter(has_fractions, copied))
         try:
-            return _Flattening(ev, files, timing, registered, specification).program(
-                sources.modules, wanted, test, chosen
-            )
+            return _Flattening(ev, files, timing, registered, specification).program(sources, wanted, test, chosen)
         except NeedsCopies as needed:
             copied |= needed.bodies
 
