@@ -57,8 +57,6 @@ class PlacedPad(NamedTuple):
 class RoutedDesign(NamedTuple):
     functions: Functions
     pairs: Sequence[Pair]
-    unmodelled: Mapping[
-        str, str
-    ]  # the kind of each of the netlist's cells that has no pair. Only Amaranth designs have any.
+    unmodelled: Mapping[str, str]  # the kind of each cell that has no pair. Only Amaranth designs have any.
     pads: Mapping[str, PlacedPad]  # by the top module's port
     source_hz: float | None  # what the settings of its PLL or oscillator make of the board's clock, if it has one
