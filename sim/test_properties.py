@@ -9,9 +9,9 @@ import pytest
 from tests.support.command import EXAMPLES
 
 FILES = [Path(__file__).with_name("properties") / name for name in ("library.px", "examples.px")]
-SLOW = dict.fromkeys(["serial", "signals"], pytest.mark.slow)
+NEED_ABC = dict.fromkeys(["queue", "serial", "signals"], pytest.mark.toolchain)
 ENTRIES = [
-    pytest.param(path, top, id=top, marks=SLOW.get(top, ()))
+    pytest.param(path, top, id=top, marks=NEED_ABC.get(top, ()))
     for path in FILES
     for top in re.findall(r"(?m)^(\w+)\(", path.read_text())
 ]

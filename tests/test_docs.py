@@ -33,7 +33,7 @@ def save_files(cli, page):
 
 def marks(page):
     code = "".join(blocks(page, "(?:console|sh|pixy|python)"))
-    runs_tools = re.search(r"pixyhw synth|--synthesised|--engine netlist|--equivalent \S+\.v|import verilog", code)
+    runs_tools = re.search(r"pixyhw synth|pixyhw verify|--engine netlist|import verilog", code)
     return [pytest.mark.toolchain] if runs_tools else []
 
 

@@ -33,6 +33,7 @@ def verdicts(*given, **options):
     return [one["verdict"] for one in verify(*given, **options)]
 
 
+@pytest.mark.toolchain
 def test_a_shortest_trace_replays(installed):
     text = (
         "main(go: bool, k: u4?) = n where {\n  n: u8 = 0 fby (if go && ?k then n + k else n)\n"
@@ -157,6 +158,7 @@ def earliest_failure(design):
             return None, True
 
 
+@pytest.mark.toolchain
 @pytest.mark.parametrize(("bound", "verdict"), [(12, "false"), (13, "proven")])
 def test_both_engines_on_division_and_shifts(bound, verdict):
     text = f"main(a: s3, b: s3) = a where {{ assert (0 fby a / b + a % b) + (a >> b) + (1 << b) < {bound} }}"
@@ -240,7 +242,7 @@ def test_a_choice_that_shows_only_later_is_undecided(cli):
     assert verdicts(cli, "main(c: bool) = 0 fby 3", "--refines", "spec.px", status=1) == ["false"]
 
 
-@pytest.mark.slow
+@pytest.mark.toolchain
 @pytest.mark.parametrize(
     "name", ["blink", "fib", "uart_tx", "crc32", "gcd", "fir", "multiply", "outside/fifo", "outside/boxcar"]
 )
@@ -257,7 +259,7 @@ def test_compiled_follows_the_options(cli, term, options):
     assert verdicts(cli, text, "--compiled", "--timeout", 100, *options) == ["proven"]
 
 
-@pytest.mark.slow
+@pytest.mark.toolchain
 def test_a_pipeline_is_proven_in_two_halves(cli):
     text = "main(n: u9, d: u9) = n / d"
     posed = claims.compiled(compile_text(text, freq=50e6)).pose(2)

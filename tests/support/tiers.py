@@ -3,10 +3,16 @@
 import os
 import signal
 import tempfile
+import time
 from pathlib import Path
 
 import pytest
 
+from pixyhw.circuit.solvers import z3_engine
+from pixyhw.circuit.solvers.question import UNDECIDED
+from pixyhw.running.prove import verify
+
+_PATIENCE = 20  # seconds
 _GUARD = Path(__file__).with_name("no_fpga_tools")
 _STOPPED_TOOLS = pytest.StashKey[Path]()
 
@@ -31,6 +37,21 @@ def pytest_runtest_protocol(item):
         patch.setenv("STOPPED_TOOLS", str(item.stash[_STOPPED_TOOLS]))
         patch.setenv("PYTHONPATH", str(_GUARD), prepend=os.pathsep)
         return (yield)
+
+
+@pytest.fixture(autouse=True)
+def patience_with_z3(request):
+    """`verify` soon passes a claim from Z3 to Yosys's ABC, so a loaded machine would change a test's tier."""
+    deep_check = verify._deep_check
+
+    def z3_again_first(posed, deadline, progress, most_cycles):
+        answer = z3_engine.check(posed.netlist, min(deadline, time.monotonic() + _PATIENCE), most_cycles)
+        return deep_check(posed, deadline, progress, most_cycles) if answer.verdict == UNDECIDED else answer
+
+    with pytest.MonkeyPatch.context() as patch:
+        if not request.node.get_closest_marker("toolchain"):
+            patch.setattr(verify, "_deep_check", z3_again_first)
+        yield
 
 
 def _fail_if_a_tool_was_started(item):
