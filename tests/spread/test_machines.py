@@ -28,7 +28,7 @@ def random_strategy(rng):
 def with_any_machine(text, rng):
     """Most random calls are too small to gain by a machine, so here each gets one regardless."""
 
-    def any_plan(body, steps, resources, budget):
+    def any_plan(body, steps, resources, budget, passes):
         graph = prepared(body.graph)
         plans = (plan_within(graph, body.sites, random_strategy(rng), budget, steps) for _ in range(3))
         return search.Choice(next(filter(None, plans), None), search.Size(0, 0, 0, 0))
