@@ -19,6 +19,8 @@ from pixyhw.core.ir.operators import Add, Mul, Neg, Or, Shl, Sub
 from pixyhw.core.ir.order import postorder
 from pixyhw.core.ir.rewrite import Rewrite
 
+_PRICE_OF_SPEED = 1.05  # the transposed form has shorter paths, so it wins when the two are about as large
+
 
 class _Tap(NamedTuple):
     """A node as a delayed copy of `base`. `initials` is its own initial value, then those further back."""
@@ -71,7 +73,7 @@ class _Sums:
             group[new] = group.get(new, 0) + coefficient
 
         for taps in self._tapped_lines(terms, inside):
-            if (transposed := self._transposed_if_smaller(taps, terms)) is not None:
+            if (transposed := self._transposed_if_better(taps, terms)) is not None:
                 place(next(iter(taps)), transposed, 1)
                 terms = {index: coefficient for index, coefficient in terms.items() if index not in taps}
         for index, coefficient in terms.items():
@@ -158,7 +160,7 @@ class _Sums:
                 line[tap.base] = tap._replace(initials=())
         return [line for line in lines.values() if len(line) > 2]
 
-    def _transposed_if_smaller(self, taps: dict[int, _Tap], terms: Terms) -> int | None:
+    def _transposed_if_better(self, taps: dict[int, _Tap], terms: Terms) -> int | None:
         """An adder's flip-flops come free in its logic cells, so it often pays to delay sums, not samples."""
         build, any_tap = self.build, next(iter(taps.values()))
         length = max(len(tap.initials) for tap in taps.values())
@@ -181,7 +183,8 @@ class _Sums:
                 total = build.held(total, enable, initials[position])
         leaves = {build.new(index): terms[index] for index in taps}
         direct = self._cells(self._sum(leaves, 0), set(leaves)) + self.area.register(length * build.width(base))
-        return total if len(leaves) == len(taps) and self._cells(total, {base, enable}) < direct else None
+        pays = self._cells(total, {base, enable}) < _PRICE_OF_SPEED * direct
+        return total if len(leaves) == len(taps) and pays else None
 
     def _plus_product(self, total: int, base: int, coefficient: int) -> int:
         build, (odd, zeros) = self.build, split_odd(abs(coefficient))
