@@ -246,7 +246,7 @@ GROWING = [
     ("tests in a file", 75, many_tests, [COMMAND, "test"]),
     ("depth of `for` loops", 3, nested_loops, [COMMAND, "check"]),
     ("trial divisions in a constant", 2000, constant_work, [COMMAND, "check"]),
-    ("taps of a `spread` filter", 500, spread_filter, [COMMAND, "check"]),
+    ("taps of a `spread` filter", 125, spread_filter, [COMMAND, "check"]),
     ("delays before a claim", 640, claim_behind_a_delay, [COMMAND, "verify"]),
     ("cycles of a testbench with a tristate pin", 25_000_000, two_way_pin, [sys.executable]),
 ]
