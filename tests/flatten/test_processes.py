@@ -108,6 +108,7 @@ def test_a_waveform_shows_the_line(cli):
     assert [word for word in changes if word[0] in "#b"][:6] == ["#0", "b11", "#2", "b100", "#3", "bx"]
 
 
+@pytest.mark.slow
 def test_a_long_loop_that_takes_no_time():
     assert emitted("var n: u24 = 0; for i in range(2000) { n := n + i }; emit y = n", 1) == [1999 * 1000]
 

@@ -334,6 +334,7 @@ def test_an_assertion_that_judges_nothing_draws_a_warning(cli, text, warning):
     assert warning in cli.run("verify", cli.write("a.px", text), "--deny-warnings", status=1).stderr
 
 
+@pytest.mark.slow
 def test_the_solver_stops_at_its_limits_and_at_a_signal(monkeypatch):
     def hard_question():
         a, b = z3.BitVecs("a b", 200)

@@ -101,6 +101,7 @@ def test_a_tree_of_comparisons_becomes_a_loop():
     assert shared(design)["comparison"][1] <= 2 and register_bits(design) < 8 * 16
 
 
+@pytest.mark.slow
 def test_a_recursive_filter_meets_a_clock_that_it_could_not():
     text = "import std.filter\nmain(x: s16?) = spread({}, iir(lowpass(2000, 48_000), 16, x))"
     plain, spread = (compile_text(text.format(steps), board=ICEBREAKER, freq=36e6) for steps in (1, 20))
@@ -121,6 +122,7 @@ def test_fractions_and_tuples_come_through():
     assert (trace["out0"][2], trace["out1"][2]) == (0.75, True)
 
 
+@pytest.mark.slow
 def test_check_says_what_is_shared(cli):
     words = ["check", ROOT / "bench/spread/fir.px", "--board", "icebreaker"]
     assert (

@@ -392,6 +392,7 @@ def coefficients(design):
     return np.array([values[0] for values in trace.values()])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hz", [50, 1000, 15_000])
 def test_designed_biquads_are_those_of_scipy(hz):
     fraction, prewarped = max(14, 8 + 2 * (48_000 // hz).bit_length()), 2 * math.tan(math.pi * hz / 48_000)
@@ -427,6 +428,7 @@ def test_designed_filters_filter():
     assert np.abs(finite - signal.lfilter(signal.firwin(7, 6000, fs=48_000), 1, x)).max() < 7 * 2**-11
 
 
+@pytest.mark.slow
 def test_trigonometry_in_turns():
     turns = np.arange(-256, 256, 5) / 256
     text = "main(t: s1.8) = (sine_turns(9, t), cosine_turns(9, t), rotate(2, 8, 0.75, -0.5, t))"
