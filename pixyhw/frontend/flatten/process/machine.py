@@ -48,6 +48,7 @@ class _Offer(NamedTuple):
     enable: int
     value: Value
     span: Span
+    source: Point | int  # or the number of a pair of offers
 
 
 class _At:
@@ -84,6 +85,7 @@ class Machine:
             self._resumed.setdefault(state.resumes, []).append(state)
         self._rank = {point: at for at, point in enumerate(self._points)}
         self._last_set: dict[tuple[Point, Variable], frozenset[Set | None]] = {}
+        self._pairs: dict[tuple[Point | int, Point | int], _Offer] = {}
         self._made: dict[object, Value] = {}
 
     def emitted(self, name: str, context: Context) -> Value:
@@ -92,7 +94,7 @@ class Machine:
             if isinstance(point, Give) and point.name == name:
                 origin, value, enable = Origin(point.span, context.stream), self._result(point), self._passes(point)
                 is_present = lifted.presence(self._values, value, origin, enable)
-                offers.append(_Offer(self._emit.on(enable, is_present, True, origin), value, point.span))
+                offers.append(_Offer(self._emit.on(enable, is_present, True, origin), value, point.span, point))
         return self._last_taken(NIL, offers, context)
 
     def following(self, variable: Variable) -> Value:
@@ -125,28 +127,31 @@ class Machine:
         return result
 
     def _latest(self, value: Value, sets: Sequence[Set], context: Context) -> Value:
-        offers = [_Offer(self._passes(point), self._result(point), point.span) for point in sets]
+        offers = [_Offer(self._passes(point), self._result(point), point.span, point) for point in sets]
         return self._last_taken(value, offers, context)
 
     def _last_taken(self, otherwise: Value, offers: Sequence[_Offer], context: Context) -> Value:
         """A few make a chain, which is smallest. Many are first joined in pairs, so that no path is long."""
-
-        def over(later: _Offer, earlier: Value, span: Span) -> Value:
-            origin = Origin(later.span, context.stream)
-            return lifted.branch(
-                self._values, later.enable, (later.value, earlier), (later.span, span), origin, context.enable
-            )
-
         while len(offers) > _LONGEST_CHAIN:
-            pairs = [
-                _Offer(self._any([a.enable, b.enable]), over(b, a.value, a.span), b.span)
-                for a, b in zip(offers[0::2], offers[1::2])
-            ]
+            pairs = [self._joined(a, b, context) for a, b in zip(offers[0::2], offers[1::2])]
             offers = [*pairs, *offers[2 * len(pairs) :]]
         result, span = otherwise, self._origin.span
         for offer in offers:
-            result, span = over(offer, result, span), offer.span
+            result, span = self._over(offer, result, span, context), offer.span
         return result
+
+    def _joined(self, earlier: _Offer, later: _Offer, context: Context) -> _Offer:
+        """Made once for all readers, since each of n assignments may read all those before it."""
+        key = (earlier.source, later.source)
+        if key not in self._pairs:
+            enable = self._any([earlier.enable, later.enable])
+            value = self._over(later, earlier.value, earlier.span, context.under(self._context.enable))
+            self._pairs[key] = _Offer(enable, value, later.span, len(self._pairs))
+        return self._pairs[key]
+
+    def _over(self, later: _Offer, earlier: Value, span: Span, context: Context) -> Value:
+        origin, arms = Origin(later.span, context.stream), (later.value, earlier)
+        return lifted.branch(self._values, later.enable, arms, (later.span, span), origin, context.enable)
 
     def _sets_before(self, point: Point, variable: Variable) -> frozenset[Set | None]:
         """Those that can be the last before a point in its step. None stands for the start of the step."""
