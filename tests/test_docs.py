@@ -99,7 +99,8 @@ def test_the_limits_are_the_stated_ones():
 
 
 def test_the_architecture_page_has_every_folder():
-    folders = {path.name for path in (ROOT / "pixyhw").iterdir() if path.is_dir() and path.name != "__pycache__"}
-    assert (
-        set(re.findall(r"(?m)^\| `(\w+)` \|", (ROOT / "docs/architecture.md").read_text(encoding="utf-8"))) == folders
-    )
+    packages = [path for pattern in ("*/__init__.py", "*/*/__init__.py") for path in (ROOT / "pixyhw").glob(pattern)]
+    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8").split("## The groups")[1].split("\n## ")[0]
+    cells = [cell for line in page.splitlines() if line.startswith("|") for cell in line.split("|")[1:3]]
+    listed = {*re.findall(r"`(\w+)`", " ".join(cells)), *re.findall(r"`(devices|std)/`", page)}
+    assert listed == {"std", *[path.parent.name for path in packages]}

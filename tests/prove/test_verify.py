@@ -10,7 +10,7 @@ import pytest
 import z3
 
 import pixyhw
-from pixyhw.circuit.passes import constant_products, optimise
+from pixyhw.circuit.passes import constant_products, narrow_ranges
 from pixyhw.circuit.solvers import abc_engine, signal_by_signal, solver, z3_engine
 from pixyhw.circuit.solvers.question import UNDECIDED, Answer
 from pixyhw.running.prove import claims
@@ -288,11 +288,9 @@ def test_compiled_catches_a_fault_in_a_pass(cli, monkeypatch):
 def test_compiled_catches_a_fault_in_range_analysis(cli, monkeypatch):
     from pixyhw.core.ir.interval import between, meet
 
-    narrow = optimise.narrow_ranges
+    analysed = narrow_ranges.analysed_ranges
     monkeypatch.setattr(
-        optimise,
-        "narrow_ranges",
-        lambda graph: narrow(graph._replace(ranges=[meet(r, between(0, 7)) or r for r in graph.ranges])),
+        narrow_ranges, "analysed_ranges", lambda graph: [meet(r, between(0, 7)) or r for r in analysed(graph)]
     )
     assert verdicts(cli, "n: u8 = 0 fby n + 1", "--compiled", status=1) == ["false"]
 

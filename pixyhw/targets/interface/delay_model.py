@@ -30,7 +30,7 @@ class DelayModel(NamedTuple):
         return self._replace(**{name: factor * getattr(self, name) for name in _ROUTED})
 
 
-# Where each fit starts: an iCE40 HX's delays as nextpnr reports them.
+# Where each fit starts: the delays of a small chip with four-input LUTs.
 NOMINAL = DelayModel(0.65, 0.45, 0.75, 0.2, 1.0, 1.3, 0.15, 0.6, 0.9, 0.15, 2.4, 1.4, 0.08, 1.0)
 
 
