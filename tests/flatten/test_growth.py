@@ -59,3 +59,21 @@ def test_a_fold_of_constants_works_out_equal_parts_once(steps_of):
         return steps_of(f"import std.tuples\nconst S = sum({value} for k in range(256))\nmain() = S")
 
     assert 4 * steps("1") < steps("k")
+
+
+def many_ifs(number):
+    body = "\n".join(f"if x[{at % 8}] {{ a := {'x' if at == 20 else 'a'} * 3 + {at} }}" for at in range(number))
+    return f"main(x: u8) = y where {{ process {{ var a: u8 = 0\nloop {{ {body}\nemit y = a; pause }} }} }}"
+
+
+def test_the_reads_of_a_variable_share_the_choice_among_its_assignments():
+    assert len(compile_text(many_ifs(128)).program.nodes) <= 6 * len(compile_text(many_ifs(32)).program.nodes)
+
+
+def test_a_read_after_many_assignments_sees_the_last_that_ran():
+    inputs, expected, a = [0, 1, 2, 128, 16, 0, 255, 37, 200, 8], [], 0
+    for x in inputs:
+        for at in range(45):
+            a = ((x if at == 20 else a) * 3 + at) % 256 if x >> at % 8 & 1 else a
+        expected.append(a)
+    assert pixyhw.compile_source(many_ifs(45)).simulate({"x": inputs}, engine="reference")["y"].tolist() == expected
