@@ -40,7 +40,6 @@ from pixyhw.frontend.flatten.values import NIL, Lazy, Value, Values
 # With so few states, and no end, the first needs no flip-flop: it is where none of the others is.
 _MOST_STATES_WITH_ONE_IMPLIED = 3
 _LONGEST_CHAIN = 6
-_MOST_UNSHARED_SETS = 32
 
 
 class _Offer(NamedTuple):
@@ -88,7 +87,6 @@ class Machine:
         self._last_set: dict[tuple[Point, Variable], frozenset[Set | None]] = {}
         self._pairs: dict[tuple[Point | int, Point | int], _Offer] = {}
         self._made: dict[object, Value] = {}
-        self._runs: dict[tuple[Set, ...], _Offer] = {}
 
     def emitted(self, name: str, context: Context) -> Value:
         offers = []
@@ -110,15 +108,9 @@ class Machine:
     def value_at(self, point: Point, variable: Variable, context: Context) -> Value:
         last = self._sets_before(point, variable)
         sets = sorted(filter(None, last), key=self._rank.__getitem__)
-        value = self._register(variable) if None in last else self._result(sets.pop(0))
-        if len(sets) <= _MOST_UNSHARED_SETS:
-            return self._latest(value, sets, context)
-        runs = []  # of lengths that are powers of two, so that the reads of a long body have most in common
-        while sets:
-            length = 1 << len(sets).bit_length() - 1
-            runs.append(self._run(tuple(sets[:length])))
-            sets = sets[length:]
-        return self._last_taken(value, runs, context)
+        if None in last:
+            return self._latest(self._register(variable), sets, context)
+        return self._latest(self._result(sets[0]), sets[1:], context)
 
     def line(self) -> Value:
         """The line at which the process stops in each step, until it has ended."""
@@ -133,16 +125,6 @@ class Machine:
             if isinstance(point, Wait):
                 result = emit.choice(self._passes(point), emit.constant(point.span.line), result, origin, enable)
         return result
-
-    def _run(self, sets: tuple[Set, ...]) -> _Offer:
-        """The last of these that is passed. It is made once for all the points that read it."""
-        if len(sets) == 1:
-            return _Offer(self._passes(sets[0]), self._result(sets[0]), sets[0].span)
-        if sets not in self._runs:
-            a, b = self._run(sets[: len(sets) // 2]), self._run(sets[len(sets) // 2 :])
-            value = self._last_taken(a.value, [b], self._context.for_stream(sets[0].variable.name))
-            self._runs[sets] = _Offer(self._any([a.enable, b.enable]), value, b.span)
-        return self._runs[sets]
 
     def _latest(self, value: Value, sets: Sequence[Set], context: Context) -> Value:
         offers = [_Offer(self._passes(point), self._result(point), point.span, point) for point in sets]
