@@ -92,7 +92,8 @@ def row(result: Result) -> str:
     columns = [result.job.name, *(_number(side and side.cells) for side in sides), _number(result.area, 2)]
     columns += [*(_number(side and side.mhz, 1) for side in sides), _number(result.speed, 2)]
     columns += [" → ".join(str(side.block_rams) for side in measured)]
-    columns += [" + ".join(_number(side.seconds) for side in measured if side.seconds), ", ".join(result.notes)]
+    notes = [*result.notes, *(f"**{side.unrouted} not routed**" for side in measured if side.unrouted)]
+    columns += [" + ".join(_number(side.seconds) for side in measured if side.seconds), ", ".join(notes)]
     return f"| {' | '.join(columns)} |"
 
 

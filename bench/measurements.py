@@ -3,7 +3,9 @@
 import hashlib
 import json
 import os
+import re
 import statistics
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -12,12 +14,13 @@ from typing import Any, NamedTuple
 
 import flow
 
-from pixyhw.core.external.work_folder import YOSYS, WorkFolder, versions, work_folder
+from pixyhw.core.external.work_folder import YOSYS, ToolFailed, WorkFolder, versions, work_folder
 from pixyhw.core.files import write_text
 from pixyhw.targets.families.ice40.tools import NEXTPNR
 
 PINS = 200
 MODULE = "measured"
+ROUTER_TURNS = 200_000  # on some placements the router goes round for ever
 
 
 class Design(NamedTuple):
@@ -34,6 +37,7 @@ class Figures(NamedTuple):
     mhz: float | None = None
     seconds: float = 0.0  # of CPU that the tools took, when they did run
     details: str = ""
+    unrouted: int = 0  # placements that were given up, and are not in the median
 
 
 class Cache:
@@ -98,15 +102,16 @@ def measure(design: Design, placements: int, cache: Cache) -> Figures:
     alone, timed = flow.on_pins(MODULE, design.ports, registered=False), between_registers(design.ports)
     with folder_with(design.files) as work:
         size = cache.answer(["size", design, alone], lambda: _size(work, design, alone))
-        routes = [
+        tried = [
             cache.answer(["route", design, timed, seed], lambda seed=seed: _route(work, design, timed, seed))
             for seed in range(1, placements + 1)
         ]
+    routes = [route for route in tried if route["mhz"]]
     details = [", ".join(f"{count} {kind}" for kind, count in sorted(size["kinds"].items()))]
     details += [f"{route['mhz']:.1f} MHz: {' > '.join(route['path'])}" for route in routes]
     mhz = statistics.median(route["mhz"] for route in routes) if routes else None
-    seconds = sum(answer["seconds"] for answer in (size, *routes))
-    return Figures(size["cells"], size["block_rams"], mhz, seconds, "\n".join(details) + "\n")
+    seconds = sum(answer["seconds"] for answer in (size, *tried))
+    return Figures(size["cells"], size["block_rams"], mhz, seconds, "\n".join(details) + "\n", len(tried) - len(routes))
 
 
 def _synthesise(work: WorkFolder, design: Design, top: str) -> None:
@@ -124,7 +129,15 @@ def _size(work: WorkFolder, design: Design, top: str) -> dict[str, Any]:
 
 def _route(work: WorkFolder, design: Design, top: str, seed: int) -> dict[str, Any]:
     _synthesise(work, design, top)
-    report = flow.report(work, "hx", f"--seed={seed}")
+    flags = ["--json", "net.json", "--report", "report.json", "--timing-allow-fail", f"--seed={seed}"]
+    with work.start(NEXTPNR, [*flow.DEVICES["hx"], *flags]) as (process, log):
+        while process.poll() is None:
+            if any(int(turns) > ROUTER_TURNS for turns in re.findall(r"(?m)^Info: +(\d+) \|", work.read(log))):
+                return {"mhz": None}
+            time.sleep(0.1)
+        if process.returncode:
+            raise ToolFailed(NEXTPNR, process.returncode, work.read(log))
+    report = json.loads(work.read("report.json"))
     clocked = [path["path"] for path in report["critical_paths"] if "<async>" not in (path["from"], path["to"])]
     steps = max(clocked, key=lambda path: sum(step["delay"] for step in path))
     nets = [f"{step['net']} ({step['delay']:.1f} ns to {step['to']['port']})" for step in steps if "net" in step]
