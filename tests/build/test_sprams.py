@@ -122,6 +122,7 @@ main() = spread(16, quiet(if {taken} then m else nil, w)) where {{
 
 
 @pytest.mark.parametrize(("taken", "in_spram"), [("t % 16 == 0", False), ("t % 32 == 31", True)])
+@pytest.mark.toolchain
 def test_what_a_machine_keeps_in_a_bank_counts_as_used(taken, in_spram):
     """No result is given for a step that writes, but in the first case its sample stays in the filter's history."""
     design = compile_text(FILTERED.format(taken=taken), board=BOARD)

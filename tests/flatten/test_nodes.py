@@ -21,6 +21,7 @@ def test_an_assertion_is_judged_only_at_active_steps(engine):
         run(text % "true", engine, x=[1, None, None, 2, 3])
 
 
+@pytest.mark.toolchain
 def test_an_assertion_in_a_node_is_proven_for_its_own_steps(cli):
     text = "node f(x) = a where { a = false fby !a; b = true fby a; assert a != b }\nmain(x: u1?) = f(x)"
     assert "1 proven" in cli.run("verify", cli.write("a.px", text), "--timeout", 30).stdout
