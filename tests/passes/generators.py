@@ -483,4 +483,5 @@ def fill_blocks(rng):
     depth = rng.choice([6, 8, 13, 24, 40])
     first = f"({word} for k in range({rng.randint(4, depth)}))"
     write, read = f"if p then (0 fby b) % {depth} else nil", f"(if q then b else 0 fby 0 fby b) % {depth}"
-    return program(rng, ["u6", "u9"], [f"ram({depth}, {write}, c, {read}, initial = {first})"])
+    data = rng.choice(["c", "c", f"c and {rng.getrandbits(9)}"])
+    return program(rng, ["u6", "u9"], [f"ram({depth}, {write}, {data}, {read}, initial = {first})"])
