@@ -103,7 +103,7 @@ def test_a_window_of_a_long_run(installed):
     assert installed.read("a.gtkw") == "my own layout"
 
 
-@pytest.mark.parametrize("engine", [*ENGINES, "netlist"])
+@pytest.mark.parametrize("engine", [*ENGINES, pytest.param("netlist", marks=pytest.mark.toolchain)])
 def test_a_failed_assertion_stops_the_run_and_keeps_the_waveform(cli, engine):
     cli.write("a.px", "main() = n where {\n  n: u8 = 0 fby n + 1\n  assert next n < 40\n}")
     done = cli.run("sim", "a.px", "--steps", 100, "--format", "json", "--engine", engine, "--vcd", "a.vcd", status=1)
