@@ -68,7 +68,7 @@ class Evaluator:
         if not low <= number <= high:
             shown = f"{number:,}" if number.bit_length() < 100 else f"a number of {number.bit_length():,} bits"
             bound = f"at least {low:,}" if number < low else f"at most {high:,}"
-            raise Code.MISMATCH.at(expr.span, f"{what} must be {bound}", f"this is {shown}")
+            raise Code.BAD_VALUE.at(expr.span, f"{what} must be {bound}", f"this is {shown}")
         return number
 
     def default(self, parameter: tree.Parameter, context: Context) -> Value:
