@@ -44,6 +44,8 @@ def test_a_fraction_that_the_user_does_not_write_is_found_in_one_pass(expression
         ("x + ceil(sqrt(N))", "const N = 10", [7, 9]),
         ("(round(100 * sin(PI * k / 6)) for k in range(8))[x]", "", [100, 50]),
         ("((100 * sin(PI * k / 6)) as s8 for k in range(8))[x]", "", [100, 50]),
+        ("x + coefficient_bits(1, 2)", "", [17, 19]),
+        ("narrow(x, 1 - 1)", "narrow(v, const f) = saturate(3, v, f)", [3, 3]),
         ("x", "unused(v) = v * resolution(3)", [3, 5]),
     ],
 )

@@ -1,9 +1,11 @@
 """From parsed modules to the flat program."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from pixyhw.core import limits
+from pixyhw.core.errors import PixyError
 from pixyhw.core.ir.program import ALWAYS, Call, Program
 from pixyhw.frontend.flatten import entry, records, tuples
 from pixyhw.frontend.flatten.bit_fields import Cat
@@ -20,6 +22,7 @@ from pixyhw.frontend.flatten.facts import Checks, Inputs
 from pixyhw.frontend.flatten.finishing import finished_program
 from pixyhw.frontend.flatten.fraction_sources import may_have_fractions
 from pixyhw.frontend.flatten.graph.emitter import Emitter
+from pixyhw.frontend.flatten.graph.kinds import UnexpectedFraction
 from pixyhw.frontend.flatten.graph.shared_bodies import Bodies, NeedsCopies
 from pixyhw.frontend.flatten.named_streams import NamedStreams
 from pixyhw.frontend.flatten.sources import Sources
@@ -38,16 +41,32 @@ class Entry(NamedTuple):
 def flatten(
     sources: Sources, files: DataFiles, wanted: Entry, timing: BoardTiming, registered: bool, specification: bool
 ) -> Program:
-    scopes, copied = sources.scopes, Bodies()
+    scopes, emitters = sources.scopes, list[Emitter]()
     test = entry.find_test(sources, *wanted)
     chosen = [] if test else entry.find_entry(sources, wanted.top)
-    has_fractions = scopes.has_fractions or may_have_fractions(scopes, sources.main, [test] if test else chosen)
-    while True:
-        ev = Evaluator(scopes, Emitter(has_fractions, copied))
-        try:
-            return _Flattening(ev, files, timing, registered, specification).program(sources, wanted, test, chosen)
-        except NeedsCopies as needed:
-            copied |= needed.bodies
+
+    def flattened(has_fractions: bool) -> Program:
+        copied = Bodies()
+        while True:
+            emitters[:] = [Emitter(has_fractions, copied)]
+            ev = Evaluator(scopes, emitters[0])
+            try:
+                return _Flattening(ev, files, timing, registered, specification).program(sources, wanted, test, chosen)
+            except NeedsCopies as needed:
+                copied |= needed.bodies
+
+    if scopes.has_fractions or not may_have_fractions(scopes, sources.main, [test] if test else chosen):
+        return flattened(scopes.has_fractions)
+    # The text may have promised a fraction that is never made. Then the rules are those of whole numbers, which do
+    # not type a branch that is never taken.
+    try:
+        program = flattened(has_fractions=True)
+    except PixyError:
+        if not emitters[0].kinds.fractions:
+            with suppress(UnexpectedFraction):
+                return flattened(has_fractions=False)
+        raise
+    return program if emitters[0].kinds.fractions else flattened(has_fractions=False)
 
 
 class _Flattening:

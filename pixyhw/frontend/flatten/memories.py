@@ -165,6 +165,7 @@ class Ram:
         column = self._columns[self._ev.values.node(mark, self._origin, span)]
         raw, fraction = tuples.table_entries(emit, column, span, "the first contents of a `ram`")
         emit.kinds.unify(column[0], index, span, self._expr.span, "what a `ram` starts with and what is read from it")
+        emit.kinds.expect(fraction)
         if emit.scaling:
             emit.scaling.of_contents[index] = fraction
         return raw

@@ -12,11 +12,11 @@ TRUE_NODE = ALWAYS
 
 
 class Draft:
-    def __init__(self) -> None:
+    def __init__(self, has_fractions: bool) -> None:
         self.nodes: list[FlatNode] = []
         self.origins: list[Origin | None] = []
         self.enables: list[int] = []
-        self.kinds = Kinds(self.origins)
+        self.kinds = Kinds(self.origins, has_fractions)
         self.on_append: Callable[[int, FlatNode], None] | None = None
 
     def append(self, node: FlatNode, origin: Origin | None, enable: int, kind: Scalar | None) -> int:

@@ -35,7 +35,7 @@ class Emitter:
     """It has no state of its own: it shows each new node to the tables of kinds, constants and fraction bits."""
 
     def __init__(self, has_fractions: bool, copied: Bodies) -> None:
-        self.draft = draft = Draft()
+        self.draft = draft = Draft(has_fractions)
         self.kinds, self.constants = draft.kinds, Constants(draft)
         self.scaling = Scaling(draft, self.constants) if has_fractions else None
         self.shared = SharedBodies(draft, self.constants, copied)
@@ -64,7 +64,7 @@ class Emitter:
 
     def rescaled(self, node: int, fraction: int, origin: Origin, enable: int) -> int:
         """With so many fraction bits, rounded down."""
-        assert self.scaling or not fraction
+        self.kinds.expect(fraction)
         return self.scaling.rescaled(node, fraction, origin, enable) if self.scaling else node
 
     def with_point(self, node: int, fraction: int, origin: Origin, enable: int) -> int:
@@ -198,7 +198,6 @@ class Emitter:
 
     def finish(self) -> None:
         """Makes the checks that had to wait until every node was complete."""
-        assert self.scaling or not self.kinds.fractions
         if self.scaling:
             self.scaling.resolve(range(len(self.draft.nodes)), is_final=True)
             self.shared.check_fractions()

@@ -23,11 +23,15 @@ def result_kind(node: Strict) -> Scalar | None:
     return _KINDS.get(node.gives)
 
 
+class UnexpectedFraction(Exception):
+    """A number has fraction bits, in a program that was taken to have only whole numbers."""
+
+
 class Kinds:
     """Nodes that must be of one kind are joined in a union-find forest, whose roots hold the kinds."""
 
-    def __init__(self, origins: Sequence[Origin | None]) -> None:
-        self._origins = origins
+    def __init__(self, origins: Sequence[Origin | None], has_fractions: bool) -> None:
+        self._origins, self._has_fractions = origins, has_fractions
         self.declared: dict[int, Shape] = {}
         self.fractions: dict[int, int] = {}  # a node that is not here has no fraction bits
         self._parents: list[int] = []
@@ -49,9 +53,14 @@ class Kinds:
     def fraction(self, node: int) -> int:
         return self.fractions.get(node, 0)
 
+    def expect(self, fraction: int) -> None:
+        if fraction and not self._has_fractions:
+            raise UnexpectedFraction
+
     def give_fraction(self, node: int, fraction: int) -> int:
         """For a new node that has no operand to take its fraction bits from."""
         if fraction:
+            self.expect(fraction)
             self.fractions[node] = fraction
         return node
 
