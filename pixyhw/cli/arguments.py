@@ -242,6 +242,7 @@ def _pin_flags(add: Any) -> None:
 
 def _synth_flags(add: Any) -> None:
     add("-o", "--output", type=Path, metavar="DIR", help="the build folder (default: build/PROG)")
+    add("--core", action="store_true", help="measure the module alone, with no pins and no bitstream")
     _pin_flags(add)
     add("--step-rate", type=_rate, metavar="RATE", help="slow the program to this many steps a second, such as 4Hz")
     add("--console", action=argparse.BooleanOptionalAction, help="print each step's outputs over the UART, as CSV")

@@ -67,7 +67,7 @@ def options_of(arguments: Namespace) -> Options:
         keeps_steps=arguments.command == "show" and arguments.form in ("passes", None),
         cache=not getattr(arguments, "no_cache", False),
     )
-    if arguments.command != "synth":
+    if arguments.command != "synth" or arguments.core:
         return options
     if options.freq == FASTEST and arguments.step_rate:
         raise UsageError("`--freq max` and `--step-rate` cannot go together", notes=["give `--freq` a rate"])

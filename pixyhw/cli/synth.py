@@ -13,7 +13,7 @@ from pixyhw.cli.project import check_replaceable, save
 from pixyhw.cli.terminal import Terminal
 from pixyhw.core.errors import Code, PixyError, UsageError, count
 from pixyhw.core.rates import DEFAULT_BAUD, spell_rate
-from pixyhw.hardware.build.outputs import bitstream_in
+from pixyhw.hardware.build.outputs import REPORT, bitstream_in, holds_a_build
 from pixyhw.hardware.build.preparation import Request
 from pixyhw.hardware.build.programmer import check_destination, program
 from pixyhw.hardware.build.synth import build
@@ -27,6 +27,8 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
     folder = arguments.output or Path("build", arguments.source.stem)
     if arguments.board is None:
         raise UsageError("`synth` needs a board", notes=["give `--board NAME`; `pixyhw boards` lists them"])
+    if arguments.core:
+        return _run_core(arguments, folder, terminal)
     if arguments.to and not arguments.program:
         raise UsageError("`--to` says where `--program` writes", notes=["add `--program`"])
     project = arguments.source.with_name(PROJECT_FILE)
@@ -70,6 +72,30 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
     return 0
 
 
+def _run_core(arguments: Namespace, folder: Path, terminal: Terminal) -> int:
+    from pixyhw.hardware.build.core import measure_core
+
+    def given(*names: str) -> str:
+        return ", ".join(f"`--{name.replace('_', '-')}`" for name in names if getattr(arguments, name))
+
+    if flags := given("program", "to", "input", "resample", "save"):
+        raise UsageError(f"`--core` makes no bitstream, so it cannot go with {flags}", notes=["leave one of them out"])
+    if flags := given("pin", "pin_file", "step_rate", "console", "baud"):
+        terminal.note(f"the module alone has no use for {flags}")
+    design = compile_source(arguments)
+    terminal.warn(design.warnings)
+    if holds_a_build(folder):  # which keeps its own report
+        folder /= "core"
+    report = measure_core(design, folder, arguments.keep, terminal.say)
+    for note in report["notes"]:
+        terminal.note(note)
+    rate = f"{report['fmax_mhz']:.1f} MHz, with a register on every port" if report["fmax_mhz"] else "unknown"
+    rows = [("chip", report["device"]), ("cells", _cells(design, report)), ("rate", rate)]
+    rows += [("latency", report["latency"]), ("report", folder / REPORT)]
+    print("\n".join([*cost_lines(report), columns(rows)]))
+    return 0
+
+
 def _trials(arguments: Namespace, design: Compilation, terminal: Terminal) -> "Callable[[], Sequence[Trial]]":
     """A stimulus is read at once, since it may be refused. The tests are run only if there is a build to check."""
     given = _given_trial(arguments, design, terminal) if arguments.input else []
@@ -103,8 +129,8 @@ def _given_trial(arguments: Namespace, design: Compilation, terminal: Terminal) 
     return [Trial(str(arguments.input), stimulus)]
 
 
-def _summary(design: Compilation, report: dict[str, Any], bitstream: Path) -> str:
-    chip, fmax = design.options.chip, report["fmax_mhz"]
+def _cells(design: Compilation, report: dict[str, Any]) -> str:
+    chip = design.options.chip
     cells = [f"{report['logic_cells']:,} of {chip.logic_cells:,} logic cells"]
     if report["block_rams"]:
         cells.append(f"{report['block_rams']} of {chip.block_rams.available} block RAMs")
@@ -112,14 +138,18 @@ def _summary(design: Compilation, report: dict[str, Any], bitstream: Path) -> st
         cells.append(f"{report['sprams']} of {chip.sprams.available} SPRAMs")
     if report["dsps"]:
         cells.append(f"{report['dsps']} of {chip.dsps.available} DSP blocks")
-    clock = spell_rate(report["clock_mhz"] * 1e6)
+    return ", ".join(cells)
+
+
+def _summary(design: Compilation, report: dict[str, Any], bitstream: Path) -> str:
+    clock, fmax = spell_rate(report["clock_mhz"] * 1e6), report["fmax_mhz"]
     if report["pll"]:
         clock += " from the PLL"
     if report["clock_tolerance"]:
         clock += f", give or take {report['clock_tolerance']:.0%}"
     if report["clock_divider"] > 1:
         clock += f" (divided by {report['clock_divider']})"
-    rows = [("board", f"{report['board']} ({report['device']})"), ("cells", ", ".join(cells))]
+    rows = [("board", f"{report['board']} ({report['device']})"), ("cells", _cells(design, report))]
     rows.append(("clock", clock + (f"; the design could run at {fmax:.1f} MHz" if fmax else "")))
     rows += [("steps", spell_rate(report["step_hz"]))] if report["step_hz"] else []
     rows += [("console", f"{report['baud']} baud, 8N1")] if report["baud"] else []

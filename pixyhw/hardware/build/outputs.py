@@ -57,6 +57,10 @@ def bitstream_in(folder: Path, stem: str) -> Path | None:
     return folder / names[0] if names and (folder / names[0]).exists() else None
 
 
+def holds_a_build(folder: Path) -> bool:
+    return any((folder / name).exists() for name in _stored_report(folder).get("files", ()))
+
+
 def finished_build(folder: Path, fingerprint: str) -> dict[str, Any] | None:
     """The report of the build in a folder, if it is of the same input and its files are still as they were made."""
     report = _stored_report(folder)

@@ -100,6 +100,9 @@ class Flow(Protocol):
     ) -> list[Routed]:
         """Once for each seed, side by side. May raise `DoesNotFit`. With no plan, each clock has its own constraint."""
 
+    def count_cells(self, work: WorkFolder, top: str, board: Board) -> Usage:
+        """What the synthesised module needs once it is packed, whether or not it or its ports would fit."""
+
     def path_wires(self, work: WorkFolder, top: str, nets: Sequence[str]) -> PathWires: ...
 
     def routed_design(self, work: WorkFolder, top: str, board: Board, seed: int) -> RoutedDesign:

@@ -81,6 +81,11 @@ class Router(NamedTuple):
         return failure
 
 
+def packed_counts(work: WorkFolder, tool: Tool, flags: Sequence[str]) -> dict[str, int]:
+    work.run(tool, [*flags, "--json", "net.json", "--pack-only", "--report", "packed.json"])
+    return counts_of(json.loads(work.read("packed.json")))
+
+
 def check_hold_times(log: str) -> None:
     """The flag that lets nextpnr miss a clock rate also makes these mere warnings, and no slower clock cures them."""
     if broken := re.search(r"Hold/min time violation for clock '(?:\w+edge )?(.*)'", log):

@@ -1,7 +1,7 @@
 """The steps from a design to an ECP5 bitstream."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pixyhw.core.external.work_folder import YOSYS, Tool, WorkFolder
@@ -12,6 +12,7 @@ from pixyhw.targets.families._common.nextpnr import (
     counts_of,
     critical_path,
     judged,
+    packed_counts,
     routed_module,
 )
 from pixyhw.targets.families._common.synthesis import CellNames, run_script, wires_of_path
@@ -29,6 +30,7 @@ __all__ = [
     "TOOLS",
     "amaranth_platform",
     "constraints",
+    "count_cells",
     "gates",
     "pack",
     "packed_blocks",
@@ -63,15 +65,25 @@ def path_wires(work: WorkFolder, top: str, nets: Sequence[str]) -> PathWires:
 def place_and_route(
     work: WorkFolder, board: Board, clock: ClockPlan | None, seeds: Sequence[int], harder: bool = False
 ) -> list[Routed]:
-    flags = [f"--{board.chip.flag}", "--package", package_in_tools(board), "--speed", board.chip.speed]
     router = Router(NEXTPNR, _RESOURCES, lambda stem: ["--textcfg", f"{stem}.config"], _read)
-    return router.run(work, board, clock, seeds, [*flags, "--lpf", "pins.lpf"], harder)
+    return router.run(work, board, clock, seeds, [*_device(board), "--lpf", "pins.lpf"], harder)
+
+
+def count_cells(work: WorkFolder, top: str, board: Board) -> Usage:
+    return _usage(packed_counts(work, NEXTPNR, [*_device(board), "--out-of-context"]))
+
+
+def _device(board: Board) -> list[str]:
+    return [f"--{board.chip.flag}", "--package", package_in_tools(board), "--speed", board.chip.speed]
+
+
+def _usage(counts: Mapping[str, int]) -> Usage:
+    return Usage(max(counts["TRELLIS_COMB"], counts["TRELLIS_FF"]), counts["DP16KD"], counts["MULT18X18D"])
 
 
 def _read(work: WorkFolder, seed: int, board: Board, clock: ClockPlan | None) -> Routed:
     report = json.loads(work.read(f"seed{seed}.json"))
-    counts, dividing = counts_of(report), []
-    used = Usage(max(counts["TRELLIS_COMB"], counts["TRELLIS_FF"]), counts["DP16KD"], counts["MULT18X18D"])
+    used, dividing = _usage(counts_of(report)), []
     clocks = [ClockTiming(net, one["achieved"] * 1e6, one["constraint"] * 1e6) for net, one in report["fmax"].items()]
     if clock and clock.divider > 1:
         module = routed_module(work, seed)

@@ -1,7 +1,7 @@
 """The steps from a design to a Gowin bitstream."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import inf
 from typing import Any
 
@@ -12,6 +12,7 @@ from pixyhw.targets.families._common.nextpnr import (
     before_the_buffer,
     counts_of,
     judged,
+    packed_counts,
     routed_module,
 )
 from pixyhw.targets.families._common.synthesis import CellNames, run_script, wires_of_path
@@ -31,6 +32,7 @@ __all__ = [
     "TOOLS",
     "amaranth_platform",
     "constraints",
+    "count_cells",
     "gates",
     "pack",
     "packed_blocks",
@@ -73,7 +75,7 @@ def path_wires(work: WorkFolder, top: str, nets: Sequence[str]) -> PathWires:
 def place_and_route(
     work: WorkFolder, board: Board, clock: ClockPlan | None, seeds: Sequence[int], harder: bool = False
 ) -> list[Routed]:
-    flags = ["--device", part_number(board), "--vopt", f"family={board.chip.flag}", "--vopt", "cst=pins.cst"]
+    flags = [*_device(board), "--vopt", "cst=pins.cst"]
     if "sspi_as_gpio" in work.read(FREED_FILE):
         flags += ["--vopt", "sspi_as_gpio"]
     if clock is None:
@@ -82,12 +84,29 @@ def place_and_route(
     return router.run(work, board, clock, seeds, flags, harder)
 
 
+def count_cells(work: WorkFolder, top: str, board: Board) -> Usage:
+    """The packer refuses a pad that has no pin, so the pads are taken out."""
+    synthesised = json.loads(work.read("net.json"))
+    module = synthesised["modules"][top]
+    module["ports"] = {}
+    module["cells"] = {name: cell for name, cell in module["cells"].items() if cell["type"] not in ("IBUF", "OBUF")}
+    work.write("net.json", json.dumps(synthesised))
+    return _usage(packed_counts(work, NEXTPNR, _device(board)))
+
+
+def _device(board: Board) -> list[str]:
+    return ["--device", part_number(board), "--vopt", f"family={board.chip.flag}"]
+
+
+def _usage(counts: Mapping[str, int]) -> Usage:
+    return Usage(max(counts["LUT4"], counts["DFF"]), counts.get("BSRAM", 0), counts.get("MULT18X18", 0))
+
+
 def _read(work: WorkFolder, seed: int, board: Board, clock: ClockPlan | None) -> Routed:
     report = json.loads(work.read(f"seed{seed}.json"))
     mend_carry_heads(work, f"seed{seed}.routed.json")
     module = routed_module(work, seed)
-    counts, paths = counts_of(report), slowest_paths(work.read(f"seed{seed}.sdf"), module, board.chip)
-    used = Usage(max(counts["LUT4"], counts["DFF"]), counts.get("BSRAM", 0), counts.get("MULT18X18", 0))
+    used, paths = _usage(counts_of(report)), slowest_paths(work.read(f"seed{seed}.sdf"), module, board.chip)
     clocks = []
     for net, path in paths.items():
         theirs = report["fmax"].get(net, {"achieved": inf, "constraint": board.clock_hz / 1e6})

@@ -7,7 +7,7 @@ from pixyhw.targets.families.ice40.amaranth_platform import amaranth_platform
 from pixyhw.targets.families.ice40.bitstream import pack, packed_blocks
 from pixyhw.targets.families.ice40.pins import constraints, pad_attributes
 from pixyhw.targets.families.ice40.routed import routed_design
-from pixyhw.targets.families.ice40.routing import place_and_route
+from pixyhw.targets.families.ice40.routing import count_cells, place_and_route
 from pixyhw.targets.families.ice40.synthesis import gates, path_wires, synthesise
 from pixyhw.targets.families.ice40.tools import ICEPACK, NEXTPNR
 
@@ -15,6 +15,7 @@ __all__ = [
     "TOOLS",
     "amaranth_platform",
     "constraints",
+    "count_cells",
     "gates",
     "pack",
     "packed_blocks",

@@ -14,6 +14,7 @@ from pixyhw.targets.families._common.nextpnr import (
     critical_path,
     judged,
     net_names,
+    packed_counts,
     routed_module,
 )
 from pixyhw.targets.families.ice40.devices import PAD_PREFIX
@@ -34,15 +35,26 @@ _RESOURCES = {
 def place_and_route(
     work: WorkFolder, board: Board, clock: ClockPlan | None, seeds: Sequence[int], harder: bool = False
 ) -> list[Routed]:
-    flags = [f"--{board.chip.flag}", "--package", board.package.lower(), "--pcf", "pins.pcf"]
+    flags = [*_device(board), "--pcf", "pins.pcf"]
     router = Router(NEXTPNR, _RESOURCES, lambda stem: ["--asc", f"{stem}.asc", "--sdf", f"{stem}.sdf"], _read)
     return router.run(work, board, clock, seeds, flags, harder)
 
 
+def count_cells(work: WorkFolder, top: str, board: Board) -> Usage:
+    return _usage(packed_counts(work, NEXTPNR, _device(board)))
+
+
+def _device(board: Board) -> list[str]:
+    return [f"--{board.chip.flag}", "--package", board.package.lower()]
+
+
+def _usage(counts: Mapping[str, int]) -> Usage:
+    return Usage(**{part.usage: counts.get(name, 0) for name, part in _RESOURCES.items() if part.usage})
+
+
 def _read(work: WorkFolder, seed: int, board: Board, clock: ClockPlan | None) -> Routed:
     report = json.loads(work.read(f"seed{seed}.json"))
-    counts = counts_of(report)
-    used = Usage(**{part.usage: counts.get(name, 0) for name, part in _RESOURCES.items() if part.usage})
+    used = _usage(counts_of(report))
     if any("PACKER" in name for name in report["fmax"]):
         raise Code.TOOL_FAILED.error(
             "a path through a DSP block was not timed, so the clock rate is unknown", notes=["this is a bug in pixyhw"]
