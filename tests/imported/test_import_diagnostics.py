@@ -116,6 +116,11 @@ REFUSED = {
         "`i` has several drivers",
         "top.v:2",
     ),
+    "a bus of tristates": (
+        "wire w; assign y = w;\nassign w = a[0] ? a[1] : 1'bz; assign w = a[2] ? a[3] : 1'bz;",
+        "a wire that is driven with `z`, `w`",
+        "top.v:2",
+    ),
     "a latch in always_comb": ("reg r; assign y = r;\nalways_comb if (a[0]) r = a[1];", "a latch", "top.v:3"),
     "missing file": (f'{ROM}initial $readmemh("gone.hex", m);', "gone.hex`", "top.v:3"),
     "0x": (f'{ROM}initial $readmemh("c.hex", m);', "leave out the `0x`", "c.hex:1"),

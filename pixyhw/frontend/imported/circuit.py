@@ -4,19 +4,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import count
 from typing import Any
 
-from pixyhw.core.errors import Code, PixyError, Span
+from pixyhw.core.errors import Span
 from pixyhw.core.ir.order import components, is_cycle
 from pixyhw.frontend.imported.cells import MEMORY, REGISTER, Cell, Net
 from pixyhw.frontend.imported.elaboration import Elaborated
+from pixyhw.frontend.imported.findings import refusal
 from pixyhw.frontend.imported.powers import POWER, as_products
+from pixyhw.frontend.imported.reset_masks import with_masks_moved
 from pixyhw.frontend.syntax import tree
 
 _BITWISE = ("$and", "$or", "$xor", "$xnor", "$not", "$mux")
-_ELSEWHERE = "put it beside the Pixy component in an Amaranth design: see `build_amaranth` in docs/python.md"
-
-
-def refusal(module: tree.VerilogModule, what: str, *labels: tuple[Span, str]) -> PixyError:
-    return Code.VERILOG.error(f"`{module.name}` cannot be imported: it has {what}", labels, [_ELSEWHERE])
 
 
 class Circuit:
@@ -25,9 +22,6 @@ class Circuit:
         self.module = module
         self.ports: Mapping[str, Any] = elaborated.module["ports"]
         self.wires: Mapping[str, Any] = elaborated.module["netnames"]
-        for name, port in self.ports.items():
-            if port["direction"] == "inout":
-                raise refusal(module, f"an `inout` port, `{name}`", (self.span_of_wire(name), ""))
         for latch in elaborated.latches:
             label = "this does not set it on every path; if that is a slip, give it a default"
             raise refusal(module, "a latch", (self._span(latch), label))
@@ -35,16 +29,25 @@ class Circuit:
             Cell(cell["type"], name, self._span(cell), cell["connections"], cell["parameters"])
             for name, cell in elaborated.module["cells"].items()
         ]
-        self._expand_powers()
+        new_nets = count(-1, -1)  # Yosys's own are positive
+        self._expand_powers(new_nets)
         for cell in self.cells:
             if cell.kind not in known:
                 raise refusal(module, _described(cell.kind), (cell.span, ""))
         self.falling_edge: Span | None = None
         self.clock = self._clock()
         self._split_false_loops()
+        self._move_masks(new_nets)
 
-    def _expand_powers(self) -> None:
-        new_nets = count(-1, -1)  # Yosys's own are positive
+    def _move_masks(self, new_nets: Iterator[int]) -> None:
+        outputs = {name: port for name, port in self.ports.items() if port["direction"] == "output"}
+        shown = [net for port in outputs.values() for net in port["bits"]]
+        self.cells, moved = with_masks_moved(self.cells, shown, new_nets)
+        now = dict(zip(shown, moved))
+        outputs = {name: {**port, "bits": [now[net] for net in port["bits"]]} for name, port in outputs.items()}
+        self.ports = {**self.ports, **outputs}
+
+    def _expand_powers(self, new_nets: Iterator[int]) -> None:
         self.cells = [
             part for cell in self.cells for part in (as_products(cell, new_nets) if cell.kind == POWER else [cell])
         ]

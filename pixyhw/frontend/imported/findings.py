@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from pixyhw.core.errors import Code, Diagnostic, Span, count
+from pixyhw.core.errors import Code, Diagnostic, PixyError, Span, count
+from pixyhw.frontend.syntax import tree
 
 _SHOWN_PLACES = 3
 _KINDS = {  # by code: what follows the module's name, and the advice
@@ -40,6 +41,7 @@ _KINDS = {  # by code: what follows the module's name, and the advice
     "long-file": ("reads a file that does not fit its memory", "what does not fit is lost"),
     "yosys": ("draws warnings from Yosys", "the circuit may differ there from what a simulator shows"),
 }
+_ELSEWHERE = "put it beside the Pixy component in an Amaranth design: see `build_amaranth` in docs/python.md"
 
 
 class Finding(NamedTuple):
@@ -61,3 +63,7 @@ def as_warnings(module: str, findings: Iterable[Finding]) -> list[Diagnostic]:
         notes = ["\n".join(["also at", *others])] if others else []
         warnings.append(Code(code).warning(f"`{module}` {message}", labels[:_SHOWN_PLACES], [*notes, advice]))
     return warnings
+
+
+def refusal(module: tree.VerilogModule, what: str, *labels: tuple[Span, str]) -> PixyError:
+    return Code.VERILOG.error(f"`{module.name}` cannot be imported: it has {what}", labels, [_ELSEWHERE])

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from pixyhw.core.errors import Code, count, suggestion
+from pixyhw.frontend.imported.findings import refusal
 from pixyhw.frontend.imported.rtlil import Bit, Statement, Wires, modules_of, plain
 from pixyhw.frontend.imported.sources import VerilogFiles
 from pixyhw.frontend.syntax import tree
@@ -97,18 +98,35 @@ class Wiring:
 
     def refuse_several_drivers(self, module: tree.VerilogModule) -> None:
         """Those of a wire that nothing reads do no harm, unless Yosys would join nets that matter through it."""
+        self._refuse_tristates(module)
         for bit, drivers in self._drivers.items():
             if isinstance(bit, tuple) and len(set(drivers)) > 1 and self._is_joined_to_live(bit):
                 span = module.design.span(self._wires.declared[bit[0]].src) or module.span
                 notes = ["set it in one place", *([_FILLED_TWICE] if bit[0].endswith("]") else [])]
                 raise Code.VERILOG.at(span, f"`{plain(bit[0])}` has several drivers", "", *notes)
 
+    def _refuse_tristates(self, module: tree.VerilogModule) -> None:
+        """These have several drivers by design."""
+        for name, wire in self._wires.declared.items():
+            if "inout" in wire.words:
+                span = module.design.span(wire.src) or module.span
+                raise refusal(module, f"an `inout` port, `{plain(name)}`", (span, ""))
+        for bit, drivers in self._drivers.items():
+            if isinstance(bit, tuple) and len(set(drivers)) > 1 and self._is_joined_to_live(bit):
+                cells = {driver.cell for one in self._joined(bit) for driver in self._drivers.get(one, ())}
+                if any(cell is not None and "z" in self._reads[cell] for cell in cells):
+                    span = module.design.span(self._wires.declared[bit[0]].src) or module.span
+                    raise refusal(module, f"a wire that is driven with `z`, `{plain(bit[0])}`", (span, ""))
+
     def _is_joined_to_live(self, bit: Bit) -> bool:
+        return not self._live.isdisjoint(self._joined(bit))
+
+    def _joined(self, bit: Bit) -> list[Bit]:
         joined = [bit]
         for one in joined:  # grows as it goes
             sources = [driver.bit for driver in self._drivers.get(one, ())]
             joined += [source for source in sources if isinstance(source, tuple) and source not in joined]
-        return not self._live.isdisjoint(joined)
+        return joined
 
 
 def refuse_unknown_ports(as_read: str, files: VerilogFiles) -> None:
