@@ -12,13 +12,18 @@ from pixyhw.core.ir.types import Shape
 _Sum: TypeAlias = Add | Sub
 _LOOKED_AT = 24
 _STATE_BITS = 4
+_FEW_BITS = 5
 
 
 def inner_sums(netlist: Netlist, uses: Sequence[int]) -> set[int]:
-    """The sums that only another sum reads. Yosys would merge the two into more LUTs, unless a bit below is unread."""
+    """The sums that only another sum reads. Yosys would merge the two into more LUTs, unless a bit below is unread.
+
+    Adding one is better merged, since it becomes the carry into the chain. So are sums of very few bits.
+    """
     cells, found = netlist.cells, set()
     for cell in cells:
-        for arg in cell.args if isinstance(cell.op, _Sum) else ():
+        adds_one = isinstance(cell.op, Add) and any(netlist.constant(arg) == 1 for arg in cell.args)
+        for arg in cell.args if isinstance(cell.op, _Sum) and not adds_one and cell.shape.width > _FEW_BITS else ():
             while isinstance(op := cells[arg].op, Resize) and uses[arg] == 1:
                 arg = op.a
             if isinstance(op, _Sum) and uses[arg] == 1:
