@@ -13,6 +13,7 @@ from pixyhw.circuit.passes.optimise import LOGIC_ALONE, SIMPLIFY, hardware_passe
 from pixyhw.circuit.schedule.attempt import RETIMING
 from pixyhw.circuit.schedule.fill_blocks import fill_blocks
 from pixyhw.circuit.schedule.find_enables import find_enables
+from pixyhw.circuit.schedule.gather_choices import gather_choices
 from pixyhw.circuit.schedule.merge_flags import merge_flags
 from pixyhw.circuit.schedule.place_registers import Output, place_registers, stream_outputs
 from pixyhw.core.errors import Diagnostic, Source, UsageError, suggestion
@@ -123,7 +124,7 @@ def program_of(
 
 
 def netlist_passes(blocks: BlockRams) -> list[Pass]:
-    return [named(merge_flags), named(find_enables), named(fill_blocks, blocks)]
+    return [named(merge_flags), named(gather_choices), named(find_enables), named(fill_blocks, blocks)]
 
 
 def build_circuit(

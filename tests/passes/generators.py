@@ -465,6 +465,25 @@ def merge_flags(rng):
 
 
 @generator
+def gather_choices(rng):
+    """Values that repeat, holds in masked arms and in some bits only, and masks that overlap."""
+    values = ["a", "b", "c", "s", "s", "(s >> 1)", "(b xor s)", "(s + c)", "0", "77", "(-3)", "(s[0:4] or b[0:9] << 4)"]
+    some = [*rng.sample(values, rng.randint(2, 5)), "(a xor b)"]
+
+    def arm(most):
+        return perhaps_cut(rng, choice(rng, rng.choices(some, k=rng.randint(most // 2, most))), WIDE)
+
+    tests = [f"c[0:2] == {at}" for at in range(rng.randint(2, 4))] + ["p"] * (rng.random() < 0.15)
+    masked = " or ".join(f"(if {test} then {arm(3)} else 0)" for test in tests)
+    update = rng.choice([arm(8), masked, f"if {' || '.join(tests)} then {masked} else s"])
+    update = rng.choice([update, f"if r && q then {small(rng)} else {update}"])
+    four = choice(rng, ["a", "b", "c", rng.choice(["s", "(a + b)"])])
+    if rng.random() < 0.3:
+        four = f"((a xor b >> k) for k in range({rng.choice([7, 8, 11, 16])}))[c[0:{rng.choice([3, 4])}]]"
+    return program(rng, WIDE, ["s", rng.choice([four, arm(8)])], f"s: {rng.choice(WIDE)} = {small(rng)} fby {update}")
+
+
+@generator
 def find_enables(rng):
     kept = ["s"] * rng.randint(1, 2) + [f"(s as {rng.choice(NARROW)})"] * rng.randrange(2)
     update = choice(rng, kept + rng.sample(["a", "(b xor s)", "3", "(s + c)"], rng.randint(1, 3)))
