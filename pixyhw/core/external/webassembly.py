@@ -9,12 +9,14 @@ from numpy.typing import NDArray
 
 
 def instantiate(text: str) -> tuple[Callable[..., Any], NDArray[np.int64]]:
-    """A module's function `run`, and its memory as 64-bit words. The function keeps the memory alive."""
+    """A module's function `run`, and its memory as 64-bit words."""
     try:  # 4 GiB of reserved addresses spare the code its bounds checks, but a cap on a process's memory forbids them
         store, exports = _exports(text, reserves=True)
     except wasmtime.WasmtimeError:
         store, exports = _exports(text, reserves=False)
-    words = np.frombuffer(exports["memory"].get_buffer_ptr(store), np.int64)
+    memory = exports["memory"].get_buffer_ptr(store)
+    memory.owner = store  # or a view of the words could outlive them
+    words = np.frombuffer(memory, np.int64)
     function = exports["run"]
     return lambda *arguments: function(store, *arguments), words
 
