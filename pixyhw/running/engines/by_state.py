@@ -29,13 +29,28 @@ def by_state(netlist: Netlist) -> States | None:
         return None
     decoded = Counter(cell.op.a for cell in cells if isinstance(cell.op, Equal))
     candidates = [index for index, _ in decoded.most_common() if whole(cells[index].shape).fits(_STATE)]
-    best, least = None, _MOST_LEFT * len(find_branches(netlist).always.cells)
+    best, least = None, _MOST_LEFT * _work(netlist)
     for index in candidates[:_CANDIDATES]:
         netlists = [_knowing(netlist, index, value) for value in range(cells[index].shape.high + 1)]
-        left = sum(len(find_branches(one).always.cells) for one in netlists) / len(netlists)
+        left = sum(_work(one) for one in netlists) / len(netlists)
         if left < least:
             best, least = States(index, netlists), left
     return best
+
+
+def _work(netlist: Netlist) -> int:
+    """The operations that every cycle does. A copy is none."""
+    branches = find_branches(netlist)
+    waiting, work = list(branches.always.cells), 0
+    while waiting:
+        index = waiting.pop()
+        op = netlist.cells[index].op
+        work += not isinstance(op, Resize)
+        if isinstance(op, Mux) and index in branches.arms:
+            first, second = branches.arms[index]
+            if not branches.pays_to_jump(op.select, first.size + second.size):
+                waiting += [*first.cells, *second.cells]
+    return work
 
 
 def _knowing(netlist: Netlist, state: int, value: int) -> Netlist:
