@@ -62,7 +62,7 @@ class Waveforms:
 
     def add(self, piece: Slice) -> None:
         if self._probes:
-            inner, outputs = iter(piece.probes.streams), piece.outputs.streams
+            inner, outputs = iter(piece.watched.streams), piece.outputs.streams
             streams = [next(inner) if probe.output is None else outputs[probe.output] for probe in self._probes]
             block = piece.outputs._replace(streams=streams)
             self._take(self._staggered.add(block) if self._staggered else block)

@@ -10,7 +10,7 @@ from pixyhw.circuit.backend.description import amaranth_shape, describe, signal_
 from pixyhw.core.ir.netlist import Netlist
 from pixyhw.core.ir.node import Slot
 from pixyhw.core.limits import deep_recursion
-from pixyhw.running.traces.columns import Column, column
+from pixyhw.running.traces.columns import Column, column, unpacked
 
 
 class AmaranthEngine:
@@ -35,7 +35,7 @@ class AmaranthEngine:
             await context.tick()
 
     def run(self, inputs: Mapping[Slot, Column], cycles: int) -> list[Column]:
-        self._pending = [(signal, inputs[slot].tolist()) for slot, signal in self._inputs.items()]
+        self._pending = [(signal, unpacked(inputs[slot]).tolist()) for slot, signal in self._inputs.items()]
         self._rows = []
         if not self._started:  # a testbench that is added and never run draws a warning
             self._simulator.add_testbench(self._testbench)

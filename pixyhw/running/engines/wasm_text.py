@@ -16,18 +16,24 @@ from pixyhw.core.ir.order import postorder
 from pixyhw.core.ir.types import Shape
 from pixyhw.running.engines.branches import Branch, Branches, find_branches
 from pixyhw.running.engines.by_state import States, by_state
+from pixyhw.running.engines.idle_words import find_idle_words
 from pixyhw.running.engines.wasm_words import WORD, Words, const, may_overflow
 from pixyhw.running.traces.columns import word_count
 
 _MOST_LOCALS = 1500
 _STATEMENTS_PER_FUNCTION = 400
 _BUFFER_WORDS = 1 << 17  # all the columns of one block together stay in the processor's cache
+# A call from Python costs as much as thousands of cycles, so a stream of many words gives up the nearest cache.
+_STREAM_CYCLES, _STREAM_WORDS = 1 << 15, 1 << 19
 _PAGE = 65536
 _ROW = "(local.get $row)"
 
 
 class Translation(NamedTuple):
-    """`run(cycles)` reads and writes columns at these addresses, one for each word. Constant outputs have none."""
+    """`run(cycles)` reads and writes columns at these addresses, one for each word. Constant outputs have none.
+
+    The columns of one value are evenly spaced.
+    """
 
     text: str
     block: int
@@ -45,15 +51,19 @@ def _store(address: int, value: str, base: str = "(i32.const 0)") -> str:
     return f"(i64.store offset={address} {base} {value})"
 
 
-def translate(netlist: Netlist, until: int | None = None) -> Translation:
-    """With `until`, inputs hold their first row, and `run` ends once that cell is true. It returns the cycles done."""
-    return _Translator(netlist, until).translation()
+def translate(netlist: Netlist, until: int | None = None, streams: bool = False) -> Translation:
+    """With `until`, inputs hold their first row, and `run` ends once that cell is true. It returns the cycles done.
+
+    With `streams`, blocks are sized for one long run.
+    """
+    return _Translator(netlist, until).translation(streams)
 
 
 class _Translator(Words):
     def __init__(self, netlist: Netlist, until: int | None) -> None:
         self.netlist, self.until = netlist, until
-        self.in_locals = sum(word_count(cell.shape) for cell in netlist.cells) <= _MOST_LOCALS
+        self.idle = find_idle_words(netlist)
+        self.in_locals = sum(word_count(cell.shape) for cell in netlist.cells) - len(self.idle.unread) <= _MOST_LOCALS
         self.branches = Branches(Branch(), {}, {}, set())
         self.size = 0
         self.slots: dict[str, int] = {}
@@ -85,6 +95,17 @@ class _Translator(Words):
     def set(self, name: str, value: str) -> None:
         address = self._slot(name)
         self.code.append(f"(local.set ${name} {value})" if self.in_locals else _store(address, value))
+
+    def word(self, index: int, at: int = 0) -> str:
+        """A wide input's words are loaded where they are used, since most cycles need few of them."""
+        op, shape, _ = self.netlist.cells[index]
+        if isinstance(op, Input) and shape.width > 64 and 0 <= at < word_count(shape):
+            return self._input_word(op, at)
+        return super().word(index, at)
+
+    def _input_word(self, op: Input, at: int) -> str:
+        address = self.inputs[op.slot][at]
+        return _load(address, _ROW) if self.until is None else _load(address)
 
     @contextmanager
     def _nested(self, opening: str) -> Iterator[None]:
@@ -128,8 +149,8 @@ class _Translator(Words):
                 case Const() | Reset() | Register():
                     pass
                 case Input():
-                    for at, address in enumerate(self.inputs[op.slot]):
-                        self.set(f"c{index}.{at}", _load(address, _ROW) if self.until is None else _load(address))
+                    if word_count(shape) == 1:
+                        self.set(f"c{index}.0", self._input_word(op, 0))
                 case Array():
                     for at in range(word_count(shape)):
                         self.set(f"c{index}.{at}", self._read(index, op, at))
@@ -161,7 +182,7 @@ class _Translator(Words):
     def _load_registers(self, registers: Sequence[int], only_if: int | None = None) -> None:
         names = []
         for index in registers:
-            for at in range(word_count(self.netlist.cells[index].shape)):
+            for at in self.busy_words(index):
                 names.append(name := f"c{index}.{at}")
                 value = self._next_word(index, at)
                 if only_if is not None:
@@ -217,13 +238,12 @@ class _Translator(Words):
                 with self._nested(opening):
                     self._cycle_by_state(states, state, part)
 
-    def translation(self) -> Translation:
+    def translation(self, streams: bool) -> Translation:
         cells = self.netlist.cells
         sources = {cell.op.slot: index for index, cell in enumerate(cells) if isinstance(cell.op, Input)}
         results = [index for index in dict.fromkeys(self.netlist.outputs) if self.netlist.constant(index) is None]
-        block = max(
-            16, _BUFFER_WORDS // max(2, sum(word_count(cells[index].shape) for index in [*sources.values(), *results]))
-        )
+        row_words = max(2, sum(word_count(cells[index].shape) for index in [*sources.values(), *results]))
+        block = max(16, _BUFFER_WORDS // row_words, min(_STREAM_CYCLES, _STREAM_WORDS // row_words) if streams else 0)
 
         def columns(index: int) -> list[int]:
             # The odd spacing keeps the columns out of each other's cache lines.
@@ -235,7 +255,7 @@ class _Translator(Words):
         for index, cell in enumerate(cells):
             if isinstance(cell.op, Register | Array):
                 self._declare(index, cell.op, cell.shape)
-            state += [f"c{index}.{at}" for at in range(word_count(cell.shape)) if cell.is_clocked]
+            state += [f"c{index}.{at}" for at in self.busy_words(index)] if cell.is_clocked else []
         if self.in_locals and (states := by_state(self.netlist)):
             self._evaluate(postorder([states.cell], lambda at: cells[at].op.same_step_args))
             self._cycle_by_state(states, self.word(states.cell), range(len(states.netlists)))

@@ -4,6 +4,7 @@ A value is a row of 64-bit words, lowest first, the last one extended as its sha
 """
 
 from abc import ABC, abstractmethod
+from itertools import permutations
 from typing import assert_never
 
 from pixyhw.core.ir.interval import Range, exactly, whole
@@ -30,6 +31,7 @@ from pixyhw.core.ir.operators import (
     Xor,
 )
 from pixyhw.core.ir.types import Shape
+from pixyhw.running.engines.idle_words import IdleWords
 from pixyhw.running.traces.columns import word_count
 
 WORD = Shape(64, True)
@@ -63,6 +65,7 @@ class Words(ABC):
     """Word `at` of cell `index` is the variable `c{index}.{at}`. A subclass says where variables are kept."""
 
     netlist: Netlist
+    idle: IdleWords
 
     @abstractmethod
     def get(self, name: str) -> str: ...
@@ -72,7 +75,7 @@ class Words(ABC):
 
     def word(self, index: int, at: int = 0) -> str:
         cell = self.netlist.cells[index]
-        if at < 0 or isinstance(cell.op, Reset):
+        if at < 0 or isinstance(cell.op, Reset) or (index, at) in self.idle.zero:
             return _ZERO
         if isinstance(cell.op, Const):
             return const(cell.op.value >> 64 * at)
@@ -88,15 +91,39 @@ class Words(ABC):
         spare = 64 * (at + 1) - shape.width
         if spare <= 0:
             return value
+        if spare == 32:  # the processor does this with no mask
+            return f"(i64.extend_i32_{'s' if shape.signed else 'u'} (i32.wrap_i64 {value}))"
         if shape.signed:
             return f"(i64.shr_s (i64.shl {value} {const(spare)}) {const(spare)})"
         return f"(i64.and {value} {const((1 << 64 - spare) - 1)})"
 
+    def busy_words(self, index: int) -> list[int]:
+        return [at for at in range(word_count(self.netlist.cells[index].shape)) if (index, at) not in self.idle.unread]
+
     def compute(self, index: int, op: Logic | Unexpanded, shape: Shape) -> None:
         overflows = may_overflow(self.netlist, op, shape)
-        for at in range(word_count(shape)):
-            value = self._result_word(op, shape, at)
+        rotation = self._rotation(op) if shape.width <= 64 else None
+        for at in self.busy_words(index):
+            value = rotation or self._result_word(op, shape, at)
             self.set(f"c{index}.{at}", self.wrapped(value, shape, at) if overflows else value)
+
+    def _rotation(self, op: Logic | Unexpanded) -> str | None:
+        """One instruction, if `op` joins the two parts of a rotated `u32` or `u64`."""
+        if not isinstance(op, Or | Xor):
+            return None
+        cells = self.netlist.cells
+        for (down, down_shape, _), (up, shape, _) in permutations([cells[op.a], cells[op.b]]):
+            if not (isinstance(down, Shift) and isinstance(up, Shift) and down.a == up.a and down.left < 0 < up.left):
+                continue
+            width = up.left - down.left
+            if width not in (32, 64) or not shape == cells[up.a].shape == Shape(width):
+                continue
+            if may_overflow(self.netlist, down, down_shape):
+                continue
+            if width == 64:
+                return f"(i64.rotl {self.word(up.a)} {const(up.left)})"
+            return f"(i64.extend_i32_u (i32.rotl (i32.wrap_i64 {self.word(up.a)}) (i32.const {up.left})))"
+        return None
 
     def _result_word(self, op: Logic | Unexpanded, shape: Shape, at: int) -> str:
         word = self.word

@@ -14,7 +14,7 @@ from pixyhw.core.ir.program import Port
 from pixyhw.core.ir.types import BoolType, DataType, Shape, fraction_of, shape_of, spell
 from pixyhw.running.simulate.run import Simulation, default_engine, runs_directly
 from pixyhw.running.traces.cells import BadCell, check_range, clean, nearest, read_cell
-from pixyhw.running.traces.columns import Column, Columns, column, columns_of, is_narrow
+from pixyhw.running.traces.columns import Column, Columns, column, columns_of, is_narrow, packed, unpacked
 from pixyhw.running.traces.stimulus import from_columns
 
 
@@ -54,7 +54,7 @@ def simulate_arrays(
     for piece in simulation.slices(steps, warnings.append):
         start, length, found = piece.outputs
         for at, (values, present) in enumerate(found):
-            data[at][start : start + length] = values
+            data[at][start : start + length] = unpacked(values)
             if present.strides != (0,) or not present[0]:  # most outputs are never nil
                 np.logical_not(present, out=missing[at][start : start + length])
     outputs = {
@@ -117,7 +117,7 @@ def _input_columns(port: Port, values: Any) -> Columns:
             present = (
                 (~np.ma.getmaskarray(values)).view(np.uint8) if has_nil else np.broadcast_to(np.int64(1), len(data))
             )
-            return Signal(data.astype(np.int64 if is_narrow(shape) else object, copy=False), present)
+            return Signal(data.astype(np.int64, copy=False) if is_narrow(shape) else packed(data, shape), present)
     return columns_of([raw_value(port, value, step) for step, value in enumerate(given)], shape)
 
 

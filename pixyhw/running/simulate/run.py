@@ -61,10 +61,15 @@ class PropertyFailed(PixyError):
 
 
 class Slice(NamedTuple):
-    """The same steps of the outputs and of the watched nodes."""
+    """The same steps of the outputs and of the watched nodes. Wide columns may be packed."""
 
     outputs: Block
-    probes: Block
+    watched: Block
+
+    @property
+    def probes(self) -> Block:
+        """The watched nodes, with a number in each row."""
+        return self.watched.unpacked()
 
 
 class _Source(Protocol):

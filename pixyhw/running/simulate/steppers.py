@@ -1,13 +1,14 @@
 """Turns cycles into steps: hides a circuit's latency and lanes, so that every engine gives the same blocks."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 
 from pixyhw.core.ir.netlist import Netlist
 from pixyhw.core.ir.node import Slot, paired
-from pixyhw.running.traces.columns import Block, Column, by_slot
+from pixyhw.running.traces.columns import Block, Column, alike, by_slot
 from pixyhw.running.traces.stimulus import Stimulus
 
 ENGINES = ("amaranth", "reference", "jit", "netlist")
@@ -26,7 +27,7 @@ def engine_class(name: str) -> Callable[[Netlist], Engine]:
         return AmaranthEngine
     from pixyhw.running.engines.jit_engine import JitEngine
 
-    return JitEngine
+    return partial(JitEngine, streams=True)
 
 
 class Stepper:
@@ -51,10 +52,15 @@ class Stepper:
 
     def _run(self, cycles: int) -> list[Column]:
         lanes = self._lanes
-        given = self._stimulus.block(self._cycle * lanes, cycles * lanes).streams
+        given = self._stimulus.packed_block(self._cycle * lanes, cycles * lanes).streams
         self._cycle += cycles
         outputs = self._engine.run(by_slot(given, lanes), cycles)
         if lanes == 1:
             return outputs
         each = len(outputs) // lanes
-        return [np.stack(outputs[at::each], axis=1).ravel() for at in range(each)]
+        return [_interleaved(outputs[at::each]) for at in range(each)]
+
+
+def _interleaved(lanes: Sequence[Column]) -> Column:
+    lanes = alike(lanes)
+    return np.stack(lanes, axis=1).reshape(-1, *lanes[0].shape[1:])

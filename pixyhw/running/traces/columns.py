@@ -1,4 +1,8 @@
-"""Signals as NumPy columns: int64 where a shape allows, else Python integers."""
+"""Signals as NumPy columns: int64 where a shape allows.
+
+A wider column holds Python integers, or is *packed*: each row is 64-bit words, lowest first, whose dtype says whether
+the value is signed. A simulation keeps wide columns packed, and makes integers only of the rows that it shows.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
@@ -23,12 +27,15 @@ class Block(NamedTuple):
     streams: Sequence[Columns]
 
     def values(self, stream: int) -> list[int | None]:
-        data: list[int | None] = self.streams[stream].data.tolist()
+        data: list[int | None] = unpacked(self.streams[stream].data).tolist()
         present = self.streams[stream].present
         return data if present.all() else [value if there else None for value, there in zip(data, present.tolist())]
 
     def copy(self) -> "Block":
         return self._replace(streams=[Signal(data.copy(), present.copy()) for data, present in self.streams])
+
+    def unpacked(self) -> "Block":
+        return self._replace(streams=[Signal(unpacked(data), present) for data, present in self.streams])
 
     def between(self, start: int, stop: int) -> "Block":
         """The part of this block that lies in a range of steps."""
@@ -41,16 +48,23 @@ def rows_of(stream: Columns, rows: slice | Column) -> Columns:
     return Signal(stream.data[rows], stream.present[rows])
 
 
+def alike(columns: Sequence[Column]) -> Sequence[Column]:
+    """Columns in one form, so that they can be put together."""
+    return columns if len({(one.dtype, one.shape[1:]) for one in columns}) < 2 else list(map(unpacked, columns))
+
+
 def joined(*parts: Columns) -> Columns:
-    return Signal(np.concatenate([part.data for part in parts]), np.concatenate([part.present for part in parts]))
+    data = alike([part.data for part in parts])
+    return Signal(np.concatenate(data), np.concatenate([part.present for part in parts]))
 
 
 def repeated(row: Columns, length: int) -> Columns:
-    return Signal(np.broadcast_to(row.data, length), np.broadcast_to(row.present, length))
+    return Signal(np.broadcast_to(row.data, (length, *row.data.shape[1:])), np.broadcast_to(row.present, length))
 
 
-def nils(length: int, dtype: Any = np.int64) -> Columns:
-    return Signal(np.zeros(length, dtype), np.zeros(length, np.int64))
+def nils(length: int, like: Column | None = None) -> Columns:
+    data = np.zeros(length, np.int64) if like is None else np.zeros((length, *like.shape[1:]), like.dtype)
+    return Signal(data, np.zeros(length, np.int64))
 
 
 def concatenated(blocks: Sequence[Block]) -> Block:
@@ -81,18 +95,53 @@ def columns_of(values: Sequence[int | None], shape: Shape) -> Columns:
     return Signal(column([value or 0 for value in values], shape), present)
 
 
+def changes(values: Column) -> Column:
+    """For each row after the first, whether it differs from the one before."""
+    differs: Column = values[1:] != values[:-1]
+    return np.logical_or.reduce(differs, axis=1) if values.ndim > 1 else differs
+
+
+def from_table(table: Column, shape: Shape) -> Column:
+    """The column whose words are those in each row of a table, without a copy."""
+    return table[:, 0] if is_narrow(shape) else table.view(np.int64 if shape.signed else np.uint64)
+
+
+def packed(values: Column, shape: Shape) -> Column:
+    """Any column, in the form that is fastest for this shape."""
+    count = word_count(shape)
+    if values.ndim == 1 and is_narrow(shape):
+        return values
+    if values.dtype == object:
+        mask = (1 << 64 * count) - 1
+        content = b"".join([(int(value) & mask).to_bytes(8 * count, "little") for value in values.tolist()])
+        return from_table(np.frombuffer(content, "<i8").reshape(len(values), count), shape)
+    if values.ndim == 1:
+        values = values.astype(np.int64 if values.dtype.kind == "i" else np.uint64)[:, np.newaxis]
+    if (missing := count - values.shape[1]) > 0:
+        signs = values[:, -1:] >> 63 if values.dtype.kind == "i" else np.zeros_like(values[:, -1:])
+        values = np.concatenate([values, *[signs] * missing], axis=1)
+    return from_table(values[:, :count].view(np.int64), shape)
+
+
+def unpacked(values: Column) -> Column:
+    """Any column, with a number in each row. Rows that repeat share one integer."""
+    if values.ndim == 1:
+        return values
+    if values.shape[1] == 1 or not len(values):
+        return values[:, 0].astype(object)
+    is_new = np.concatenate([[True], changes(values)])
+    rows = np.ascontiguousarray(values[is_new], values.dtype.newbyteorder("<")).view(f"V{8 * values.shape[1]}")
+    signed = values.dtype.kind == "i"
+    numbers = [int.from_bytes(row, "little", signed=signed) for row in rows.ravel().tolist()]
+    each_row: Column = np.array(numbers, object)[np.cumsum(is_new) - 1]
+    return each_row
+
+
 def to_words(values: Column, shape: Shape) -> list[Column]:
-    """64-bit words, lowest first."""
-    if is_narrow(shape):
-        return [values]
-    values = values.astype(object)
-    return [(values >> 64 * word & (1 << 64) - 1).astype(np.uint64).view(np.int64) for word in range(word_count(shape))]
+    """A column for each 64-bit word, lowest first."""
+    values = packed(values, shape)
+    return [values] if values.ndim == 1 else list(values.view(np.int64).T)
 
 
 def from_words(words: Sequence[Column], shape: Shape) -> Column:
-    if is_narrow(shape):
-        return words[0]
-    values = (words[-1] if shape.signed else words[-1].view(np.uint64)).astype(object)
-    for word in reversed(words[:-1]):
-        values = values << 64 | word.view(np.uint64).astype(object)
-    return values
+    return words[0] if is_narrow(shape) else unpacked(from_table(np.stack(words, axis=1), shape))

@@ -15,7 +15,7 @@ def lane_ports(ports: Sequence[Port], lanes: int) -> list[Port]:
 def by_cycle(block: Block, lanes: int, latency: int) -> Block:
     """A row for each cycle, with the columns of `lane_ports`. Lanes past the last step are nil."""
     cycles = -(-block.length // lanes)
-    padded = [joined(stream, nils(cycles * lanes - block.length, stream.data.dtype)) for stream in block.streams]
+    padded = [joined(stream, nils(cycles * lanes - block.length, stream.data)) for stream in block.streams]
     streams = [rows_of(stream, slice(lane, None, lanes)) for stream in padded for lane in range(lanes)]
     return Block(block.start // lanes + latency, cycles, streams)
 
@@ -27,7 +27,7 @@ class Staggered:
         self._waiting = [nils(offset) for offset in offsets]
 
     def add(self, block: Block) -> Block:
-        streams = list(map(joined, self._waiting, block.streams))
+        streams = list(map(joined, self._waiting, block.unpacked().streams))
         self._waiting = [rows_of(stream, slice(block.length, None)) for stream in streams]
         return block._replace(streams=[rows_of(stream, slice(block.length)) for stream in streams])
 

@@ -8,7 +8,7 @@ import numpy as np
 from pixyhw.core.errors import Code, count
 from pixyhw.core.ir.program import Port
 from pixyhw.core.ir.types import Shape, fraction_of, spell
-from pixyhw.running.traces.columns import Block, rows_of
+from pixyhw.running.traces.columns import Block, rows_of, unpacked
 from pixyhw.running.traces.stimulus import from_rows
 from pixyhw.running.traces.table_reader import open_table
 
@@ -53,7 +53,8 @@ class Expectation:
         differing = []
         for place, output in enumerate(self._found, start=_VALUES):
             found, expected = rows_of(block.streams[output], at_rows), wanted.streams[place]
-            data = found.data.astype(object) << _FINER if fraction_of(self._outputs[output].type) else found.data
+            data = unpacked(found.data)
+            data = data.astype(object) << _FINER if fraction_of(self._outputs[output].type) else data
             wrong = (found.present != expected.present) | ((found.present != 0) & (data != expected.data))
             differing += [(int(row), place, output) for row in np.flatnonzero(wrong)[:1]]
         if differing:

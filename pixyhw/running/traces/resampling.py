@@ -81,7 +81,7 @@ def at_rate(ports: Sequence[Port], changes: Iterable[tuple[Fraction, Row]], hz: 
     def read(start: int, stop: int) -> list[Columns]:
         current = np.searchsorted(first_steps, np.arange(start, stop), side="right") - 1
         low, high = int(current[0]), int(current[-1])
-        return [rows_of(stream, current - low) for stream in recorded.block(low, high - low + 1).streams]
+        return [rows_of(stream, current - low) for stream in recorded.packed_block(low, high - low + 1).streams]
 
     return Stimulus(ports, starts[-1] + 1 if starts else 0, read)
 

@@ -14,9 +14,10 @@ from pixyhw.running.traces.columns import (
     Block,
     Columns,
     columns_of,
-    from_words,
+    from_table,
     joined,
     nils,
+    packed,
     repeated,
     rows_of,
     to_words,
@@ -33,27 +34,36 @@ class Stimulus:
         self.ports, self.rows, self._read = ports, rows, read
         self.sample_rate: int | None = None
         last = read(rows - 1, rows) if rows else [columns_of([None], shape_of(port.type)) for port in ports]
-        self._after = [nils(1, row.data.dtype) if port.optional else row for port, row in zip(ports, last)]
+        last = list(map(_packed_for, ports, last))
+        self._after = [nils(1, row.data) if port.optional else row for port, row in zip(ports, last)]
+        self._held = Block(0, 1, self._after)  # the latest block past the rows, which a long run asks for again
 
     def with_constants(self, ports: Sequence[Port], constants: Mapping[Port, int | None]) -> "Stimulus":
         """A stimulus for more ports: these, and some that have the same value at every step."""
         if not constants:
             return self
-        fixed = {port: columns_of([value], shape_of(port.type)) for port, value in constants.items()}
+        fixed = {port: _packed_for(port, columns_of([value], shape_of(port.type))) for port, value in constants.items()}
 
         def read(start: int, stop: int) -> list[Columns]:
-            own = iter(self.block(start, stop - start).streams)
+            own = iter(self.packed_block(start, stop - start).streams)
             return [repeated(fixed[port], stop - start) if port in fixed else next(own) for port in ports]
 
         whole = Stimulus(ports, self.rows, read)
         whole.sample_rate, whole._after = self.sample_rate, read(self.rows, self.rows + 1)
+        whole._held = Block(0, 1, whole._after)
         return whole
 
     def block(self, start: int, length: int) -> Block:
+        return self.packed_block(start, length).unpacked()
+
+    def packed_block(self, start: int, length: int) -> Block:
+        """Like `block`, but wide columns may be packed."""
         given = max(0, min(length, self.rows - start))
         if given and given == length:
             return Block(start, length, self._read(start, start + length))
-        streams = [repeated(row, length - given) for row in self._after]
+        if self._held.length != length - given:
+            self._held = Block(0, length - given, [repeated(row, length - given) for row in self._after])
+        streams = self._held.streams
         if given:
             streams = list(map(joined, self._read(start, start + given), streams))
         return Block(start, length, streams)
@@ -64,6 +74,10 @@ class Stimulus:
             block = self.block(start, 64)
             yield from zip(*[block.values(at) for at in range(len(self.ports))]) if self.ports else [()] * 64
             start += 64
+
+
+def _packed_for(port: Port, stream: Columns) -> Columns:
+    return Signal(packed(stream.data, shape_of(port.type)), stream.present)
 
 
 def from_columns(ports: Sequence[Port], rows: int, streams: Sequence[Columns]) -> Stimulus:
@@ -85,8 +99,8 @@ def from_blocks(ports: Sequence[Port], blocks: Iterator[Block]) -> Stimulus:
 
     def read(start: int, stop: int) -> list[Columns]:
         file.seek(8 * ends[-1] * start)
-        table = np.frombuffer(file.read(8 * ends[-1] * (stop - start)), np.int64).reshape(stop - start, ends[-1]).T
-        return paired([from_words(list(table[low:high]), shape) for low, high, shape in zip(ends, ends[1:], shapes)])
+        table = np.frombuffer(file.read(8 * ends[-1] * (stop - start)), np.int64).reshape(stop - start, ends[-1])
+        return paired([from_table(table[:, low:high], shape) for low, high, shape in zip(ends, ends[1:], shapes)])
 
     return Stimulus(ports, rows, read)
 

@@ -13,7 +13,7 @@ from vcd.gtkw import GTKWSave
 from pixyhw.circuit.backend.ports import in_ascii
 from pixyhw.core.files import writing
 from pixyhw.core.ir.types import DataType, Scalar, Shape, fraction_of, shape_of, spell, width_of
-from pixyhw.running.traces.columns import Block
+from pixyhw.running.traces.columns import Block, changes, unpacked
 from pixyhw.running.traces.probes import Probe
 from pixyhw.version import __version__
 
@@ -66,13 +66,13 @@ class VcdWriter:
             self._variables.append(self._writer.register_var(scope, name, *_kind(probe.type)))
 
     def add(self, block: Block) -> None:
-        changes: list[tuple[int, int, int | None]] = []
+        events: list[tuple[int, int, int | None]] = []
         for at in range(len(self._probes)) if block.length else ():
             data, present = block.streams[at]
-            rows = np.flatnonzero(np.concatenate([[True], (data[1:] != data[:-1]) | (present[1:] != present[:-1])]))
-            found = zip(rows.tolist(), data[rows].tolist(), present[rows].tolist())
-            changes += [(row, at, value if there else None) for row, value, there in found]
-        for row, at, value in sorted(changes, key=lambda change: change[0]):
+            rows = np.flatnonzero(np.concatenate([[True], changes(data) | changes(present)]))
+            found = zip(rows.tolist(), unpacked(data[rows]).tolist(), present[rows].tolist())
+            events += [(row, at, value if there else None) for row, value, there in found]
+        for row, at, value in sorted(events, key=lambda change: change[0]):
             self._writer.change(self._variables[at], block.start + row, _shown(value, self._probes[at].type))
         self._end = max(self._end, block.start + block.length) if block.length else self._end
 

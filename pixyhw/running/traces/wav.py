@@ -13,7 +13,7 @@ from pixyhw.core.errors import Code, Diagnostic, count
 from pixyhw.core.ir.node import Signal
 from pixyhw.core.ir.program import Port
 from pixyhw.core.ir.types import BoolType, Scalar, Shape, fraction_of, shape_of
-from pixyhw.running.traces.columns import Block, Column, is_narrow
+from pixyhw.running.traces.columns import Block, Column, is_narrow, unpacked
 from pixyhw.running.traces.stimulus import Stimulus, from_blocks
 
 DEFAULT_RATE = 48_000
@@ -123,7 +123,7 @@ class WavWriter:
         sounding = np.any([block.streams[at].present for at in self._channels], axis=0)
         channels = []
         for place, (at, shape) in enumerate(zip(self._channels, self._shapes)):
-            samples = np.concatenate([[self._last[place]], _as_16_bits(block.streams[at].data, shape)])
+            samples = np.concatenate([[self._last[place]], _as_16_bits(unpacked(block.streams[at].data), shape)])
             newest = np.maximum.accumulate(np.arange(1, block.length + 1) * (block.streams[at].present != 0))
             self._last[place] = samples[newest[-1]] if block.length else self._last[place]
             channels.append(samples[newest][sounding])
