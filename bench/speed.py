@@ -22,8 +22,9 @@ import numpy as np
 from pixyhw.circuit.compilation import Compilation
 from pixyhw.circuit.options import Options
 from pixyhw.core.ir.node import paired
-from pixyhw.core.ir.types import shape_of
+from pixyhw.core.ir.types import BIT, Shape, shape_of
 from pixyhw.running.simulate.run import Simulation
+from pixyhw.running.traces.columns import column, from_table, is_narrow, packed, to_words
 from pixyhw.running.traces.stimulus import Stimulus
 from pixyhw.targets.boards.board_file import load_board
 
@@ -50,12 +51,12 @@ MOST_CPU_SECONDS = 60
 PIPELINED_MHZ = {"fir": 181, "multiply": 131, "divide": 150}
 
 
-def fastest(action: Callable[[], object], rounds: int = 3) -> float:
+def fastest(action: Callable[[], object], rounds: int = 3, clock: Callable[[], float] = time.perf_counter) -> float:
     times = []
     for _ in range(rounds):
-        start = time.perf_counter()
+        start = clock()
         action()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times)
 
 
@@ -71,75 +72,102 @@ def verilate(main: str) -> None:
     run("verilator", "--cc", "--exe", "--build", "-j", "2", *tuning, "top.v", "main.cpp")
 
 
-def verilated(design: Compilation, table: np.ndarray) -> tuple[float, int]:
-    """Verilator's seconds for the steps, reading the same table of inputs, and the sum of the first output."""
-    ports, first = design.circuit().ports, design.circuit().ports.outputs[0]
-    Path("top.v").write_text(design.verilog("top"))
-    table.astype(np.int64).tofile("inputs.bin")
-    drive = "".join(
-        f"top.{port.name} = rows[{port.slot.of(paired(range(len(table))))}][at] & {(1 << port.shape.width) - 1}ull;"
-        for port in ports.inputs
+def cpu_time() -> float:
+    """Of this process and of those that it has waited for. Other work on the machine hardly moves it."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
+def random_table(shape: Shape, rng: np.random.Generator) -> np.ndarray:
+    """A row of 64-bit words for each step."""
+    if is_narrow(shape):
+        return rng.integers(shape.low, shape.high, (TABLE_ROWS, 1), endpoint=True)
+    values = [shape.wrap(int.from_bytes(rng.bytes(shape.width // 8 + 1))) for _ in range(TABLE_ROWS)]
+    return packed(column(values, shape), shape).view(np.int64)
+
+
+def driven(name: str, shape: Shape, first: int) -> str:
+    """C++ that sets a port from the words at `first` in a row. Verilator keeps a wide port in parts of 32 bits."""
+    if shape.width <= 64:
+        return f"top.{name} = rows[at][{first}] & {(1 << shape.width) - 1}ull;"
+    masks = {bit: (1 << min(32, shape.width - bit)) - 1 for bit in range(0, shape.width, 32)}
+    return "".join(
+        f"top.{name}[{bit // 32}] = rows[at][{first + bit // 64}] >> {bit % 64} & {mask}u;"
+        for bit, mask in masks.items()
     )
+
+
+def summed_output(design: Compilation) -> int:
+    """The first of the widest."""
+    return int(np.argmax([port.width for port in design.program.outputs]))
+
+
+def verilated(design: Compilation, tables: list[np.ndarray]) -> tuple[float, int]:
+    """Verilator's seconds for the steps, reading the same inputs, and the sum of an output's lowest 32 bits."""
+    ports = design.circuit().ports
+    used = [port.slot.of(paired(tables)) for port in ports.inputs]
+    table = np.hstack(used or [np.zeros((TABLE_ROWS, 1), np.int64)])
+    output = ports.outputs_in_order()[2 * summed_output(design)]
+    Path("top.v").write_text(design.verilog("top"))
+    table.tofile("inputs.bin")
+    firsts = np.cumsum([0, *[one.shape[1] for one in used]]).tolist()
+    drive = "".join(driven(port.name, port.shape, first) for port, first in zip(ports.inputs, firsts))
     verilate(f"""
-        #include <chrono>
         #include <cstdio>
+        #include <ctime>
         #include "Vtop.h"
-        static long long rows[{len(table) + 1}][{TABLE_ROWS}];
+        static long long rows[{TABLE_ROWS}][{table.shape[1]}];
         int main() {{
             if (fread(rows, 8, {table.size}, fopen("inputs.bin", "rb")) != {table.size}) return 1;
             Vtop top; top.rst = 0; unsigned long long sum = 0;
-            auto start = std::chrono::steady_clock::now();
+            auto start = std::clock();
             for (long step = 0; step < {STEPS + design.latency}; step++) {{
                 long at = step % {TABLE_ROWS}; {drive}
                 top.clk = 0; top.eval();
-                if (top.{first.name}_valid) sum += top.{first.name};
+                if (top.{output.name}_valid) sum += (unsigned) top.{output.name}{"[0]" * (output.shape.width > 64)};
                 top.clk = 1; top.eval();
             }}
-            printf("%f %llu", std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count(), sum);
+            printf("%f %llu", double(std::clock() - start) / CLOCKS_PER_SEC, sum);
         }}""")
     results = [run("obj_dir/Vtop").split() for _ in range(3)]
     return min(float(seconds) for seconds, _ in results), int(results[0][1])
 
 
-def jitted(design: Compilation, table: np.ndarray, summed: bool) -> int:
-    """A whole simulation, compiling and watching for warnings included."""
-    twice, total = np.concatenate([table, table], axis=1), 0
+def jitted(design: Compilation, inputs: list[np.ndarray], summed: bool) -> int:
+    """A whole simulation, compiling and watching for warnings included. Each input has its table twice over."""
     stimulus = Stimulus(
         design.program.inputs,
         2 * STEPS,
-        lambda start, stop: paired(list(twice[:, start % TABLE_ROWS :][:, : stop - start])),
+        lambda start, stop: paired([one[start % TABLE_ROWS :][: stop - start] for one in inputs]),
     )
+    at, total = summed_output(design), 0
+    shape = shape_of(design.program.outputs[at].type)
     for piece in Simulation(design, stimulus, "jit").slices(STEPS, lambda warning: None):
-        total += (
-            int((piece.outputs.streams[0].data & (1 << design.program.outputs[0].width) - 1).sum()) if summed else 0
-        )
+        if summed:
+            data, present = piece.outputs.streams[at]
+            total += int(((to_words(data, shape)[0] & (1 << min(32, shape.width)) - 1) * present).sum())
     return total
 
 
 def simulation() -> None:
     print("| program | Verilator, million steps/s | jit | ratio | first row, s |\n" + "|---" * 5 + "|")
-    cases = [(path.stem, None) for path in sorted(HERE.glob("*.px"))] + list(PIPELINED_MHZ.items())
-    for name, mhz in cases:
+    cases = [(path, None) for path in [*sorted(HERE.glob("*.px")), *sorted(HERE.glob("simulation/*.px"))]]
+    for path, mhz in cases + [(HERE / f"{name}.px", mhz) for name, mhz in PIPELINED_MHZ.items()]:
         options = Options(freq=mhz * 1e6, board=load_board("ice40_hx8k_b_evn")) if mhz else Options()
-        design, rng = Compilation.of_file(HERE / f"{name}.px", options), np.random.default_rng(1)
-        spans = [
-            span
-            for port in design.program.inputs
-            for span in ((shape_of(port.type).low, shape_of(port.type).high), (1 - port.optional, 1))
-        ]
-        table = np.array([rng.integers(low, high + 1, TABLE_ROWS) for low, high in spans], np.int64).reshape(
-            -1, TABLE_ROWS
-        )
-        theirs, expected = verilated(design, table)
-        if jitted(design, table, summed=True) != expected:
+        design, rng, name = Compilation.of_file(path, options), np.random.default_rng(1), path.stem
+        shapes, tables = [], []
+        for port in design.program.inputs:
+            shapes += [shape_of(port.type), BIT]
+            tables += [random_table(shape_of(port.type), rng), random_table(BIT, rng) | (not port.optional)]
+        inputs = [from_table(np.asfortranarray(np.vstack([one, one])), shape) for one, shape in zip(tables, shapes)]
+        theirs, expected = verilated(design, tables)
+        if jitted(design, inputs, summed=True) != expected:
             sys.exit(f"{name}: the two simulators disagree")
-        ours = fastest(lambda design=design, table=table: jitted(design, table, summed=False))
+        ours = fastest(lambda design=design, inputs=inputs: jitted(design, inputs, summed=False), clock=cpu_time)
         words = [word for port in design.program.inputs for word in ("--set", f"{port.name}=1")]
         words += ["--freq", f"{mhz}MHz", "--board", "ice40_hx8k_b_evn"] if mhz else []
         first = fastest(
-            lambda name=name, words=words: run(
-                COMMAND, "sim", HERE / f"{name}.px", "--engine", "jit", "--steps", 1, *words
-            )
+            lambda path=path, words=words: run(COMMAND, "sim", path, "--engine", "jit", "--steps", 1, *words)
         )
         label = f"{name} at {mhz} MHz" if mhz else name
         print(
