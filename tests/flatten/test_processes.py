@@ -127,3 +127,27 @@ def test_a_shared_procedure_whose_other_call_is_never_reached():
         for kept in (x,) { twice(kept); if kept == x { pause }; emit y = kept }
     } }"""
     assert simulate(compile_text(text), [[1], [5], [3], [0]]) == [[2], [3], [4], [5]]
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "if x > 9 { best := x }",
+        "if x > 9 { if x[0] { best := x } } else { best := 1 }",
+        "if n[0] { pause } else { if x > 9 { best := x } }",
+    ],
+)
+def test_an_if_with_no_pause_does_not_steer_what_follows_it(statement):
+    """So a process can count on what it does not wait for. This one would otherwise need its own value."""
+    text = f"""main(a: u8) = (best, x) where {{
+        x = a + (if ?tick then 3 else 0)
+        process {{
+            var best: u8 = 0
+            var n: u2 = 0
+            loop {{ {statement}; emit tick = true; n := n + 1; pause; pause }}
+        }}
+    }}"""
+    design, rows = compile_text(text), [[7], [0], [8], [0], [0], [20], [20], [0]]
+    found = simulate(design, rows)
+    assert [x for _, x in found[:2]] == [10, 0]
+    assert simulate(design, rows, "jit") == found

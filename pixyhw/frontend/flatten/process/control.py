@@ -5,7 +5,7 @@ Every cycle in it passes a `Wait`. So in one step a process passes each point at
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol, TypeAlias
 
@@ -110,6 +110,18 @@ def reached(start: Iterable[Point], onward: Callable[[Point], list[Point]]) -> l
                 seen.add(other)
                 found.append(other)
     return found
+
+
+def rejoining(join: Point, sources: Mapping[Point, Sequence[Point]]) -> list[Point]:
+    """The tests that lead to a point in the same step whichever way they go, and all between them and it."""
+    leading, waiting = {join}, [join]
+    for point in waiting:  # grows as it goes
+        for source in sources[point]:
+            if source not in leading and leading.issuperset(in_same_step(source)):
+                leading.add(source)
+                waiting.append(source)
+    tests = [point for point in waiting[1:] if isinstance(point, Test)]
+    return reached([join, *tests], lambda point: [] if point is join else in_same_step(point))
 
 
 def same_step_groups(points: list[Point]) -> list[list[Point]]:

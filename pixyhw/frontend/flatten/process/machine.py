@@ -32,6 +32,7 @@ from pixyhw.frontend.flatten.process.control import (
     first_to_act,
     in_order,
     in_same_step,
+    rejoining,
 )
 from pixyhw.frontend.flatten.process.timers import Start, Timer
 from pixyhw.frontend.flatten.reachability import Reachability
@@ -210,9 +211,18 @@ class Machine:
         return enables[0] if enables else self._emit.constant(0, BOOL)
 
     def _passes(self, point: Point) -> int:
+        """It does not read the condition of an `if` whose arms both come here."""
+
         def compute() -> Value:
-            ways = [self._ends(state, True) for state in self._resumed.get(point, ())]
-            return self._any(ways + [self._goes(source, point) for source in self._sources[point]])
+            region = rejoining(point, self._sources) if len(self._sources[point]) > 1 else [point]
+            inside, ways = set(region), []
+            for entry in region:
+                if entry is not point and inside.isdisjoint(self._sources[entry]):
+                    ways.append(self._passes(entry))
+                else:
+                    ways += [self._ends(state, True) for state in self._resumed.get(entry, ())]
+                    ways += [self._goes(source, entry) for source in self._sources[entry] if source not in inside]
+            return self._any(ways)
 
         return self._node(self._once(("passes", point), Origin(point.span, self._context.stream), compute))
 
