@@ -11,11 +11,16 @@ from pixyhw.circuit.options import Options
 from pixyhw.circuit.passes.manager import Pass, PassManager, Step, named
 from pixyhw.circuit.passes.optimise import LOGIC_ALONE, SIMPLIFY, hardware_passes
 from pixyhw.circuit.schedule.attempt import RETIMING
+from pixyhw.circuit.schedule.compare_sums import compare_sums
+from pixyhw.circuit.schedule.encode_states import encode_states
 from pixyhw.circuit.schedule.fill_blocks import fill_blocks
 from pixyhw.circuit.schedule.find_enables import find_enables
 from pixyhw.circuit.schedule.gather_choices import gather_choices
+from pixyhw.circuit.schedule.load_in_adders import load_in_adders
 from pixyhw.circuit.schedule.merge_flags import merge_flags
 from pixyhw.circuit.schedule.place_registers import Output, place_registers, stream_outputs
+from pixyhw.circuit.schedule.shorten_chains import shorten_chains
+from pixyhw.circuit.schedule.spare_pins import spare_pins
 from pixyhw.core.errors import Diagnostic, Source, UsageError, suggestion
 from pixyhw.core.ir.graph import Graph
 from pixyhw.core.ir.netlist import Netlist
@@ -124,7 +129,17 @@ def program_of(
 
 
 def netlist_passes(blocks: BlockRams) -> list[Pass]:
-    return [named(merge_flags), named(gather_choices), named(find_enables), named(fill_blocks, blocks)]
+    return [
+        named(merge_flags),
+        named(encode_states),
+        named(compare_sums),
+        named(gather_choices),
+        named(find_enables),
+        named(load_in_adders),
+        named(spare_pins),
+        named(shorten_chains),
+        named(fill_blocks, blocks),
+    ]
 
 
 def build_circuit(

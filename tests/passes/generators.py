@@ -484,6 +484,65 @@ def gather_choices(rng):
 
 
 @generator
+def encode_states(rng):
+    """A machine with sparse codes. Where a state is shown or comes from an input, it must stay a number."""
+    codes = rng.sample(range(-20 if rng.random() < 0.3 else 0, 200), rng.randint(4, 7))
+    arms = []
+    for code, onward in zip(codes, [*codes[1:], codes[0]]):
+        others = rng.sample(["s", *[f"({one})" for one in codes], "(if c[1] then s else 7)"], rng.randint(0, 2))
+        arms.append(f"if s == {code} then {choice(rng, [f'({onward})', *others])} else ")
+    following = "".join(arms) + rng.choice(["s", f"({codes[0]})"] * 5 + ["b"])
+    update = rng.choice(["v", f"if p && q && r then {codes[1]} else v", "if a < b then s else v"])
+    tests = [
+        f"s == {codes[-1]}",
+        "s[1] && p",
+        f"if s == {codes[1]} then a else b",
+        f"v == {codes[2]}",
+        "s != v",
+        "s > 40",
+    ]
+    results = rng.sample(tests, 3) + ["s"] * (rng.random() < 0.1)
+    return program(rng, NARROW, results, f"v = {following}", f"s: s9 = {codes[0]} fby {update}")
+
+
+@generator
+def compare_sums(rng):
+    def count(name):
+        return f"(({name} + {rng.choice([1, 1, -1, -1, 2, 5, -6])}) as {rng.choice(['u3', 's4', 'u5', 'u6'])})"
+
+    tests = [f"{count('a')} == b", f"c != {count('b')}", f"(if p then {count('c')} else b) == {small(rng)}"]
+    return program(rng, NARROW, [*rng.sample(tests, 2), f"{count('c')} == {small(rng)}", "a - 1 == c"], gaps=0)
+
+
+@generator
+def spare_pins(rng):
+    """Some of the registers share an enable or a reset with a wide one."""
+    lines, clears = ["w: u8 = 0 fby if r then 0 else w + 1"], rng.choice(["r", "r", "(a < b)"])
+    for name in "st":
+        update = choice(rng, [name, *rng.sample(["a", f"(b xor {name})", "1", f"({name} + 1)"], rng.randint(1, 3))])
+        update = rng.choice([update, f"if {clears} then 0 else {update}", f"if {clears} then {update} else 1"])
+        lines.append(f"{name}: {rng.choice(['u1', 'u2', 's2', 'u3', 's3', 'u6'])} = {small(rng)} fby {update}")
+    return program(rng, NARROW, ["s", "t", "w"], *lines)
+
+
+@generator
+def load_in_adders(rng):
+    """The quotient is slow, which leaves the counter time to spare."""
+    step, back = rng.sample([1, -1, 4, -3, 2], 2)
+    others = rng.sample(["a", "b", "0", "9", "n", f"(n + {back})"], rng.randint(0, 2))
+    update = choice(rng, [f"(n + {step})", rng.choice("abc"), *others])
+    return program(rng, MIDDLING, ["n", "a / b"], f"n: {rng.choice(MIDDLING)} = {small(rng)} fby {update}")
+
+
+@generator
+def shorten_chains(rng):
+    sums = [
+        f"({one}) as {rng.choice(['u3', 's3', 's4', 'u4'])}" for one in ("a + 1", "b - 3", "a - b", "b + c", "5 - c")
+    ]
+    return program(rng, NARROW, [*rng.sample(sums, 3), f"a {rng.choice(ORDERINGS)} b"])
+
+
+@generator
 def find_enables(rng):
     kept = ["s"] * rng.randint(1, 2) + [f"(s as {rng.choice(NARROW)})"] * rng.randrange(2)
     update = choice(rng, kept + rng.sample(["a", "(b xor s)", "3", "(s + c)"], rng.randint(1, 3)))
