@@ -5,6 +5,7 @@ import pytest
 from pixyhw.circuit.compilation import Compilation
 from pixyhw.circuit.options import Options
 from pixyhw.core.ir.netlist import Register
+from pixyhw.frontend.imported.minimum_cut import minimum_cut
 from tests.imported.test_against_icarus import assert_agrees
 from tests.support.random_programs import for_random_seeds
 from tests.support.random_verilog import Module, Wire
@@ -70,3 +71,9 @@ def test_a_register_keeps_its_enable_and_only_the_output_is_masked(tmp_path):
     (count,) = [cell.op for cell in netlist.cells if isinstance(cell.op, Register) and cell.shape.width == 16]
     assert netlist.constant(count.enable) is None
     assert sum(cell.shape.width == 16 and cell.default_name.endswith("mux") for cell in netlist.cells) == 1
+
+
+def test_the_cut_is_the_narrowest_place_and_else_the_first():
+    following = {0: [3], 1: [3], 2: [3], 3: [4], 4: [], 5: [6], 6: [7], 7: []}
+    costs = {0: 1, 1: 1, 2: 1, 3: 2, 4: 8, 6: 4, 7: 4}
+    assert minimum_cut([0, 1, 2, 5], following, {4, 7}, costs) == {3, 6}

@@ -2,7 +2,8 @@
 
 Yosys writes such a reset as a choice before each register, and a *mask* after it that shows the reset value at once.
 Logic that only feeds registers with the same reset is overridden meanwhile, so it can read the bare registers. Masks
-remain on the way to outputs, memories and other registers, as late as the value under reset is still a constant.
+remain on the way to outputs, memories and other registers. They can stand wherever the value under reset is a constant,
+and go where they are fewest.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,6 +12,7 @@ from typing import NamedTuple
 from pixyhw.core.ir.order import postorder
 from pixyhw.frontend.imported.cells import MEMORY, REGISTER, Cell, Net
 from pixyhw.frontend.imported.known_bits import DIGITS, known_result
+from pixyhw.frontend.imported.minimum_cut import minimum_cut
 
 
 class _Reset(NamedTuple):
@@ -56,7 +58,7 @@ class _Move:
         self._cells, self._reset, self._new_nets = list(cells), reset, new_nets
         self._masks = _masks(cells).get(reset, set())
         logic = [at for at, cell in enumerate(cells) if cell.kind not in (REGISTER, MEMORY)]
-        drivers = {net: at for at in logic for net in cells[at].result}
+        self._drivers = drivers = {net: at for at in logic for net in cells[at].result}
         self._order = postorder(
             logic, lambda at: [drivers[net] for net in cells[at].same_step_inputs if net in drivers]
         )
@@ -78,29 +80,41 @@ class _Move:
         return {net for port in self._deciding_ports(cell) for net in cell.wires[port] if net in self._spoilt}
 
     def result(self, outputs: Sequence[Net]) -> tuple[list[Cell], list[Net]]:
-        cells, known = self._cells, self._known
+        cells = self._cells
         exact = [at for at, cell in enumerate(cells) if cell.kind in (REGISTER, MEMORY)]
         needed = self._spoilt.intersection(outputs).union(*[self._spoilt_inputs(cells[at]) for at in exact])
+        cut = self._cheapest_places(needed)
         masked: dict[Net, Net] = {}
         for at in reversed(self._order):
             cell = cells[at]
-            wanted, inputs = [net for net in cell.result if net in needed], self._spoilt_inputs(cell)
+            wanted = [net for net in cell.result if net in needed]
             if at in self._masks:
                 cells[at] = cell._replace(kind="$pos", wires={"A": cell.wires[self._reset.arms[1]], "Y": cell.result})
             if not wanted:
                 continue
-            is_cheaper_before = len(inputs - needed) < len(wanted) and inputs <= known.keys()
-            if at in self._masks or (all(net in known for net in wanted) and not is_cheaper_before):
+            if at in self._masks or at in cut:
                 masked |= zip(wanted, self._new_nets)
                 cells.append(self._mask(cell, wanted, masked))
             else:
                 exact.append(at)
-                needed |= inputs
+                needed |= self._spoilt_inputs(cell)
         for at in exact:
             wires = cells[at].wires
             read = {port: [masked.get(net, net) for net in wires[port]] for port in self._deciding_ports(cells[at])}
             cells[at] = cells[at]._replace(wires={**wires, **read})
         return cells, [masked.get(net, net) for net in outputs]
+
+    def _cheapest_places(self, seen: set[Net]) -> set[int]:
+        """The cells to put masks after, so that the nets that are `seen` are right."""
+        needed, sources, costs = set(seen), dict[int, list[int]](), dict[int, int]()
+        for at in reversed(self._order):
+            if wanted := needed.intersection(self._cells[at].result):
+                inputs = set() if at in self._masks else self._spoilt_inputs(self._cells[at])
+                needed |= inputs
+                sources[at] = sorted({self._drivers[net] for net in inputs})
+                if wanted <= self._known.keys():
+                    costs[at] = len(wanted)
+        return minimum_cut(sorted({self._drivers[net] for net in seen}), sources, self._masks, costs)
 
     def _mask(self, after: Cell, nets: Sequence[Net], masked: Mapping[Net, Net]) -> Cell:
         forced, bare = self._reset.arms
