@@ -24,7 +24,7 @@ _MOST_LOCALS = 1500
 _STATEMENTS_PER_FUNCTION = 400
 _BUFFER_WORDS = 1 << 17  # all the columns of one block together stay in the processor's cache
 # A call from Python costs as much as thousands of cycles, so a stream of many words gives up the nearest cache.
-_STREAM_CYCLES, _STREAM_WORDS = 1 << 15, 1 << 19
+_STREAM_CYCLES, _STREAM_WORDS = 1 << 16, 1 << 20
 _PAGE = 65536
 _ROW = "(local.get $row)"
 

@@ -30,6 +30,7 @@ from pixyhw.running.traces.columns import Block, Column, column, columns_of
 from pixyhw.running.traces.stimulus import Stimulus
 
 _FIRST_BLOCK = 16
+_MOST_WATCHED = 1 << 17  # values in one slice, since a waveform makes objects of them
 # Steps times nodes that Amaranth's simulator gets through in about a second or two.
 _LONG_RUN = 1_000_000
 _LONG_STEPS = 20_000
@@ -126,6 +127,7 @@ class Simulation:
         """At a failed property this gives the steps up to and including it, and then raises."""
         source, waiting = self._source, dict(enumerate(self._watches))
         done, size = 0, _FIRST_BLOCK
+        largest = min(source.block, max(_FIRST_BLOCK, _MOST_WATCHED // max(1, self._probe_count)))
         while done < steps:
             outputs, events, probes = source.take(
                 min(steps - done, max(1, min(size, source.block) // self._lanes) * self._lanes)
@@ -151,7 +153,7 @@ class Simulation:
                 raise self._blame(self._program.properties[failure[1]], done + failure[0], events, probes)
             if not (waiting or self._probes or self._program.properties):
                 source.stop_observing()
-            done, size = done + stop, min(4 * size, source.block)
+            done, size = done + stop, min(4 * size, largest)
 
     def _blame(self, failed: Property, step: int, events: Sequence[Column], probes: Block) -> PropertyFailed:
         """An assertion that looks ahead is not at fault if the steps that it looks at break an assumption."""
