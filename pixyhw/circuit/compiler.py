@@ -16,6 +16,7 @@ from pixyhw.circuit.schedule.encode_states import encode_states
 from pixyhw.circuit.schedule.fill_blocks import fill_blocks
 from pixyhw.circuit.schedule.find_enables import find_enables
 from pixyhw.circuit.schedule.gather_choices import gather_choices
+from pixyhw.circuit.schedule.hold_reads import hold_reads
 from pixyhw.circuit.schedule.load_in_adders import load_in_adders
 from pixyhw.circuit.schedule.merge_flags import merge_flags
 from pixyhw.circuit.schedule.place_registers import Output, place_registers, stream_outputs
@@ -130,6 +131,7 @@ def program_of(
 
 def netlist_passes(blocks: BlockRams) -> list[Pass]:
     return [
+        named(hold_reads),
         named(merge_flags),
         named(encode_states),
         named(compare_sums),

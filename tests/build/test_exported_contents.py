@@ -11,8 +11,8 @@ pytestmark = [pytest.mark.toolchain, needs("iverilog", "vvp")]
 
 # Depth, what is written, and how the user's own module ties the ports `w` and `x`.
 CASES = {
-    "bits that are never set": (512, "x and 0xD6", "w", "x"),
-    "data that the user ties off": (512, "x", "w", "x & 8'hD6"),
+    "bits that are never set": (512, "x[0:7]", "w", "x"),
+    "data that the user ties off": (512, "x", "w", "{1'b0, x[6:0]}"),
     "a write that the user ties off": (512, "x", "1'b0", "x"),
     "rows to spare": (300, "x", "1'b0", "x"),
 }
@@ -21,8 +21,8 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_columns_that_start_the_same_in_every_row(case):
     depth, data, enable, tied = CASES[case]
-    contents = f"((k * 37 % 256 and 0xD6) or 0x10 for k in range({depth}))"
-    memory = f"ram({depth}, if w then a else nil, {data}, a, initial = {contents})"
+    contents = f"(k * 37 % 128 for k in range({depth}))"
+    memory = f"ram({depth}, if w then a else nil, {data} as u8, a, initial = {contents})"
     design = compile_text(f"main(a: u9, x: u8, w: bool): u8 = {memory}")
     with work_folder() as work:
         work.write("m.v", design.verilog(name="m"))
@@ -34,7 +34,7 @@ def test_columns_that_start_the_same_in_every_row(case):
         work.yosys("read_verilog m.v top.v", "synth_ice40 -top top", "write_verilog -noattr cells.v")
         cells = work.read("cells.v")
     assert "SB_RAM40_4K" in cells
-    rows = [[k % depth, k * 11 % 256 & 0xD6, int(k % 3 == 0 and enable == "w")] for k in range(2 * depth)]
+    rows = [[k % depth, k * 11 % 128, int(k % 3 == 0 and enable == "w")] for k in range(2 * depth)]
     lines = ["module bench; reg clk = 0, w; reg [8:0] a; reg [7:0] x; wire [7:0] out; top top(clk, a, x, w, out);"]
     lines += ["initial begin"]
     lines += [f'a = {a}; x = {x}; w = {w}; #1 clk = 1; #1 clk = 0; $display("%0d", out);' for a, x, w in rows]

@@ -354,6 +354,39 @@ def speculation(rng):
 
 
 @generator
+def rule_out_collisions(rng):
+    """Queues and machines that never use a read of the cell being written, and some with a flaw that lets them."""
+    depth, flaw = rng.choice([3, 4, 4, 6, 8]), rng.choice([None] * 12 + ["full", "empty", "start", "drift", "peek"])
+    kind = rng.choice(["counted", "counted", "flagged", "committed", "machine"])
+    if kind == "machine":
+        start = 3 if flaw == "start" else 1
+        lines = [
+            f"s: u3 = {start} fby if s[0] && p then 2 else if s[1] then 4 else if q then 1 else s",
+            f"m: u16 = merge(ram(4, if s[{int(flaw != 'full')}] then a % 2 else nil, c as u16, b % 2), 0)",
+            "t: u16 = 0 fby if s[0] then m else t",
+        ]
+        return program(rng, WIDE, ["t", "m" if flaw == "peek" else "s"], *lines)
+    depth = 4 if kind == "committed" else depth
+
+    def pointer(name, moves, start=0):
+        following = rng.choice([f"if {name} == {depth - 1} then 0 else {name} + 1", f"({name} + 1) % {depth}"])
+        return f"{name}: u3 = {start} fby if {moves} then ({following}) else {name}"
+
+    lines = [pointer("head", "leaves", int(flaw == "start")), pointer("tail", "p" if flaw == "drift" else "enters")]
+    lines += ["leaves = q && r && shows", f"m = ram({depth}, if enters then tail else nil, c as u16, head)"]
+    if kind == "committed":
+        lines += [f"enters = p{'' if flaw == 'full' else ' && (tail + 1) % 4 != head'}", "shows = head != kept"]
+        lines += [f"kept: u2 = 0 fby if b[0] then tail{' + 1' * (flaw == 'empty')} else kept"]
+    else:
+        lines += [f"enters = p && count != {depth + (flaw == 'full')}", "count: u4 = 0 fby coming"]
+        lines += ["coming: u4 = count + (enters as u1) - (leaves as u1)"]
+        empty = int(flaw == "empty")
+        lines += [f"shows = count != {empty}" if kind == "counted" else f"shows = false fby coming != {empty}"]
+    used = rng.choice(["if shows then m else nil", "if shows then m + b else a", "0 fby if leaves then m else 3"])
+    return program(rng, WIDE, [used, "m[0] && q" if flaw == "peek" else "shows"], *lines)
+
+
+@generator
 def place_memories(rng):
     depth = rng.choice([2, 3, 4, 8, 11])
     at, other = rng.choice([f"a % {depth}", "a % 3", "a", "(0 fby a) % 2"]), rng.choice(["b % 2", "a % 3", "b"])
@@ -548,6 +581,17 @@ def find_enables(rng):
     update = choice(rng, kept + rng.sample(["a", "(b xor s)", "3", "(s + c)"], rng.randint(1, 3)))
     results = ["s", "v"] if rng.random() < 0.15 else ["s"]
     return program(rng, NARROW, results, f"v = {update}", f"s: {rng.choice(MIDDLING)} = {small(rng)} fby v")
+
+
+@generator
+def hold_reads(rng):
+    """A register that keeps what a memory has read, and may be cleared. Sometimes the read has another user."""
+    write = rng.choice(["p", "!q", "!q && p"])
+    read = f"merge(ram(4, if {write} then a % 4 else nil, {rng.choice(['c', 'c', 'c + s'])} as u16, b % 4), 0)"
+    update = rng.choice(["if q then m else s", "if !q then s else m", "if q then (if r then s else m) else s"])
+    update = rng.choice([update, update, f"if a[2] && b[2] then {rng.choice([0, 0, 5])} else {update}"])
+    results = ["s", "0 fby m"] if rng.random() < 0.1 else ["s"]
+    return program(rng, WIDE, results, f"m: u16 = {read}", f"s: u16 = {rng.choice([0, 0, 5])} fby {update}", gaps=0.1)
 
 
 @generator

@@ -21,6 +21,7 @@ from pixyhw.circuit.passes.prune_muxes import prune_muxes
 from pixyhw.circuit.passes.reassociate import reassociate
 from pixyhw.circuit.passes.relate_ranges import relate_ranges
 from pixyhw.circuit.passes.restructure_sums import restructure_sums
+from pixyhw.circuit.passes.rule_out_collisions import rule_out_collisions
 from pixyhw.circuit.passes.separate_signs import separate_signs
 from pixyhw.circuit.passes.share_adders import share_adders
 from pixyhw.circuit.passes.share_arms import share_arms
@@ -68,6 +69,7 @@ def hardware_passes(resources: Resources) -> list[Pass]:
     """From a simplified graph to one that has only what a netlist has."""
     costs, blocks, most_latency = resources.costs, resources.block_rams, resources.most_latency
     return [
+        named(rule_out_collisions, blocks),
         named(relate_ranges),
         named(divide_by_constants),
         named(drop_guards),
