@@ -19,6 +19,7 @@ from pixyhw.circuit.schedule.gather_choices import gather_choices
 from pixyhw.circuit.schedule.hold_reads import hold_reads
 from pixyhw.circuit.schedule.load_in_adders import load_in_adders
 from pixyhw.circuit.schedule.merge_flags import merge_flags
+from pixyhw.circuit.schedule.pack_memories import pack_memories
 from pixyhw.circuit.schedule.place_registers import Output, place_registers, stream_outputs
 from pixyhw.circuit.schedule.shorten_chains import shorten_chains
 from pixyhw.circuit.schedule.spare_pins import spare_pins
@@ -132,6 +133,7 @@ def program_of(
 def netlist_passes(blocks: BlockRams) -> list[Pass]:
     return [
         named(hold_reads),
+        named(pack_memories, blocks),
         named(merge_flags),
         named(encode_states),
         named(compare_sums),

@@ -595,6 +595,18 @@ def hold_reads(rng):
 
 
 @generator
+def pack_memories(rng):
+    """Tuples, and memories that share their addresses. A mask keeps its parts apart."""
+    depth = rng.choice([11, 12, 16])
+    parts = [f"({name} as {rng.choice(['u3', 's3', 'u5', 's5'])})" for name in rng.sample("abc", rng.randint(2, 3))]
+    more = rng.choice(["", "", f", initial = (({'1, ' * len(parts)}), ({'2, ' * len(parts)}))"])
+    more += f", mask = ({', '.join(['q', 'q', 'r'][: len(parts)])})" * (rng.random() < 0.3)
+    memories = [f"ram({depth}, if p then a % 3 else nil, ({', '.join(parts)}), b % 3{more})"]
+    memories += [f"ram({depth}, if {rng.choice('ppq')} then a % 3 else nil, (b + c) as s5, {rng.choice('bbc')} % 3)"]
+    return program(rng, MIDDLING, memories)
+
+
+@generator
 def fill_blocks(rng):
     """Some bits of the words are the same in every row, or in some of the rows."""
     varying, fixed = rng.getrandbits(11) | 0x501, rng.getrandbits(11)

@@ -1,17 +1,20 @@
 """Block RAM with no bypass, and with a read enable: under collisions that give rubbish, stalls and resets."""
 
+import random
+
 import pytest
 
 from pixyhw.circuit.passes.optimise import for_hardware, simplify
 from pixyhw.circuit.schedule.hold_reads import hold_reads
 from pixyhw.core.ir.graph import Delay, Memory
-from pixyhw.core.ir.netlist import with_reset_as_input
+from pixyhw.core.ir.netlist import Array, with_reset_as_input
 from pixyhw.core.ir.node import Slot
 from pixyhw.core.ir.offsets import earliest
 from pixyhw.running.engines.jit_engine import JitEngine
 from pixyhw.running.traces.columns import column
 from tests.passes.test_each_pass import EVERYTHING, Trial
-from tests.support.random_programs import compile_text, reaching_its_subject
+from tests.support.random_programs import compile_text, random_rows, reaching_its_subject
+from tests.support.running import simulate
 
 
 def has_no_bypass(graph):
@@ -71,3 +74,31 @@ def test_a_held_read_is_the_same_in_every_cycle_under_resets_and_stalls(rng):
 
     assert outputs(after) == outputs(before), trial.text
     return after is not before
+
+
+TUPLE = "main(w: u8?, x: u5, y: s6, z: u4, r: u8) = ram(256, w, (x, y, z), r)"
+
+
+def test_the_parts_of_a_tuple_share_a_block_and_are_still_proven(cli):
+    (memory,) = [cell for cell in compile_text(TUPLE).circuit().netlist.cells if isinstance(cell.op, Array)]
+    assert memory.shape.width == 15
+    assert "proven" in cli.run("verify", cli.write("a.px", TUPLE), "--compiled").stdout
+
+
+HELD = """main(w: bool, a: u6, x: u5, y: s6) = kept where {
+    kept = (3, 0) fby if w then kept else ram(64, if w then a else nil, (x, y), a)
+}"""
+
+
+def test_a_held_tuple_takes_one_block_and_no_wide_register(cli):
+    cells = compile_text(HELD).circuit().netlist.cells
+    assert [cell.shape.width for cell in cells if cell.is_clocked and cell.shape.width > 1] == [11]
+    assert "proven" in cli.run("verify", cli.write("a.px", HELD), "--compiled").stdout
+
+
+@pytest.mark.toolchain
+@pytest.mark.parametrize("text", [TUPLE, HELD, QUEUE.format(full=64, empty=0, head=0)], ids=["tuple", "held", "queue"])
+def test_after_synthesis(text):
+    design = compile_text(text)
+    rows = random_rows(design.program.inputs, random.Random(1), 600)
+    assert simulate(design, rows, "netlist") == simulate(design, rows)

@@ -76,7 +76,7 @@ class _Table:
 
     def __init__(self, cells: Cells, table: Array, width: int, shapes: Sequence[BlockShape]) -> None:
         self._cells, self._address, self._enable = cells, table.read, table.enable
-        self._word, self._storage = Shape(width), table.storage
+        self._word, self._storage = Shape(width), table.storage._replace(lanes=())
         self._writes = [port for port in table.writes if _possible_bits(cells, port.enable)]
         self._written_bits = 0
         for port in self._writes:

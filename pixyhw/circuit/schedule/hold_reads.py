@@ -35,13 +35,15 @@ def hold_reads(netlist: Netlist) -> Netlist:
     if not any(_is_block_ram(cell.op) for cell in netlist.cells):
         return netlist
     cells, uses = Cells(netlist.cells), netlist.use_counts()
+    enables: dict[tuple[int, ...], int] = {}  # shared, so that the parts of a tuple can still be packed
     for index, (op, shape, origin) in enumerate(netlist.cells):
         if isinstance(op, Register) and not op.in_dsp and shape.width > 1:
             chain = _chain(netlist, uses, index, op)
             held = _state_behind(netlist, uses, chain.read, op.enable) if len(chain.holding) == uses[index] else []
             if held and _is_safe(netlist, op, chain, held):
                 cells.origin = origin
-                _hold(cells, op, chain, held)
+                key = (op.enable, *[part for choice in chain.holding for part in choice])
+                _hold(cells, op, chain, held, enables.setdefault(key, _read_enable(cells, op.enable, chain)))
     return netlist if len(cells) == len(netlist.cells) else cells.in_place_of(netlist)
 
 
@@ -107,14 +109,17 @@ def _is_safe(netlist: Netlist, register: Register, chain: _Chain, held: list[int
     return not is_disturbed or reset_clears or reset_holds
 
 
-def _hold(cells: Cells, register: Register, chain: _Chain, held: list[int]) -> None:
-    def chosen(choice: _Choice, onwards: int, otherwise: int) -> int:
-        return cells.add(Mux(choice.select, *((onwards, otherwise) if choice.goes_on else (otherwise, onwards))))
-
-    enable = register.enable
+def _read_enable(cells: Cells, enable: int, chain: _Chain) -> int:
     for choice in chain.holding:
         early = cells.add(Resize(cells[choice.select].args[0]))
         enable = cells.add(And(enable, early if choice.goes_on else cells.add(Not(early))))
+    return enable
+
+
+def _hold(cells: Cells, register: Register, chain: _Chain, held: list[int], enable: int) -> None:
+    def chosen(choice: _Choice, onwards: int, otherwise: int) -> int:
+        return cells.add(Mux(choice.select, *((onwards, otherwise) if choice.goes_on else (otherwise, onwards))))
+
     for at in held:
         first, _, *rest = cells[at].args
         cells.replace(at, cells[at].op.with_args([first, enable, *rest]))

@@ -88,8 +88,9 @@ def _run(netlist: Netlist, frames: list[dict[Slot, int]]) -> _Run:
                 state[index] = shape.wrap(now[op.source])
             for port in op.writes if isinstance(op, Array) else ():
                 if isinstance(op, Array) and now[port.enable]:
-                    address, data = op.address_shape.wrap(now[port.address]), shape.wrap(now[port.data])
-                    hashes[index] += hash((address, data)) - hash((address, stored[index].get(address, 0)))
+                    address, bits = op.address_shape.wrap(now[port.address]), Shape(shape.width)
+                    data, old = bits.wrap(now[port.data]), bits.wrap(stored[index].get(address, 0))
+                    hashes[index] += hash((address, data)) - hash((address, old))
                     stored[index][address] = data
     return run
 
@@ -150,4 +151,4 @@ def _are_alike(circuit: Netlist, index: int, plain: Netlist, other: int) -> bool
     (ours, shape, _), (theirs, their_shape, _) = circuit.cells[index], plain.cells[other]
     assert isinstance(ours, Array) and isinstance(theirs, Array)
     is_written = not ours.is_table and not theirs.is_table
-    return is_written and (shape, ours.address_shape) == (their_shape, theirs.address_shape)
+    return is_written and (shape.width, ours.address_shape) == (their_shape.width, theirs.address_shape)

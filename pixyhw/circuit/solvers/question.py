@@ -5,9 +5,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from pixyhw.core.ir.graph import Input
-from pixyhw.core.ir.netlist import Array, Cell, Cells, Netlist, Register, Reset, Resize
+from pixyhw.core.ir.netlist import Array, Cell, Cells, Netlist, Register, Reset, Resize, Shift
 from pixyhw.core.ir.node import Const, Signal, Slot
 from pixyhw.core.ir.operators import And, Equal, Not, Or, Xor
+from pixyhw.core.ir.types import Shape
 
 PROVEN, FALSE, UNDECIDED = "proven", "false", "undecided"
 Frames = Sequence[Mapping[Slot, int]]  # for each cycle, the value of each input that matters
@@ -46,9 +47,22 @@ class Splice:
         for index in range(start, len(cells)):
             op, shape, _ = cells[index]
             if isinstance(op, Array) and op.storage.registered:  # the solvers take its read register apart from it
-                array = cells.add(replace(op, storage=op.storage._replace(registered=False)), shape)
+                unregistered = replace(op, storage=op.storage._replace(registered=False))
+                array = self._in_lanes(unregistered, shape) if op.storage.lanes else cells.add(unregistered, shape)
                 cells[index] = Cell(Register(array, op.enable), shape)
         return [output + start for output in netlist.outputs]
+
+    def _in_lanes(self, packed: Array, word: Shape) -> int:
+        """An array for each lane, which a proof can then pair with one of the program's memories."""
+        cells, place, result = self.cells, 0, self.cells.const(0)
+        for lane in map(Shape, packed.storage.lanes):
+            contents = tuple(lane.wrap(value >> place) for value in packed.storage.contents)
+            storage = packed.storage._replace(contents=contents, lanes=())
+            writes = tuple(port._replace(data=cells.add(Shift(port.data, -place), lane)) for port in packed.writes)
+            array = cells.add(replace(packed, writes=writes, storage=storage), lane)
+            result = cells.add(Or(result, cells.add(Shift(array, place), word)), word)
+            place += lane.width
+        return result
 
     def delayed(self, index: int, cycles: int) -> int:
         for _ in range(cycles):
