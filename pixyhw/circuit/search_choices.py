@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from pixyhw.circuit.cost.model import CostModel
 from pixyhw.circuit.schedule.attempt import Attempt
-from pixyhw.core.ir.graph import Delay, Graph
+from pixyhw.core.ir.graph import Delay, Graph, Memory
 from pixyhw.core.ir.operators import Less, Mul, Sub
 
 Changes: TypeAlias = Iterator[dict[str, Any]]
@@ -33,6 +33,17 @@ def _for_a_slow_loop(**change: Any) -> Callable[[Goal, Attempt], Changes]:
     return lambda goal, best: iter([change] if best.worst and best.worst.is_loop else [])
 
 
+def _registers_of_delay_lines(kept: int) -> Callable[[Goal, Attempt], Changes]:
+    """A delay line in block RAM may have taken all the registers that a slow loop could be cut with."""
+
+    def changes(goal: Goal, best: Attempt) -> Changes:
+        rings = [node for node in best.graph.nodes if isinstance(node, Memory) and not node.storage.outlives_reset]
+        if best.worst and best.worst.is_loop and any(ring.writes for ring in rings):
+            yield {"kept_on_loops": kept}
+
+    return changes
+
+
 def _shapes_of_arithmetic(goal: Goal, best: Attempt) -> Changes:
     graph = goal.graph
     if len(best.graph.nodes) > LARGEST_SEARCHED:
@@ -47,6 +58,7 @@ def _shapes_of_arithmetic(goal: Goal, best: Attempt) -> Changes:
 
 CHOICES = (
     _shorter_carries,
+    *[_registers_of_delay_lines(kept) for kept in (1, 2, 4, 8)],
     _for_a_slow_loop(compare_early=True),
     _for_a_slow_loop(speculate=True),
     _shapes_of_arithmetic,

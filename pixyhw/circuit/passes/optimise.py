@@ -47,6 +47,7 @@ class Resources(NamedTuple):
     invert_early: bool = False  # what is subtracted or compared
     compare_early: bool = False  # counters with constants
     speculate: bool = False  # of a comparison on a loop
+    kept_on_loops: int = 0  # registers of a delay line that stay out of block RAM
     dsps_add_latency: bool = True
     most_latency: int | None = None  # past which memories and products go to logic, if that helps
 
@@ -84,7 +85,7 @@ def hardware_passes(resources: Resources) -> list[Pass]:
         named(share_adders),
         named(absorb_masks),
         named(place_memories, blocks, most_latency),
-        named(store_delay_lines, blocks),
+        named(store_delay_lines, blocks, resources.kept_on_loops),
         named(use_dsps, resources.dsps, most_latency if resources.dsps_add_latency else 0),
         named(expand_arrays, resources.rows_per_chain),
         named(cheapen_comparisons, costs.lut_inputs),

@@ -100,9 +100,14 @@ def _suits_blocks(node: GraphNode, size: _Size, blocks: BlockRams) -> bool:
 
 
 def _given_blocks(graph: Graph, sizes: Mapping[int, _Size], blocks: BlockRams) -> list[int]:
-    """The largest memories get them first."""
+    """Those that logic could not hold get them first, and then those that put the most bits into each block."""
+
+    def merit(index: int) -> tuple[bool, float]:
+        size = sizes[index]
+        return size.bits > TOO_LARGE_FOR_LOGIC, size.bits / blocks.needed(size.depth, size.width)
+
     chosen, left = [], blocks.available - blocks_used(graph, blocks)
-    for index in sorted(sizes, key=lambda index: -sizes[index].bits):
+    for index in sorted(sizes, key=merit, reverse=True):
         node, size = graph.nodes[index], sizes[index]
         needed = blocks.needed(size.depth, size.width)
         # One that is too big for the blocks is far too big for logic, and the build will say so in blocks.

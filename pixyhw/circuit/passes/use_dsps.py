@@ -16,7 +16,10 @@ _MOST_TRIED = 64
 
 
 def use_dsps(graph: Graph, dsps: Dsps, most_latency: int | None) -> Graph:
-    """The largest products go first. One stays in logic if its loop, or the latency, has no two cycles to spare."""
+    """The products that save the most for each block go first.
+
+    One stays in logic if its loop, or the latency, has no two cycles to spare.
+    """
     if not dsps.available or not graph.has(Mul):
         return graph
     available = max(0, dsps.available - sum(isinstance(node, Product) for node in graph.nodes))
@@ -28,12 +31,24 @@ def use_dsps(graph: Graph, dsps: Dsps, most_latency: int | None) -> Graph:
     }
     before = _latency(graph, ())
     chosen: dict[int, list[Tile]] = {}
-    for index in sorted(sizes, key=lambda index: -sizes[index][0] * sizes[index][1])[:_MOST_TRIED]:
-        a, b = sizes[index]
-        tiles = tiles_for(a, b, demand[index], dsps)[:available]
-        after = _latency(graph, [*chosen, index]) if tiles else None
-        if after is not None and (most_latency is None or after == before or after <= most_latency):
-            chosen[index], available = tiles, available - len(tiles)
+    largest = sorted(sizes, key=lambda index: -sizes[index][0] * sizes[index][1])[:_MOST_TRIED]
+    offers = [
+        (min(a - i, dsps.bits) * min(b - j, dsps.bits), index, (i, j))
+        for index in largest
+        for a, b in [sizes[index]]
+        for i, j in tiles_for(a, b, demand[index], dsps)
+    ]
+    if len(offers) > available:
+        offers.sort(key=lambda offer: -offer[0])
+    refused: set[int] = set()
+    for _, index, tile in offers:
+        if available and index not in chosen and index not in refused:
+            after = _latency(graph, [*chosen, index])
+            if after is None or not (most_latency is None or after == before or after <= most_latency):
+                refused.add(index)
+        if available and index not in refused:
+            chosen.setdefault(index, []).append(tile)
+            available -= 1
     build = Rewrite(graph)
 
     def rule(index: int, node: GraphNode) -> int | None:

@@ -14,6 +14,8 @@ from pixyhw.core.ir.node import WritePort
 from pixyhw.core.ir.operators import Add, And, Equal, Mux, Not
 from pixyhw.core.ir.types import Shape
 
+_MOST_KEPT = 8  # stages at the end of a line, which a pipelined circuit may have left as registers
+
 
 class _Stage(NamedTuple):
     """A register that loads `source` where `select` is `loads_when`. It has `own_uses` of its value to hold it."""
@@ -44,12 +46,14 @@ def with_rings(plain: Netlist, lengths: set[int]) -> Netlist:
     }
     cells = Cells(plain.cells)
     for end in sorted(stages.keys() - before.values()):
-        first, length = end, 1
-        while first in before:
-            first, length = before[first], length + 1
-        if length > 1 and length in lengths:
-            cells.origin = cells[end].origin
-            cells.replace(end, _ring(cells, stages[first], length))
+        line = [end]
+        while line[-1] in before:
+            line.append(before[line[-1]])
+        fitting = [length for length in lengths if length > 1 and 0 <= len(line) - length <= _MOST_KEPT]
+        if fitting:
+            last = line[-max(fitting)]
+            cells.origin = cells[last].origin
+            cells.replace(last, _ring(cells, stages[line[-1]], max(fitting)))
     return cells.in_place_of(plain)
 
 
