@@ -83,7 +83,8 @@ class Scheduled(NamedTuple):
 
     @property
     def warnings(self) -> list[Diagnostic]:
-        return [warning for region in self.regions for warning in region.warnings]
+        of_spreads = [warning for region in self.regions for spread in region.spreads for warning in spread.warnings]
+        return [warning for region in self.regions for warning in region.warnings] + of_spreads
 
     def netlist(self, build: Callable[[ScheduledRegion, list[Output], bool], Netlist], stalls: bool) -> Netlist:
         """`build` makes that of a region, from its outputs and whether it needs an enable."""

@@ -139,6 +139,7 @@ class Code(StrEnum):
     DEAD_ARM = "dead-arm", _ALLOWABLE
     PIN_DELAY = "pin-delay", _ALLOWABLE
     MEMORY = "memory", _ALLOWABLE
+    NOT_SHARED = "not-shared", _ALLOWABLE
     SLOW = "slow", _ALLOWABLE
     CLOCK_RATE = "clock-rate", _ALLOWABLE
     HANDSHAKE = "handshake", _ALLOWABLE

@@ -13,6 +13,7 @@ from pixyhw.circuit.passes.optimise import Resources, for_hardware, simplify
 from pixyhw.circuit.passes.place_memories import blocks_used
 from pixyhw.circuit.spread.bodies import Body
 from pixyhw.circuit.spread.decompose import has_choices_of_signs, prepared
+from pixyhw.circuit.spread.long_lines import with_ring_buffers
 from pixyhw.circuit.spread.machine import build_machine
 from pixyhw.circuit.spread.plan import Plan, plan_within
 from pixyhw.circuit.spread.reductions import trees
@@ -27,7 +28,9 @@ from pixyhw.core.ir.rewrite import Rewrite
 from pixyhw.core.ir.types import Shape, shape_for
 
 _MARGIN = 0.9  # of the plain circuit's estimate, since both estimates can be out
-_DIGITS = (8, 4, 3, 2, 1)
+_DIGITS, _DIGITS_BETWEEN = (8, 4, 3, 2, 1), (7, 6, 5)
+_LARGEST_SEARCHED_BLINDLY = 2000  # nodes; a larger call is given up if no hurried machine is done in time
+_HURRIED = Strategy(state_in_memory=False, preloads=False, starts_early=True, serial_division=False, time_share=1.2)
 _START, _STEP, _BUSY, _DUE = (Slot(-at) for at in range(2, 6))
 
 
@@ -44,10 +47,11 @@ class Size(NamedTuple):
 class Choice(NamedTuple):
     plan: Plan | None  # none for the plain circuit
     size: Size
+    plain_price: float = 0
 
 
 def smallest(body: Body, steps: int, resources: Resources, budget: Budget, passes: PassManager) -> Choice:
-    graph = prepared(body.graph)
+    graph = prepared(with_ring_buffers(body.graph, budget.block_rams))
     tried: dict[Strategy, Choice | None] = {}
 
     def attempt(strategy: Strategy) -> Choice | None:
@@ -62,13 +66,21 @@ def smallest(body: Body, steps: int, resources: Resources, budget: Budget, passe
         choice = attempt(strategy)
         return choice.size.rank() if choice else (inf, inf)
 
-    strategy = Strategy()
-    for options in _options(graph, budget):
-        strategy = min([strategy, *[strategy._replace(**option) for option in options]], key=rank)
+    def best_of(first: Strategy, options: list[dict[str, Any]]) -> Strategy:
+        return min([first, *[first._replace(**option) for option in options]], key=rank)
+
+    strategy, is_large = Strategy(), len(graph.nodes) > _LARGEST_SEARCHED_BLINDLY
+    if is_large and not attempt(strategy):
+        strategy = best_of(_HURRIED, [{"matching": Matching.SHAPE}])
+    if attempt(strategy) or not is_large:
+        for options in _options(graph, budget):
+            strategy = best_of(strategy, options)
+        if strategy.digit_bits in _DIGITS[:2]:  # one between those may just fill the steps
+            strategy = best_of(strategy, [{"digit_bits": bits} for bits in _DIGITS_BETWEEN])
     best, plain = attempt(strategy), _size(_plain(body.graph), resources, budget, passes)
     if best and best.size.rank() < (round(plain.slowest), _MARGIN * plain.price):
-        return best
-    return Choice(None, plain)
+        return best._replace(plain_price=plain.price)
+    return Choice(None, plain, plain.price)
 
 
 def _options(graph: Graph, budget: Budget) -> Iterator[list[dict[str, Any]]]:

@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 from pixyhw.circuit.spread.operations import Action, AddOrSubtract, Load, Operation, Store
 from pixyhw.circuit.spread.plan import Plan
-from pixyhw.core.errors import Span
+from pixyhw.core.errors import Code, Diagnostic, Span
 from pixyhw.core.ir.operators import Add, Equal, Less, Mul, Mux, Neg, Shl, Shr, Sub, Table
+
+_FEWEST_STEPS_NOTICED, _FEWEST_CELLS_NOTICED = 4, 1000
 
 
 class Shared(NamedTuple):
@@ -23,6 +25,24 @@ class Summary(NamedTuple):
     shared: Sequence[Shared] = ()
     words_in_block_ram: int = 0
     control_in_block_ram: bool = False
+    warnings: Sequence[Diagnostic] = ()
+
+
+def sharing_warnings(span: Span, steps: int, cells: float, plain_cells: float) -> list[Diagnostic]:
+    """For a large call that has several steps, and keeps most of its size."""
+    if steps < _FEWEST_STEPS_NOTICED or cells < max(_FEWEST_CELLS_NOTICED, plain_cells / 2):
+        return []
+    if cells == plain_cells:
+        message = f"this `spread` shares nothing, and stays a plain circuit of about {round(cells, -2):,.0f} cells"
+    else:
+        message = (
+            f"this `spread` shares little: about {round(cells, -2):,.0f} of {round(plain_cells, -2):,.0f} cells stay"
+        )
+    notes = [
+        f"no machine that is much smaller was found to be done in {steps} steps",
+        "give it more steps, or write the rounds as a loop in a `process`",
+    ]
+    return [Code.NOT_SHARED.warning(message, [(span, "")], notes)]
 
 
 def summarise(span: Span, steps: int, plan: Plan, control_blocks: int) -> Summary:
