@@ -136,9 +136,9 @@ def netlist_passes(blocks: BlockRams) -> list[Pass]:
         named(hold_reads),
         named(pack_memories, blocks),
         named(merge_flags),
+        named(gather_choices),  # while it can still be seen that the states exclude each other
         named(encode_states),
         named(compare_sums),
-        named(gather_choices),
         named(find_enables),
         named(load_in_adders),
         named(spare_pins),
