@@ -31,6 +31,7 @@ from pixyhw.hardware.build.routing import SEEDS
 from pixyhw.targets import families
 from pixyhw.targets.boards.board_file import load_board
 from pixyhw.targets.interface.board import ClockPlan
+from pixyhw.targets.interface.chip import Chip
 from pixyhw.targets.interface.delay_model import NOMINAL, DelayModel
 from pixyhw.targets.interface.flow import DESIGN_FILE
 from pixyhw.targets.interface.pins import PinPlan
@@ -151,11 +152,11 @@ def carry_per_bit(family: str) -> float:
 
 def fit(designs: list[Compilation], rates: list[list[float]], family: str) -> DelayModel:
     """Least squares on the logarithms of the rates, with a pull to the nominal delays."""
-    start = DelayModel(*np.array(NOMINAL) * SERIES[family].slowness)._replace(
-        carry=carry_per_bit(family), crowding=NOMINAL.crowding
+    start = DelayModel(*np.array(NOMINAL[:-1]) * SERIES[family].slowness)._replace(
+        carry=carry_per_bit(family), crowding=NOMINAL.crowding, mapped=designs[0].options.chip.delays.mapped
     )
     start = start._replace(block=SERIES[family].block or start.block)
-    free = [name for name in DelayModel._fields if name not in ("carry", "margin")]
+    free = [name for name in DelayModel._fields if name not in ("carry", "margin", "mapped")]
     before, typical = np.array([getattr(start, name) for name in free]), [statistics.mean(one) for one in rates]
 
     def errors(model: DelayModel, measured: list[float]) -> np.ndarray:
@@ -177,6 +178,10 @@ def fit(designs: list[Compilation], rates: list[list[float]], family: str) -> De
             (m for m in margins if (errors(model.stretched(m), best) <= 0).mean() >= SHARE_COVERED), margins[-1]
         )
     )
+
+
+def models_file(chip: Chip) -> Path:
+    return Path(families.__file__).with_name(chip.family) / "delay_models.json"
 
 
 def main() -> None:
@@ -204,8 +209,8 @@ def main() -> None:
                 f"routed {max(found) / 1e6:4.0f}  {design.source.text[:150]}"
             )
         if not checking:
-            path = Path(families.__file__).with_name(chip.family) / "delay_models.json"
-            path.write_text(json.dumps(json.loads(path.read_text()) | {family: model._asdict()}, indent=2) + "\n")
+            path, figures = models_file(chip), model._asdict() | {"mapped": model.mapped._asdict()}
+            path.write_text(json.dumps(json.loads(path.read_text()) | {family: figures}, indent=2) + "\n")
 
 
 if __name__ == "__main__":

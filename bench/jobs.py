@@ -39,6 +39,7 @@ class Export(NamedTuple):
     design: Design
     latency: int
     source: str
+    compiled: Compilation
 
 
 def read_list(path: Path) -> list[Program | Core]:
@@ -176,7 +177,7 @@ def _bundle(names: Sequence[str]) -> str:
 def _export(compiled: Compilation, ports: Sequence[flow.Port], tied: Mapping[str, str], source: str) -> Export:
     wires = {"clk": "clk", **tied} | {port.name: port.name for port in ports}
     files = {"pixy.v": compiled.verilog(name="pixy"), "shell.v": shell(ports, "pixy", wires)}
-    return Export(Design(files, ["read_verilog pixy.v shell.v"], ports), compiled.latency, source)
+    return Export(Design(files, ["read_verilog pixy.v shell.v"], ports), compiled.latency, source, compiled)
 
 
 def exported(program: Program) -> Export:

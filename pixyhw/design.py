@@ -92,6 +92,7 @@ class Design:
     def warnings(self) -> list[str]:
         """Those that `pixyhw check` prints."""
         from pixyhw.circuit.checks.hazards import hazard_warnings
+        from pixyhw.running.reports.totals import size_warnings, totals
 
         design = self._compilation
         found = [
@@ -99,6 +100,7 @@ class Design:
             *hazard_warnings(design.program),
             *memory_warnings(design),
             *overuse_warnings(design),
+            *(size_warnings(design, totals(design)) if design.options.board else ()),
         ]
         return [str(warning) for warning in found]
 

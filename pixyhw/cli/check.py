@@ -13,8 +13,9 @@ from pixyhw.cli.terminal import Terminal
 from pixyhw.core.errors import count
 from pixyhw.core.ir.program import Port
 from pixyhw.core.rates import spell_rate
-from pixyhw.running.reports.costs import Estimates
+from pixyhw.running.reports.costs import Estimates, describe_path
 from pixyhw.running.reports.streams import own_streams, stream_facts
+from pixyhw.running.reports.totals import Totals, size_warnings, totals
 from pixyhw.running.reports.usage import hard_blocks, memory_warnings, overuse_warnings
 
 if TYPE_CHECKING:
@@ -26,8 +27,10 @@ _SHOWN_USERS = 3
 def run(arguments: Namespace, terminal: Terminal) -> int:
     design = compile_source(arguments)
     warnings = [*design.warnings, *hazard_warnings(design.program), *memory_warnings(design), *overuse_warnings(design)]
+    total = totals(design)
+    warnings += size_warnings(design, total)
     terminal.warn(warnings)
-    summary = _summary(design) | {"warnings": [warning.as_data() for warning in warnings]}
+    summary = _summary(design, total) | {"warnings": [warning.as_data() for warning in warnings]}
     if arguments.format == "json":
         print(json.dumps(summary, indent=2))
     else:
@@ -35,7 +38,7 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
     return 0
 
 
-def _summary(design: Compilation) -> dict[str, Any]:
+def _summary(design: Compilation, total: Totals) -> dict[str, Any]:
     program, estimates = design.program, Estimates(design.scheduled)
     module_ports: dict[Port | None, list[str]] = {}
     for side in terminals(program.inputs, program.outputs, design.options.unroll, stalls=False):
@@ -45,7 +48,6 @@ def _summary(design: Compilation) -> dict[str, Any]:
     def describe(port: Port) -> dict[str, Any]:
         return {"name": port.name, "type": port.type_name, "width": port.width, "ports": module_ports[port]}
 
-    hz, path = estimates.slowest_path()
     resources = hard_blocks(design) if design.options.board else {}
     return {
         "latency": design.latency,
@@ -58,9 +60,10 @@ def _summary(design: Compilation) -> dict[str, Any]:
             for key, one in resources.items()
         },
         "spreads": [_spread(summary) for region in design.scheduled.regions for summary in region.spreads],
-        "estimated_mhz": float(f"{hz / 1e6:.3g}"),
-        "critical_path": path,
-        "costliest_streams": estimates.costliest_streams(),
+        "estimated_cells": total.cells,
+        "estimated_mhz": float(f"{total.hz / 1e6:.3g}"),
+        "critical_path": describe_path(total.path, program),
+        "costliest_streams": estimates.costliest_streams(total.cells),
     }
 
 
@@ -100,8 +103,9 @@ def _summary_lines(summary: dict[str, Any]) -> list[str]:
     lines += ["", columns(used)] if used else []
     for spread in summary["spreads"]:
         lines += ["", *_spread_lines(spread)]
+    lines += ["", f"estimated logic cells: {summary['estimated_cells']:,} on {summary['device']}"]
     if summary["critical_path"]:
-        lines += ["", f"estimated clock rate: {spell_rate(summary['estimated_mhz'] * 1e6)} on {summary['device']}"]
+        lines += [f"estimated clock rate: {spell_rate(summary['estimated_mhz'] * 1e6)} on {summary['device']}"]
         lines += cost_lines(summary)
     return lines
 

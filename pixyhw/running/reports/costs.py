@@ -32,21 +32,26 @@ class Estimates:
             if origin and cells
         ]
 
-    def costliest_streams(self) -> list[dict[str, Any]]:
-        """All the copies of a call count as one, and a call of the library counts whole."""
+    def costliest_streams(self, at_most: int | None = None) -> list[dict[str, Any]]:
+        """All the copies of a call count as one, and a call of the library counts whole.
+
+        Streams share LUTs, so their own prices can come to more than the design's cells. Those are `at_most`.
+        """
         sites, totals = CallSites(self._program), Counter[Part]()
         for origin, cells in self.cells():
             totals[sites.part(origin)] += cells
+        share = min(1, at_most / totals.total()) if at_most and totals else 1
         return [
-            {"stream": part.name, "estimated_cells": cells, "calls": sites.copies(part)}
+            {"stream": part.name, "estimated_cells": max(1, round(share * cells)), "calls": sites.copies(part)}
             for part, cells in totals.most_common(_SHOWN)
         ]
 
-    def slowest_path(self) -> tuple[float, list[dict[str, str]]]:
+    def slowest_path(self) -> tuple[float, list[Origin]]:
+        """As the scheduler times it."""
         paths = [(slowest_path(timing, schedule.offsets), timing) for timing, schedule in self._regions]
         (hz, nodes), timing = min(paths, key=lambda path: path[0])
         origins = [timing.graph.origins[index] for index in nodes if not timing.packing.is_wiring[index]]
-        return hz, describe_path(filter(None, origins), self._program)
+        return hz, list(filter(None, origins))
 
 
 def path_lines(origins: Iterable[Origin]) -> list[Origin]:

@@ -3,6 +3,23 @@
 from typing import NamedTuple
 
 
+class LogicCell(NamedTuple):
+    """What mapping a netlist has to know of a chip's cells. By default each has a LUT, carry and flip-flop."""
+
+    holds_the_flip_flop: bool = True  # or else LUTs and flip-flops are counted apart, and the larger count is the size
+    sums_share_luts: bool = True  # with the gate after them
+    subtracts: bool = False  # with no inverter before it
+    powers_up_low: bool = True
+    resets_need_enable: bool = True
+    # The cells that synthesis takes for each one of the quick mapping, fitted by bench/estimates.py.
+    gates: float = 0.93
+    chains: float = 1.06
+
+
+# Of a chip whose flip-flops have inputs of their own, and whose carry chains take whole LUTs.
+SEPARATE_FLIP_FLOPS = LogicCell(False, False, subtracts=True, powers_up_low=False, resets_need_enable=False)
+
+
 class AreaModel(NamedTuple):
     """Logic cells, for each bit unless said. What follows from the size of a LUT is left to the estimator."""
 
@@ -22,6 +39,7 @@ class AreaModel(NamedTuple):
     block_ram: float = 24
     first_dsp: float = 30
     further_dsp: float = 100
+    cell: LogicCell = LogicCell()
 
 
 class BreakEven(NamedTuple):

@@ -2,11 +2,13 @@
 
 from pathlib import Path
 
+from pixyhw.targets.interface.area_model import SEPARATE_FLIP_FLOPS, AreaModel
 from pixyhw.targets.interface.chip import NINE_BIT_SHAPES, BlockRams, Chip, Dsps, PadKinds
 from pixyhw.targets.interface.delay_model import read_models
 
 MODELS_FILE = Path(__file__).with_name("delay_models.json")
 DELAY_MODELS = read_models(MODELS_FILE)
+_AREAS = AreaModel(cell=SEPARATE_FLIP_FLOPS._replace(gates=0.98, chains=1.54))
 SPEEDS = ("6", "7", "8")
 # A bank of 1.35 V has no LVCMOS.
 STANDARDS = {3.3: "LVCMOS33", 2.5: "LVCMOS25", 1.8: "LVCMOS18", 1.5: "LVCMOS15", 1.35: "SSTL135_I", 1.2: "LVCMOS12"}
@@ -32,6 +34,7 @@ def _chip(series: str, size: int) -> Chip:
     blocks = BlockRams(block_rams, NINE_BIT_SHAPES, most_in_family=208, deepest_in_luts=32)
     flag = f"{series.lower()}-{size}k".removeprefix("u-")
     chip = Chip(f"LFE5{series}-{size}F", "ecp5", flag, luts, 4, blocks, Dsps(dsps, 18, 0), DELAY_MODELS["ecp5-6"])
+    chip = chip._replace(areas=_AREAS)
     return graded(
         chip._replace(pads=PadKinds(double_rate=False, pull_downs=True, flash_clocks=_MCLK), start_cycles=4), "6"
     )

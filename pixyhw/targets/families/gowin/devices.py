@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from pixyhw.targets.interface.area_model import SEPARATE_FLIP_FLOPS, AreaModel
 from pixyhw.targets.interface.board import Board
 from pixyhw.targets.interface.chip import NINE_BIT_SHAPES, BlockRams, Chip, Dsps, PadKinds
 from pixyhw.targets.interface.delay_model import read_models
@@ -11,6 +12,7 @@ from pixyhw.targets.interface.family import Part
 MODELS_FILE = Path(__file__).with_name("delay_models.json")
 DELAY_MODELS = read_models(MODELS_FILE)
 STANDARDS = {3.3: "LVCMOS33", 2.5: "LVCMOS25", 1.8: "LVCMOS18", 1.5: "LVCMOS15", 1.2: "LVCMOS12"}
+_AREAS = AreaModel(cell=SEPARATE_FLIP_FLOPS._replace(gates=1.15, chains=1.2))
 _SPEEDS = {"gw1n": "C6/I5", "gw2a": "C8/I7"}
 _DSP_MAX_HZ = {"gw1n": 75e6, "gw2a": 100e6}  # about what timing.py finds for a block between two flip-flops
 
@@ -24,7 +26,7 @@ def _chip(name: str, flag: str, luts: int, block_rams: int, dsps: int, deepest_i
     blocks = BlockRams(block_rams, NINE_BIT_SHAPES, most_in_family=46, deepest_in_luts=deepest_in_luts)
     chip = Chip(name, "gowin", flag, luts, 4, blocks, Dsps(dsps, 18, _DSP_MAX_HZ[kind]), DELAY_MODELS[kind])
     pads = PadKinds(registers=False, double_rate=False, pull_downs=True)
-    return chip._replace(pads=pads, speed=_SPEEDS[kind], start_cycles=4)
+    return chip._replace(pads=pads, speed=_SPEEDS[kind], start_cycles=4, areas=_AREAS)
 
 
 CHIPS = (
