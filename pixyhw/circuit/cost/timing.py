@@ -6,11 +6,15 @@ from math import inf
 from typing import NamedTuple
 
 from pixyhw.circuit.cost.delay import HIGH, LOW, Crossing, bitwise, gathered
+from pixyhw.circuit.cost.gate_networks import is_a_gate, lut_levels
 from pixyhw.circuit.cost.model import CostModel
 from pixyhw.circuit.cost.packing import Packing
 from pixyhw.core.ir.graph import Delay, Graph, cycles_taken, gaps
 from pixyhw.core.ir.operators import And, Invert, Mux, Or, Shr, Wrap, Xor
 from pixyhw.core.ir.order import postorder
+
+_FEWEST_LEVELS = 2  # a shorter network is timed well enough gate by gate
+_SPARE_LEVELS = 0.5  # for a register that cuts a LUT in two
 
 
 class Arc(NamedTuple):
@@ -50,6 +54,7 @@ class Timing:
         )
         self._starts = list(map(self.costs.delay.clock_to_out, graph.nodes))
         self.arcs = [self._arcs(index) for index in range(len(graph.nodes))]
+        self._shorten_gate_networks()
 
     def arrival(self, index: int, offsets: Sequence[int], known: Arrivals) -> tuple[Arrival, Arrival]:
         node = self.graph.nodes[index]
@@ -93,6 +98,24 @@ class Timing:
             if arc is None or not chained or time > longer_than:
                 return steps
             index, end = arc.source, arc.start
+
+    def _shorten_gate_networks(self) -> None:
+        """Shares the time of a network's LUTs among its gates. The way into a network still takes a whole gate."""
+        delay, users = self.costs.delay, self.packing.users
+        level = delay.luts(1)
+        times: dict[int, float] = {}  # gate by gate, from the edge of its network
+        for index, arcs in enumerate(self.arcs):
+            if is_a_gate(self.packing, index):
+                times[index] = max([arc.time + times.get(arc.source, 0.0) for arc in arcs], default=0.0)
+        if max(times.values(), default=0.0) <= _FEWEST_LEVELS * level:
+            return
+        levels, shares = lut_levels(self.packing, list(times), delay.lut_inputs), dict[int, float]()
+        for index, time in reversed(times.items()):
+            own = min(1.0, (max(_FEWEST_LEVELS, levels[index]) + _SPARE_LEVELS) * level / time) if time else 1.0
+            shares[index] = share = max([shares.get(user, own) for user in users[index]], default=own)
+            self.arcs[index] = [
+                arc._replace(time=share * arc.time) if times.get(arc.source) else arc for arc in self.arcs[index]
+            ]
 
     def _arcs(self, index: int) -> list[Arc]:
         node, arcs = self.graph.nodes[index], []
