@@ -11,7 +11,7 @@ from pixyhw.circuit.cost.delay import HIGH
 from pixyhw.circuit.schedule.pipeline import SLACK, Pipeline
 from pixyhw.core.external.linear_programs import DifferenceProgram, Row
 from pixyhw.core.ir.graph import cycles_taken
-from pixyhw.core.ir.node import Leaf
+from pixyhw.core.ir.node import Ahead, Leaf
 from pixyhw.core.ir.offsets import unbuffered
 
 _LARGEST_GRAPH = 8000  # bounds the solver's memory; past this or the solver's limits, the earliest schedule is kept
@@ -39,7 +39,10 @@ def fewest_registers(pipeline: Pipeline, latency: int) -> Sequence[int]:
     reads = [(index, source, gap) for index in range(count) for source, gap in pipeline.gaps[index]]
     for user, source, gap in reads + [(end, output, 0) for output in graph.outputs]:
         free = gap if user == end else unbuffered(graph, user, gap)
-        rows += [(user, source, gap), (last + source, user, -free), (user, first + source, free)]
+        rows.append((user, source, gap))
+        while isinstance(node := graph.nodes[source], Ahead):  # it is a tap of its operand's registers
+            source, free = node.a, free + 1
+        rows += [(last + source, user, -free), (user, first + source, free)]
     for loop in pipeline.loops:
         for index in loop[1:]:
             apart = pipeline.offsets[index] - pipeline.offsets[loop[0]]

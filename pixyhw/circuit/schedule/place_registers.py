@@ -87,6 +87,9 @@ class _Placement:
             return self._const(0)
         if isinstance(node, Running):
             return self._running(cycles)
+        if cycles and isinstance(node, Ahead):  # its past is further along its operand's line
+            tapped = self._tap(node.a, cycles + self.offsets[index] - 1 - self.offsets[node.a])
+            return self._add(Resize(tapped), self.shapes[index])
         line = self.lines.setdefault(index, [index])
         if cycles < len(line):
             return line[cycles]
