@@ -54,7 +54,7 @@ def _pipelined(
     schedule = Schedule((), 0)
     for name in ("schedule", "retime_loops"):  # the first only tells the second the fan-outs
         timing, moves_loops = Timing(graph, costs, schedule.offsets), name == "retime_loops" and name not in left_out
-        pipeline = Pipeline(timing, max(0.0, timing.costs.delay.budget(hz)), moves_loops)
+        pipeline = _earliest(timing, max(0.0, timing.costs.delay.budget(hz)), moves_loops)
         schedule = record(name, with_least_latency(graph, pipeline.offsets))
     if "fewest_registers" not in left_out:
         schedule = schedule._replace(offsets=fewest_registers(pipeline, schedule.latency))
@@ -67,6 +67,15 @@ def _pipelined(
     record("delays_late", schedule)
     cells = sum(estimated_cells(timing, schedule))
     return _Pipelined(schedule, steps, timing.costs, cells, max(pipeline.bottlenecks, default=None))
+
+
+def _earliest(timing: Timing, budget: float, moves_loops: bool) -> Pipeline:
+    """With its loops kept whole, unless that adds latency."""
+    whole = Pipeline(timing, budget, moves_loops, mends_loops=moves_loops)
+    if not whole.has_mended:
+        return whole
+    cut = Pipeline(timing, budget, moves_loops)
+    return min(whole, cut, key=lambda one: with_least_latency(timing.graph, one.offsets).latency)
 
 
 def _with_delays_late(timing: Timing, schedule: Schedule) -> Schedule:

@@ -14,6 +14,7 @@ _MOST_MOVES = 64
 _SEARCH_ROUNDS = 8
 _SEARCH_WORK = 8000  # a larger loop gets fewer tries
 _CLOSE_ENOUGH = 0.02
+_WORTH_MENDING = 0.75  # of the bits in a loop's registers
 
 
 class Bottleneck(NamedTuple):
@@ -25,10 +26,15 @@ class Bottleneck(NamedTuple):
 
 
 class Pipeline:
-    """`limits` has the time that each node is held to: the budget, unless the node or its loop cannot meet it."""
+    """`limits` has the time that each node is held to: the budget, unless the node or its loop cannot meet it.
 
-    def __init__(self, timing: Timing, budget: float, moves_loops: bool = True) -> None:
+    A late input moves only the end of a loop to the next cycle, which cuts it open. With `mends_loops` the whole loop
+    moves, where that takes fewer registers.
+    """
+
+    def __init__(self, timing: Timing, budget: float, moves_loops: bool = True, mends_loops: bool = False) -> None:
         self._moves_loops = moves_loops
+        self.has_mended = False
         self.timing, self.graph = timing, timing.graph
         count = len(self.graph.nodes)
         self.gaps = [gaps(self.graph, index) for index in range(count)]
@@ -40,6 +46,8 @@ class Pipeline:
         for component in components(self.graph.outputs, self.graph.args):
             if is_cycle(component, self.graph.args):
                 self._place_loop(component, budget)
+                if mends_loops and self.limits[component[0]] == budget:
+                    self._mend(component, budget)
             else:
                 self._place(component[0], budget)
 
@@ -87,6 +95,29 @@ class Pipeline:
             self.limits[index] = reached
         path = [index for index, _ in self.timing.path(max(loop, key=self._time), self._arrivals)]
         self.bottlenecks.append(Bottleneck(reached, path[::-1], True))
+
+    def _mend(self, loop: list[int], budget: float) -> None:
+        cut, bits = [self.offsets[index] for index in loop], self._register_bits(loop)
+        if min(cut) == max(cut):
+            return
+        last = max(cut)
+        for index in loop:
+            self.offsets[index] = last
+        is_legal = all(self.offsets[source] + gap <= last for index in loop for source, gap in self.gaps[index])
+        if is_legal and self._register_bits(loop) < _WORTH_MENDING * bits:
+            self.timing.update(loop, self.offsets, self._arrivals)
+            if self._slowest(loop) <= budget + SLACK:
+                self.has_mended = True
+                return
+        self._retime(loop, cut, inf)
+
+    def _register_bits(self, loop: list[int]) -> int:
+        taps = dict.fromkeys(loop, 0)
+        for index in loop:
+            for source, gap in self.gaps[index]:
+                if source in taps:
+                    taps[source] = max(taps[source], self.offsets[index] - gap - self.offsets[source])
+        return sum(self.timing.packing.words[index].live_bits * tap for index, tap in taps.items())
 
     def _slowest(self, loop: list[int]) -> float:
         return max(map(self._time, loop))
