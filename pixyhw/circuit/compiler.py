@@ -63,6 +63,7 @@ class ScheduledRegion(NamedTuple):
     spreads: Sequence["Summary"]
     plain: Graph  # of one lane, before any hardware is chosen
     steps: Sequence[Step] = ()  # that led here, if the options ask to keep them
+    fastest: tuple[Graph, Sequence[int]] | None = None  # the graph and offsets that came nearest to a rate out of reach
 
 
 class Scheduled(NamedTuple):

@@ -102,8 +102,8 @@ class Driver:
                 break
             hz *= 0.99
             for region in scheduled.regions:
-                offsets = region.schedule.offsets
-                hz = min(hz, slowest_path(Timing(region.graph, costs, offsets), offsets)[0])
+                graph, offsets = region.fastest or (region.graph, region.schedule.offsets)
+                hz = min(hz, slowest_path(Timing(graph, costs, offsets), offsets)[0])
         return self.read(reader, options._replace(freq=rate_at_most(options.board, hz)))
 
     def schedule(self, program: Program, options: Options, least_latency: int = 0) -> Scheduled:
@@ -130,12 +130,15 @@ class Driver:
         best = self._for_rate(graph, resources, hz) if hz else self._unpipelined(graph, resources)
         if hz and wanted and latency(best) > wanted:  # leave all the cycles to the pipeline
             best = min(best, self._for_rate(graph, resources._replace(most_latency=0), hz), key=latency)
+        too_slow, fastest = out_of_reach(best, hz), (best.graph, best.schedule.offsets) if best.worst else None
+        if hz:
+            best = self._only_if_it_gains(best, graph, resources)
         schedule = best.schedule._replace(latency=latency(best))
         if wanted is not None and schedule.latency > wanted:
             raise latency_refusal(best.graph, schedule, wanted)
-        warnings = [*out_of_reach(best, hz), *kept_out, *missed_deadlines(program, options, schedule.latency)]
+        warnings = [*too_slow, *kept_out, *missed_deadlines(program, options, schedule.latency)]
         steps = [*steps, *best.steps] if options.keeps_steps else []
-        return ScheduledRegion(program, best.graph, schedule, warnings, spreads, plain, steps)
+        return ScheduledRegion(program, best.graph, schedule, warnings, spreads, plain, steps, fastest)
 
     def _lowered(
         self, program: Program, resources: Resources, options: Options
@@ -193,6 +196,17 @@ class Driver:
         bold = self._best_choices(Goal(graph, resources.costs, hz), resources)
         is_worth_it = bold.cycles_over < best.cycles_over or best.cells > _PRICE_OF_SAFETY * bold.cells
         return bold if not bold.worst and bold.cycles_over <= best.cycles_over and is_worth_it else best
+
+    def _only_if_it_gains(self, best: Attempt, graph: Graph, resources: Resources) -> Attempt:
+        """The circuit for no particular rate takes the place of one that is larger and no faster."""
+        from pixyhw.circuit.schedule.gains import gains_nothing
+
+        if not best.worst and resources.most_latency is None and best.schedule.latency:
+            return best  # its stages are what meets the rate
+        plain = self._unpipelined(graph, resources)
+        if plain.schedule.latency <= best.schedule.latency and gains_nothing(best, plain, resources.costs):
+            return plain
+        return best
 
     def _best_choices(self, goal: "Goal", resources: Resources) -> Attempt:
         from pixyhw.circuit.schedule.for_rate import attempt_for_rate
