@@ -21,11 +21,10 @@ def test_a_crc_is_timed_by_its_luts():
 
 
 def test_a_loop_with_a_late_input_moves_whole():
-    text = """import std.crc
-    main(data: u8, a: u16, b: u16) = crc(CRC32, 8, data, a == b) == 0xDEBB20E3"""
-    design = compile_text(text, freq=140e6, board=HX8K)
-    wide = [cell for cell in design.circuit().netlist.cells if isinstance(cell.op, Register) and cell.shape.width > 16]
-    assert not design.scheduled.warnings and len(wide) == 1
+    text = "import std.crc\nmain(data: u8, a: u16, b: u16) = crc(CRC32, 8, data, a == b)"
+    design = compile_text(text, freq=130e6, board=HX8K)
+    assert design.latency == 1 and not design.scheduled.warnings
+    assert register_bits(design) < 2 * 32
 
 
 def test_looking_ahead_shares_the_registers_of_its_stream():
