@@ -99,6 +99,10 @@ def test_an_enable_is_for_a_wide_register(width, has_enable):
     assert (netlist.constant(register.enable) is None) == has_enable
 
 
+def test_a_narrow_register_keeps_its_enable_if_its_data_comes_last():
+    assert not fires("spare_pins", "main(p: bool, x: u16, y: u16) = n where { n = false fby if p then x < y else n }")
+
+
 @pytest.mark.parametrize(("width", "chains"), [(4, 0), (8, 2)])
 def test_a_carry_chain_is_for_a_wide_sum(width, chains):
     assert len(cells(SAMPLES["shorten_chains"].replace("u4", f"u{width}"), Add | Less)) == chains

@@ -5,6 +5,7 @@ signal that many of them share, or that comes early. Yosys finds the pins in mul
 """
 
 from collections import Counter
+from math import inf
 
 from pixyhw.circuit.schedule.arrivals import Arrivals
 from pixyhw.circuit.schedule.gates import Gates
@@ -42,6 +43,8 @@ class _Pins:
 
     def spare(self, index: int, register: Register) -> None:
         _, shape, self.gates.cells.origin = self._cells[index]
+        if self._waits_for_its_data(register):
+            return
         if self._netlist.constant(register.enable) is None:
             if self._pays(register.enable):
                 return
@@ -53,6 +56,16 @@ class _Pins:
                 source = self._otherwise(load)
             if shape.width < _FEWEST_SHARING or load:
                 self._as_gates(source, _DEEPEST)
+
+    def _waits_for_its_data(self, register: Register) -> bool:
+        """Then the pins keep a LUT off the slowest path."""
+        data, before = register.source, self._times.before
+        controls = [register.enable] if self._netlist.constant(register.enable) is None else []
+        while load := self._constant_load(data):
+            controls.append(load.select)
+            data = self._otherwise(load)
+        is_last = before[data] > max([before[control] + 1 for control in controls], default=inf)
+        return is_last and before[data] > self._times.slowest - _URGENT_SLACK
 
     def _pays(self, signal: int) -> bool:
         is_late = self._times.before[signal] > max(1, self._times.slowest - _URGENT_SLACK - 1)
