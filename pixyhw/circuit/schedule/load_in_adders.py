@@ -76,10 +76,8 @@ class _Counters:
         return select + chain_levels(shape.width) + self._times.after[choices[-1].cell] <= self._times.slowest
 
     def _saves_luts(self, total: Add, choices: Sequence[_Choice]) -> bool:
-        """One constant, or the count as it was, fits in the LUT's spare input as it is."""
-        values = {self._netlist.constant(choice.other) for choice in choices}
-        is_one_constant = len(values) == 1 and None not in values
-        return not is_one_constant and any(choice.other != total.a for choice in choices)
+        """Constants, and the count as it was, need only the LUT's spare input and the reset."""
+        return any(choice.other != total.a and self._netlist.constant(choice.other) is None for choice in choices)
 
     def _count_or_load(self, total: Add, shape: Shape, counts: int, loaded: int) -> int:
         gates, step = self.gates, Shape(shape.width, signed=True).wrap(self._netlist.constant(total.b) or 0)
