@@ -501,7 +501,7 @@ def merge_flags(rng):
 def gather_choices(rng):
     """Values that repeat, holds in masked arms and in some bits only, and masks that overlap."""
     values = ["a", "b", "c", "s", "s", "(s >> 1)", "(b xor s)", "(s + c)", "0", "77", "(-3)", "(s[0:4] or b[0:9] << 4)"]
-    some = [*rng.sample(values, rng.randint(2, 5)), "(a xor b)"]
+    some = [*rng.sample(values, rng.randint(2, 5)), "(a xor b)", f"(s or {rng.choice([1, 48, 2048, -256])})"]
 
     def arm(most):
         return perhaps_cut(rng, choice(rng, rng.choices(some, k=rng.randint(most // 2, most))), WIDE)

@@ -130,12 +130,21 @@ class _Reader:
         if isinstance(op, Resize | Shift):
             low = bits.low - op.left if isinstance(op, Shift) else bits.low
             return Choice(min(-low, self._widest), {}) if low < 0 else self.read(Bits(op.a, low), depth)
+        for word, other in (op.args, op.args[::-1]) if isinstance(op, Or) else ():
+            if (constant := self._netlist.constant(other)) is not None:
+                return self._with_bits_set(Bits(word, bits.low), constant >> bits.low, depth)
         if isinstance(op, Or) and is_member:
             return self._joined(bits, *[self.read(Bits(arg, bits.low), depth) for arg in op.args])
         if isinstance(op, Mux) and is_member and not self._is_in_an_adder(op):
             a, b = [self.read(Bits(arm, bits.low), depth) for arm in op.arms]
             return self._chosen(bits, self._conditions.of(op.select), a, b)
         return None
+
+    def _with_bits_set(self, bits: Bits, constant: int, depth: int) -> Choice:
+        """Only as far as the constant's bits are like its lowest."""
+        alike = next((at for at in range(self._widest) if constant >> at & 1 != constant & 1), self._widest)
+        found = Choice(alike, {-1: TRUE}) if constant & 1 else self.read(bits, depth)
+        return found._replace(width=min(found.width, alike))
 
     def _is_in_an_adder(self, mux: Mux) -> bool:
         """A choice between a sum and one of its terms is made in the adder's own LUTs."""
