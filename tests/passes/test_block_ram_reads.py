@@ -86,7 +86,8 @@ def test_the_parts_of_a_tuple_share_a_block_and_are_still_proven(cli):
 
 
 HELD = """main(w: bool, a: u6, x: u5, y: s6) = kept where {
-    kept = (3, 0) fby if w then kept else ram(64, if w then a else nil, (x, y), a)
+    read = ram(64, if w then a else nil, (x, y), a)
+    kept = (3, 0) fby if w then kept else read
 }"""
 
 

@@ -112,7 +112,8 @@ def _is_safe(netlist: Netlist, register: Register, chain: _Chain, held: list[int
 def _read_enable(cells: Cells, enable: int, chain: _Chain) -> int:
     for choice in chain.holding:
         early = cells.add(Resize(cells[choice.select].args[0]))
-        enable = cells.add(And(enable, early if choice.goes_on else cells.add(Not(early))))
+        reads = early if choice.goes_on else cells.add(Not(early))
+        enable = reads if cells[enable].op == Const(1) else cells.add(And(enable, reads))
     return enable
 
 
