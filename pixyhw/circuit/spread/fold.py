@@ -1,10 +1,5 @@
 """Folding: lowers a program with a machine in place of each spread call that gains by one."""
 
-from collections.abc import Sequence
-from functools import cache
-from math import ceil
-from typing import NamedTuple
-
 from pixyhw.circuit.lower.lowering import Lowering, lower, sometimes_nil
 from pixyhw.circuit.passes.manager import PassManager
 from pixyhw.circuit.passes.optimise import Resources, simplify
@@ -12,14 +7,14 @@ from pixyhw.circuit.passes.place_memories import blocks_wanted
 from pixyhw.circuit.spread.bodies import Body, SpreadCall, body_of, spread_calls
 from pixyhw.circuit.spread.machine import build_machine
 from pixyhw.circuit.spread.plan import Plan
-from pixyhw.circuit.spread.search import Choice, smallest
+from pixyhw.circuit.spread.search import smallest
 from pixyhw.circuit.spread.strategy import Budget
 from pixyhw.circuit.spread.summary import Summary, sharing_warnings, summarise
+from pixyhw.core.errors import Diagnostic
 from pixyhw.core.ir.graph import Ram
 from pixyhw.core.ir.interval import EITHER, whole
 from pixyhw.core.ir.node import Signal, paired, unpaired
 from pixyhw.core.ir.program import Program
-from pixyhw.targets.interface.chip import BlockRams
 
 _WIDEST = 1024  # between calls a unit may shift by more than its operand ever asks for
 
@@ -28,78 +23,32 @@ def lower_with_machines(
     program: Program, resources: Resources, budget: Budget, passes: PassManager
 ) -> tuple[Lowering, list[Summary]]:
     may_be_nil = sometimes_nil(program)
-    blocks = budget.block_rams
+    blocks, dsps = budget.block_rams, budget.dsps
     blocks = blocks._replace(available=max(0, blocks.available - _blocks_for_memories(program, budget, passes)))
-    decided = _Planner(program, may_be_nil, resources, budget._replace(block_rams=blocks), passes).best()
-    lowering = Lowering(program, may_be_nil)
-    machines = [call for call, _, choice in decided if choice and choice.plan]
-    promised = {late: _promise(lowering, late) for call in machines for late in call.results}
-    summaries = []
-    for call, body, choice in decided:
+    plans: list[tuple[SpreadCall, Body, Plan]] = []
+    summaries, warnings = [], dict[int, list[Diagnostic]]()
+    for call in spread_calls(program):
+        if any(call.accepted in outer.inside for outer, _, _ in plans):
+            continue  # its registers and logic are operations of that machine
+        body, plan = body_of(program, call, may_be_nil, passes), None
         span, steps = program.origin(call.accepted).span, call.gate.steps
-        summary = (
-            _connect(lowering, call, body, choice.plan, promised) if choice and choice.plan else Summary(span, steps)
-        )
-        warnings = sharing_warnings(span, steps, choice.size.price, choice.plain_price) if choice else []
-        summaries.append(summary._replace(warnings=warnings))
+        if _suits_a_machine(call, body, budget):
+            own = blocks._replace(available=blocks.available + sum(blocks_wanted(body.graph, blocks).values()))
+            left = budget._replace(block_rams=blocks, dsps=dsps)
+            allowed = resources._replace(block_rams=own, dsps=dsps, most_latency=None, dsps_add_latency=True)
+            plan, size, plain_price = smallest(body, steps, allowed, left, passes)
+            warnings[call.accepted] = sharing_warnings(span, steps, size.price, plain_price)
+            blocks = blocks._replace(available=max(0, min(blocks.available, own.available - size.blocks)))
+            dsps = dsps._replace(available=dsps.available - size.dsps)
+        if plan:
+            plans.append((call, body, plan))
+        else:
+            summaries.append(Summary(span, steps, warnings=warnings.get(call.accepted, ())))
+    lowering = Lowering(program, may_be_nil)
+    promised = {late: _promise(lowering, late) for call, _, _ in plans for late in call.results}
+    for call, body, plan in plans:
+        summaries.append(_connect(lowering, call, body, plan, promised)._replace(warnings=warnings[call.accepted]))
     return lowering, sorted(summaries, key=lambda summary: (summary.span.source.name, summary.span.start))
-
-
-class _Decided(NamedTuple):
-    call: SpreadCall
-    body: Body
-    choice: Choice | None  # none if the call does not suit a machine
-
-
-class _Planner:
-    """Shares the chip's block RAMs and DSP blocks among the calls."""
-
-    def __init__(
-        self, program: Program, may_be_nil: set[int], resources: Resources, budget: Budget, passes: PassManager
-    ) -> None:
-        self._calls, self._resources, self._budget, self._passes = spread_calls(program), resources, budget, passes
-        self._body = cache(lambda at: body_of(program, self._calls[at], may_be_nil, passes))
-        self._choice = cache(self._smallest)
-
-    def best(self) -> list[_Decided]:
-        """If the first calls leave the later ones short, equal shares are tried too, and the smaller design is kept."""
-        greedy = self._in_turn(takes_all=True)
-        sizes = [one.choice.size for one in greedy if one.choice]
-        used = [[size.dsps for size in sizes], [size.blocks for size in sizes]]
-        totals = [self._budget.dsps.available, self._budget.block_rams.available]
-        if not any(len(taken) > 1 and sum(taken[:-1]) + max(taken[:-1]) > total for taken, total in zip(used, totals)):
-            return greedy
-        return min(greedy, self._in_turn(takes_all=False), key=_rank)
-
-    def _in_turn(self, takes_all: bool) -> list[_Decided]:
-        blocks, dsps, decided = self._budget.block_rams.available, self._budget.dsps.available, list[_Decided]()
-        for at, call in enumerate(self._calls):
-            if any(call.accepted in outer.inside for outer, _, choice in decided if choice and choice.plan):
-                continue  # its registers and logic are operations of that machine
-            body, choice, sharers = self._body(at), None, 1 if takes_all else len(self._calls) - at
-            if _suits_a_machine(call, body, self._resources.block_rams):
-                choice = self._choice(at, ceil(blocks / sharers), ceil(dsps / sharers))
-                blocks = max(0, min(blocks, blocks + self._own_blocks(at) - choice.size.blocks))
-                dsps -= choice.size.dsps
-            decided.append(_Decided(call, body, choice))
-        return decided
-
-    def _own_blocks(self, at: int) -> int:
-        """Those of the call's own memories, which are set aside already."""
-        return sum(blocks_wanted(self._body(at).graph, self._budget.block_rams).values())
-
-    def _smallest(self, at: int, free_blocks: int, free_dsps: int) -> Choice:
-        blocks = self._budget.block_rams._replace(available=free_blocks)
-        dsps = self._budget.dsps._replace(available=free_dsps)
-        own = blocks._replace(available=free_blocks + self._own_blocks(at))
-        allowed = self._resources._replace(block_rams=own, dsps=dsps, most_latency=None, dsps_add_latency=True)
-        left = self._budget._replace(block_rams=blocks, dsps=dsps)
-        return smallest(self._body(at), self._calls[at].gate.steps, allowed, left, self._passes)
-
-
-def _rank(decided: Sequence[_Decided]) -> tuple[float, float]:
-    sizes = [one.choice.size for one in decided if one.choice]
-    return max(round(size.slowest) for size in sizes), sum(size.price for size in sizes)
 
 
 def _blocks_for_memories(program: Program, budget: Budget, passes: PassManager) -> int:
@@ -108,8 +57,8 @@ def _blocks_for_memories(program: Program, budget: Budget, passes: PassManager) 
     return sum(blocks for blocks in wanted if blocks <= budget.block_rams.available)
 
 
-def _suits_a_machine(call: SpreadCall, body: Body, blocks: BlockRams) -> bool:
-    graph = body.graph
+def _suits_a_machine(call: SpreadCall, body: Body, budget: Budget) -> bool:
+    graph, blocks = body.graph, budget.block_rams
     if call.gate.steps == 1 or max(values.shape.width for values in graph.ranges) > _WIDEST:
         return False
     # A restart would drop the writes that are still to be made, and only a plain call's `ram` can go to SPRAM.
