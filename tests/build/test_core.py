@@ -47,6 +47,13 @@ def test_a_missed_clock_and_a_full_chip_are_only_reported(cli):
     assert "does not fit" in done.stderr
 
 
+@pytest.mark.toolchain
+def test_a_gowin_build_counts_the_luts_that_its_adders_take(cli):
+    cli.write("a.px", "main() = (n + (n >> 1))[31] where { n: u32 = 0 fby n + 12345 }")
+    cli.run("synth", "a.px", "--board", "tang_nano_9k", "--no-check")
+    assert json.loads(cli.read("build/a/report.json"))["logic_cells"] >= 2 * 31
+
+
 def test_there_is_nothing_to_program(cli):
     cli.write("a.px", ADDER)
     done = cli.run("synth", "a.px", "--core", "--board", "icestick", "--program", status=2)

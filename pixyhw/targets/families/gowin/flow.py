@@ -106,7 +106,11 @@ def _read(work: WorkFolder, seed: int, board: Board, clock: ClockPlan | None) ->
     report = json.loads(work.read(f"seed{seed}.json"))
     mend_carry_heads(work, f"seed{seed}.routed.json")
     module = routed_module(work, seed)
-    used, paths = _usage(counts_of(report)), slowest_paths(work.read(f"seed{seed}.sdf"), module, board.chip)
+    counts = counts_of(report)
+    counts["LUT4"] += counts[
+        "ALU"
+    ]  # an adder's bit takes a LUT's place, but counts as one only until it is routed
+    used, paths = _usage(counts), slowest_paths(work.read(f"seed{seed}.sdf"), module, board.chip)
     clocks = []
     for net, path in paths.items():
         theirs = report["fmax"].get(net, {"achieved": inf, "constraint": board.clock_hz / 1e6})
