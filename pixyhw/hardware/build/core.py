@@ -52,7 +52,7 @@ def measure_core(design: Compilation, folder: Path, keep: Path | None, progress:
         **used._asdict(),
         "fmax_mhz": fmax_hz and round(fmax_hz / 1e6, 3),
         "critical_path": describe_path(path, design.program),
-        "costliest_streams": Estimates(design.scheduled).costliest_streams(),
+        "costliest_streams": Estimates(design.scheduled).costliest_streams(used.logic_cells),
         "notes": notes,
     }
     return outputs.publish(folder, {}, report)

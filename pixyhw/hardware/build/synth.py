@@ -143,7 +143,7 @@ def _report(built: Build) -> dict[str, Any]:
         "pins": pins | ({CONSOLE: binding.console.number} if binding.console else {}),
         "held_pins": {pin: "high" if level else "low" for pin, level in binding.held.items()},
         "critical_path": describe_path(built.path, design.program),
-        "costliest_streams": Estimates(design.scheduled).costliest_streams(),
+        "costliest_streams": Estimates(design.scheduled).costliest_streams(routed.used.logic_cells),
         "notes": notes,
         "checked": built.checked,
     }
