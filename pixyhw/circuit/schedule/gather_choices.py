@@ -5,6 +5,7 @@ whichever of its bits, that comes out as one outermost choice, which is its enab
 """
 
 from collections.abc import Mapping, Sequence
+from itertools import islice
 from math import ceil
 
 from pixyhw.circuit.passes.bdd import FALSE, TRUE
@@ -14,7 +15,7 @@ from pixyhw.core.ir.netlist import Cells, Netlist, Resize, Shift
 from pixyhw.core.ir.operators import Add, And, Invert, Mux, Not, Or, Sub
 from pixyhw.core.ir.types import BIT, Shape
 
-_NARROWEST, _MOST_MEMBERS = 4, 300
+_NARROWEST, _MOST_MEMBERS, _MOST_LANES = 4, 300, 64
 _GATE = 1 / 3  # of a LUT, for a mask or an OR
 _FOUND_ANYWAY = 0.2  # about this share of the LUTs as written is saved by the mapper
 
@@ -27,7 +28,9 @@ def gather_choices(netlist: Netlist) -> Netlist:
         muxes = [at for at in tree.members if isinstance(netlist.cells[at].op, Mux)]
         if shape.width < _NARROWEST or len(muxes) < 2 or len(tree.members) > _MOST_MEMBERS:
             continue
-        lanes = dict(lanes_of(netlist, tree, conditions))
+        lanes = dict(islice(lanes_of(netlist, tree, conditions), _MOST_LANES + 1))
+        if len(lanes) > _MOST_LANES:  # each takes a walk through the tree, and so many share few conditions
+            continue
         if any(isinstance(value, Bits) for lane in lanes.values() for value in lane.values):
             builder = _Builder(netlist, cells, conditions, tree)
             word = builder.word(lanes)
