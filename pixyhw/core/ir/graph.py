@@ -72,7 +72,7 @@ class Ram(Node):
     writes: tuple[WritePort, ...]
     depth: int
     contents: tuple[int, ...] = ()  # of its first cells, at step 0; the rest start as 0
-    reads_apart: bool = False  # nothing uses what is read in a step that writes
+    reads_apart: bool = False  # nothing uses a read of the cell that its step writes
 
     @property
     def args(self) -> tuple[int, ...]:
@@ -98,7 +98,8 @@ class Storage(NamedTuple):
 
     Storage with a `spram` number is registered, and is written only at the address that is read. Nothing uses what is
     read in a step that writes to any storage of that number. In a graph its word is made of `lanes` of these widths,
-    lowest first, with a write port for each. In a netlist each lane is an array.
+    lowest first, with a write port for each. In a netlist each lane is an array. There, any other storage has
+    `lanes` only if several memories are packed into it, and they are the widths of those.
     """
 
     depth: int
