@@ -56,7 +56,7 @@ def test_mypy_names_each_place_that_a_new_node_must_be_handled(copy):
         return set(re.findall(rf"(?m)^pixyhw/\w+/(\S+)\.py:\d+: error: .*New{union}", report))
 
     assert named_for("FlatNode") >= {"reference/interpreter", "lower/lowering", "ir/ranges", "reports/notation"}
-    assert named_for("GraphNode") >= {"ir/builder", "ir/ranges", "schedule/place_registers", "schedule/timing"}
+    assert named_for("GraphNode") >= {"ir/builder", "ir/ranges", "schedule/place_registers", "cost/sized"}
     assert named_for("Operation") >= {"backend/verilog", "backend/description", "engines/wasm_text", "solvers/smt"}
 
 

@@ -1,11 +1,31 @@
 """An operator at the sizes at which it is built. The estimators price that, whichever form it comes from."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, assert_never
 
-from pixyhw.core.ir.graph import Graph, GraphNode, Memory, Product, Ram
+from pixyhw.core.ir.graph import Delay, Graph, GraphNode, Input, Memory, Product, Ram, Running
 from pixyhw.core.ir.interval import Range
-from pixyhw.core.ir.operators import Add, And, Binary, Mux, Neg, Or, Shl, Shr, Table, Xor
+from pixyhw.core.ir.node import Ahead, Const, Stage
+from pixyhw.core.ir.operators import (
+    Add,
+    And,
+    Div,
+    Equal,
+    Invert,
+    Less,
+    Mod,
+    Mul,
+    Mux,
+    Neg,
+    Not,
+    Or,
+    Shl,
+    Shr,
+    Sub,
+    Table,
+    Wrap,
+    Xor,
+)
 
 
 class Word(NamedTuple):
@@ -46,7 +66,14 @@ class Sized(NamedTuple):
                 return self.operands[1].is_constant
             case Mux():
                 return all(arm.is_constant for arm in self.operands[1:])
-        return not isinstance(self.operator, (Binary, Neg, Table, Ram, Memory, Product))
+            case Add() | Sub() | Mul() | Div() | Mod() | Less() | Equal() | Neg():
+                return False
+            case Table() | Ram() | Memory() | Product():
+                return False
+            case Const() | Input() | Running() | Wrap() | Invert() | Not() | Delay() | Ahead() | Stage():
+                return True
+            case _:
+                assert_never(self.operator)
 
     @property
     def is_a_gate(self) -> bool:

@@ -107,9 +107,7 @@ def _read(work: WorkFolder, seed: int, board: Board, clock: ClockPlan | None) ->
     mend_carry_heads(work, f"seed{seed}.routed.json")
     module = routed_module(work, seed)
     counts = counts_of(report)
-    counts["LUT4"] += counts[
-        "ALU"
-    ]  # an adder's bit takes a LUT's place, but counts as one only until it is routed
+    counts["LUT4"] += counts["ALU"]  # an adder's bit takes a LUT's place, but counts as one only until it is routed
     used, paths = _usage(counts), slowest_paths(work.read(f"seed{seed}.sdf"), module, board.chip)
     clocks = []
     for net, path in paths.items():
