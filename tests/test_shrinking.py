@@ -54,16 +54,16 @@ def test_a_wrong_operator_is_reported_in_a_few_lines(monkeypatch):
     """The jit's `xor` is made an `or`."""
     translated = JitEngine.__init__
 
-    def with_the_fault(engine, netlist):
+    def with_the_fault(engine, netlist, **options):
         cells = [cell._replace(op=Or(*cell.args)) if isinstance(cell.op, Xor) else cell for cell in netlist.cells]
-        translated(engine, netlist._replace(cells=cells))
+        translated(engine, netlist._replace(cells=cells), **options)
 
     monkeypatch.setattr(JitEngine, "__init__", with_the_fault)
     monkeypatch.setattr(random_programs, "THIN", 1)
 
     @for_random_seeds(100)
     def test(rng):
-        design = compile_text(draw_program(rng))
+        design = compile_text(draw_program(rng, size=8), no_pass=["shorten_chains"])  # which makes counts of `xor`s
         rows = random_rows(design.program.inputs, rng, 36)
         assert simulate(design, rows, "jit") == simulate(design, rows)
 
