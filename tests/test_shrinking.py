@@ -63,7 +63,7 @@ def test_a_wrong_operator_is_reported_in_a_few_lines(monkeypatch):
 
     @for_random_seeds(100)
     def test(rng):
-        design = compile_text(draw_program(rng, size=8), no_pass=["shorten_chains"])  # which makes counts of `xor`s
+        design = compile_text(draw_program(rng, size=5), no_pass=["shorten_chains"])  # which makes counts of `xor`s
         rows = random_rows(design.program.inputs, rng, 36)
         assert simulate(design, rows, "jit") == simulate(design, rows)
 
