@@ -201,8 +201,8 @@ class Driver:
         """The circuit for no particular rate takes the place of one that is larger and no faster."""
         from pixyhw.circuit.schedule.gains import gains_nothing
 
-        if not best.worst and resources.most_latency is None and best.schedule.latency:
-            return best  # its stages are what meets the rate
+        if not best.worst and resources.most_latency is None:
+            return best  # its registers are what meets the rate
         plain = self._unpipelined(graph, resources)
         if plain.schedule.latency <= best.schedule.latency and gains_nothing(best, plain, resources.costs):
             return plain

@@ -1,7 +1,9 @@
 """A clock rate costs no registers that it does not need."""
 
+from pixyhw.circuit.cost.estimates import slowest_path
 from pixyhw.circuit.cost.mapping.mapped import Mapped
 from pixyhw.circuit.cost.model import CostModel
+from pixyhw.circuit.cost.timing import Timing
 from pixyhw.core.ir.netlist import Register
 from pixyhw.core.rates import FASTEST
 from pixyhw.targets.boards.board_file import load_board
@@ -57,3 +59,14 @@ def test_what_is_larger_and_no_faster_is_not_kept():
     plain, fastest = compile_text(DIVIDER, board=HX8K), compile_text(DIVIDER, board=HX8K, freq=FASTEST, latency=0)
     sizes = [Mapped(design.circuit().netlist, CostModel.of(HX8K.chip)).cells for design in (plain, fastest)]
     assert sizes[0] == sizes[1]
+
+
+def test_registers_that_meet_a_rate_stay_though_they_add_no_latency():
+    text = f"""main(x: u8) = (x, late, product) where {{
+        product = 0 fby (((x as s5) << (late as u1)) + ((x as s5) >> (5 - (late as u1)))) as u5 * next x
+        late: u2 = {"3 fby " * 18}(product * 4099 as u16)
+    }}"""
+    design = compile_text(text, freq=100e6, board=HX8K)
+    (region,) = design.scheduled.regions
+    reached, _ = slowest_path(Timing(region.graph, CostModel.of(HX8K.chip)), region.schedule.offsets)
+    assert not design.scheduled.warnings and reached >= 100e6
