@@ -171,7 +171,8 @@ def test_verify_takes_each_test_of_a_file_that_has_nothing_else(cli):
     assert [one["verdict"] for one in found["properties"]] == ["proven", "false"]
 
 
-def test_pytest_collects_them_only_if_asked(installed):
+def test_pytest_collects_them_only_if_asked(installed, monkeypatch):
+    monkeypatch.delenv("PYTEST_ADDOPTS", raising=False)  # options that only our own suite knows
     installed.write("a.px", PASSES + FAILS.removeprefix(TOTAL))
 
     def pytest_says(*words):
